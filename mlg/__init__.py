@@ -1,0 +1,28 @@
+"""Symbol detection and constellation design under Nakagami-m interference.
+
+The names below are the public interface. Everything else may change.
+"""
+
+from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
+from mlg.detectors.base import Detector
+from mlg.evaluation.monte_carlo import simulate
+from mlg.series import phase_variance, truncation_index
+
+__all__ = [
+    "AWGNChannel",
+    "CAIDetector",
+    "Channel",
+    "ConstantAmplitudeChannel",
+    "Constellation",
+    "Detector",
+    "EuclideanDetector",
+    "MLDetector",
+    "MLGDetector",
+    "NakagamiChannel",
+    "phase_variance",
+    "simulate",
+    "truncation_index",
+]

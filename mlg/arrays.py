@@ -1,0 +1,46 @@
+"""Array type names, and the one place where users' arrays become tensors."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from mlg.limits import InputError
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Array = NDArray[Any]
+
+
+def as_tensor(name: str, values: Any) -> Tensor:
+    """Wrap a tensor, array, list or number, copying only where torch cannot share the memory."""
+    if isinstance(values, Tensor):
+        return values
+    try:
+        array = np.asarray(values)
+        return torch.from_numpy(np.require(array, array.dtype.newbyteorder("="), ["C", "W"]))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a regular array of numbers") from None
+
+
+def as_complex(name: str, values: Any) -> Tensor:
+    """Like ``as_tensor``, as complex64 for single precision and below, else complex128."""
+    tensor = as_tensor(name, values)
+    single = tensor.dtype in (torch.complex64, torch.float32, torch.float16, torch.bfloat16)
+    return tensor.to(torch.complex64 if single else torch.complex128).resolve_conj()
+
+
+def not_finite(name: str) -> InputError:
+    return InputError(f"{name} must be finite; remove the NaN or infinite values")
+
+
+def require_finite(name: str, values: Tensor) -> None:
+    if not values.is_meta and not torch.isfinite(values).all():
+        raise not_finite(name)
+
+
+def to_numpy(values: Tensor) -> Array:
+    return values.numpy(force=True)

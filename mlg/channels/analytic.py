@@ -1,0 +1,73 @@
+"""The channels whose density is known."""
+
+import math
+
+import numpy as np
+
+from mlg.arrays import Complexes
+from mlg.channels.base import Channel
+from mlg.densities import laws
+from mlg.densities.density import Density
+from mlg.series import phase_variance
+
+
+class AWGNChannel(Channel):
+    """Noise alone: I = 0."""
+
+    def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
+        return np.zeros(count, np.complex128)
+
+    def _density(self) -> Density:
+        return laws.gaussian(0.0)
+
+
+class ConstantAmplitudeChannel(Channel):
+    """I = √Ω·exp(jΘ) with Θ uniform, where Ω is the INR."""
+
+    def __init__(self, snr_db: float, inr_db: float) -> None:
+        super().__init__(snr_db)
+        self.inr_db = inr_db
+
+    def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
+        return math.sqrt(self.interference_power) * np.exp(2j * np.pi * rng.random(count))
+
+    def _density(self) -> Density:
+        return laws.constant_amplitude(self.interference_power)
+
+
+class NakagamiChannel(Channel):
+    """I = A·exp(jΘ), with A Nakagami-m and E[A²] = Ω, the INR.
+
+    ``phase`` is the law of Θ: ``"nakagami"`` (∝ |sin 2θ|^(m−1)), ``"gaussian"`` (mean π and the
+    same variance, as ML-G believes) or ``"uniform"``.
+
+    >>> import torch
+    >>> channel = NakagamiChannel(snr_db=20, inr_db=12, m=2)
+    >>> channel(torch.ones(3, 5), generator=torch.Generator().manual_seed(0)).shape
+    torch.Size([3, 5])
+    """
+
+    def __init__(self, snr_db: float, inr_db: float, m: float, phase: str = "nakagami") -> None:
+        super().__init__(snr_db)
+        self.inr_db = inr_db
+        self.m = m
+        self.phase = phase
+
+    def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
+        scale = self.interference_power / self.m
+        if self.phase == "nakagami":
+            # The joint density factorises: each axis is ± the root of a gamma variable.
+            axes = np.sqrt(scale * rng.standard_gamma(self.m / 2, 2 * count))
+            return np.copysign(axes, rng.random(2 * count) - 0.5).view(np.complex128)
+        if self.phase == "gaussian":
+            angle = rng.normal(np.pi, math.sqrt(phase_variance(self.m)), count)
+        else:
+            angle = rng.uniform(0, 2 * np.pi, count)
+        return np.sqrt(scale * rng.standard_gamma(self.m, count)) * np.exp(1j * angle)
+
+    def _density(self) -> Density:
+        if self.phase == "nakagami":
+            return laws.nakagami(self.m, self.interference_power)
+        if self.phase == "gaussian":
+            return laws.gaussian_phase(self.m, self.interference_power)
+        return laws.gaussian_phase(self.m, self.interference_power, terms=0)

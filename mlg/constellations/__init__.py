@@ -1,0 +1,1 @@
+"""Constellations: geometry, bit labelling and files."""

@@ -1,0 +1,152 @@
+"""A set of points with their bit labels."""
+
+import os
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mlg import limits
+from mlg.arrays import Floats, as_tensor, not_finite, require_finite, to_numpy
+from mlg.constellations import files, geometry, labelling
+from mlg.limits import InputError
+
+
+class Constellation(nn.Module):
+    """M equally likely points at unit mean energy. Calling it maps symbols to points.
+
+    Args:
+        points: complex ``[M]`` or real ``[M, 2]``, at any scale. Gradients flow back to a tensor
+            that requires them, and a real ``[M, 2]`` ``nn.Parameter`` becomes a parameter.
+        labels: ``[M]``, the label of each point: a permutation of 0 … M−1, whose binary digits
+            are the point's bits. The default counts up.
+
+    >>> qpsk = Constellation([2, 2j, -2, -2j], labels=[0, 1, 3, 2])
+    >>> qpsk([1, 2]).tolist()
+    [1j, (-1+0j)]
+    >>> qpsk.bits[2].tolist()
+    [1, 1]
+    """
+
+    coordinates: Tensor
+    labels: Tensor
+
+    def __init__(self, points: Any, labels: Any = None) -> None:
+        super().__init__()
+        # Real storage: Module.to(dtype) mangles complex tensors.
+        coordinates = _coordinates(as_tensor("points", points))
+        if isinstance(coordinates, nn.Parameter):
+            self.coordinates = coordinates
+        else:
+            self.register_buffer("coordinates", coordinates)
+        self.register_buffer("labels", _labels(labels, self.order).to(coordinates.device))
+
+    @property
+    def order(self) -> int:
+        return len(self.coordinates)
+
+    @property
+    def points(self) -> Tensor:
+        """Complex ``[M]`` at unit mean energy, in the order given."""
+        # Dividing by the peak first keeps the squares from overflowing or vanishing.
+        scaled = self.coordinates / self.coordinates.detach().abs().max()
+        scaled = scaled * (2 * scaled.square().mean()).rsqrt()
+        return torch.complex(scaled[:, 0], scaled[:, 1])
+
+    @property
+    def bits(self) -> Tensor:
+        """int64 ``[M, log2 M]``: each point's label, most significant bit first."""
+        if not labelling.has_bits(self.order):
+            raise InputError(f"bits need an order that is a power of two, not {self.order}")
+        shifts = torch.arange(self.order.bit_length() - 2, -1, -1, device=self.labels.device)
+        return (self.labels[:, None] >> shifts) & 1
+
+    def forward(self, symbols: Any) -> Tensor:
+        """Map indices into ``points``, integer ``[...]``, to complex ``[...]``."""
+        index = as_tensor("symbols", symbols).to(self.coordinates.device)
+        whole = not (index.is_floating_point() or index.is_complex())
+        index = index.long() if whole else index
+        if index.numel() and not (whole and index.min() >= 0 and index.max() < self.order):
+            raise InputError(f"symbols must be integers from 0 to {self.order - 1}")
+        return self.points[index.long()]
+
+    def _received(self, gain: float) -> Floats:
+        """gain·points as ``[2, M]``, the layout of the kernels."""
+        points = to_numpy(self.points).astype(np.complex128)
+        if not np.isfinite(points).all():
+            raise not_finite("points")
+        return gain * np.stack([points.real, points.imag])
+
+    def extra_repr(self) -> str:
+        return f"order={self.order}"
+
+    @classmethod
+    def psk(cls, order: int) -> Self:
+        """Phase-shift keying, anticlockwise from 1 + 0j."""
+        order = limits.order(order)
+        return cls(geometry.psk(order), labelling.gray(order))
+
+    @classmethod
+    def pam(cls, order: int) -> Self:
+        """Evenly spaced points on the real axis."""
+        order = limits.order(order)
+        return cls(geometry.pam(order), labelling.gray(order))
+
+    @classmethod
+    def qam(cls, order: int) -> Self:
+        """Square QAM; 4 × 2 for order 8, and a cross for 32, 128, 512 and 2048."""
+        order = limits.order(order)
+        return cls(geometry.qam(order), labelling.gray_grid(*geometry.qam_sides(order)))
+
+    @classmethod
+    def apsk(cls, order: int) -> Self:
+        """Rings of 4, 12, 20, … points. Orders 16 and 32 have the DVB-S2 rate-3/4 radii."""
+        points = geometry.apsk(limits.order(order))
+        return cls(points, labelling.quasi_gray(points))
+
+    @classmethod
+    def hexagonal(cls, order: int) -> Self:
+        """A compact, centred patch of the hexagonal lattice."""
+        points = geometry.hexagonal(limits.order(order))
+        return cls(points, labelling.quasi_gray(points))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a CSV file with the columns ``i``, ``q`` and, optionally, ``label``."""
+        try:
+            return cls(*files.read(path))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a CSV file with the header ``i,q,label``."""
+        files.write(path, to_numpy(self.points), to_numpy(self.labels))
+
+
+def _coordinates(points: Tensor) -> Tensor:
+    """Check the points and return them as real ``[M, 2]``."""
+    if points.ndim == 1:
+        complex_points = points if points.is_complex() else points.to(torch.complex128)
+        points = torch.view_as_real(complex_points.resolve_conj())
+    if points.is_complex() or points.ndim != 2 or points.shape[1] != 2:
+        raise InputError(f"points must be complex [M] or real [M, 2], got {list(points.shape)}")
+    limits.integer("the number of points", len(points), *limits.ORDER_RANGE)
+    require_finite("points", points)
+    values = to_numpy(points.double())
+    # Twelve digits, so that points which differ by rounding alone count as the same.
+    rounded = np.round(values / (abs(values).max() or 1), 12)
+    seen: dict[complex, int] = {}
+    for index, (i, q) in enumerate(rounded):
+        if (first := seen.setdefault(complex(i, q), index)) != index:
+            raise InputError(f"points {first} and {index} are duplicates; remove or move one")
+    return points if points.requires_grad else points.to(torch.float64, copy=True)
+
+
+def _labels(labels: Any, order: int) -> Tensor:
+    if labels is None:
+        return torch.arange(order)
+    given = as_tensor("labels", labels)
+    if given.is_complex() or given.ndim != 1 or sorted(given.tolist()) != list(range(order)):
+        raise InputError(f"labels must hold each of 0 … {order - 1} once, one for each point")
+    return given.to(torch.int64, copy=True)

@@ -1,0 +1,77 @@
+"""Which bit pattern each point carries."""
+
+import numpy as np
+
+from mlg.arrays import Complexes, Floats, Integers
+
+_SWITCHING_MAX_ORDER = 256
+
+
+def has_bits(order: int) -> bool:
+    return order & (order - 1) == 0
+
+
+def gray(order: int) -> Integers:
+    """The reflected Gray code; plain counting where the order is no power of two."""
+    index = np.arange(order)
+    return index ^ (index >> 1) if has_bits(order) else index
+
+
+def gray_grid(columns: int, rows: int) -> Integers:
+    """A Gray code on each axis, column by column; the leading bits name the column."""
+    return np.ravel(gray(columns)[:, None] * rows + gray(rows))
+
+
+def hamming(a: Integers, b: Integers) -> Integers:
+    """The number of bits in which labels differ."""
+    return np.bitwise_count(a ^ b).astype(np.int64)
+
+
+def quasi_gray(points: Complexes) -> Integers:
+    """Labels under which near neighbours differ in few bits, for irregular geometries."""
+    order = len(points)
+    if not has_bits(order):
+        return np.arange(order)
+    # Equal shares of the points go to each column of a Gray grid, sorted upwards within it.
+    points = np.round(points, 9)
+    rows = 2 ** ((order.bit_length() - 1) // 2)
+    columns = np.lexsort((points.imag, points.real)).reshape(-1, rows)
+    places = np.take_along_axis(columns, np.argsort(points.imag[columns], kind="stable"), axis=1)
+    labels = gray_grid(order // rows, rows)[np.argsort(places.ravel())]
+    if order > _SWITCHING_MAX_ORDER:
+        return labels
+    squared = abs(points[:, None] - points) ** 2 + np.diag(np.full(order, np.inf))
+    # Whole-number weights make the search exact, so labels do not depend on the platform.
+    return binary_switching(np.round(1e4 * np.exp(3 * (1 - squared / squared.min()))), labels)
+
+
+def binary_switching(weights: Floats, start: Integers, kicks: int = 200) -> Integers:
+    """Lower Σ weights[i, j]·hamming(label i, label j) by swapping labels. Never worse than start.
+
+    Each of ``kicks`` shuffles a few labels of the best result and descends again.
+    """
+    weights = weights + weights.T
+    np.fill_diagonal(weights, 0)
+    rng = np.random.default_rng(0)
+    best, best_cost = _descend(weights, start.copy())
+    for _ in range(kicks):
+        labels = best.copy()
+        chosen = rng.permutation(len(labels))[:6]
+        labels[chosen] = labels[np.roll(chosen, 1)]
+        labels, cost = _descend(weights, labels)
+        if cost < best_cost:
+            best, best_cost = labels, cost
+    return best
+
+
+def _descend(weights: Floats, labels: Integers) -> tuple[Integers, float]:
+    """Make the best swap until none helps."""
+    while True:
+        distance = hamming(labels[:, None], labels).astype(np.float64)
+        borrowed = weights @ distance  # [i, j]: the cost of point i if it had point j's label
+        own = np.diag(borrowed)
+        change = borrowed + borrowed.T - own[:, None] - own + 2 * weights * distance
+        i, j = np.unravel_index(change.argmin(), change.shape)
+        if change[i, j] >= -1e-12 * own.sum():
+            return labels, float(own.sum())
+        labels[[i, j]] = labels[[j, i]]

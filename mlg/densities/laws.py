@@ -1,0 +1,79 @@
+"""The density of interference plus unit noise, for each kind of interference.
+
+Ω is the interference power and β = 1 + m/Ω. The Nakagami tables are in r²/β, so they depend on
+m alone and serve a whole sweep over INR.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import i0e
+
+from mlg.arrays import Floats
+from mlg.densities import table
+from mlg.densities.density import Density
+from mlg.densities.kummer import log_scaled_kummer
+from mlg.series import phase_variance
+
+# The ML-G tail after K terms is at most 2·Σ exp(−σ²k²/2) of the leading term, for every r.
+DEFAULT_TERMS = 3  # under 1e-10
+_EXACT_TERMS = 5  # under 1e-23, so further terms change no double
+
+
+@lru_cache(64)
+def gaussian(power: float) -> Density:
+    """CN(0, 1 + Ω)."""
+    variance = 1 + power
+    return Density(True, -math.log(math.pi * variance), 1 / variance, 1.0, np.empty((0, 0, 4)))
+
+
+@lru_cache(64)
+def constant_amplitude(power: float) -> Density:
+    """Amplitude √Ω and uniform phase: exp(−r² − Ω)·I₀(2√Ω·r)/π."""
+    ring, scale = math.sqrt(power), max(4 * power, 1.0)
+    r, q = np.sqrt((table.KNOTS - 1) / scale), np.sqrt(table.KNOTS / scale)
+    # (q − √Ω)² − (r − √Ω)², without the cancellation.
+    smoothing = (1 - 2 * ring / (q + r)) / scale
+    cubics = table.fit((np.log(i0e(2 * ring * r)) + smoothing)[None])
+    return Density(False, -math.log(math.pi), 1.0, scale, cubics, ring)
+
+
+@lru_cache(64)
+def nakagami(m: float, power: float) -> Density:
+    """Nakagami envelope and phase: g(u)·g(v), with g(u) ∝ exp(−u²)·₁F₁(m/2; 1/2; u²/β)."""
+    return _nakagami_family(True, m, power, _axis_table(m))
+
+
+@lru_cache(64)
+def gaussian_phase(m: float, power: float, terms: int = _EXACT_TERMS) -> Density:
+    """Nakagami envelope and Gaussian phase (Proposition 1). No terms means uniform phase."""
+    return _nakagami_family(False, m, power, _series_table(m, min(terms, _EXACT_TERMS)))
+
+
+def _nakagami_family(separable: bool, m: float, power: float, cubics: Floats) -> Density:
+    offset = -m * math.log1p(power / m) - math.log(math.pi)
+    return Density(separable, offset, m / (power + m), _stretch(m) / (1 + m / power), cubics)
+
+
+def _stretch(m: float) -> float:
+    """₁F₁(m; ·; z) bends at z ≈ 1/m, so the knots crowd in with m."""
+    return 2 * max(m, 1.0)
+
+
+@lru_cache(16)
+def _axis_table(m: float) -> Floats:
+    return table.fit(log_scaled_kummer(m / 2, 0.5, (table.KNOTS - 1) / _stretch(m))[None])
+
+
+@lru_cache(16)
+def _series_table(m: float, terms: int) -> Floats:
+    """ln(e⁻ᶻ·₁F₁(m; 1; z)), then wₖ·Iₖ,ₘ/I₀,ₘ with (r/q)ᵏ·cos kφ taken out."""
+    z = (table.KNOTS - 1) / _stretch(m)
+    rows = [log_scaled_kummer(m, 1, z)]
+    for k in range(1, terms + 1):
+        constant = math.lgamma(m + k / 2) - math.lgamma(m) - math.lgamma(k + 1)
+        ratio = log_scaled_kummer(m + k / 2, k + 1, z) - rows[0] + constant
+        ratio += k / 2 * np.log(table.KNOTS / _stretch(m))
+        rows.append(2 * (-1) ** k * np.exp(ratio - phase_variance(m) * k**2 / 2))
+    return table.fit(np.stack(rows))

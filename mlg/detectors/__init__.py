@@ -1,0 +1,1 @@
+"""Detectors: each scores every symbol for a received sample."""

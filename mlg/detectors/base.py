@@ -1,0 +1,98 @@
+"""The interface of every detector, analytic or learned."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from mlg.arrays import as_complex, require_finite
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.limits import InputError
+
+_CHUNK_SCORES = 2**17
+_CHUNK_SAMPLES = 2**13  # bounds a network's activations when the order is small
+
+
+class Detector(nn.Module):
+    """Subclass it and write ``logits``; hard decisions and LLRs follow.
+
+    ``channel`` is what the detector believes. An evaluator's channel is the truth.
+    """
+
+    def __init__(self, constellation: Constellation, channel: Channel) -> None:
+        super().__init__()
+        if not isinstance(constellation, Constellation) or not isinstance(channel, Channel):
+            raise InputError("a detector takes a Constellation and then a Channel")
+        self.constellation = constellation
+        self.channel = channel
+
+    def logits(self, y: Any) -> Tensor:
+        """Complex ``[...]`` to real ``[..., M]``: ln f(y | x), up to a term in y alone."""
+        raise NotImplementedError(f"{type(self).__name__} must define logits(y)")
+
+    def forward(self, y: Any) -> Tensor:
+        """Complex ``[...]`` to int64 ``[...]``: the index of the point with the highest logit."""
+        with torch.no_grad():
+            return self._in_chunks(lambda part: self._scores(part).argmax(-1), self._received(y))
+
+    def llr(self, y: Any) -> Tensor:
+        """Complex ``[...]`` to real ``[..., log2 M]``: ln P(bit = 1 | y) − ln P(bit = 0 | y)."""
+        # [bit, value, M/2]: the symbols that carry each value of each bit.
+        carriers = self.constellation.bits.T.argsort(dim=1, stable=True).unflatten(1, (2, -1))
+
+        def ratios(part: Tensor) -> Tensor:
+            sums = self._scores(part)[:, carriers].logsumexp(-1)
+            return sums[..., 1] - sums[..., 0]
+
+        return self._in_chunks(ratios, self._received(y))
+
+    def residuals(self, y: Any) -> Tensor:
+        """Complex ``[...]`` to complex ``[..., M]``: y − √S·x for every point."""
+        y = self._received(y)
+        return y[..., None] - (self.channel.gain * self.constellation.points).to(y.dtype)
+
+    def _received(self, y: Any, check: bool = True) -> Tensor:
+        y = as_complex("y", y)
+        if check:
+            require_finite("y", y)
+        return y.to(self.constellation.coordinates.device)
+
+    def _scores(self, y: Tensor) -> Tensor:
+        """``logits``, checked: they may be a user's code or a network that diverged."""
+        scores, name = self.logits(y), type(self).__name__
+        if scores.shape != (*y.shape, self.constellation.order):
+            raise InputError(f"{name}.logits must return [..., M], not {list(scores.shape)}")
+        if not scores.is_meta and scores.isnan().any():
+            raise InputError(f"{name}.logits returned NaN; check its formula or its training")
+        return scores
+
+    def _in_chunks(self, function: Callable[[Tensor], Tensor], y: Tensor) -> Tensor:
+        """Apply a per-sample function without holding all its intermediate values at once."""
+        size = min(_CHUNK_SAMPLES, _CHUNK_SCORES // self.constellation.order)
+        parts = y.reshape(-1).split(size)
+        out = function(parts[0])
+        if out.requires_grad:
+            out = torch.cat([out, *map(function, parts[1:])])
+        elif len(parts) > 1:
+            # Small results kept between large temporaries would fragment the heap.
+            first, out = out, out.new_empty(y.numel(), *out.shape[1:])
+            out[:size] = first
+            for index, part in enumerate(parts[1:], 1):
+                out[index * size : (index + 1) * size] = function(part)
+        return out.reshape(y.shape + out.shape[1:])
+
+
+@contextmanager
+def evaluating(*detectors: Detector) -> Iterator[None]:
+    """Switch off dropout and the like for a while, and restore each module's mode."""
+    modes = [(module, module.training) for each in detectors for module in each.modules()]
+    try:
+        for each in detectors:
+            each.eval()
+        yield
+    finally:
+        for module, training in modes:
+            module.training = training

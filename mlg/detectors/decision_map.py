@@ -1,0 +1,65 @@
+"""Exact hard decisions at a cost that hardly depends on the order."""
+
+import math
+
+import numpy as np
+
+from mlg.arrays import Array, Floats, Integers, not_finite
+from mlg.densities.density import Density
+from mlg.kernels import decisions
+from mlg.kernels.runtime import spread
+
+_MIN_SAMPLES = 4096
+_MAX_SIDE = 1024
+_MAX_POOL = 2**22
+
+
+class DecisionMap:
+    """For each cell of a grid, the symbols that can win there.
+
+    It starts as one cell that lists every symbol, and halves its cells as samples go by, so its
+    set-up stays in proportion to the work it saves. Decisions never depend on how fine it is.
+    """
+
+    def __init__(self, density: Density, points: Floats, power: float) -> None:
+        """``points`` are ``[2, M]`` as received; ``power`` is that of the interference."""
+        self.density, self.points = density, points
+        self._half = float(abs(points).max()) + 3.5 * math.sqrt(1 + power)
+        self._seen = 0
+        order = points.shape[1]
+        self._cells: tuple[Array, Array] = (
+            np.full((1, 1), ~0, np.int32),
+            np.array([order, *range(order)], np.int16),
+        )
+
+    def decide(self, y: Array) -> Integers:
+        self._seen += len(y)
+        while self._worth_refining():
+            self._cells = self._refined()
+        grid, pool = self._cells
+        out, failed = np.empty(len(y), np.int64), np.zeros(1, np.bool_)
+        cost = 1 + len(pool) / grid.size
+        spread(decisions.decide, len(y), cost, *self._context(), grid, pool, y, out, failed)
+        if failed[0]:
+            raise not_finite("y")
+        return out
+
+    def _context(self) -> tuple[object, ...]:
+        return self.density.law, self.points, self._half
+
+    def _worth_refining(self) -> bool:
+        grid, pool = self._cells
+        room = len(grid) < _MAX_SIDE and len(pool) < _MAX_POOL
+        return room and self._seen >= max(_MIN_SAMPLES, 8 * grid.size)
+
+    def _refined(self) -> tuple[Array, Array]:
+        grid, pool = self._cells
+        mixed, kept = np.flatnonzero(grid < 0), np.zeros(len(pool), np.uint8)
+        cost = 9 * len(pool) / max(len(mixed), 1)
+        spread(decisions.prune, len(mixed), cost, *self._context(), grid, pool, mixed, kept)
+        finer = np.empty((2 * len(grid), 2 * len(grid)), np.int32)
+        head = self.points.shape[1] + 1
+        new_pool = np.empty(head + 4 * len(pool), np.int16)
+        new_pool[:head] = pool[:head]
+        end = decisions.rebuild(grid, pool, kept, finer, new_pool, head)
+        return finer, new_pool[:end].copy()

@@ -1,0 +1,1 @@
+"""Evaluators: each takes any detector and the channel that is the truth."""

@@ -1,0 +1,133 @@
+"""Error rates by counting errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import overload
+
+import numpy as np
+import torch
+
+from mlg import limits
+from mlg.arrays import Integers, to_numpy
+from mlg.channels.base import Channel
+from mlg.constellations import labelling
+from mlg.detectors.base import Detector, evaluating
+from mlg.evaluation import intervals
+from mlg.limits import InputError
+
+TARGET_ERRORS = 10_000
+MAX_TRIALS = 10_000_000
+_FIRST_BATCH, _LARGEST_BATCH = 2**12, 2**18
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Counts, rates and their confidence limits. With no errors, quote ``high``, not ``sep``.
+
+    The BER fields are None where the order is no power of two.
+    """
+
+    sep: float
+    low: float
+    high: float
+    errors: int
+    trials: int
+    ber: float | None = None
+    ber_low: float | None = None
+    ber_high: float | None = None
+    bit_errors: int | None = None
+
+    def __str__(self) -> str:
+        counts = f"({self.errors} errors in {self.trials} trials)"
+        if self.errors == 0:
+            return f"SEP < {self.high:.3g} {counts}"
+        return f"SEP {self.sep:.4g} [{self.low:.4g}, {self.high:.4g}] {counts}"
+
+
+@overload
+def simulate(
+    detector: Detector,
+    channel: Channel,
+    *,
+    seed: int = ...,
+    target_errors: int | None = ...,
+    max_trials: int = ...,
+    confidence: float = ...,
+) -> Simulation: ...
+@overload
+def simulate(
+    detector: Sequence[Detector],
+    channel: Channel,
+    *,
+    seed: int = ...,
+    target_errors: int | None = ...,
+    max_trials: int = ...,
+    confidence: float = ...,
+) -> list[Simulation]: ...
+def simulate(
+    detector: Detector | Sequence[Detector],
+    channel: Channel,
+    *,
+    seed: int = 0,
+    target_errors: int | None = TARGET_ERRORS,
+    max_trials: int = MAX_TRIALS,
+    confidence: float = 0.95,
+) -> Simulation | list[Simulation]:
+    """Monte Carlo SEP and BER in constant memory, for one detector or a list of them.
+
+    All detectors see the same draws. Each count stops at its ``target_errors``-th error (never,
+    if None) or at ``max_trials``, and its interval is exact under that rule.
+
+    >>> import mlg
+    >>> channel = mlg.AWGNChannel(snr_db=30)
+    >>> print(simulate(mlg.MLDetector(mlg.Constellation.qam(4), channel), channel, max_trials=1000))
+    SEP < 0.00368 (0 errors in 1000 trials)
+    """
+    detectors = [detector] if isinstance(detector, Detector) else list(detector)
+    max_trials = limits.integer("max_trials", max_trials, 1)
+    target = max_trials + 1 if target_errors is None else target_errors
+    target = limits.integer("target_errors", target, 1)
+    risk = 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
+    rng = np.random.default_rng(limits.seed(seed))
+    sent = [each.constellation._received(channel.gain) for each in detectors]
+    if not sent or any(x.shape != sent[0].shape or not np.allclose(x, sent[0]) for x in sent):
+        raise InputError("simulate needs one or more detectors with the same constellation")
+    points = sent[0][0] + 1j * sent[0][1]
+    tallies = [_Tally(each, target) for each in detectors]
+    done, batch = 0, _FIRST_BATCH
+    with evaluating(*detectors):
+        while done < max_trials and (running := [t for t in tallies if t.errors < target]):
+            symbols = rng.integers(len(points), size=min(batch, max_trials - done))
+            y = channel._draw(len(symbols), int(rng.integers(2**63)))
+            y += points.take(symbols)
+            for tally in running:
+                tally.add(symbols, to_numpy(tally.detector(torch.from_numpy(y))))
+            done, batch = done + len(symbols), min(2 * batch, _LARGEST_BATCH)
+    results = [tally.result(risk) for tally in tallies]
+    return results[0] if isinstance(detector, Detector) else results
+
+
+class _Tally:
+    def __init__(self, detector: Detector, target: int) -> None:
+        self.detector, self.target = detector, target
+        self.labels = to_numpy(detector.constellation.labels).astype(np.uint16)
+        self.errors = self.trials = self.wrong_bits = 0
+
+    def add(self, symbols: Integers, decided: Integers) -> None:
+        flipped = self.labels.take(symbols) ^ self.labels.take(decided)
+        missing = self.target - self.errors
+        if np.count_nonzero(flipped) >= missing:
+            flipped = flipped[: np.flatnonzero(flipped)[missing - 1] + 1]
+        self.errors += int(np.count_nonzero(flipped))
+        self.trials += len(flipped)
+        self.wrong_bits += int(np.bitwise_count(flipped).sum())
+
+    def result(self, risk: float) -> Simulation:
+        errors, trials, order = self.errors, self.trials, len(self.labels)
+        run = (errors, trials, errors == self.target, risk)
+        symbol = (errors / trials, *intervals.error_rate(*run), errors, trials)
+        if not labelling.has_bits(order):
+            return Simulation(*symbol)
+        bits = order.bit_length() - 1
+        bounds = intervals.bit_error_rate(self.wrong_bits, bits, *run)
+        return Simulation(*symbol, self.wrong_bits / (bits * trials), *bounds, self.wrong_bits)

@@ -1,0 +1,112 @@
+"""The compiled twin of ``Density.log_prob``, and what other kernels build on it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mlg.arrays import Complexes, Floats
+from mlg.densities.table import CELL_BITS, TOP
+from mlg.kernels.runtime import inline, kernel
+
+_SHIFT = 52 - CELL_BITS
+BEND_BITS = 3  # one row of ``Law.bend`` covers 2**BEND_BITS table cells
+
+
+class Law(NamedTuple):
+    """A ``Density`` in the form that kernels take."""
+
+    separable: bool
+    offset: float
+    decay: float
+    ring: float
+    scale: float
+    table: Floats
+    bend: Floats
+
+
+@inline
+def _locate(w: float) -> tuple[np.uint64, float]:
+    """The table cell of w ≥ 1 and the place within it, both read off the float's bits."""
+    bits = np.float64(w if w < TOP else TOP).view(np.int64)
+    cell = (bits >> _SHIFT) - (1023 << CELL_BITS)
+    return np.uint64(cell), float(bits & (2**_SHIFT - 1)) * 2.0**-_SHIFT
+
+
+@inline
+def _cubic(table: Floats, cell: np.uint64, column: int, t: float) -> float:
+    high: float = table[cell, column, 0] * t + table[cell, column, 1]
+    low: float = table[cell, column, 2] * t + table[cell, column, 3]
+    return high * (t * t) + low
+
+
+@inline
+def _separable(law: Law, u: float, v: float) -> float:
+    cell_u, t_u = _locate(1 + law.scale * (u * u))
+    cell_v, t_v = _locate(1 + law.scale * (v * v))
+    tabulated = _cubic(law.table, cell_u, 0, t_u) + _cubic(law.table, cell_v, 0, t_v)
+    return law.offset - law.decay * (u * u + v * v) + tabulated
+
+
+@inline
+def _polar(law: Law, u: float, v: float) -> float:
+    z = u * u + v * v
+    cell, t = _locate(1 + law.scale * z)
+    q = math.sqrt(z + 1 / law.scale)
+    value = law.offset - law.decay * ((q - law.ring) ** 2 if law.ring else z)
+    value += _cubic(law.table, cell, 0, t)
+    if law.table.shape[1] == 1:
+        return value
+    shrink = 1 / q
+    x, norm = u * shrink, z * shrink * shrink
+    previous, harmonic, total = 1.0, x, 1.0
+    for k in range(1, law.table.shape[1]):
+        total += _cubic(law.table, cell, k, t) * harmonic
+        previous, harmonic = harmonic, 2 * x * harmonic - norm * previous
+    return value + math.log(total)
+
+
+@inline
+def log_density(law: Law, u: float, v: float) -> float:
+    if law.table.shape[1] == 0:
+        return law.offset - law.decay * (u * u + v * v)
+    return _separable(law, u, v) if law.separable else _polar(law, u, v)
+
+
+@inline
+def exp(x: float) -> float:
+    """eˣ to 1e-14 for x < 709, and 0 below −700. Unlike the library's, it vectorises."""
+    clipped = x if x > -700.0 else -700.0
+    power = np.floor(clipped * (1 / math.log(2)) + 0.5)
+    r = clipped - power * math.log(2)
+    series = 1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))
+    series = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * series)))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * series)))
+    scale = np.int64((np.int64(power) + 1023) << 52).view(np.float64)
+    return float(series * scale) if x > -700.0 else 0.0
+
+
+@inline
+def sag(
+    law: Law, side: int, u: float, v: float, width: float, height: float
+) -> tuple[float, float]:
+    """How far ln f strays from the interpolation of its corners, along each axis of a box.
+
+    The box's lower left residual is (u, v). ``side`` is 0 for above and 1 for below. A function
+    whose second derivative is at most c leaves a chord of length h by at most c·h²/8.
+    """
+    near_u = max(u, -u - width, 0.0) ** 2
+    near_v = max(v, -v - height, 0.0) ** 2
+    if not law.separable:
+        near_u = near_v = near_u + near_v
+    row_u = _locate(1 + law.scale * near_u)[0] >> np.uint64(BEND_BITS)
+    row_v = _locate(1 + law.scale * near_v)[0] >> np.uint64(BEND_BITS)
+    return law.bend[row_u, side] * width**2 / 8, law.bend[row_v, side] * height**2 / 8
+
+
+@kernel
+def evaluate(law: Law, residuals: Complexes) -> Floats:
+    out = np.empty(len(residuals))
+    for n in range(len(residuals)):
+        out[n] = log_density(law, residuals[n].real, residuals[n].imag)
+    return out

@@ -1,0 +1,62 @@
+"""How kernels are compiled and spread over threads.
+
+A plain thread pool stands in for Numba's parallel mode: it compiles faster, survives a fork, and
+leaves ``torch.set_num_threads`` as the only setting.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar, cast
+
+import numba
+import torch
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Everything that lets loops vectorise, but NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+_MIN_SHARED_WORK = 40_000  # density evaluations that outweigh waking a thread
+_BLOCKS_PER_THREAD = 4
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, release the GIL, and cache on disk."""
+    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile into the kernels that call it. It may not allocate: it counts no references."""
+    return cast(F, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool a process, because a forked child inherits no threads."""
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="mlg")
+
+
+def spread(task: Callable[..., None], count: int, cost: float, *args: Any) -> None:
+    """Cover ``range(count)`` by calls ``task(start, stop, *args)``.
+
+    ``cost`` is the rough work for one item, in density evaluations.
+    """
+    threads = min(torch.get_num_threads(), count, int(count * cost / _MIN_SHARED_WORK))
+    if threads <= 1:
+        task(0, count, *args)
+        return
+    size = -(-count // (threads * _BLOCKS_PER_THREAD))
+    starts = iter(range(0, count, size))
+
+    def drain() -> None:
+        for start in starts:
+            task(start, min(start + size, count), *args)
+
+    helpers = [_pool(os.getpid()).submit(drain) for _ in range(threads - 1)]
+    try:
+        drain()
+    finally:
+        wait(helpers)
+    for helper in helpers:
+        helper.result()

@@ -1,0 +1,1 @@
+"""Figures. Matplotlib loads only when this package does."""
