@@ -8,6 +8,9 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
+from mlg.evaluation.error_rates import ber, confusion, sep
+from mlg.evaluation.gradient import differentiable_sep
+from mlg.evaluation.information import gmi, mutual_information
 from mlg.evaluation.monte_carlo import simulate
 from mlg.series import phase_variance, truncation_index
 
@@ -22,7 +25,13 @@ __all__ = [
     "MLDetector",
     "MLGDetector",
     "NakagamiChannel",
+    "ber",
+    "confusion",
+    "differentiable_sep",
+    "gmi",
+    "mutual_information",
     "phase_variance",
+    "sep",
     "simulate",
     "truncation_index",
 ]

@@ -1,0 +1,134 @@
+"""SEP, BER and the confusion matrix by adaptive quadrature.
+
+Every cell is integrated twice, whole and in quarters. The quarters give the value and the
+difference gives the error. Only wrong decisions are summed, so tiny rates lose no accuracy.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mlg.arrays import Floats, Integers, to_numpy
+from mlg.channels.base import Channel
+from mlg.constellations import labelling
+from mlg.detectors.base import Detector, evaluating
+from mlg.evaluation.adaptive import TOLERANCE, Estimate, in_chunks, integrate, tolerance
+from mlg.evaluation.plane import Plane
+from mlg.evaluation.rules import place
+from mlg.evaluation.scanning import Scanner
+
+_BLOCK = 2**19  # masses held at once
+
+
+@dataclass(frozen=True)
+class Confusion:
+    """``matrix[i, j]`` is P(decide j | sent i), and ``per_symbol[i]`` is P(error | sent i).
+
+    ``error`` and ``per_symbol_error`` estimate their absolute errors, entry by entry.
+    """
+
+    matrix: Tensor
+    error: Tensor
+    per_symbol: Tensor
+    per_symbol_error: Tensor
+
+
+def sep(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Estimate:
+    """The symbol error probability of any detector on ``channel``, to a relative ``tol``.
+
+    >>> import mlg
+    >>> channel = mlg.NakagamiChannel(snr_db=20, inr_db=2, m=2)
+    >>> print(f"{sep(mlg.MLDetector(mlg.Constellation.qam(4), channel), channel):.2e}")
+    5.11e-13
+    """
+    return rates(detector, channel, tol, with_bits=False)[0]
+
+
+def ber(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Estimate:
+    """The bit error rate of the detector's hard decisions, to a relative ``tol``."""
+    return rates(detector, channel, tol, with_bits=True)[1]
+
+
+def rates(detector: Detector, channel: Channel, tol: float, with_bits: bool) -> list[Estimate]:
+    """The SEP and, if asked, the BER from one mesh."""
+    bits = detector.constellation.bits.shape[1] if with_bits else 0
+    labels = to_numpy(detector.constellation.labels)
+    mistakes = _Mistakes(detector, channel, tol)
+
+    def measure(cells: Floats) -> tuple[Floats, Floats]:
+        sums = np.zeros((len(cells), 2, 1 + with_bits))
+        for cell, decision, masses in mistakes.blocks(cells):
+            np.add.at(sums[..., 0], cell, masses.sum(axis=2))
+            if with_bits:
+                spoiled = labelling.hamming(labels[decision, None], labels) / bits
+                np.add.at(sums[..., 1], cell, np.einsum("grm,gm->gr", masses, spoiled))
+        return sums[:, 1], abs(sums[:, 1] - sums[:, 0]) + mistakes.blur * sums[:, 1]
+
+    with evaluating(detector):
+        return integrate(mistakes.plane, measure, tol)[0]
+
+
+def confusion(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Confusion:
+    """The confusion matrix and the error rate of each symbol.
+
+    The off-diagonal entries' errors add up to at most ``tol`` of those entries' sum.
+    """
+    mistakes = _Mistakes(detector, channel, tol)
+    order = detector.constellation.order
+
+    def measure(cells: Floats) -> tuple[Floats, Floats]:
+        value, error = np.zeros((2, len(cells), 1))
+        for cell, _, masses in mistakes.blocks(cells):
+            np.add.at(value[:, 0], cell, masses[:, 1].sum(axis=1))
+            np.add.at(error[:, 0], cell, abs(masses[:, 1] - masses[:, 0]).sum(axis=1))
+        return value, error + mistakes.blur * value
+
+    matrix, error = np.zeros((2, order, order))
+    with evaluating(detector):
+        (total,), cells = integrate(mistakes.plane, measure, tol)
+        for chunk in in_chunks(cells):
+            for _, decision, masses in mistakes.blocks(chunk):
+                np.add.at(matrix.T, decision, order * masses[:, 1])
+                np.add.at(error.T, decision, order * abs(masses[:, 1] - masses[:, 0]))
+    # What no single entry accounts for (faint cells, unseen slivers) may fall on any of them.
+    shared = max(total.error - error.sum() / order, 0.0)
+    wrong, wrong_error = matrix.sum(axis=1), error.sum(axis=1) + shared
+    error += shared
+    np.fill_diagonal(matrix, 1 - wrong)
+    np.fill_diagonal(error, wrong_error)
+    return Confusion(*map(torch.from_numpy, (matrix, error, wrong, wrong_error)))
+
+
+class _Mistakes:
+    """The probability of each wrong decision, cell by cell."""
+
+    def __init__(self, detector: Detector, channel: Channel, tol: float) -> None:
+        self.scanner = Scanner(detector, tolerance(tol))
+        self.plane = Plane(detector.constellation, channel, detector.channel)
+        # Relative error from where bisection stops, and from the density's tables.
+        self.blur = 2.0**-self.scanner.steps / 4 + 1e-8
+
+    def blocks(self, cells: Floats) -> Iterator[tuple[Integers, Integers, Floats]]:
+        """Yield cell, decision and ``[·, whole or quartered, sent]`` masses, in bounded blocks."""
+        order = self.plane.order
+        rows, cuts = self.scanner.scan(cells)
+        pairs, pair = np.unique(rows.cell[cuts.line] * order + cuts.decision, return_inverse=True)
+        group = 2 * pair + rows.quartered[cuts.line]
+        ranked = np.argsort(group, kind="stable")
+        line = cuts.line[ranked]
+        stretch, t, weights = place(cuts.start[ranked], cuts.stop[ranked], rows.quartered[line])
+        nodes = rows.origin[line][stretch] + t * rows.length[line][stretch]
+        weights *= (rows.length * rows.weight)[line][stretch]
+        edges = np.searchsorted(group[ranked][stretch], np.arange(2 * len(pairs) + 1))
+        size = _BLOCK // (2 * order)
+        for first in range(0, len(pairs), size):
+            cell, decision = np.divmod(pairs[first : first + size], order)
+            own = edges[2 * first : 2 * (first + size) + 1]
+            part = slice(own[0], own[-1])
+            masses = self.plane.masses(nodes[part], weights[part], own - own[0])
+            masses = masses.reshape(-1, 2, order)
+            masses[np.arange(len(cell)), :, decision] = 0
+            yield cell, decision, masses

@@ -1,0 +1,110 @@
+"""Achievable rates in bits per symbol, by adaptive quadrature."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+from scipy.optimize import minimize_scalar
+from scipy.special import xlogy
+
+from mlg import limits
+from mlg.arrays import Complexes, Floats, Integers, to_numpy
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.base import Detector, evaluating
+from mlg.evaluation.adaptive import TOLERANCE, Estimate, integrate, tolerance
+from mlg.evaluation.plane import Plane, quarters
+from mlg.evaluation.rules import place
+
+_BLOCK = 2**19  # masses held at once
+_WORST_LOSS = 1e4  # bits that one sample is allowed to cost in a cell too faint to visit
+
+# From nodes [n] and the masses P(sent i, Y at the node) [n, M] to the bits lost there [n].
+_Loss = Callable[[Complexes, Floats], Floats]
+
+
+def mutual_information(
+    constellation: Constellation, channel: Channel, *, tol: float = TOLERANCE
+) -> Estimate:
+    """I(X; Y) for equally likely points, to within about ``tol`` bits.
+
+    >>> import mlg
+    >>> print(f"{mutual_information(mlg.Constellation.qam(4), mlg.AWGNChannel(4.07)):.2f}")
+    1.60
+    """
+
+    def equivocation(nodes: Complexes, masses: Floats) -> Floats:
+        total = masses.sum(axis=1)
+        return np.asarray((xlogy(total, total) - xlogy(masses, masses).sum(axis=1)) / math.log(2))
+
+    return _rate(Plane(constellation, channel), equivocation, tolerance(tol))[0]
+
+
+def gmi(
+    detector: Detector, channel: Channel, *, scale: float | None = None, tol: float = TOLERANCE
+) -> Estimate:
+    """The bit-wise rate with the detector's LLRs L, to within about ``tol`` bits.
+
+    log₂M − Σₖ E log₂(1 + exp(∓s·Lₖ)), at the best s ≥ 0. That is 1 for a matched detector.
+    ``scale=1`` takes the LLRs as they are, which can give a negative rate.
+    """
+    plane, tol = Plane(detector.constellation, channel, detector.channel), tolerance(tol)
+    bits = to_numpy(detector.constellation.bits).astype(np.float64)
+
+    def evidence(nodes: Complexes, masses: Floats) -> tuple[Floats, Floats, Floats]:
+        """|L|, the mass of the bit value that L speaks against, and all mass."""
+        llr = to_numpy(detector.llr(torch.from_numpy(nodes))).astype(np.float64)
+        against = np.where(llr > 0, masses @ (1 - bits), masses @ bits)
+        return np.minimum(abs(llr), 1e300), against, masses.sum(axis=1, keepdims=True)
+
+    def lost(s: float, size: Floats, against: Floats, mass: Floats) -> Floats:
+        nats = against * (s * size) + mass * np.log1p(np.exp(-s * size))
+        return np.asarray(nats.sum(axis=1) / math.log(2))
+
+    def rate(s: float, tol: float) -> tuple[Estimate, Floats]:
+        return _rate(plane, lambda nodes, masses: lost(s, *evidence(nodes, masses)), tol)
+
+    def best_scale(cells: Floats) -> float:
+        owner, nodes, weights = _grid(cells)
+        fine = owner >= len(cells)
+        blocks = [evidence(*block) for block in _blocks(plane, nodes[fine], weights[fine])]
+        best = minimize_scalar(
+            lambda log_s: sum(lost(math.exp(log_s), *block).sum() for block in blocks),
+            bounds=(-25, 10),
+            options={"xatol": math.sqrt(tol) / 30},
+        )
+        return math.exp(best.x)
+
+    with evaluating(detector), torch.no_grad():
+        if scale is None:
+            # The rate is flat at the best s, so a rough mesh finds it.
+            scale = best_scale(rate(1.0, math.sqrt(tol))[1])
+        return rate(limits.real("scale", scale, 0, 1e6), tol)[0]
+
+
+def _rate(plane: Plane, loss: _Loss, tol: float) -> tuple[Estimate, Floats]:
+    def measure(cells: Floats) -> tuple[Floats, Floats]:
+        owner, nodes, weights = _grid(cells)
+        lost = np.concatenate([loss(*block) for block in _blocks(plane, nodes, weights)])
+        whole, quartered = np.bincount(owner, lost).reshape(2, len(cells), 1)
+        return quartered, abs(quartered - whole)
+
+    most = math.log2(plane.order)
+    (lost,), cells = integrate(plane, measure, tol / most, scale=most, peak=_WORST_LOSS)
+    return Estimate(most - lost.value, lost.error), cells
+
+
+def _grid(cells: Floats) -> tuple[Integers, Complexes, Floats]:
+    """Owners, nodes and weights. Owner c is cell c whole, and c + len(cells) is it quartered."""
+    left, bottom, width, height = np.concatenate([cells, quarters(cells)]).T
+    quartered = np.arange(len(left)) >= len(cells)
+    cell, v, row_weights = place(bottom, bottom + height, quartered)
+    row, u, weights = place(left[cell], (left + width)[cell], quartered[cell])
+    owner = cell % len(cells) + len(cells) * quartered[cell]
+    return owner[row], u + 1j * v[row], weights * row_weights[row]
+
+
+def _blocks(plane: Plane, nodes: Complexes, weights: Floats) -> Iterator[tuple[Complexes, Floats]]:
+    for part in np.array_split(np.arange(len(nodes)), 1 + len(nodes) * plane.order // _BLOCK):
+        yield nodes[part], plane.masses(nodes[part], weights[part], np.arange(len(part) + 1))
