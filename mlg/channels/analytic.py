@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mlg.arrays import Complexes
+from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
 from mlg.densities import laws
 from mlg.densities.density import Density
@@ -29,7 +29,7 @@ class ConstantAmplitudeChannel(Channel):
         self.inr_db = inr_db
 
     def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
-        return math.sqrt(self.interference_power) * np.exp(2j * np.pi * rng.random(count))
+        return _polar(math.sqrt(self.interference_power), rng.uniform(0, 2 * np.pi, count))
 
     def _density(self) -> Density:
         return laws.constant_amplitude(self.interference_power)
@@ -63,7 +63,7 @@ class NakagamiChannel(Channel):
             angle = rng.normal(np.pi, math.sqrt(phase_variance(self.m)), count)
         else:
             angle = rng.uniform(0, 2 * np.pi, count)
-        return np.sqrt(scale * rng.standard_gamma(self.m, count)) * np.exp(1j * angle)
+        return _polar(np.sqrt(scale * rng.standard_gamma(self.m, count)), angle)
 
     def _density(self) -> Density:
         if self.phase == "nakagami":
@@ -71,3 +71,7 @@ class NakagamiChannel(Channel):
         if self.phase == "gaussian":
             return laws.gaussian_phase(self.m, self.interference_power)
         return laws.gaussian_phase(self.m, self.interference_power, terms=0)
+
+
+def _polar(radius: Floats | float, angle: Floats) -> Complexes:
+    return np.asarray(radius * np.exp(1j * angle))

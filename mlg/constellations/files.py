@@ -64,7 +64,7 @@ def _text(path: Path) -> str:
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:
     """The line number and cells of every row that holds data."""
-    rows = []
+    rows: list[tuple[int, list[str]]] = []
     for number, raw in enumerate(text.splitlines(), 1):
         line = raw.strip()
         if not line.strip(',;" \t') or line.startswith(("#", "%", "sep=")):

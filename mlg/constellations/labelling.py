@@ -24,7 +24,7 @@ def gray_grid(columns: int, rows: int) -> Integers:
 
 def hamming(a: Integers, b: Integers) -> Integers:
     """The number of bits in which labels differ."""
-    return np.bitwise_count(a ^ b).astype(np.int64)
+    return np.asarray(np.bitwise_count(a ^ b), np.int64)
 
 
 def quasi_gray(points: Complexes) -> Integers:

@@ -51,14 +51,15 @@ class Detector(nn.Module):
 
     def residuals(self, y: Any) -> Tensor:
         """Complex ``[...]`` to complex ``[..., M]``: y − √S·x for every point."""
-        y = self._received(y)
-        return y[..., None] - (self.channel.gain * self.constellation.points).to(y.dtype)
+        samples = self._received(y)
+        points = self.channel.gain * self.constellation.points
+        return samples[..., None] - points.to(samples.dtype)
 
     def _received(self, y: Any, check: bool = True) -> Tensor:
-        y = as_complex("y", y)
+        samples = as_complex("y", y)
         if check:
-            require_finite("y", y)
-        return y.to(self.constellation.coordinates.device)
+            require_finite("y", samples)
+        return samples.to(self.constellation.coordinates.device)
 
     def _scores(self, y: Tensor) -> Tensor:
         """``logits``, checked: they may be a user's code or a network that diverged."""

@@ -12,10 +12,13 @@ from mlg.evaluation.plane import Plane, quarters
 
 TOLERANCE = 1e-3
 FLOOR = 1e-280  # smaller probabilities are reported as a bound
+_UNSEEN = 0.04
+_BIAS = 1 / 10  # of the tolerance: a margin for errors that both rules share
+_TABLE_ERROR = 2e-8
 _MAX_CELLS = 2**20
 _CHUNK = 2**11
 
-# From cells to their shares of k integrals and the errors of those shares, both [cells, k].
+# From cells to their shares of k integrals, and how far a rougher rule differs: both [cells, k].
 Measure = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -51,45 +54,49 @@ def integrate(
     ``peak`` bounds the integrand per unit of probability, for the cells too faint to visit.
     """
     cutoff = 1e-5 * tol / peak
-    fresh, faint, neglected = plane.resolve(plane.root(), cutoff)
-    cells, (values, errors) = fresh, _measured(measure, fresh)
+    cells, faint, neglected = plane.resolve(plane.root(), cutoff)
+    values, differences = _measured(measure, cells)
     while True:
         total = np.maximum(values.sum(axis=0), scale)
-        # Share of the tolerance that each cell, and all faint cells together, use up.
-        load = (errors + _unseen(values, total)) / (tol * total)
-        faint_load = peak * neglected / (tol * total.min())
-        if load.sum(axis=0).max() + faint_load <= 1:
+        shares, doubts = values / total, differences / total
+        ranked = np.argsort((abs(doubts) + _UNSEEN * shares**2).max(axis=1), kind="stable")
+        running = _running_error(shares[ranked], doubts[ranked])
+        faint_error = peak * neglected / total
+        error = running[-1] + faint_error + _BIAS * tol + _TABLE_ERROR
+        if error.max() <= tol:
             break
         if len(cells) > _MAX_CELLS:
             message = f"tol={tol:g} was not reached; the result's error says what was"
             warnings.warn(message, stacklevel=4)
             break
         keep = np.ones(len(cells), np.bool_)
-        if faint_load > 0.1:
-            cutoff *= max(0.01 / faint_load, 1e-20)
+        if faint_error.max() > 0.1 * tol:
+            cutoff *= max(0.01 * tol / faint_error.max(), 1e-20)
             fresh, faint, neglected = plane.resolve(faint, cutoff)
         else:
             # Split the worst cells, until the others leave room for what their quarters add.
-            worst = load.max(axis=1)
-            ranked = np.argsort(worst, kind="stable")
-            keep[ranked] = np.cumsum(worst[ranked]) < max(0.5, 0.1 * worst.sum())
+            worst = running.max(axis=1)
+            keep[ranked[np.flatnonzero(worst <= max(0.5 * tol, 0.1 * worst[-1]))[-1] :]] = False
             fresh = quarters(cells[~keep])
-        new_values, new_errors = _measured(measure, fresh)
+        new_values, new_differences = _measured(measure, fresh)
         cells = np.concatenate([cells[keep], fresh])
         values = np.concatenate([values[keep], new_values])
-        errors = np.concatenate([errors[keep], new_errors])
-    error = np.maximum(load.sum(axis=0) * tol * total + peak * neglected, FLOOR * tol)
-    pairs = zip(values.sum(axis=0).tolist(), error.tolist(), strict=True)
+        differences = np.concatenate([differences[keep], new_differences])
+    absolute = error * total + FLOOR * (total == FLOOR)
+    pairs = zip(values.sum(axis=0).tolist(), absolute.tolist(), strict=True)
     return [Estimate(*pair) for pair in pairs], cells
 
 
-def _unseen(values: Floats, total: Floats) -> Floats:
-    """An allowance for slivers that both of a cell's rules miss.
+def _running_error(shares: Floats, doubts: Floats) -> Floats:
+    """The relative error of the first 0, 1, 2, … cells together.
 
-    Their width and their chance of being missed both scale with the cell's side, so the
-    allowance is the cell's value times its share of the whole.
+    The differences count in full where they agree in sign, and at five standard deviations where
+    they cancel. Slivers that both rules miss get an allowance: their width and their chance of
+    being missed each scale with the cell's side, so it goes with the square of the cell's share.
     """
-    return 0.02 * values * (values / total)
+    terms = np.stack([doubts, abs(doubts), doubts**2, shares**2])
+    signed, plain, squares, unseen = np.pad(terms, [(0, 0), (1, 0), (0, 0)]).cumsum(axis=1)
+    return np.asarray(np.minimum(plain, abs(signed) + 5 * np.sqrt(squares)) + _UNSEEN * unseen)
 
 
 def in_chunks(cells: Floats) -> list[Floats]:
@@ -98,5 +105,5 @@ def in_chunks(cells: Floats) -> list[Floats]:
 
 
 def _measured(measure: Measure, cells: Floats) -> tuple[Floats, Floats]:
-    values, errors = zip(*map(measure, in_chunks(cells)), strict=True)
-    return np.concatenate(values), np.concatenate(errors)
+    values, differences = zip(*map(measure, in_chunks(cells)), strict=True)
+    return np.concatenate(values), np.concatenate(differences)

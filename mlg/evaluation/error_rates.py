@@ -65,7 +65,7 @@ def rates(detector: Detector, channel: Channel, tol: float, with_bits: bool) -> 
             if with_bits:
                 spoiled = labelling.hamming(labels[decision, None], labels) / bits
                 np.add.at(sums[..., 1], cell, np.einsum("grm,gm->gr", masses, spoiled))
-        return sums[:, 1], abs(sums[:, 1] - sums[:, 0]) + mistakes.blur * sums[:, 1]
+        return sums[:, 1], sums[:, 1] - sums[:, 0]
 
     with evaluating(detector):
         return integrate(mistakes.plane, measure, tol)[0]
@@ -84,7 +84,7 @@ def confusion(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -
         for cell, _, masses in mistakes.blocks(cells):
             np.add.at(value[:, 0], cell, masses[:, 1].sum(axis=1))
             np.add.at(error[:, 0], cell, abs(masses[:, 1] - masses[:, 0]).sum(axis=1))
-        return value, error + mistakes.blur * value
+        return value, error
 
     matrix, error = np.zeros((2, order, order))
     with evaluating(detector):
@@ -108,8 +108,6 @@ class _Mistakes:
     def __init__(self, detector: Detector, channel: Channel, tol: float) -> None:
         self.scanner = Scanner(detector, tolerance(tol))
         self.plane = Plane(detector.constellation, channel, detector.channel)
-        # Relative error from where bisection stops, and from the density's tables.
-        self.blur = 2.0**-self.scanner.steps / 4 + 1e-8
 
     def blocks(self, cells: Floats) -> Iterator[tuple[Integers, Integers, Floats]]:
         """Yield cell, decision and ``[·, whole or quartered, sent]`` masses, in bounded blocks."""
@@ -119,9 +117,10 @@ class _Mistakes:
         group = 2 * pair + rows.quartered[cuts.line]
         ranked = np.argsort(group, kind="stable")
         line = cuts.line[ranked]
-        stretch, t, weights = place(cuts.start[ranked], cuts.stop[ranked], rows.quartered[line])
-        nodes = rows.origin[line][stretch] + t * rows.length[line][stretch]
-        weights *= (rows.length * rows.weight)[line][stretch]
+        start, stop = cuts.start[ranked], cuts.stop[ranked]
+        stretch, t, weights = place(start, stop, rows.quartered[line], self.scanner.short)
+        nodes = rows.origin[line][stretch] + t * rows.span[line][stretch]
+        weights *= (abs(rows.span) * rows.weight)[line][stretch]
         edges = np.searchsorted(group[ranked][stretch], np.arange(2 * len(pairs) + 1))
         size = _BLOCK // (2 * order)
         for first in range(0, len(pairs), size):

@@ -68,7 +68,7 @@ class _Boundaries:
         rows, cuts = scanner.scan(cells)
         at = np.flatnonzero(cuts.line[1:] == cuts.line[:-1]) + 1
         line = cuts.line[at]
-        y = scanner.in_plane(rows.origin[line] + cuts.start[at] * rows.length[line])
+        y = rows.origin[line] + cuts.start[at] * rows.span[line]
         sides = np.stack([cuts.decision[at - 1], cuts.decision[at]], axis=1)
         residuals = y[:, None] - (self.plane.points[0] + 1j * self.plane.points[1])[sides]
         density = np.exp(evaluate(self.plane.law, residuals.ravel())).reshape(-1, 2)

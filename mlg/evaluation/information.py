@@ -87,8 +87,8 @@ def _rate(plane: Plane, loss: _Loss, tol: float) -> tuple[Estimate, Floats]:
     def measure(cells: Floats) -> tuple[Floats, Floats]:
         owner, nodes, weights = _grid(cells)
         lost = np.concatenate([loss(*block) for block in _blocks(plane, nodes, weights)])
-        whole, quartered = np.bincount(owner, lost).reshape(2, len(cells), 1)
-        return quartered, abs(quartered - whole)
+        whole, quartered = np.bincount(owner, lost).astype(float).reshape(2, len(cells), 1)
+        return quartered, quartered - whole
 
     most = math.log2(plane.order)
     (lost,), cells = integrate(plane, measure, tol / most, scale=most, peak=_WORST_LOSS)

@@ -84,10 +84,7 @@ def simulate(
     SEP < 0.00368 (0 errors in 1000 trials)
     """
     detectors = [detector] if isinstance(detector, Detector) else list(detector)
-    max_trials = limits.integer("max_trials", max_trials, 1)
-    target = max_trials + 1 if target_errors is None else target_errors
-    target = limits.integer("target_errors", target, 1)
-    risk = 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
+    target, max_trials, risk = stopping_rule(target_errors, max_trials, confidence)
     rng = np.random.default_rng(limits.seed(seed))
     sent = [each.constellation._received(channel.gain) for each in detectors]
     if not sent or any(x.shape != sent[0].shape or not np.allclose(x, sent[0]) for x in sent):
@@ -105,6 +102,15 @@ def simulate(
             done, batch = done + len(symbols), min(2 * batch, _LARGEST_BATCH)
     results = [tally.result(risk) for tally in tallies]
     return results[0] if isinstance(detector, Detector) else results
+
+
+def stopping_rule(
+    target_errors: int | None, max_trials: int, confidence: float
+) -> tuple[int, int, float]:
+    """The checked target, cap, and risk that an interval misses."""
+    cap = limits.integer("max_trials", max_trials, 1)
+    target = cap + 1 if target_errors is None else limits.integer("target_errors", target_errors, 1)
+    return target, cap, 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
 
 
 class _Tally:

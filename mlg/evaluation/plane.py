@@ -35,7 +35,7 @@ class Plane:
 
     def root(self) -> Floats:
         """One cell, outside which no probability fits a double."""
-        half = abs(self.points).max() + self.law.ring + math.sqrt(1500 / self.law.decay)
+        half: float = abs(self.points).max() + self.law.ring + math.sqrt(1500 / self.law.decay)
         # Off centre, so that no cell edge lies along an axis of symmetry, where decisions tie.
         return half * np.array([[-1.0732, -1.1415, 2.1708, 2.2361]])
 

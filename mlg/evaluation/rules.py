@@ -5,6 +5,7 @@ the other way: a cell and its quarter often share a stretch, whose error must st
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +14,24 @@ from mlg.arrays import Array, Floats, Integers
 _OUTER = 0.97
 _INNER = math.sqrt((_OUTER**2 / 3 - 1 / 5) / (_OUTER**2 - 1 / 3))
 _EDGE = (1 / 3 - _INNER**2) / (_OUTER**2 - _INNER**2)
-_GAUSS = np.polynomial.legendre.leggauss(3)
-# Both on [0, 1]: four entries for whole cells, then three for quarters.
-_NODES = (np.append([-_OUTER, -_INNER, _INNER, _OUTER], _GAUSS[0]) + 1) / 2
-_WEIGHTS = np.append([_EDGE, 1 - _EDGE, 1 - _EDGE, _EDGE], _GAUSS[1]) / 2
+_CHECK = [-_OUTER, -_INNER, _INNER, _OUTER], [_EDGE, 1 - _EDGE, 1 - _EDGE, _EDGE]
+# Whole and quartered, then the same for short intervals; laid end to end and moved to [0, 1].
+_RULES: list[tuple[Any, Any]] = [_CHECK, *map(np.polynomial.legendre.leggauss, (3, 1, 2))]
+_SIZES = np.array([len(nodes) for nodes, _ in _RULES])
+_NODES = (np.concatenate([nodes for nodes, _ in _RULES]) + 1) / 2
+_WEIGHTS = np.concatenate([weights for _, weights in _RULES]) / 2
 
 
-def place(start: Floats, stop: Floats, quartered: Array) -> tuple[Integers, Floats, Floats]:
-    """Put nodes on intervals. Returns each node's interval, position and weight, in order."""
-    sizes = 4 - quartered
+def place(
+    start: Floats, stop: Floats, quartered: Array, short: float = 0.0
+) -> tuple[Integers, Floats, Floats]:
+    """Put nodes on intervals. Returns each node's interval, position and weight, in order.
+
+    Intervals below ``short``, which abound among slivers, make do with one node or two.
+    """
+    rule = quartered + 2 * (stop - start < short)
+    sizes = _SIZES[rule]
     interval = np.arange(len(start)).repeat(sizes)
-    k = np.arange(len(interval)) + (np.where(quartered, 7, 4) - sizes.cumsum()).repeat(sizes)
-    length = (stop - start).repeat(sizes)
-    return interval, start.repeat(sizes) + length * _NODES[k], length * _WEIGHTS[k]
+    k = np.arange(len(interval)) + (_SIZES.cumsum()[rule] - sizes.cumsum())[interval]
+    length = (stop - start)[interval]
+    return interval, start[interval] + length * _NODES[k], length * _WEIGHTS[k]

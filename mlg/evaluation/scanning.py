@@ -28,21 +28,22 @@ class Segments(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Horizontal lines through cells, with their weights in the integral over v."""
+    """Parallel lines through each cell, with their weights in the integral across them."""
 
     cell: Integers
     quartered: Array
     origin: Complexes
-    length: Floats
+    span: Complexes
     weight: Floats
 
 
 class Scanner:
-    """Finds a detector's boundaries. ``transposed`` swaps the roles of u and v."""
+    """Finds boundaries. Quarters are scanned along u, or along v if ``transposed``."""
 
     def __init__(self, detector: Detector, tol: float, transposed: bool = False) -> None:
         self.detector, self.transposed = detector, transposed
-        self.steps = math.ceil(-math.log2(tol)) + 2
+        self.steps = max(math.floor(-math.log2(tol)), _BRANCHING_STEPS)
+        self.short = 4 * math.sqrt(min(tol, 1e-3))
 
     def scan(self, cells: Floats) -> tuple[Rows, Segments]:
         """Lay rows through each cell, whole and in quarters, and cut them at the boundaries.
@@ -50,49 +51,50 @@ class Scanner:
         The integral along a row jumps or kinks where a boundary leaves through a side, so the
         cells are first sliced into bands at those heights.
         """
-        count = len(cells)
-        cells = cells[:, [1, 0, 3, 2]] if self.transposed else cells
         left, bottom, width, height = np.concatenate([cells, quarters(cells)]).T
+        quartered = np.arange(len(left)) >= len(cells)
+        # Rows can miss a thin cap that runs along them, so the two rules scan crosswise.
+        level = quartered != self.transposed
         corner = left + 1j * bottom
-        sides = self._cut(np.concatenate([corner, corner + width]), np.tile(1j * height, 2))
-        marks = np.unique(sides.line % len(corner) + 1j * sides.start)  # by cell, then height
-        cell, low = marks.real.astype(np.int64), marks.imag
-        band, t, weight = place(low, _ends(cell, low), cell >= count)
+        along, across = np.where(level, width, 1j * height), np.where(level, 1j * height, width)
+        sides = self._cut(np.concatenate([corner, corner + along]), np.tile(across, 2))
+        cell, low = sides.line % len(corner), sides.start
+        _, first = np.unique(cell + low / 2, return_index=True)  # by cell, then height
+        cell, low = cell[first], low[first]
+        band, t, weight = place(low, _ends(cell, low), quartered[cell], self.short)
         cell = cell[band]
-        origin = corner[cell] + 1j * t * height[cell]
-        rows = Rows(cell % count, cell >= count, origin, width[cell], weight * height[cell])
-        return rows, self._cut(origin, rows.length.astype(np.complex128))
-
-    def in_plane(self, y: Complexes) -> Complexes:
-        """From the coordinates of ``Rows`` to those of the received plane."""
-        return 1j * y.conj() if self.transposed else y
+        origin, weight = corner[cell] + t * across[cell], weight * abs(across)[cell]
+        rows = Rows(cell % len(cells), quartered[cell], origin, along[cell], weight)
+        return rows, self._cut(origin, rows.span)
 
     def _decide(self, y: Complexes) -> Integers:
-        return to_numpy(self.detector(torch.from_numpy(self.in_plane(y))))
+        return to_numpy(self.detector(torch.from_numpy(y)))
 
     def _cut(self, origin: Complexes, span: Complexes) -> Segments:
         # Lines sample at different places, so that a long thin sliver cannot dodge them all.
         shift = (origin.real * 754.877666 + origin.imag * 569.840291) % 1
         t = np.ones((len(origin), _SAMPLES + 2))
         t[:, 0], t[:, 1:-1] = 0, (np.arange(_SAMPLES) + shift[:, None]) / _SAMPLES
-        sampled = self._decide(origin[:, None] + t * span[:, None])
+        y = origin[:, None] + t * span[:, None]
+        sampled = self._decide(y)
         line, k = np.nonzero(sampled[:, :-1] != sampled[:, 1:])
-        low, gap = t[line, k], t[line, k + 1] - t[line, k]
+        low, gap = y[line, k], y[line, k + 1] - y[line, k]
         before, after = sampled[line, k], sampled[line, k + 1]
         for step in range(self.steps if len(line) else 0):
-            gap = gap / 2
-            middle = self._decide(origin[line] + (low + gap) * span[line])
+            gap /= 2
+            probe = low + gap
+            middle = self._decide(probe)
             onward = middle == before
-            third = ~onward & (middle != after)
-            if step < _BRANCHING_STEPS and third.any():
-                found = (line, low + gap, gap, middle, after, np.zeros_like(onward))
-                known = (line, low, gap, before, np.where(third, middle, after), onward)
-                line, low, gap, before, after, onward = (
-                    np.concatenate([old, new[third]]) for old, new in zip(known, found, strict=True)
-                )
-            low = low + gap * onward
-        line = np.concatenate([np.arange(len(origin)), line])
-        start = np.concatenate([t[:, 0], low + gap / 2])
+            np.copyto(low, probe, where=onward)
+            third = np.flatnonzero(~onward & (middle != after))
+            if step < _BRANCHING_STEPS and len(third):
+                # A third symbol in between: the far half holds a boundary of its own.
+                found: list[Array] = [x[third] for x in (line, probe, gap, middle, after)]
+                after[third] = middle[third]
+                known: list[Array] = [line, low, gap, before, after]
+                line, low, gap, before, after = map(np.concatenate, zip(known, found, strict=True))
+        start = np.append(t[:, 0], ((low + gap / 2 - origin[line]) / span[line]).real)
+        line = np.append(np.arange(len(origin)), line)
         order = np.argsort(line + start / 2, kind="stable")
         line, start = line[order], start[order]
         return Segments(line, start, _ends(line, start), np.append(sampled[:, 0], after)[order])

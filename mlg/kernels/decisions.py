@@ -52,7 +52,7 @@ def decide(
                 return
             u, v = clip(np.float64(y[n].real)), clip(np.float64(y[n].imag))
             at = ~out[n]
-            best, top = 0, -np.inf
+            best, top = np.int64(0), -np.inf
             for slot in range(at + 1, at + 1 + pool[at]):
                 i = np.uint64(pool[np.uint64(slot)])
                 score = log_density(law, u - points[0, i], v - points[1, i])

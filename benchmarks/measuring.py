@@ -1,0 +1,41 @@
+"""What the benchmark scripts share."""
+
+import time
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+import mlg
+
+CHANNEL = mlg.NakagamiChannel(snr_db=30, inr_db=20, m=2)
+
+
+def samples(constellation: mlg.Constellation, count: int) -> Tensor:
+    """complex64, drawn in pieces so that making them sets no memory peak."""
+    generator, out = torch.Generator().manual_seed(0), torch.empty(count, dtype=torch.complex64)
+    for part in out.split(2**16):
+        symbols = torch.randint(constellation.order, part.shape, generator=generator)
+        part.copy_(CHANNEL(constellation(symbols), generator=generator))
+    return out
+
+
+def seconds(task: Callable[..., object], *args: object, repeats: int = 3) -> float:
+    """The best of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        task(*args)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def table(header: list[str], rows: list[list[str]]) -> None:
+    for cells in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(cells), "|")
+    print(flush=True)
+
+
+def verdict(name: str, value: float, relation: str, target: float) -> list[str]:
+    met = value >= target if relation == "≥" else value <= target
+    return [name, f"{value:.3g}", f"{relation} {target:g}", "met" if met else "MISSED"]

@@ -1,0 +1,2 @@
+name: awgn
+inr_db: null

@@ -1,0 +1,3 @@
+name: nakagami
+m: 2
+phase: nakagami  # or gaussian, uniform

@@ -1,0 +1,22 @@
+defaults:
+  - _self_
+  - experiment: compare
+  - override hydra/help: mlg
+  - override hydra/job_logging: none
+
+seed: 0
+
+hydra:
+  job:
+    name: mlg
+  run:
+    dir: outputs/${experiment}/${now:%Y-%m-%d_%H-%M-%S_%f}
+  # run.json holds the config. Hydra's copy would be overwritten even by a run that is refused.
+  output_subdir: null
+  # Hydra's own messages, without every library's chatter.
+  hydra_logging:
+    root:
+      level: WARNING
+    loggers:
+      hydra:
+        level: INFO

@@ -1,0 +1,2 @@
+_target_: mlg.EuclideanDetector
+label: Euclidean

@@ -1,0 +1,2 @@
+_target_: mlg.MLDetector
+label: Exact ML

@@ -1,0 +1,2 @@
+_target_: mlg.MLGDetector
+label: ML-G

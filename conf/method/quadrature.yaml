@@ -1,0 +1,2 @@
+name: quadrature
+tol: 1e-3  # relative

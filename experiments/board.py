@@ -1,0 +1,57 @@
+"""TensorBoard. Each series is a run of its own, so that curves with one tag overlay."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from torch.utils.tensorboard import SummaryWriter
+
+from mlg.plots import style
+
+# Steps are integers, so they count thousandths: TensorBoard shows −2.5 dB as −2.5k.
+_STEPS_PER_UNIT = 1000
+
+
+class Board:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._writers: dict[str, Any] = {}
+
+    def scalar(self, series: str, tag: str, value: float, step: int) -> None:
+        self._writer(series).add_scalar(tag, value, step)
+
+    def curve(self, series: str, rows: list[dict[str, Any]], axis: str) -> None:
+        """Error rates along an axis, as logarithms: TensorBoard keeps single precision only."""
+        for row in rows:
+            step, tag = round(row[axis] * _STEPS_PER_UNIT), f"vs_{axis}_x{_STEPS_PER_UNIT}"
+            for rate in ("sep", "ber"):
+                if row[f"{rate}_low"]:
+                    self.scalar(series, f"{tag}/log10_{rate}", math.log10(row[rate]), step)
+                elif bound := row[f"{rate}_high"]:
+                    self.scalar(series, f"{tag}/log10_{rate}_upper_bound", math.log10(bound), step)
+            if row.get("gap_to_ml") is not None:
+                self.scalar(series, f"{tag}/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
+
+    def hparams(self, series: str, settings: dict[str, Any], metrics: dict[str, Any]) -> None:
+        settings, metrics = (
+            {k: v for k, v in d.items() if v is not None} for d in (settings, metrics)
+        )
+        tagged = {f"summary/{name}": value for name, value in metrics.items()}
+        self._writer(series).add_hparams(settings, tagged, run_name=".")
+
+    def figure(self, tag: str, figure: Figure, step: int = 0, series: str = "") -> None:
+        self._writer(series).add_image(tag, style.pixels(figure), step, dataformats="HWC")
+
+    def close(self) -> None:
+        for writer in self._writers.values():
+            writer.close()
+
+    def _writer(self, series: str) -> Any:
+        if not self._writers:
+            # An earlier run's curves in this folder would be joined to the new ones.
+            for stale in self._folder.rglob("events.out.tfevents.*"):
+                stale.unlink()
+        if series not in self._writers:
+            self._writers[series] = SummaryWriter(str(self._folder / series), flush_secs=5)
+        return self._writers[series]

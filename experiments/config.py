@@ -1,0 +1,51 @@
+"""The types of the config. Its values, and so every default, are in the YAML files."""
+
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+from omegaconf import DictConfig, OmegaConf
+
+T = TypeVar("T")
+
+
+@dataclass
+class ConstellationConfig:
+    name: str
+    order: int | None
+    path: str | None = None
+
+
+@dataclass
+class ChannelConfig:
+    name: str
+    snr_db: float
+    inr_db: float | None
+    m: float | None = None
+    phase: str | None = None
+
+
+@dataclass
+class BaseConfig:
+    experiment: str
+    seed: int
+    constellation: ConstellationConfig
+    channel: ChannelConfig
+
+
+def typed(schema: type[T], raw: DictConfig) -> T:
+    """Check names and types against a dataclass, and return an instance of it."""
+    values = OmegaConf.to_container(raw, resolve=True, throw_on_missing=True)
+    return cast(
+        T, OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(schema), _whole(values)))
+    )
+
+
+def _whole(value: Any) -> Any:
+    """Let 1e6 stand for an integer."""
+    if isinstance(value, dict):
+        return {key: _whole(item) for key, item in value.items()}
+    return (
+        int(value)
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e18
+        else value
+    )

@@ -1,0 +1,94 @@
+"""Detectors' error rates at one operating point, as the closing columns of ``results.csv``."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mlg
+from mlg import limits
+from mlg.constellations.labelling import has_bits
+from mlg.evaluation.adaptive import TOLERANCE, Estimate, tolerance
+from mlg.evaluation.error_rates import rates
+from mlg.evaluation.monte_carlo import stopping_rule
+
+Row = dict[str, Any]
+
+
+@dataclass
+class MethodConfig:
+    name: str
+    tol: float = TOLERANCE
+    target_errors: int | None = None
+    max_trials: int = 1
+    confidence: float = 0.95
+
+    def check(self) -> None:
+        limits.choice("method", self.name, ("quadrature", "monte_carlo", "both"))
+        tolerance(self.tol)
+        stopping_rule(self.target_errors, self.max_trials, self.confidence)
+
+    @property
+    def parts(self) -> list[str]:
+        return ["quadrature", "monte_carlo"] if self.name == "both" else [self.name]
+
+
+def score(
+    detectors: dict[str, mlg.Detector], channel: mlg.Channel, method: MethodConfig, seed: int = 0
+) -> list[Row]:
+    """One row for each method and detector, with its gap to exact ML."""
+    entered = list(detectors.values())
+    exact = [type(each) is mlg.MLDetector and each.channel is channel for each in entered]
+    if not any(exact):
+        entered.append(mlg.MLDetector(entered[0].constellation, channel))
+    rows = []
+    for part in method.parts:
+        if part == "quadrature":
+            results = [computed(each, channel, method.tol) for each in entered]
+        else:
+            results = _counted(entered, channel, method, seed)
+        best = results[exact.index(True) if any(exact) else -1]
+        for name, result in zip(detectors, results, strict=False):
+            known = result["sep_low"] > 0 and best["sep_low"] > 0
+            gap = result["sep"] / best["sep"] - 1 if known else None
+            rows.append({"detector": name, **result, "gap_to_ml": gap})
+    return rows
+
+
+def computed(detector: mlg.Detector, channel: mlg.Channel, tol: float) -> Row:
+    def span(rate: Estimate) -> tuple[float, float, float]:
+        value = min(rate.value, 1.0)
+        return value, max(value - rate.error, 0.0), min(value + rate.error, 1.0)
+
+    sep, *ber = rates(detector, channel, tol, has_bits(detector.constellation.order))
+    return _row("quadrature", *span(sep), None, None, *(span(ber[0]) if ber else [None] * 3))
+
+
+def _counted(
+    detectors: list[mlg.Detector], channel: mlg.Channel, method: MethodConfig, seed: int
+) -> list[Row]:
+    runs = mlg.simulate(
+        detectors,
+        channel,
+        seed=seed,
+        target_errors=method.target_errors,
+        max_trials=method.max_trials,
+        confidence=method.confidence,
+    )
+    return [
+        _row("monte_carlo", r.sep, r.low, r.high, r.errors, r.trials, r.ber, r.ber_low, r.ber_high)
+        for r in runs
+    ]
+
+
+def _row(*values: Any) -> Row:
+    names = (
+        "method",
+        "sep",
+        "sep_low",
+        "sep_high",
+        "errors",
+        "trials",
+        "ber",
+        "ber_low",
+        "ber_high",
+    )
+    return dict(zip(names, values, strict=True))

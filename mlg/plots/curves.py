@@ -1,0 +1,90 @@
+"""Curves from rows of ``results.csv``."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter, StrMethodFormatter
+
+from mlg.arrays import Floats
+from mlg.plots import style
+
+Rows = list[dict[str, Any]]
+Series = list[tuple[str, Rows]]
+
+
+class Frame(NamedTuple):
+    """The column along the horizontal axis, its label, and the figure's title."""
+
+    column: str
+    label: str
+    title: str
+
+
+def error_rates(series: Series, frame: Frame, rate: str = "sep") -> Figure:
+    """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
+    with style.figure() as figure:
+        axes, keys = figure.subplots(), {}
+        for index, (label, rows) in enumerate(series):
+            look = style.line(index)
+            keys[style.literal(label)] = Line2D([], [], markerfacecolor="none", **look)
+            methods = sorted({row["method"] for row in rows}, reverse=True)
+            for method in methods:
+                own = [row for row in rows if row["method"] == method]
+                x, y, low, high = _columns(own, frame.column, rate, f"{rate}_low", f"{rate}_high")
+                y = np.where(low > 0, y, np.nan)
+                shown = dict(look, mfc="none")
+                if method == "monte_carlo":
+                    shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
+                    axes.errorbar(x, y, (y - low, high - y), elinewidth=0.7, capsize=1.5, **shown)
+                else:
+                    shown["marker"] = look["marker"] if len(methods) == 1 else "none"
+                    axes.plot(x, y, **shown)
+                if (low <= 0).any():
+                    arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}
+                    axes.plot(x[low <= 0], high[low <= 0], color=look["color"], **arrow)
+                    keys["upper bound"] = Line2D([], [], color="grey", **arrow)
+        if "upper bound" in keys:
+            keys["upper bound"] = keys.pop("upper bound")
+        axes.set_yscale("log")
+        axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
+        axes.legend(keys.values(), keys.keys())
+        dress(axes, frame, rate.upper())
+    return figure
+
+
+def gaps(series: Series, frame: Frame) -> Figure:
+    """Each detector's SEP over that of exact ML, which a plot across decades hides."""
+    with style.figure() as figure:
+        axes = figure.subplots()
+        for index, (label, rows) in enumerate(series):
+            own = [row for row in rows if row["method"] == rows[0]["method"]]
+            x, gap, sep, low, high = _columns(
+                own, frame.column, "gap_to_ml", "sep", "sep_low", "sep_high"
+            )
+            look = style.line(index)
+            axes.plot(x, 1 + gap, label=style.literal(label), mfc="none", **look)
+            ratio = (1 + gap) / np.where(low > 0, sep, np.nan)
+            axes.fill_between(x, low * ratio, high * ratio, color=look["color"], alpha=0.2, lw=0)
+        if axes.get_ylim()[1] > 5:
+            axes.set_yscale("log")
+            axes.yaxis.set_major_formatter(LogFormatter())
+            axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
+        axes.legend()
+        dress(axes, frame, "SEP / SEP of exact ML")
+    return figure
+
+
+def dress(axes: Axes, frame: Frame, quantity: str) -> None:
+    if frame.column in ("m", "pilots"):
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.set(xlabel=frame.label, ylabel=quantity, title=style.literal(frame.title))
+    axes.grid(True)
+
+
+def _columns(rows: Rows, *names: str) -> list[Floats]:
+    """Empty cells become NaN, which leaves a gap in the line."""
+    return [np.array([row[name] for row in rows], dtype=np.float64) for name in names]

@@ -1,0 +1,64 @@
+"""One look for every figure: a journal column wide, legible in grey, with embedded fonts."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from mlg.arrays import Array
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#000000", "#CC79A7", "#D55E00", "#56B4E9", "#888888")
+_MARKERS = "o^sDvPX"
+_DASHES = ("-", "-.", "--", ":")
+_SETTINGS: Any = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.6,
+    "legend.fontsize": 8,
+    "grid.linewidth": 0.4,
+    "grid.alpha": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.7,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+
+
+@contextmanager
+def figure(width: float = 3.5, height: float = 2.8) -> Iterator[Figure]:
+    """A figure outside pyplot, with the style in force until the block ends."""
+    with mpl.rc_context(_SETTINGS):
+        yield Figure((width, height), dpi=150, layout="constrained")
+
+
+def line(index: int) -> dict[str, Any]:
+    options = {"color": _COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
+    return {key: cycle[index % len(cycle)] for key, cycle in options.items()}
+
+
+def literal(text: str) -> str:
+    """Users' text, shown as typed: no mathematics, and no hiding behind a leading underscore."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def save(drawn: Figure, path: Path, kind: str) -> None:
+    with mpl.rc_context(_SETTINGS):
+        # Without a date, equal results give equal files.
+        undated = {"CreationDate": None} if kind == "pdf" else None
+        drawn.savefig(path, format=kind, dpi=300, metadata=undated)
+
+
+def pixels(drawn: Figure) -> Array:
+    """RGB ``[height, width, 3]``."""
+    canvas: Any = FigureCanvasAgg(drawn)
+    with mpl.rc_context(_SETTINGS):
+        canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3]

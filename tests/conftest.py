@@ -1,0 +1,89 @@
+import csv
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import mlg
+from mlg.experiments import cli
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+DETECTORS = {
+    "euclidean": mlg.EuclideanDetector,
+    "cai": mlg.CAIDetector,
+    "mlg": mlg.MLGDetector,
+    "ml": mlg.MLDetector,
+}
+
+
+def read_csv(path):
+    def parse(cell):
+        try:
+            return float(cell)
+        except ValueError:
+            return cell or None
+
+    with open(path, newline="", encoding="utf-8") as file:
+        return [{key: parse(cell) for key, cell in row.items()} for row in csv.DictReader(file)]
+
+
+@pytest.fixture(scope="session")
+def detectors():
+    return DETECTORS
+
+
+@pytest.fixture(scope="session", params=DETECTORS)
+def kind(request):
+    """Each analytic detector class in turn."""
+    return DETECTORS[request.param]
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return lambda name: read_csv(Path(__file__).parent / "reference" / f"{name}.csv")
+
+
+@pytest.fixture(scope="session")
+def sep_cases(reference):
+    """Detector, channel, SEP and relative tolerance for each reference row."""
+    cases = []
+    for row in reference("sep"):
+        channel = mlg.NakagamiChannel(row["snr_db"], row["inr_db"], row["m"])
+        points = getattr(mlg.Constellation, row["constellation"])(row["order"])
+        detector = DETECTORS[row["detector"]](points, channel)
+        cases.append((detector, channel, row["sep"], row["rel_tol"]))
+    return cases
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """Run ``mlg`` in this process, in an empty folder, and return the rows of results.csv."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*words, folder="out"):
+        where = f"hydra.{'sweep' if '-m' in words else 'run'}.dir={folder}"
+        monkeypatch.setattr(sys, "argv", ["mlg", *words, where])
+        cli.main()
+        results = tmp_path / folder / "results.csv"
+        return read_csv(results) if results.exists() else None
+
+    return run
+
+
+@pytest.fixture
+def refusal(command, capsys):
+    """Run a command that must be refused, and return its one line."""
+
+    def run(*words, **options):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            command(*words, **options)
+        assert stop.value.code == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        return line
+
+    return run

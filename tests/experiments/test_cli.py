@@ -1,0 +1,59 @@
+from pathlib import Path
+
+import pytest
+
+from mlg.experiments import cli
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("channel.m=0.01", "0.1 to 100"),
+        ("channel.snr_db=nan", "snr_db"),
+        ("channel.snr_db=loud", "channel.snr_db"),
+        ("channel.snr=3", "unknown key 'channel.snr'"),
+        ("+channel.snr=3", "unknown key 'channel.snr'"),
+        ("+sed=3", "unknown key 'sed'"),
+        ("channel.phase=flat", "choose from nakagami"),
+        ("channel=awgn channel.inr_db=3", "inr_db"),
+        ("channel=awgn sweep.axis=m", "has no m"),
+        ("constellation=star", "choose from apsk"),
+        ("constellation.order=24", "no 24-QAM"),
+        ("constellation.order=8192", "2 to 4096"),
+        ("constellation=file", "constellation.path is required"),
+        ("constellation=file constellation.path=none.csv", "none.csv"),
+        ("experiment=nothing", "choose from"),
+        ("detectors=[ml,best]", "unknown detector 'best'"),
+        ("detectors=[]", "each detector once"),
+        ("detectors=ml", "detectors"),
+        ("sweep.axis=power", "choose from sir_db"),
+        ("sweep.values=[0,-40]", "sir_db=-40"),
+        ("sweep.values=[]", "sweep.values"),
+        ("sweep.values=[[1]]", "sweep.values"),
+        ("sweep.values=[1,", "cannot parse"),
+        ("channel.m=2,5", "-m"),
+        ("method.tol=0", "tol"),
+        ("method=both method.max_trials=0", "max_trials"),
+        ("seed=-1", "seed"),
+        ("experiment=regions pixels=100000", "pixels"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(refusal, words, cause):
+    assert cause in refusal(*words.split())
+    assert not list(Path().iterdir())
+
+
+def test_a_refused_run_leaves_an_earlier_one_alone(command, refusal):
+    command("constellation.order=2", "detectors=[ml]", "sweep.values=[0]")
+    before = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+    refusal("channel.m=0")
+    assert {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()} == before
+
+
+def test_help_has_an_example_of_every_experiment(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        command("--help")
+    text = capsys.readouterr().out
+    for name in cli.EXPERIMENTS:
+        assert f"\n{name} " in text
+        assert name == "compare" or f"mlg experiment={name} " in text

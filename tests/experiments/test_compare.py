@@ -1,0 +1,94 @@
+import json
+import math
+from pathlib import Path
+
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+SMALL = ("constellation.order=16", "channel.snr_db=20")
+
+
+def test_run_folder_table_and_tensorboard(command, capsys):
+    rows = command(*SMALL, "sweep.values=[8,-2.5,0]")
+    by_point = {(row["sir_db"], row["detector"]): row for row in rows}
+    assert len(rows) == len(by_point) == 12
+    row = by_point[0, "mlg"]
+    assert (row["constellation"], row["order"], row["inr_db"], row["m"]) == ("qam", 16, 20, 2)
+    assert row["sep_low"] < 0.78225 < row["sep_high"]
+    assert row["gap_to_ml"] == pytest.approx(0.7823 / 0.6975 - 1, abs=1e-3)
+    assert "+12.2%" in capsys.readouterr().out
+    record = json.loads(Path("out/run.json").read_text())
+    assert (record["format_version"], record["seed"]) == (1, 0)
+    assert "torch" in record["versions"]
+    for name in ("sep", "ber", "gap"):
+        assert Path(f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert Path(f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
+    events = EventAccumulator("out/tensorboard/mlg").Reload()
+    curve = events.Scalars("vs_sir_db_x1000/log10_sep")
+    assert [event.step for event in curve] == [-2500, 0, 8000]
+    assert curve[1].value == pytest.approx(math.log10(row["sep"]))
+    assert events.PluginTagToContent("hparams")
+    assert "sep" in EventAccumulator("out/tensorboard").Reload().Tags()["images"]
+
+
+def test_a_points_draws_depend_on_the_seed_and_the_point_alone(command):
+    words = (*SMALL, "method=monte_carlo", "method.max_trials=1e4", "detectors=[mlg]")
+    rows = command(*words, "sweep.values=[0,8]", "seed=0")
+    first = Path("out/results.csv").read_bytes()
+    command(*words, "sweep.values=[0,8]", "seed=0")
+    assert Path("out/results.csv").read_bytes() == first
+    assert command(*words, "sweep.values=[8]") == rows[1:]
+    assert command(*words, "sweep.values=[8]", "seed=1") != rows[1:]
+
+
+def test_no_errors_shows_a_bound_beside_the_computed_value(command, capsys):
+    computed, counted = command(
+        "constellation.order=4",
+        "channel.snr_db=20",
+        "method=both",
+        "method.max_trials=1000",
+        "detectors=[ml]",
+        "sweep.axis=inr_db",
+        "sweep.values=[2]",
+    )
+    assert computed["sep"] == pytest.approx(5.107278e-13, rel=1e-3, abs=0)
+    assert (counted["errors"], counted["trials"]) == (0, 1000)
+    assert "<3.68e-03" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "column", "values"),
+    [
+        (["sweep.axis=m", "sweep.values=[0.5,5]", "constellation=apsk"], "m", [0.5, 5]),
+        (["channel=awgn", "sweep.values=[3]", "constellation=pam"], "snr_db", [3]),
+        (["channel=constant_amplitude", "sweep.values=[3]"], "inr_db", [17]),
+        (["constellation=hexagonal", "constellation.order=7", "sweep.values=[3]"], "ber", [None]),
+    ],
+)
+def test_axes_channels_and_shapes(command, words, column, values):
+    assert [row[column] for row in command(*SMALL, "detectors=[mlg0]", *words)] == values
+
+
+def test_a_users_detector_is_one_class_and_one_yaml(command):
+    Path("my_detector.py").write_text(
+        "import mlg\n\nclass Mine(mlg.Detector):\n"
+        "    def logits(self, y):\n        return -self.residuals(y).abs()\n"
+    )
+    Path("conf/detector").mkdir(parents=True)
+    Path("conf/detector/mine.yaml").write_text("_target_: my_detector.Mine\nlabel: _my $ [b]\n")
+    (row,) = command("--config-dir=conf", *SMALL, "detectors=[mine]", "sweep.values=[8]")
+    assert row["sep"] == pytest.approx(0.4078295, rel=1e-3)
+
+
+def test_a_file_name_stays_text(command):
+    Path("=a$_$.csv").write_text("i,q\n1,0\n-1,0\n")
+    (row,) = command(
+        "constellation=file", "constellation.path='=a$_$.csv'", "detectors=[ml]", "sweep.values=[0]"
+    )
+    assert (row["constellation"], row["order"]) == ("'=a$_$", 2)
+
+
+def test_regions(command):
+    rows = command("experiment=regions", "channel.inr_db=20", "pixels=64")
+    assert [row["sep"] for row in rows] == pytest.approx([0.7823, 0.8013, 0.8482, 0.6975], rel=1e-3)
+    assert Path("out/regions.pdf").exists()
