@@ -17,7 +17,7 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed
-	cp -R mlg build/typed/ && cp -R conf experiments build/typed/mlg/
+	cp -R mlg build/typed/ && cp -R conf experiments models build/typed/mlg/
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache mlg ../../benchmarks
 
@@ -33,5 +33,5 @@ clean:
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip show --quiet torch 2>/dev/null || $(BIN)/pip install $(TORCH)
-	$(BIN)/pip install -e '.[dev]'
+	$(BIN)/pip install --quiet -e '.[dev]'
 	touch $@

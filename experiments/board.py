@@ -8,14 +8,19 @@ from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 
 from mlg.plots import style
+from mlg.storage import plain_name
 
 # Steps are integers, so they count thousandths: TensorBoard shows −2.5 dB as −2.5k.
 _STEPS_PER_UNIT = 1000
+_SETTINGS = (
+    *("scenario", "constellation", "order", "channel", "phase", "snr_db", "inr_db", "m"),
+    *("detector", "method", "pilots", "seed"),
+)
 
 
 class Board:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, seed: int) -> None:
+        self._folder, self._seed = folder, seed
         self._writers: dict[str, Any] = {}
 
     def scalar(self, series: str, tag: str, value: float, step: int) -> None:
@@ -33,12 +38,11 @@ class Board:
             if row.get("gap_to_ml") is not None:
                 self.scalar(series, f"{tag}/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
 
-    def hparams(self, series: str, settings: dict[str, Any], metrics: dict[str, Any]) -> None:
-        settings, metrics = (
-            {k: v for k, v in d.items() if v is not None} for d in (settings, metrics)
-        )
-        tagged = {f"summary/{name}": value for name, value in metrics.items()}
-        self._writer(series).add_hparams(settings, tagged, run_name=".")
+    def hparams(self, series: str, row: dict[str, Any], metrics: dict[str, Any]) -> None:
+        """A line of the hparams table: what a row of results was run with, and how it did."""
+        settings = {key: row[key] for key in _SETTINGS if row.get(key) is not None}
+        tagged = {f"summary/{name}": value for name, value in metrics.items() if value is not None}
+        self._writer(series).add_hparams({"seed": self._seed} | settings, tagged, run_name=".")
 
     def figure(self, tag: str, figure: Figure, step: int = 0, series: str = "") -> None:
         self._writer(series).add_image(tag, style.pixels(figure), step, dataformats="HWC")
@@ -53,5 +57,7 @@ class Board:
             for stale in self._folder.rglob("events.out.tfevents.*"):
                 stale.unlink()
         if series not in self._writers:
-            self._writers[series] = SummaryWriter(str(self._folder / series), flush_secs=5)
+            self._writers[series] = SummaryWriter(
+                str(self._folder / plain_name(series)), flush_secs=5
+            )
         return self._writers[series]

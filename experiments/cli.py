@@ -21,7 +21,7 @@ from mlg.experiments.config import typed
 from mlg.experiments.run import Run
 from mlg.limits import InputError
 
-EXPERIMENTS = ("compare", "regions")
+EXPERIMENTS = ("compare", "regions", "design", "design_compare", "train", "benchmark")
 _BAD_INPUT = (InputError, HydraException, OmegaConfBaseException, YAMLError, OSError)
 _DEBUGGING = os.environ.get("HYDRA_FULL_ERROR") == "1"
 
@@ -44,7 +44,8 @@ def _job(raw: DictConfig) -> None:
             config = typed(module.Config, raw)
             limits.seed(config.seed)
             run = Run(folder, config)
-            module.run(config, run)
+            with contextlib.closing(run.board):
+                module.run(config, run)
             run.finish()
     finally:
         with contextlib.suppress(OSError):
@@ -55,8 +56,8 @@ def _job(raw: DictConfig) -> None:
 def _one_line_errors() -> Iterator[None]:
     try:
         yield
-    except KeyboardInterrupt:
-        print("mlg: interrupted", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        print("mlg: interrupted", *stop.args, sep="; ", file=sys.stderr)
         sys.exit(130)
     except _BAD_INPUT as error:
         if _DEBUGGING:

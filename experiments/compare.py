@@ -5,7 +5,7 @@ import statistics
 import sys
 from dataclasses import dataclass
 
-from mlg.experiments import components, points, terminal
+from mlg.experiments import components, entrants, points, terminal
 from mlg.experiments.config import BaseConfig
 from mlg.experiments.points import SweepConfig
 from mlg.experiments.run import Run
@@ -23,7 +23,8 @@ class Config(BaseConfig):
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
     axis, channels = points.along(config.sweep, config.channel)
-    entrants = components.entrants(config.detectors, constellation, channels[0])
+    name = components.constellation_name(config.constellation)
+    entered = entrants.listed(config.detectors, constellation, channels)
     config.method.check()
     swept = "channel.inr_db" if axis == "sir_db" else f"channel.{axis}"
     if any(override.startswith(f"{swept}=") for override in out.overrides):
@@ -31,11 +32,11 @@ def run(config: Config, out: Run) -> None:
 
     rows = []
     for channel in terminal.track(channels, "Comparing"):
-        detectors = {each.name: each.build(constellation, channel) for each in entrants}
+        detectors = {each.name: each.build(constellation, channel) for each in entered}
         scores = score(detectors, channel, config.method, points.seed_at(config.seed, channel))
-        rows += [points.columns(config, constellation.order, channel) | row for row in scores]
+        rows += [points.columns(name, constellation.order, channel) | row for row in scores]
     out.table(rows)
-    labels = {each.name: each.label for each in entrants}
+    labels = {each.name: each.label for each in entered}
     _print(rows, labels, axis, config.method)
     _draw(rows, labels, axis, out)
     _log(rows, axis, config, out)
@@ -75,17 +76,16 @@ def _draw(rows: list[Row], labels: dict[str, str], axis: str, out: Run) -> None:
 
 
 def _log(rows: list[Row], axis: str, config: Config, out: Run) -> None:
-    fixed = ("constellation", "order", "channel", "phase", "snr_db", "inr_db", "m")
-    moving = "inr_db" if axis == "sir_db" else axis
     for name in config.detectors:
         for index, part in enumerate(config.method.parts):
             own, series = _select(rows, name, part), f"{name}_{part}" if index else name
             out.board.curve(series, own, axis)
-            settings = {key: own[0][key] for key in (*fixed, "detector", "method") if key != moving}
             logs = [math.log10(row["sep"] if row["sep_low"] else row["sep_high"]) for row in own]
             gaps = [100 * row["gap_to_ml"] for row in own if row["gap_to_ml"] is not None]
             metrics = {
                 "mean_log10_sep": statistics.fmean(logs),
                 "worst_gap_to_ml_percent": max(gaps, default=None),
             }
-            out.board.hparams(series, settings | {"axis": axis, "seed": config.seed}, metrics)
+            out.board.hparams(
+                series, own[0] | {"inr_db" if axis == "sir_db" else axis: None}, metrics
+            )

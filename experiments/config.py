@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 @dataclass
 class ConstellationConfig:
-    name: str
+    name: str | None
     order: int | None
     path: str | None = None
 

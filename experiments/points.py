@@ -9,7 +9,7 @@ import numpy as np
 import mlg
 from mlg import limits
 from mlg.experiments import components
-from mlg.experiments.config import BaseConfig, ChannelConfig
+from mlg.experiments.config import ChannelConfig
 from mlg.limits import InputError
 
 AXES = {"sir_db": "SIR (dB)", "inr_db": "INR (dB)", "snr_db": "SNR (dB)", "m": "m"}
@@ -53,13 +53,13 @@ def along(sweep: SweepConfig, config: ChannelConfig) -> tuple[str, list[mlg.Chan
     return axis, channels
 
 
-def columns(config: BaseConfig, order: int, channel: mlg.Channel) -> dict[str, Any]:
+def columns(constellation: str, order: int, channel: mlg.Channel) -> dict[str, Any]:
     """The leading columns of ``results.csv``. What a channel lacks is None."""
     inr_db = channel.settings.get("inr_db")
     return {
-        "constellation": components.constellation_name(config.constellation),
+        "constellation": constellation,
         "order": order,
-        "channel": config.channel.name,
+        "channel": next(k for k, kind in components.CHANNELS.items() if type(channel) is kind),
         "phase": channel.settings.get("phase"),
         "snr_db": channel.snr_db,
         "inr_db": inr_db,

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from mlg import limits
-from mlg.experiments import components, points, terminal
+from mlg.experiments import components, entrants, points, terminal
 from mlg.experiments.config import BaseConfig
 from mlg.experiments.run import Run
-from mlg.experiments.scoring import MethodConfig, score
+from mlg.experiments.scoring import score
 from mlg.plots import regions
 
 
@@ -20,31 +20,31 @@ class Config(BaseConfig):
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
     channel = components.channel(config.channel)
-    entrants = components.entrants(config.detectors, constellation, channel)
+    entered = entrants.listed(config.detectors, constellation, [channel])
     limits.integer("pixels", config.pixels, 16, 4000)
     if config.extent is not None:
         limits.real("extent", config.extent, 1e-3, 1e6)
 
-    detectors = {each.name: each.build(constellation, channel) for each in entrants}
-    point = points.columns(config, constellation.order, channel)
-    with terminal.bar() as bar:
-        task = bar.add_task("Mapping", total=2)
-        rows = [point | row for row in score(detectors, channel, MethodConfig("quadrature"))]
-        bar.advance(task)
+    detectors = {each.name: each.build(constellation, channel) for each in entered}
+    name = components.constellation_name(config.constellation)
+    point = points.columns(name, constellation.order, channel)
+    with terminal.Meter("Mapping") as meter:
+        meter.show(0)
+        rows = [point | row for row in score(detectors, channel)]
+        meter.show(0.5)
         panels = [
             (f"{each.label}, SEP {terminal.rate(row)}", detectors[each.name])
-            for each, row in zip(entrants, rows, strict=True)
+            for each, row in zip(entered, rows, strict=True)
         ]
         figure = regions.side_by_side(panels, points.title(point), config.extent, config.pixels)
         out.table(rows)
         out.figure("regions", figure)
-        bar.advance(task)
     body = [
         [each.label, terminal.rate(row), terminal.gap(row), terminal.rate(row, "ber")]
-        for each, row in zip(entrants, rows, strict=True)
+        for each, row in zip(entered, rows, strict=True)
     ]
     header = ["Detector", "SEP", "gap to ML", "BER"]
     terminal.table(points.title(point), header, body, "Quadrature, each value within 0.1 %.")
     for row in rows:
         metrics = {key: row[key] for key in ("sep_low", "sep_high", "gap_to_ml")}
-        out.board.hparams(row["detector"], point | {"detector": row["detector"]}, metrics)
+        out.board.hparams(row["detector"], row, metrics)

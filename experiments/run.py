@@ -18,14 +18,14 @@ from mlg.plots import style
 from mlg.storage import atomic
 
 FORMAT_VERSION = 1
-_PACKAGES = ("mlg", "torch", "numpy", "scipy", "numba", "hydra-core")
+_PACKAGES = ("mlg", "torch", "numpy", "scipy", "numba", "hydra-core", "lightning")
 
 
 class Run:
     def __init__(self, folder: Path, config: BaseConfig) -> None:
         self.folder, self.config = folder, config
         self.overrides = list(HydraConfig.get().overrides.task)
-        self.board = Board(folder / "tensorboard")
+        self.board = Board(folder / "tensorboard", config.seed)
 
     def path(self, name: str) -> Path:
         """Where to write a file. From now on an earlier run's record no longer describes it."""
@@ -49,7 +49,6 @@ class Run:
         self.board.figure(name, figure)
 
     def finish(self) -> None:
-        self.board.close()
         record = {
             "format_version": FORMAT_VERSION,
             "experiment": self.config.experiment,

@@ -8,17 +8,17 @@ from mlg import limits
 from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import TOLERANCE, Estimate, tolerance
 from mlg.evaluation.error_rates import rates
-from mlg.evaluation.monte_carlo import stopping_rule
+from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, stopping_rule
 
 Row = dict[str, Any]
 
 
 @dataclass
 class MethodConfig:
-    name: str
+    name: str = "quadrature"
     tol: float = TOLERANCE
-    target_errors: int | None = None
-    max_trials: int = 1
+    target_errors: int | None = TARGET_ERRORS
+    max_trials: int = MAX_TRIALS
     confidence: float = 0.95
 
     def check(self) -> None:
@@ -32,9 +32,13 @@ class MethodConfig:
 
 
 def score(
-    detectors: dict[str, mlg.Detector], channel: mlg.Channel, method: MethodConfig, seed: int = 0
+    detectors: dict[str, mlg.Detector],
+    channel: mlg.Channel,
+    method: MethodConfig | None = None,
+    seed: int = 0,
 ) -> list[Row]:
     """One row for each method and detector, with its gap to exact ML."""
+    method = method or MethodConfig()
     entered = list(detectors.values())
     exact = [type(each) is mlg.MLDetector and each.channel is channel for each in entered]
     if not any(exact):

@@ -1,7 +1,7 @@
 """What the user sees while a run goes on: progress on stderr, tables on stdout."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from rich import box, progress
 from rich.console import Console
@@ -11,15 +11,38 @@ from rich.text import Text
 T = TypeVar("T")
 
 
-def bar() -> progress.Progress:
-    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
-    text = progress.TextColumn("{task.description}", markup=False)
-    return progress.Progress(text, *columns, console=Console(stderr=True))
+class Meter:
+    """A progress bar. It opens at the first ``show``, so input refused earlier gets one line."""
+
+    def __init__(self, description: str) -> None:
+        self._bar = progress.Progress(
+            progress.TextColumn(description),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            console=Console(stderr=True),
+        )
+        self._task = self._bar.add_task("", total=1)
+
+    def show(self, share: float, status: str = "") -> None:
+        self._bar.start()
+        self._bar.update(self._task, completed=min(share, 0.99), description=status)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *details: object) -> None:
+        if self._bar.live.is_started:
+            self._bar.update(self._task, completed=None if failure else 1)
+            self._bar.stop()
 
 
 def track(items: Sequence[T], description: str) -> Iterable[T]:
-    with bar() as shown:
-        yield from shown.track(items, description=description)
+    with Meter(description) as meter:
+        for index, item in enumerate(items):
+            meter.show(index / len(items))
+            yield item
 
 
 def rate(row: dict[str, Any], name: str = "sep") -> str:
@@ -30,7 +53,7 @@ def rate(row: dict[str, Any], name: str = "sep") -> str:
     if low <= 0:
         return f"<{high:.2e}"
     text = f"{value:.4f}" if value >= 0.1 else f"{value:.3e}"
-    if row["method"] == "quadrature":
+    if row["method"] != "monte_carlo":
         return text
     spread = 100 * max(high - value, value - low) / value
     return f"{text} ±{spread:.{int(spread < 10)}f}%"

@@ -3,6 +3,9 @@
 The names below are the public interface. Everything else may change.
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
@@ -12,6 +15,7 @@ from mlg.evaluation.error_rates import ber, confusion, sep
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
 from mlg.evaluation.monte_carlo import simulate
+from mlg.search.evolution import design_de
 from mlg.series import phase_variance, truncation_index
 
 __all__ = [
@@ -27,6 +31,7 @@ __all__ = [
     "NakagamiChannel",
     "ber",
     "confusion",
+    "design_de",
     "differentiable_sep",
     "gmi",
     "mutual_information",
@@ -35,3 +40,10 @@ __all__ = [
     "simulate",
     "truncation_index",
 ]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    """``mlg.models`` brings in Lightning, so it loads on first use."""
+    if name == "models":
+        return _importlib.import_module("mlg.models")
+    raise AttributeError(f"module 'mlg' has no attribute {name!r}")

@@ -6,7 +6,12 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = {"mlg": "mlg", "conf": "mlg/conf", "experiments": "mlg/experiments"}
+FOLDERS = {
+    "mlg": "mlg",
+    "conf": "mlg/conf",
+    "experiments": "mlg/experiments",
+    "models": "mlg/models",
+}
 
 
 def test_the_wheel_is_complete_and_runs_beside_a_users_own_models_and_conf(tmp_path):

@@ -1,9 +1,10 @@
 """What every channel does: draw its disturbance and, where it is known, give its density."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -40,6 +41,13 @@ class Channel(nn.Module):
     def settings(self) -> dict[str, Any]:
         """The arguments that would build this channel again."""
         return {name: getattr(self, name) for name in self._CHECKS if hasattr(self, name)}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        changed = copy.copy(self)
+        for name, value in changes.items():
+            setattr(changed, limits.choice("setting", name, self.settings), value)
+        return changed
 
     @property
     def gain(self) -> float:

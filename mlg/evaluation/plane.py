@@ -37,7 +37,7 @@ class Plane:
         """One cell, outside which no probability fits a double."""
         half: float = abs(self.points).max() + self.law.ring + math.sqrt(1500 / self.law.decay)
         # Off centre, so that no cell edge lies along an axis of symmetry, where decisions tie.
-        return half * np.array([[-1.0732, -1.1415, 2.1708, 2.2361]])
+        return np.array([[side * half for side in (-1.0732, -1.1415, 2.1708, 2.2361)]])
 
     def resolve(self, cells: Floats, cutoff: float) -> tuple[Floats, Floats, float]:
         """Split cells until each is smooth, or holds a probability of ``cutoff`` at most.

@@ -26,15 +26,16 @@ class Law(NamedTuple):
 
 
 @inline
-def _locate(w: float) -> tuple[np.uint64, float]:
-    """The table cell of w ≥ 1 and the place within it, both read off the float's bits."""
+def locate(w: float) -> tuple[np.uint64, float, float]:
+    """The table cell of w ≥ 1, the place t within it, and dt/dw, all read off the float's bits."""
     bits = np.float64(w if w < TOP else TOP).view(np.int64)
     cell = (bits >> _SHIFT) - (1023 << CELL_BITS)
-    return np.uint64(cell), float(bits & (2**_SHIFT - 1)) * 2.0**-_SHIFT
+    per_w = np.int64((2046 + CELL_BITS - (bits >> 52)) << 52).view(np.float64)
+    return np.uint64(cell), float(bits & (2**_SHIFT - 1)) * 2.0**-_SHIFT, float(per_w)
 
 
 @inline
-def _cubic(table: Floats, cell: np.uint64, column: int, t: float) -> float:
+def cubic(table: Floats, cell: np.uint64, column: int, t: float) -> float:
     high: float = table[cell, column, 0] * t + table[cell, column, 1]
     low: float = table[cell, column, 2] * t + table[cell, column, 3]
     return high * (t * t) + low
@@ -42,26 +43,26 @@ def _cubic(table: Floats, cell: np.uint64, column: int, t: float) -> float:
 
 @inline
 def _separable(law: Law, u: float, v: float) -> float:
-    cell_u, t_u = _locate(1 + law.scale * (u * u))
-    cell_v, t_v = _locate(1 + law.scale * (v * v))
-    tabulated = _cubic(law.table, cell_u, 0, t_u) + _cubic(law.table, cell_v, 0, t_v)
+    cell_u, t_u, _ = locate(1 + law.scale * (u * u))
+    cell_v, t_v, _ = locate(1 + law.scale * (v * v))
+    tabulated = cubic(law.table, cell_u, 0, t_u) + cubic(law.table, cell_v, 0, t_v)
     return law.offset - law.decay * (u * u + v * v) + tabulated
 
 
 @inline
 def _polar(law: Law, u: float, v: float) -> float:
     z = u * u + v * v
-    cell, t = _locate(1 + law.scale * z)
+    cell, t, _ = locate(1 + law.scale * z)
     q = math.sqrt(z + 1 / law.scale)
     value = law.offset - law.decay * ((q - law.ring) ** 2 if law.ring else z)
-    value += _cubic(law.table, cell, 0, t)
+    value += cubic(law.table, cell, 0, t)
     if law.table.shape[1] == 1:
         return value
     shrink = 1 / q
     x, norm = u * shrink, z * shrink * shrink
     previous, harmonic, total = 1.0, x, 1.0
     for k in range(1, law.table.shape[1]):
-        total += _cubic(law.table, cell, k, t) * harmonic
+        total += cubic(law.table, cell, k, t) * harmonic
         previous, harmonic = harmonic, 2 * x * harmonic - norm * previous
     return value + math.log(total)
 
@@ -99,8 +100,8 @@ def sag(
     near_v = max(v, -v - height, 0.0) ** 2
     if not law.separable:
         near_u = near_v = near_u + near_v
-    row_u = _locate(1 + law.scale * near_u)[0] >> np.uint64(BEND_BITS)
-    row_v = _locate(1 + law.scale * near_v)[0] >> np.uint64(BEND_BITS)
+    row_u = locate(1 + law.scale * near_u)[0] >> np.uint64(BEND_BITS)
+    row_v = locate(1 + law.scale * near_v)[0] >> np.uint64(BEND_BITS)
     return law.bend[row_u, side] * width**2 / 8, law.bend[row_v, side] * height**2 / 8
 
 

@@ -35,7 +35,7 @@ def error_rates(series: Series, frame: Frame, rate: str = "sep") -> Figure:
                 own = [row for row in rows if row["method"] == method]
                 x, y, low, high = _columns(own, frame.column, rate, f"{rate}_low", f"{rate}_high")
                 y = np.where(low > 0, y, np.nan)
-                shown = dict(look, mfc="none")
+                shown: dict[str, Any] = dict(look, mfc="none")
                 if method == "monte_carlo":
                     shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
                     axes.errorbar(x, y, (y - low, high - y), elinewidth=0.7, capsize=1.5, **shown)

@@ -12,6 +12,14 @@ template: |
               mlg constellation=psk channel.m=5 'detectors=[mlg,ml]' 'sweep.values=[0,10,20]'
   regions   Decision regions side by side
               mlg experiment=regions constellation=psk constellation.order=8 channel.inr_db=15
+  design    A constellation that minimises the SEP, by DE or by an autoencoder
+              mlg experiment=design method=autoencoder constellation.order=8 channel.inr_db=12
+  design_compare   Both design methods over several seeds, beside standard shapes
+              mlg experiment=design_compare seconds=10 seeds=3
+  train     A learned detector: mlp, metric, conditioned or gmm
+              mlg experiment=train model=metric pilots=10000
+  benchmark   Analytic against learned detectors: accuracy, cost, pilots, robustness
+              mlg experiment=benchmark preset=quick
 
   Sweep with -m:              mlg -m channel.m=2,5 constellation=qam,psk
   One experiment's keys:      mlg experiment=regions --help

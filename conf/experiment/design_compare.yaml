@@ -1,0 +1,26 @@
+# @package _global_
+defaults:
+  - _self_
+  - /constellation: null  # choose one to start from it
+  - /channel: nakagami
+  - /detector: mlg
+  - /method@methods.de: de
+  - /method@methods.autoencoder: autoencoder
+
+experiment: design_compare
+constellation:
+  name: null
+  order: 16
+channel:
+  snr_db: 20
+  inr_db: 12
+over:
+  snr_db: null
+  inr_db: null
+  m: null
+min_distance: 0.01
+seconds: 20  # for each method and seed
+seeds: 5  # seed, seed + 1, …
+sweep:
+  axis: null
+  values: null

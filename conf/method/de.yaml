@@ -1,0 +1,2 @@
+name: de
+population: 40

@@ -1,0 +1,107 @@
+"""``experiment=design_compare``: both methods at equal time budgets, beside standard shapes."""
+
+import itertools
+import math
+import statistics
+from dataclasses import dataclass
+
+import mlg
+from mlg import limits
+from mlg.constellations.labelling import has_bits
+from mlg.experiments import components, designing, points, scoring, terminal
+from mlg.experiments.entrants import Entrant
+from mlg.experiments.points import SweepConfig
+from mlg.experiments.run import Run
+from mlg.plots import curves, regions, searches
+from mlg.search.search import REPORTED_TOLERANCE, Design
+
+
+@dataclass
+class Config(designing.ProblemConfig):
+    methods: dict[str, designing.MethodConfig]
+    seconds: float
+    seeds: int
+    sweep: SweepConfig
+
+
+def run(config: Config, out: Run) -> None:
+    designer = designing.Designer(config)
+    order, channel = designer.problem.order, designer.problem.channels[0]
+    axis, channels = points.along(config.sweep, config.channel)
+    methods = {name: designer.method(each) for name, each in config.methods.items()}
+    seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
+    limits.real("seconds", config.seconds, 0.1, 1e7)
+    for method in methods.values():
+        method(effort=1e-4, seconds=0.1)  # or the first run would pay for compiling and imports
+
+    rows, designs = [], {name: list[Design]() for name in methods}
+    for seed, name in terminal.track(list(itertools.product(seeds, methods)), "Designing"):
+        design = methods[name](seed=seed, seconds=config.seconds)
+        design.constellation.save(out.path(f"constellation_{name}_{seed}.csv"))
+        if design.interrupted:
+            raise KeyboardInterrupt(f"the designs so far are in {out.folder}")
+        designs[name].append(design)
+        rows += designer.rows(name, design.constellation, seed=seed, **designing.outcome(design))
+        _log(out, f"{name}_seed={seed}", design, rows[-1])
+
+    best = {name: min(own, key=lambda design: design.sep.value) for name, own in designs.items()}
+    min(best.values(), key=lambda d: d.sep.value).constellation.save(out.path("constellation.csv"))
+    labels = {name: designing.LABELS.get(name, name) for name in designs}
+    shown = {labels[name]: design.constellation for name, design in best.items()}
+    rates = {labels[name]: [design.sep.value for design in own] for name, own in designs.items()}
+    standard = {}
+    for shape in ("qam", "psk", "pam", "hexagonal")[0 if has_bits(order) else 1 :]:
+        label = components.SHAPES[shape]
+        shown[label] = getattr(mlg.Constellation, shape)(order)
+        rows += designer.rows(shape, shown[label])
+        standard[label] = designer.problem.sep(shown[label], REPORTED_TOLERANCE).value
+        rates[label] = [standard[label]]
+    out.table(rows)
+
+    picks = (min, statistics.median, max)
+    body = [[label, *(_text(pick(own)) for pick in picks)] for label, own in rates.items()]
+    note = f"{len(seeds)} seeds of {config.seconds:g} s each. Quadrature, each value within 0.01 %."
+    terminal.table(f"SEP, {designer.title()}", ["", "best", "median", "worst"], body, note)
+    panels = [
+        (f"{label}, SEP {_text(min(rates[label]))}", designer.entrant.build(each, channel))
+        for label, each in shown.items()
+    ]
+    out.figure("regions", regions.side_by_side(panels, designer.title(channel)))
+    histories = {labels[name]: own for name, own in designs.items()}
+    out.figure("search", searches.progress(histories, standard, designer.title()))
+    away(out, shown, designer.entrant, axis, channels, designer.title(channels[0], axis))
+
+
+def away(
+    out: Run,
+    shown: dict[str, mlg.Constellation],
+    entrant: Entrant,
+    axis: str,
+    channels: list[mlg.Channel],
+    title: str,
+) -> None:
+    """Each constellation's SEP away from the design point, as ``sweep.csv`` and its figure."""
+    series = []
+    for label, each in terminal.track(list(shown.items()), "Sweeping"):
+        own = [
+            points.columns(label, each.order, channel) | row
+            for channel in channels
+            for row in scoring.score({entrant.name: entrant.build(each, channel)}, channel)
+        ]
+        series.append((label, own))
+        out.board.curve(label, own, axis)
+    out.table([row for _, own in series for row in own], "sweep")
+    out.figure("sweep", curves.error_rates(series, curves.Frame(axis, points.AXES[axis], title)))
+
+
+def _text(sep: float) -> str:
+    return f"{sep:.5g}" if sep > 1e-280 else "<1e-280"
+
+
+def _log(out: Run, series: str, design: Design, row: scoring.Row) -> None:
+    for step in design.history:
+        place = round(1e3 * step.seconds)
+        out.board.scalar(series, "design/log10_sep_vs_ms", math.log10(max(step.sep, 1e-280)), place)
+    picture = searches.snapshot(design.constellation, f"SEP {_text(design.sep.value)}")
+    out.board.figure("constellation", picture, series=series)
+    out.board.hparams(series, row, {"sep": design.sep.value, "seconds": design.seconds})

@@ -1,0 +1,102 @@
+"""What ``design`` and ``design_compare`` share: the problem from the config, and its methods."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import mlg
+from mlg import limits
+from mlg.experiments import components, entrants, points, scoring
+from mlg.experiments.config import BaseConfig
+from mlg.limits import InputError
+from mlg.search.problem import Problem
+from mlg.search.search import REPORTED_TOLERANCE, Design
+
+LABELS = {"de": "DE", "autoencoder": "Autoencoder"}
+
+
+@dataclass
+class OverConfig:
+    snr_db: list[float] | None
+    inr_db: list[float] | None
+    m: list[float] | None
+
+
+@dataclass
+class MethodConfig:
+    """The keys of both methods; each method's YAML file sets its own."""
+
+    name: str
+    population: int | None = None
+    loss: str | None = None
+    receiver: str | None = None
+    restarts: int | None = None
+    steps: int | None = None
+    resume: str | None = None
+    trainer: dict[str, Any] | None = None
+
+
+@dataclass
+class ProblemConfig(BaseConfig):
+    detector: dict[str, Any]
+    over: OverConfig
+    min_distance: float
+
+
+class Designer:
+    def __init__(self, config: ProblemConfig) -> None:
+        self.config = config
+        self.entrant = entrants.chosen(config.detector)
+        given = config.constellation
+        self.start = components.constellation(given) if given.name else None
+        varied = {key: values for key, values in asdict(config.over).items() if values is not None}
+        channels = [
+            components.channel(config.channel, **dict(zip(varied, values, strict=True)))
+            for values in itertools.product(*varied.values())
+        ]
+        if not channels:
+            raise InputError("a list under `over` is empty; give it values, or null")
+        order: Any = self.start.order if self.start else given.order
+        self.problem = Problem(order, channels, self.entrant.build, config.min_distance)
+
+    def method(self, config: MethodConfig) -> Callable[..., Design]:
+        """The method with the problem and its own settings bound."""
+        options = {key: value for key, value in asdict(config).items() if value is not None}
+        name = limits.choice("method", options.pop("name"), LABELS)
+        function: Any = mlg.design_de if name == "de" else mlg.models.design_autoencoder
+        problem = self.problem
+        options |= {"start": self.start, "min_distance": problem.min_distance}
+        shared = (problem.order, problem.channels, problem.detector)
+        components.check_arguments(f"method={name}", function, *shared, **options)
+        return lambda **more: function(*shared, **options, **more)
+
+    def rows(self, name: str, found: mlg.Constellation, **more: Any) -> list[scoring.Row]:
+        """A constellation's error rates at each point designed for."""
+        method = scoring.MethodConfig("quadrature", REPORTED_TOLERANCE)
+        return [
+            points.columns(name, found.order, channel) | row | more
+            for channel in self.problem.channels
+            for row in scoring.score(
+                {self.entrant.name: self.entrant.build(found, channel)}, channel, method
+            )
+        ]
+
+    def title(self, channel: mlg.Channel | None = None, axis: str | None = None) -> str:
+        channels, order = self.problem.channels, self.problem.order
+        row = points.columns(f"M = {order}, {self.entrant.label}", order, channel or channels[0])
+        several = channel is None and len(channels) > 1
+        return (
+            f"{row['constellation']}, mean of {len(channels)} points"
+            if several
+            else points.title(row, axis)
+        )
+
+
+def outcome(design: Design) -> dict[str, Any]:
+    """Columns that describe the search. Both SEPs are means over the points designed for."""
+    return {
+        "sep_before_refinement": design.sep_before_refinement.value,
+        "sep_after_refinement": design.sep.value,
+        "seconds": design.seconds,
+    }

@@ -1,0 +1,83 @@
+"""Detectors by name: a YAML file in a ``detector`` folder, or a trained ``.pt`` file."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import hydra
+import torch
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import OmegaConf
+
+import mlg
+from mlg import limits
+from mlg.experiments.components import check_arguments
+from mlg.limits import InputError
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A detector yet to be built: its name in tables, its label in figures, and its maker."""
+
+    name: str
+    label: str
+    build: Callable[[mlg.Constellation, mlg.Channel], mlg.Detector]
+
+
+def listed(
+    names: list[str], points: mlg.Constellation, beliefs: list[mlg.Channel]
+) -> list[Entrant]:
+    """Look up detectors, and try each at both ends of a sweep, so that a misfit stops the run now."""
+    if not names or len(set(map(str, names))) < len(names):
+        raise InputError("list each detector once, as in 'detectors=[mlg,ml]'")
+    found = [named(str(name)) for name in names]
+    labels = [each.label for each in found]
+    found = [
+        Entrant(e.name, e.label if labels.count(e.label) == 1 else e.name, e.build) for e in found
+    ]
+    for each in found:
+        for belief in (beliefs[0], beliefs[-1]):
+            with torch.no_grad():
+                each.build(points, belief)._scores(belief.gain * points.points[:2])
+    return found
+
+
+def named(name: str) -> Entrant:
+    if name.endswith(".pt"):
+        return Entrant(name, mlg.models.load(name).name, partial(mlg.models.load, name))
+    return _from_options(name, options(name))
+
+
+def chosen(selected: dict[str, Any]) -> Entrant:
+    """The one that ``detector=NAME`` selected."""
+    return _from_options(HydraConfig.get().runtime.choices["detector"], dict(selected))
+
+
+def known() -> list[str]:
+    return GlobalHydra.instance().config_loader().get_group_options("detector")
+
+
+def options(name: str) -> dict[str, Any]:
+    """The contents of ``detector/<name>.yaml``, in any folder on Hydra's path."""
+    file = hydra.compose(f"detector/{limits.choice('detector', name, known())}")
+    contents: Any = OmegaConf.to_container(file.get("detector") or file, resolve=True)
+    return dict(contents)
+
+
+def _from_options(name: str, settings: dict[str, Any]) -> Entrant:
+    label, target = str(settings.pop("label", name)), str(settings.pop("_target_", ""))
+    if not target.startswith("mlg.") and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # last, so that it shadows nothing
+    try:
+        maker = hydra.utils.get_object(target)
+    except (ImportError, ValueError) as error:
+        cause = error.__cause__ or error
+        raise InputError(f"detector {name}: cannot import _target_ {target!r} ({cause})") from None
+    if not (isinstance(maker, type) and issubclass(maker, mlg.Detector)):
+        raise InputError(f"detector {name}: {target} must be a subclass of mlg.Detector")
+    check_arguments(f"detector {name}", maker, None, None, **settings)
+    return Entrant(name, label, partial(maker, **settings))

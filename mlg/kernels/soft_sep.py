@@ -1,0 +1,120 @@
+"""The compiled twin of ``Surrogate.loss``: a soft SEP and its gradient in the points."""
+
+import math
+
+import numpy as np
+
+from mlg.arrays import Floats
+from mlg.kernels.density import Law, cubic, exp, locate
+from mlg.kernels.runtime import inline, kernel
+
+BLOCK = 256  # nodes summed together, so that results do not depend on the number of threads
+
+
+@inline
+def _slope(table: Floats, cell: np.uint64, column: int, t: float) -> float:
+    """The derivative of ``cubic`` in t."""
+    high: float = 3 * table[cell, column, 0] * t + 2 * table[cell, column, 1]
+    return float(high * t + table[cell, column, 2])
+
+
+@inline
+def _axis(law: Law, u: float) -> tuple[float, float]:
+    """One axis of a separable density, and its derivative."""
+    cell, t, per_w = locate(1 + law.scale * (u * u))
+    value = cubic(law.table, cell, 0, t) - law.decay * u * u
+    return value, 2 * u * (_slope(law.table, cell, 0, t) * per_w * law.scale - law.decay)
+
+
+@inline
+def _polar(law: Law, u: float, v: float) -> tuple[float, float, float]:
+    z = u * u + v * v
+    cell, t, per_w = locate(1 + law.scale * z)
+    q, per_z = math.sqrt(z + 1 / law.scale), per_w * law.scale
+    shrink = 1 / q
+    value = law.offset - law.decay * ((q - law.ring) ** 2 if law.ring else z)
+    value += cubic(law.table, cell, 0, t)
+    radial = _slope(law.table, cell, 0, t) * per_z - law.decay * (1 - law.ring * shrink)
+    # The harmonics are Re(sᵏ) with s = (u + jv)/q, which moves with u and v both directly and via z.
+    x, y, real, imag = u * shrink, v * shrink, 1.0, 0.0
+    total, by_z, by_u, by_v = 1.0, 0.0, 0.0, 0.0
+    for k in range(1, law.table.shape[1]):
+        weight = cubic(law.table, cell, k, t)
+        by_u += k * weight * real
+        by_v -= k * weight * imag
+        real, imag = real * x - imag * y, real * y + imag * x
+        total += weight * real
+        by_z += (_slope(law.table, cell, k, t) * per_z - 0.5 * k * weight * shrink**2) * real
+    share = 1 / total
+    radial = 2 * (radial + by_z * share)
+    share *= shrink
+    return value + math.log(total), u * radial + by_u * share, v * radial + by_v * share
+
+
+@inline
+def _fill(law: Law, u: Floats, v: Floats, x: float, y: float, out: Floats) -> None:
+    """ln f at the nodes less the point (x, y), and its derivatives, as the rows of ``out``."""
+    if law.table.shape[1] == 0:
+        for n in range(len(u)):
+            out[0, n] = law.offset - law.decay * ((u[n] - x) ** 2 + (v[n] - y) ** 2)
+            out[1, n], out[2, n] = 2 * law.decay * (x - u[n]), 2 * law.decay * (y - v[n])
+    elif law.separable:
+        for n in range(len(u)):
+            first, out[1, n] = _axis(law, u[n] - x)
+            second, out[2, n] = _axis(law, v[n] - y)
+            out[0, n] = law.offset + first + second
+    else:
+        for n in range(len(u)):
+            out[0, n], out[1, n], out[2, n] = _polar(law, u[n] - x, v[n] - y)
+
+
+@kernel
+def soft_sep(
+    start: int,
+    stop: int,
+    truth: Law,
+    belief: Law,
+    nodes: Floats,
+    points: Floats,
+    temperature: float,
+    out: Floats,
+) -> None:
+    """For ``points`` [sets, M, 2] and ``nodes`` [3, n], fill ``out`` [sets, blocks, M, 3].
+
+    Its last axis holds a symbol's error probability, and their sum's derivatives in that point.
+    """
+    order, blocks = points.shape[1], out.shape[1]
+    sent, score = np.empty((order, 3, BLOCK)), np.empty((order, 3, BLOCK))
+    top, norm, correct = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    for task in range(start, stop):
+        which, block = divmod(task, blocks)
+        part = slice(block * BLOCK, (block + 1) * BLOCK)
+        u, v, weight = nodes[0][part], nodes[1][part], nodes[2][part]
+        for n in range(len(u)):
+            top[n], norm[n], correct[n] = -np.inf, 0.0, 0.0
+        for i in range(order):
+            _fill(truth, u, v, points[which, i, 0], points[which, i, 1], sent[i])
+            _fill(belief, u, v, points[which, i, 0], points[which, i, 1], score[i])
+            for n in range(len(u)):
+                top[n] = max(top[n], score[i, 0, n])
+        for i in range(order):
+            for n in range(len(u)):
+                sent[i, 0, n] = weight[n] * exp(sent[i, 0, n])
+            for n in range(len(u)):
+                score[i, 0, n] = exp((score[i, 0, n] - top[n]) / temperature)
+            for n in range(len(u)):
+                norm[n] += score[i, 0, n]
+                correct[n] += sent[i, 0, n] * score[i, 0, n]
+        for i in range(order):
+            error = by_x = by_y = 0.0
+            for n in range(len(u)):
+                share = 1 / norm[n]
+                chance = score[i, 0, n] * share
+                lost = sent[i, 0, n] * (1 - chance)
+                gained = chance * (sent[i, 0, n] - correct[n] * share) / temperature
+                error += lost
+                by_x += gained * score[i, 1, n] - lost * sent[i, 1, n]
+                by_y += gained * score[i, 2, n] - lost * sent[i, 2, n]
+            out[which, block, i, 0] = error
+            out[which, block, i, 1] = by_x
+            out[which, block, i, 2] = by_y

@@ -1,0 +1,49 @@
+"""How a design search goes."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from mlg.constellations.constellation import Constellation
+from mlg.evaluation.adaptive import FLOOR
+from mlg.plots import style
+from mlg.search.search import Design
+
+
+def snapshot(constellation: Constellation, title: str) -> Figure:
+    i, q = constellation._received(1.0)
+    reach = max(2.2, 1.05 * abs(i).max(), 1.05 * abs(q).max())
+    with style.figure(2.6, 2.6) as figure:
+        axes = figure.subplots()
+        axes.scatter(i, q, 12)
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1, title=title)
+        axes.grid(True)
+    return figure
+
+
+def progress(runs: dict[str, list[Design]], standard: dict[str, float], title: str) -> Figure:
+    """The best SEP so far, as its excess over the best of all runs: that is where they differ."""
+    best = max(min(design.history[-1].sep for own in runs.values() for design in own), FLOOR)
+
+    def excess(sep: float) -> float:
+        return 100 * (max(sep, FLOOR) / best - 1)
+
+    with style.figure() as figure:
+        axes = figure.subplots()
+        for index, (label, designs) in enumerate(runs.items()):
+            look = style.line(index) | {"marker": "none", "alpha": 0.8}
+            for design in designs:
+                times = [step.seconds for step in design.history] + [design.seconds]
+                values = [excess(step.sep) for step in (*design.history, design.history[-1])]
+                name = style.literal(label) if design is designs[0] else None
+                axes.step(times, values, where="post", label=name, **look)
+        for index, (label, sep) in enumerate(standard.items(), len(runs)):
+            colour = style.line(index)["color"]
+            axes.axhline(excess(sep), color=colour, linewidth=0.7, linestyle=":", label=label)
+        axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.set_ylim(bottom=-0.02)
+        axes.set(xlabel="Search time (s)", ylabel=f"SEP above {best:.4g} (%)")
+        axes.set_title(style.literal(title))
+        figure.legend(loc="outside lower center", ncols=3)
+        axes.grid(True)
+    return figure

@@ -1,0 +1,1 @@
+"""Constellation design: the problem, its smooth stand-in, and differential evolution."""

@@ -1,0 +1,113 @@
+"""The paper's method: differential evolution, then local refinement."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import OptimizeResult, differential_evolution
+
+from mlg import limits
+from mlg.arrays import Floats
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.analytic import MLGDetector
+from mlg.search.archive import scattered
+from mlg.search.problem import MIN_DISTANCE, DetectorMaker, Problem, as_array, normalised
+from mlg.search.refinement import POLISH_FROM, descend, polish, standard_shapes
+from mlg.search.search import Design, Search, Step
+from mlg.search.surrogate import Surrogate
+
+_EXPLORE_UNTIL = 0.15
+
+
+def design_de(
+    order: int,
+    channel: Channel | Sequence[Channel],
+    detector: DetectorMaker = MLGDetector,
+    *,
+    start: Constellation | None = None,
+    min_distance: float = MIN_DISTANCE,
+    seed: int = 0,
+    effort: float = 1.0,
+    seconds: float | None = None,
+    population: int = 40,
+    callback: Callable[[Step], None] | None = None,
+) -> Design:
+    """Minimise the SEP of ``order`` points at unit mean energy, by differential evolution.
+
+    Args:
+        channel: the operating point, or several whose mean SEP is minimised.
+        detector: the class of an analytic detector.
+        start: a constellation to start from. The result is never worse.
+        min_distance: the least distance between points, at unit mean energy.
+        effort: scales the work done. The same seed and effort give the same design.
+        seconds: a time budget in place of ``effort``.
+        callback: called now and then with the best design so far.
+
+    >>> import mlg
+    >>> found = design_de(2, mlg.AWGNChannel(snr_db=0), effort=0.05)
+    >>> print(f"{found.sep:.3f}")  # Q(√2): two opposite points
+    0.079
+    """
+    rng = np.random.default_rng(limits.seed(seed))
+    population = limits.integer("population", population, 5, 10_000)
+    search = Search(
+        Problem(order, channel, detector, min_distance), start, effort, seconds, callback
+    )
+
+    def method() -> None:
+        surrogate = Surrogate(search.problem)
+        starts = _explore(search, surrogate, population, rng)
+        search.begin_refinement()
+        starts[1:1] = standard_shapes(search)
+        while search.progress < POLISH_FROM or not search.archive.entries:
+            # After the evolved population, starts hop from the best minima found.
+            points = starts.pop(0) if starts else search.archive.propose(rng)
+            value, points = descend(search, surrogate, surrogate.cost, points, until=POLISH_FROM)
+            search.consider(value, points)
+        polish(search)
+
+    return search.run(method)
+
+
+def _explore(
+    search: Search, surrogate: Surrogate, population: int, rng: np.random.Generator
+) -> list[Floats]:
+    """Evolve a population, and return its better half, best first."""
+    problem = search.problem
+    members = np.stack([scattered(problem.order, rng) for _ in range(population)])
+    if search.start is not None:
+        members[0] = as_array(search.start)
+    search.offer(members[0])
+    due = 0.0
+
+    def objective(columns: Floats) -> Floats:
+        points = normalised(columns.T.reshape(-1, problem.order, 2))
+        search.spend(len(points) * surrogate.cost)
+        return np.asarray(np.log(surrogate(points)[0]) + problem.crowding(points)[0])
+
+    def generation(intermediate_result: OptimizeResult) -> bool:
+        nonlocal due
+        if search.progress >= due:
+            search.offer(intermediate_result.x.reshape(-1, 2))
+            due = search.progress + _EXPLORE_UNTIL / 6
+        return search.progress > _EXPLORE_UNTIL
+
+    reach = max(2.5, float(abs(members).max()))
+    found = differential_evolution(
+        objective,
+        [(-reach, reach)] * (2 * problem.order),
+        strategy="currenttobest1bin",
+        maxiter=10**9,
+        tol=0,
+        atol=1e-3,
+        recombination=0.3,
+        rng=rng,
+        callback=generation,
+        polish=False,
+        init=members.reshape(population, -1),
+        updating="deferred",
+        vectorized=True,
+    )
+    search.offer(found.x.reshape(-1, 2))
+    ranked = np.argsort(found.population_energies)[: population // 2]
+    return list(found.population[ranked].reshape(-1, problem.order, 2))

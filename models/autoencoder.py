@@ -1,0 +1,187 @@
+"""Constellation design end to end: trainable mapper → channel → differentiable receiver."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor, nn
+
+from mlg import limits
+from mlg.arrays import Floats, to_numpy
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.analytic import MLGDetector
+from mlg.limits import InputError
+from mlg.models.classifier import MLPDetector
+from mlg.models.fitting import PathLike, fit
+from mlg.models.learned import seeded
+from mlg.search.problem import MIN_DISTANCE, DetectorMaker, Problem, as_array, normalised
+from mlg.search.refinement import POLISH_FROM, polish, standard_shapes
+from mlg.search.search import Design, Search, Step
+from mlg.search.surrogate import Surrogate
+
+_START_HEAT = 3.0
+_TORCH_COST = 4  # the torch loss against the compiled one
+
+
+@dataclass(frozen=True)
+class AutoencoderDesign(Design):
+    """``receiver`` is the jointly trained network, with the points it was trained for."""
+
+    receiver: MLPDetector | None = None
+
+
+class Autoencoder(LightningModule):
+    """Several mappers side by side. An epoch anneals them all; the next restarts from the best."""
+
+    def __init__(
+        self, search: Search, seed: int, restarts: int, steps: int, loss: str, network: bool
+    ) -> None:
+        super().__init__()
+        self.search, self.seed, self.steps = search, seed, steps
+        self.cross_entropy = loss == "cross_entropy"
+        self.surrogate = Surrogate(search.problem)
+        self.mapper = nn.Parameter(torch.zeros(restarts, search.problem.order, 2))
+        self.receiver = None
+        if network:
+            channel = self.surrogate.grids[0].channel
+            self.receiver = MLPDetector(Constellation(as_array(search.problem.lattice)), channel)
+            self.receiver.scale.fill_(math.sqrt(1 + channel.gain**2 + channel.interference_power))
+        self.plain = not (network or self.cross_entropy)
+
+    def forward(self, heat: float) -> Tensor:
+        """Each mapper's log loss, with the penalty on points that crowd."""
+        points = self.mapper / (2 * self.mapper.square().mean((1, 2), keepdim=True)).sqrt()
+        values = to_numpy(points).astype(np.float64)
+        loss = _known(points, *self.search.problem.crowding(values))
+        cost = len(points) * self.surrogate.cost
+        if self.plain and points.is_cpu:
+            self.search.spend(cost)
+            return loss + _known(points, *self.surrogate(values, heat)).log()
+        self.search.spend(_TORCH_COST * cost)
+        # Single precision would lose small error rates; only Apple's GPUs have nothing else.
+        points = points if points.is_mps else points.double()
+        if self.receiver is None:
+            return loss + self.surrogate.loss(points, heat, None, self.cross_entropy).log()
+        return (
+            loss + self.surrogate.loss(points, heat, self.receiver.logits, self.cross_entropy).log()
+        )
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        groups: list[dict[str, Any]] = [{"params": [self.mapper], "betas": (0.8, 0.9)}]
+        if self.receiver is not None:
+            groups.append({"params": self.receiver.parameters()})
+        return torch.optim.Adam(groups)
+
+    def on_train_epoch_start(self) -> None:
+        search, count = self.search, len(self.mapper)
+        self.rng = np.random.default_rng([self.seed, self.current_epoch])
+        if self.receiver is not None and self.current_epoch:
+            return  # the network has learned these points, so it carries on from them
+        first = [] if search.start is None else [as_array(search.start)]
+        first += standard_shapes(search) if self.plain else []
+        starts = first[count * self.current_epoch :][:count]
+        starts += [search.archive.propose(self.rng) for _ in range(count - len(starts))]
+        self.mapper.data.copy_(torch.from_numpy(np.stack(starts)))
+        self.trainer.optimizers[0].state.pop(self.mapper, None)
+
+    def training_step(self, step: int) -> Tensor:
+        # With a network there is one long annealing, in place of one an epoch.
+        done = step / self.steps if self.receiver is None else min(self.search.progress, 1.0)
+        rates = 0.2 * self.search.problem.spacing, 5e-3
+        if self.receiver is not None:
+            rates = rates[0] / 20, rates[1]
+        for group, rate in zip(self.trainer.optimizers[0].param_groups, rates, strict=False):
+            group["lr"] = rate * (1 - done) ** 2
+        # A grid shifted at random makes each step an unbiased draw from the channel.
+        for grid in self.surrogate.grids:
+            grid.shift(self.rng.random(2).tolist())
+        return self.forward(_START_HEAT ** (1 - done)).sum()
+
+    def end_epoch(self) -> None:
+        for grid in self.surrogate.grids:
+            grid.shift()
+        with torch.no_grad():
+            values = self.forward(1.0).tolist()
+        for value, points in zip(values, self.points(), strict=True):
+            self.search.consider(value, points)
+        self.trainer.should_stop = self.search.progress >= (POLISH_FROM if self.plain else 1)
+
+    def points(self) -> Floats:
+        return normalised(to_numpy(self.mapper).astype(np.float64))
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["search"] = self.search.state()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.search.restore(checkpoint["search"])
+        self.trainer.should_stop = self.search.progress >= (POLISH_FROM if self.plain else 1)
+
+
+def _known(points: Tensor, value: Floats, slope: Floats) -> Tensor:
+    """Enter a value and gradient that were computed outside torch into the graph."""
+    change = (points - points.detach()) * torch.from_numpy(slope).to(points)
+    return torch.from_numpy(value).to(points) + change.sum((1, 2))
+
+
+def design_autoencoder(
+    order: int,
+    channel: Channel | Sequence[Channel],
+    detector: DetectorMaker = MLGDetector,
+    *,
+    start: Constellation | None = None,
+    min_distance: float = MIN_DISTANCE,
+    seed: int = 0,
+    effort: float = 1.0,
+    seconds: float | None = None,
+    loss: str = "sep",
+    receiver: str = "detector",
+    restarts: int = 6,
+    steps: int = 50,
+    checkpoint: PathLike | None = None,
+    resume: PathLike | None = None,
+    trainer: dict[str, Any] | None = None,
+    callback: Callable[[Step], None] | None = None,
+) -> AutoencoderDesign:
+    """Minimise the SEP by training a mapper. ``mlg.design_de`` describes the shared arguments.
+
+    Args:
+        loss: ``"sep"``, an annealed soft decision, or ``"cross_entropy"``.
+        receiver: ``"detector"``, or ``"network"`` for an MLP that is trained jointly.
+        restarts: how many mappers train at once; a network has one.
+        steps: Adam steps in an epoch.
+        checkpoint: a file to write after each epoch. ``resume`` carries on from one.
+        trainer: arguments for Lightning's ``Trainer``, such as ``accelerator``.
+    """
+    limits.choice("loss", loss, ("sep", "cross_entropy"))
+    network = limits.choice("receiver", receiver, ("detector", "network")) == "network"
+    restarts = 1 if network else limits.integer("restarts", restarts, 1, 1024)
+    steps, seed = limits.integer("steps", steps, 1), limits.seed(seed)
+    problem = Problem(order, channel, detector, min_distance)
+    if network and len(problem.channels) > 1:
+        raise InputError("a network receiver is trained for one operating point; give one channel")
+    search = Search(problem, start, effort, seconds, callback)
+    with seeded(seed):
+        module = Autoencoder(search, seed, restarts, steps, loss, network)
+    identity = {
+        "detector": repr([detector(problem.lattice, each) for each in problem.channels]),
+        "start": None if start is None else as_array(start).tolist(),
+        "min_distance": problem.min_distance,
+        "settings": [seed, loss, receiver, restarts, steps],
+    }
+
+    def method() -> None:
+        fit(module, identity, steps, checkpoint, resume, trainer)
+        search.begin_refinement()
+        # Polishing descends the detector's SEP, which would undo what another loss or receiver did.
+        if module.plain:
+            polish(search)
+
+    design = search.run(method)
+    if module.receiver is not None:
+        module.receiver.constellation = Constellation(module.points()[0])
+    return AutoencoderDesign(**vars(design), receiver=module.receiver)

@@ -1,0 +1,205 @@
+"""Detectors that learn the density of the residual, so they serve any constellation and SNR."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import softplus
+
+from mlg import limits
+from mlg.channels.analytic import NakagamiChannel
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.limits import InputError
+from mlg.models.learned import LearnedDetector, network
+
+_CHUNK = 2**13  # residuals in one pass, so that activations stay in the cache
+
+
+class ResidualDetector(LearnedDetector):
+    """One learned ln f(y − √S·x), shared by all symbols."""
+
+    def log_density(self, residuals: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def logits(self, y: Any) -> Tensor:
+        residuals = self.residuals(y)
+        scores = torch.cat([self.log_density(part) for part in residuals.reshape(-1).split(_CHUNK)])
+        return scores.reshape(residuals.shape).to(residuals.real.dtype)
+
+    def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
+        """A training batch: residuals, and standard complex normal numbers for the loss to use."""
+        y, symbols = super().draw(channel, count, rng)
+        residuals = y - channel.gain * self.constellation.points.detach().to(y.dtype)[symbols]
+        return residuals, _normal(count, rng).to(y.device)
+
+    def resample(
+        self, pilots: Sequence[Tensor], count: int, rng: np.random.Generator
+    ) -> tuple[Tensor, ...]:
+        return super().resample(pilots, count, rng)[0], _normal(count, rng)
+
+    def prepare(self, *batch: Tensor) -> None:
+        super().prepare(*batch)
+        self.scale.copy_(batch[0].abs().square().mean().sqrt())
+
+    def retarget(self, constellation: Constellation, channel: Channel) -> Self:
+        other = copy.deepcopy(self)
+        other.constellation = constellation
+        other.channel = self.channel.replace(snr_db=channel.snr_db)
+        return other
+
+
+def _normal(count: int, rng: np.random.Generator) -> Tensor:
+    pairs = rng.standard_normal((count, 2), np.float32) * np.float32(math.sqrt(0.5))
+    return torch.view_as_complex(torch.from_numpy(pairs))
+
+
+class GMMDetector(ResidualDetector):
+    """A Gaussian mixture, fitted by maximum likelihood. No component is narrower than the noise."""
+
+    name, steps, learning_rate = "gmm", 1000, 3e-2
+
+    def __init__(
+        self, constellation: Constellation, channel: Channel, components: int = 16
+    ) -> None:
+        count = limits.integer("components", components, 1, 1024)
+        super().__init__(constellation, channel, components=count)
+        self.shares = nn.Parameter(torch.zeros(count))
+        self.means = nn.Parameter(torch.zeros(count, 2))
+        self.roots = nn.Parameter(torch.zeros(count, 2, 2))
+
+    def prepare(self, *batch: Tensor) -> None:
+        super().prepare(*batch)
+        # Wide components near the centre: training starts from the Euclidean detector.
+        chosen = torch.arange(len(self.means)) % len(batch[0])
+        self.means.data.copy_(0.5 * self._inputs(batch[0][chosen], self.scale))
+        self.roots.data.copy_(0.6 * torch.eye(2))
+        self.shares.data.zero_()
+
+    def log_density(self, residuals: Tensor) -> Tensor:
+        spread = self.roots @ self.roots.mT
+        floor = 0.5 / self.scale**2
+        a, b, c = spread[:, 0, 0] + floor, spread[:, 0, 1], spread[:, 1, 1] + floor
+        determinant = torch.maximum(a * c - b * b, floor**2)
+        x = self._inputs(residuals, self.scale)
+        u, v = x[:, :1] - self.means[:, 0], x[:, 1:] - self.means[:, 1]
+        level = (
+            self.shares.log_softmax(0) - (2 * math.pi * self.scale**2 * determinant.sqrt()).log()
+        )
+        terms = level - (u * (c * u - 2 * b * v) + a * v * v) * (0.5 / determinant)
+        # Terms this far down add nothing, and their exponentials are slow subnormal numbers.
+        return torch.maximum(terms, terms.detach().amax(1, keepdim=True) - 60).logsumexp(1)
+
+    def loss(self, *batch: Tensor) -> Tensor:
+        return -self.log_density(batch[0]).mean()
+
+
+class MetricDetector(ResidualDetector):
+    """A Gaussian log density plus a network's correction, learned by noise contrast.
+
+    The network tells residuals from draws of a wider Gaussian. That teaches it the density
+    itself, where a classifier's loss would teach only differences between one set of points.
+    """
+
+    name, steps = "metric", 2000
+    _conditions = 0
+
+    def __init__(
+        self, constellation: Constellation, channel: Channel, width: int = 48, depth: int = 3
+    ) -> None:
+        layers = network(6 + self._conditions, width, depth, 1)
+        super().__init__(constellation, channel, width=int(width), depth=int(depth))
+        self.network = layers
+
+    def log_density(self, residuals: Tensor) -> Tensor:
+        return self._score(residuals, *self._context())
+
+    def loss(self, *batch: Tensor) -> Tensor:
+        residuals, normal, *context = batch
+        scale, conditions = context or self._context()
+        both = torch.stack([residuals, normal * scale * math.sqrt(2)])
+        rival = -(both.abs() / scale).square() / 2 - (2 * math.pi * scale**2).log()
+        odds = self._score(both, scale, conditions) - rival
+        return softplus(-odds[0]).mean() + softplus(odds[1]).mean()
+
+    def _context(self) -> tuple[Tensor, Tensor]:
+        """The residual's spread, and the network's further inputs."""
+        return self.scale, self.scale.new_empty(0)
+
+    def _score(self, residuals: Tensor, scale: Tensor, conditions: Tensor) -> Tensor:
+        x = self._inputs(residuals, scale)
+        # Inputs at the interference's scale and at the noise's: the density has detail at both.
+        fine = x * scale[..., None]
+        inputs = [2 * x, fine / (1 + fine.abs()), (fine.square().log1p() - 1) / 2]
+        inputs.append(conditions.expand(*x.shape[:-1], self._conditions))
+        correction: Tensor = self.network(torch.cat(inputs, -1))[..., 0]
+        return correction - x.square().sum(-1) - (math.pi * scale**2).log()
+
+
+class ConditionedDetector(MetricDetector):
+    """A metric that reads SNR, INR and m from its ``channel``, trained once over their ranges.
+
+    INR and m are inputs to the network. The SNR forms the residual, so every SNR is in range.
+    """
+
+    name, steps, batch_size = "conditioned", 4000, 2048
+    _conditions = 2
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        channel: Channel,
+        inr_db: Sequence[float] = (-5, 30),
+        m: Sequence[float] = (0.5, 8),
+        width: int = 64,
+        depth: int = 3,
+    ) -> None:
+        super().__init__(constellation, channel, width, depth)
+        self.options["inr_db"] = _range("inr_db", inr_db, limits.DB_RANGE)
+        self.options["m"] = _range("m", m, limits.M_RANGE)
+        self._context()
+
+    def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
+        """Residuals from 16 operating points, one from each sixteenth of either range."""
+        places = [(rng.permutation(16) + rng.random(16)) / 16 for _ in range(2)]
+        inr_db = np.interp(places[0], [0, 1], self.options["inr_db"])
+        m = np.exp(np.interp(places[1], [0, 1], np.log(self.options["m"])))
+        size = -(-count // 16)
+        channels = [channel.replace(inr_db=a, m=b) for a, b in zip(inr_db, m, strict=True)]
+        drawn = np.concatenate([each._draw(size, int(rng.integers(2**63))) for each in channels])
+        batch = torch.from_numpy(drawn).to(torch.complex64), _normal(len(drawn), rng)
+        context = self._encode(inr_db.repeat(size), m.repeat(size))
+        return tuple(part.to(self.scale.device) for part in (*batch, *context))
+
+    def retarget(self, constellation: Constellation, channel: Channel) -> Self:
+        other = super().retarget(constellation, channel)
+        other.channel = channel
+        other._context()
+        return other
+
+    def _context(self) -> tuple[Tensor, Tensor]:
+        if not isinstance(self.channel, NakagamiChannel):
+            raise InputError("a conditioned detector needs a Nakagami channel's INR and m")
+        for key in ("inr_db", "m"):
+            (low, high), value = self.options[key], self.channel.settings[key]
+            if not low <= value <= high:
+                raise InputError(
+                    f"this conditioned detector covers {key} from {low:g} to {high:g}, not "
+                    f"{value:g}; stay inside, or train it on a wider range"
+                )
+        return self._encode(self.channel.inr_db, self.channel.m)
+
+    def _encode(self, inr_db: Any, m: Any) -> tuple[Tensor, Tensor]:
+        scale, conditions = np.sqrt(1 + 10 ** (inr_db / 10)), [(inr_db - 12) / 10, np.log(m) - 0.7]
+        return self.scale.new_tensor(scale), self.scale.new_tensor(np.stack(conditions, -1))
+
+
+def _range(name: str, ends: Sequence[float], allowed: tuple[float, float]) -> list[float]:
+    pair = [limits.real(name, end, *allowed) for end in ends] if np.ndim(ends) == 1 else []
+    if len(pair) != 2 or pair[0] > pair[1]:
+        raise InputError(f"the range of {name} must be [low, high], got {ends!r}")
+    return pair

@@ -1,0 +1,169 @@
+"""Train a learned detector, on fresh draws or on a fixed number of pilots."""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor
+
+from mlg import limits
+from mlg.arrays import to_numpy
+from mlg.channels.base import Channel
+from mlg.limits import InputError
+from mlg.models.fitting import PathLike, fit
+from mlg.models.learned import LearnedDetector, seeded
+from mlg.models.residual import ConditionedDetector
+
+D = TypeVar("D", bound=LearnedDetector)
+PILOT_RANGE = (10, 10_000_000)
+_EPOCHS = 40
+_PATIENCE = 10  # epochs
+_HELD_OUT = 0.2
+_FRESH_VALIDATION = 2**14
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """How training stands after ``step`` of at most ``steps`` steps."""
+
+    step: int
+    steps: int
+    loss: float
+    validation_loss: float
+
+
+def train(
+    detector: D,
+    channel: Channel | None = None,
+    *,
+    pilots: int | None = None,
+    seed: int = 0,
+    steps: int | None = None,
+    batch_size: int | None = None,
+    learning_rate: float | None = None,
+    checkpoint: PathLike | None = None,
+    resume: PathLike | None = None,
+    trainer: dict[str, Any] | None = None,
+    callback: Callable[[Epoch], None] | None = None,
+) -> D:
+    """Train ``detector`` from scratch, in place, with one-cycle Adam, and return it.
+
+    Args:
+        channel: where samples come from; by default the detector's own.
+        pilots: all the samples it may see. A fifth of them decide when to stop and which weights
+            to keep. None draws fresh samples for every step.
+        steps, batch_size, learning_rate: None takes the model's own default.
+        checkpoint: a file to write after each epoch. ``resume`` carries on from one.
+        trainer: arguments for Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
+        callback: called after each epoch.
+    """
+    if not isinstance(detector, LearnedDetector):
+        raise InputError(f"{type(detector).__name__} has nothing to train; take one of mlg.models")
+    steps = limits.integer("steps", detector.steps if steps is None else steps, 1)
+    size = detector.batch_size if batch_size is None else batch_size
+    size = limits.integer("batch_size", size, 1, 2**20)
+    rate = detector.learning_rate if learning_rate is None else learning_rate
+    rate = limits.real("learning_rate", rate, 1e-9, 10)
+    if pilots is not None:
+        pilots = limits.integer("pilots", pilots, *PILOT_RANGE)
+        if isinstance(detector, ConditionedDetector):
+            raise InputError(
+                "a conditioned detector trains over ranges, not on pilots; drop pilots"
+            )
+        # Few pilots are learned by heart early, so the whole cycle is made shorter.
+        steps = min(steps, round(10 * math.sqrt(pilots)) + 100)
+    source = channel or detector.channel
+    module = _Training(detector, source, pilots, limits.seed(seed), steps, size, rate, callback)
+    identity = {
+        "model": [detector.name, detector.options],
+        "channel": repr(source),
+        "constellation": to_numpy(detector.constellation.coordinates).tolist(),
+        "pilots": pilots,
+        "seed": seed,
+        "steps": steps,
+        "batch_size": size,
+        "learning_rate": rate,
+    }
+    fit(module, identity, module.epoch_steps, checkpoint, resume, trainer)
+    if pilots is not None:
+        detector.load_state_dict(module.best["weights"])
+    return detector.eval()
+
+
+def pilot_stream(seed: int) -> np.random.Generator:
+    """The stream that pilots come from, so that every detector can be given the same ones."""
+    return np.random.default_rng([seed, 0])
+
+
+class _Training(LightningModule):
+    def __init__(
+        self,
+        detector: LearnedDetector,
+        channel: Channel,
+        pilots: int | None,
+        seed: int,
+        steps: int,
+        size: int,
+        rate: float,
+        callback: Callable[[Epoch], None] | None,
+    ) -> None:
+        super().__init__()
+        self.detector, self.source, self.callback = detector.train(), channel, callback
+        self.seed, self.size, self.rate = seed, size, rate
+        self.epoch_steps = -(-steps // _EPOCHS)
+        self.steps = steps
+        drawn = detector.draw(channel, pilots or _FRESH_VALIDATION, pilot_stream(seed))
+        held = round(_HELD_OUT * pilots) if pilots else len(drawn[0])
+        self.validation = [part[:held] for part in drawn]
+        self.pilots = [part[held:] for part in drawn] if pilots else None
+        with seeded(seed):
+            detector.prepare(*(self.pilots or drawn))
+        self.best: dict[str, Any] = {"loss": math.inf, "epoch": 0, "weights": None}
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.detector.parameters(), betas=(0.9, 0.99), fused=True)
+
+    def on_train_epoch_start(self) -> None:
+        # A stream for each epoch, so that a resumed run repeats an unbroken one.
+        self.rng = np.random.default_rng([self.seed, 1 + self.current_epoch])
+        self.losses: list[Tensor] = []
+
+    def training_step(self, _: int) -> Tensor:
+        done = (self.global_step + 0.5) / self.steps
+        self.trainer.optimizers[0].param_groups[0]["lr"] = self.rate * min(done, (1 - done) / 4) * 5
+        self.trainer.should_stop = self.global_step + 1 >= self.steps
+        if self.pilots is None:
+            batch = self.detector.draw(self.source, self.size, self.rng)
+        else:
+            batch = self.detector.resample(self.pilots, self.size, self.rng)
+        loss = self.detector.loss(*(part.to(self.device) for part in batch))
+        self.losses.append(loss.detach())
+        return loss
+
+    def end_epoch(self) -> None:
+        with torch.no_grad():
+            blocks = zip(*(part.split(2**14) for part in self.validation), strict=True)
+            sums = [len(b[0]) * self.detector.loss(*(x.to(self.device) for x in b)) for b in blocks]
+        loss = float(sum(sums)) / len(self.validation[0])
+        if not math.isfinite(loss):
+            raise InputError("training diverged; lower the learning_rate")
+        if loss < self.best["loss"]:
+            weights = copy.deepcopy(self.detector.state_dict())
+            self.best = {"loss": loss, "epoch": self.current_epoch, "weights": weights}
+        stale = self.pilots is not None and self.current_epoch - self.best["epoch"] >= _PATIENCE
+        self.trainer.should_stop = stale or self.global_step >= self.steps
+        if self.callback:
+            self.callback(
+                Epoch(self.global_step, self.steps, float(torch.stack(self.losses).mean()), loss)
+            )
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint.update(best=self.best, finished=self.trainer.should_stop)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.best, self.trainer.should_stop = checkpoint["best"], checkpoint["finished"]
