@@ -6,7 +6,7 @@ import sys
 from dataclasses import dataclass
 
 from mlg.experiments import components, entrants, points, terminal
-from mlg.experiments.config import BaseConfig
+from mlg.experiments.config import BaseConfig, ConstellationConfig
 from mlg.experiments.points import SweepConfig
 from mlg.experiments.run import Run
 from mlg.experiments.scoring import MethodConfig, Row, score
@@ -15,6 +15,7 @@ from mlg.plots import curves
 
 @dataclass
 class Config(BaseConfig):
+    constellation: ConstellationConfig
     detectors: list[str]
     sweep: SweepConfig
     method: MethodConfig

@@ -10,6 +10,7 @@ from typing import Any
 import mlg
 from mlg import limits
 from mlg.experiments.config import ChannelConfig, ConstellationConfig
+from mlg.experiments.link import Link
 from mlg.limits import InputError
 
 SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
@@ -43,6 +44,11 @@ def channel(config: ChannelConfig, **changes: float) -> mlg.Channel:
     name = limits.choice("channel", settings.pop("name"), CHANNELS)
     check_arguments(f"channel={name}", CHANNELS[name], **settings)
     return CHANNELS[name](**settings)
+
+
+def link(config: ChannelConfig, **changes: float) -> Link:
+    truth = channel(config, **changes)
+    return Link(truth, truth, truth)
 
 
 def check_arguments(what: str, maker: Callable[..., Any], /, *args: Any, **options: Any) -> None:

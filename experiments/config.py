@@ -18,7 +18,7 @@ class ConstellationConfig:
 @dataclass
 class ChannelConfig:
     name: str
-    snr_db: float
+    snr_db: float | None
     inr_db: float | None
     m: float | None = None
     phase: str | None = None
@@ -28,8 +28,18 @@ class ChannelConfig:
 class BaseConfig:
     experiment: str
     seed: int
-    constellation: ConstellationConfig
     channel: ChannelConfig
+
+
+@dataclass
+class PresetConfig:
+    effort: float
+    scenarios: list[str]
+    seeds: int
+    pilots: list[int]
+    sir_step_db: float
+    snr_step_db: float
+    tol: float
 
 
 def typed(schema: type[T], raw: DictConfig) -> T:

@@ -8,7 +8,7 @@ from typing import Any
 import mlg
 from mlg import limits
 from mlg.experiments import components, entrants, points, scoring
-from mlg.experiments.config import BaseConfig
+from mlg.experiments.config import BaseConfig, ConstellationConfig
 from mlg.limits import InputError
 from mlg.search.problem import Problem
 from mlg.search.search import REPORTED_TOLERANCE, Design
@@ -39,6 +39,7 @@ class MethodConfig:
 
 @dataclass
 class ProblemConfig(BaseConfig):
+    constellation: ConstellationConfig
     detector: dict[str, Any]
     over: OverConfig
     min_distance: float

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mlg import limits
 from mlg.experiments import components, entrants, points, terminal
-from mlg.experiments.config import BaseConfig
+from mlg.experiments.config import BaseConfig, ConstellationConfig
 from mlg.experiments.run import Run
 from mlg.experiments.scoring import score
 from mlg.plots import regions
@@ -12,6 +12,7 @@ from mlg.plots import regions
 
 @dataclass
 class Config(BaseConfig):
+    constellation: ConstellationConfig
     detectors: list[str]
     pixels: int
     extent: float | None
@@ -39,12 +40,7 @@ def run(config: Config, out: Run) -> None:
         figure = regions.side_by_side(panels, points.title(point), config.extent, config.pixels)
         out.table(rows)
         out.figure("regions", figure)
-    body = [
-        [each.label, terminal.rate(row), terminal.gap(row), terminal.rate(row, "ber")]
-        for each, row in zip(entered, rows, strict=True)
-    ]
-    header = ["Detector", "SEP", "gap to ML", "BER"]
-    terminal.table(points.title(point), header, body, "Quadrature, each value within 0.1 %.")
+    terminal.detectors(points.title(point), [each.label for each in entered], rows)
     for row in rows:
         metrics = {key: row[key] for key in ("sep_low", "sep_high", "gap_to_ml")}
         out.board.hparams(row["detector"], row, metrics)

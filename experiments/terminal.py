@@ -59,12 +59,24 @@ def rate(row: dict[str, Any], name: str = "sep") -> str:
     return f"{text} ±{spread:.{int(spread < 10)}f}%"
 
 
-def gap(row: dict[str, Any]) -> str:
+def gap(row: dict[str, Any], digits: int = 1) -> str:
     excess = row["gap_to_ml"]
     if excess is None:
         return ""
     # Adding zero turns a rounded −0.0 into +0.0.
-    return f"{round(100 * excess, 1) + 0.0:+.1f}%" if excess < 9 else f"×{1 + excess:.3g}"
+    return (
+        f"{round(100 * excess, digits) + 0.0:+.{digits}f}%" if excess < 9 else f"×{1 + excess:.3g}"
+    )
+
+
+def detectors(title: str, labels: list[str], rows: list[dict[str, Any]], note: str = "") -> None:
+    """Detectors at one operating point."""
+    body = [[n, rate(r), gap(r, 2), rate(r, "ber")] for n, r in zip(labels, rows, strict=True)]
+    counted = rows[0]["method"] == "monte_carlo"
+    how = (
+        "Monte Carlo, ± at 95 % confidence." if counted else "Quadrature, each value within 0.1 %."
+    )
+    table(title, ["Detector", "SEP", "gap to ML", "BER"], body, f"{how} {note}")
 
 
 def table(title: str, header: list[str], rows: list[list[str]], note: str = "") -> None:

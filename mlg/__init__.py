@@ -11,6 +11,7 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
+from mlg.estimation import estimate_interference
 from mlg.evaluation.error_rates import ber, confusion, sep
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
@@ -33,6 +34,7 @@ __all__ = [
     "confusion",
     "design_de",
     "differentiable_sep",
+    "estimate_interference",
     "gmi",
     "mutual_information",
     "phase_variance",

@@ -25,7 +25,7 @@ from mlg.search.search import Design, Search, Step
 from mlg.search.surrogate import Surrogate
 
 _START_HEAT = 3.0
-_TORCH_COST = 4  # the torch loss against the compiled one
+_TORCH_COST, _NETWORK_COST = 4, 16  # against the compiled loss
 
 
 @dataclass(frozen=True)
@@ -51,25 +51,22 @@ class Autoencoder(LightningModule):
             channel = self.surrogate.grids[0].channel
             self.receiver = MLPDetector(Constellation(as_array(search.problem.lattice)), channel)
             self.receiver.scale.fill_(math.sqrt(1 + channel.gain**2 + channel.interference_power))
+        # Single precision would lose small error rates, and crawl through their gradients.
+        self.double()
         self.plain = not (network or self.cross_entropy)
 
     def forward(self, heat: float) -> Tensor:
         """Each mapper's log loss, with the penalty on points that crowd."""
         points = self.mapper / (2 * self.mapper.square().mean((1, 2), keepdim=True)).sqrt()
-        values = to_numpy(points).astype(np.float64)
+        values = to_numpy(points)
         loss = _known(points, *self.search.problem.crowding(values))
         cost = len(points) * self.surrogate.cost
         if self.plain and points.is_cpu:
             self.search.spend(cost)
             return loss + _known(points, *self.surrogate(values, heat)).log()
-        self.search.spend(_TORCH_COST * cost)
-        # Single precision would lose small error rates; only Apple's GPUs have nothing else.
-        points = points if points.is_mps else points.double()
-        if self.receiver is None:
-            return loss + self.surrogate.loss(points, heat, None, self.cross_entropy).log()
-        return (
-            loss + self.surrogate.loss(points, heat, self.receiver.logits, self.cross_entropy).log()
-        )
+        self.search.spend(cost * (_TORCH_COST if self.receiver is None else _NETWORK_COST))
+        logits = None if self.receiver is None else self.receiver.logits
+        return loss + self.surrogate.loss(points, heat, logits, self.cross_entropy).log()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         groups: list[dict[str, Any]] = [{"params": [self.mapper], "betas": (0.8, 0.9)}]
@@ -112,7 +109,7 @@ class Autoencoder(LightningModule):
         self.trainer.should_stop = self.search.progress >= (POLISH_FROM if self.plain else 1)
 
     def points(self) -> Floats:
-        return normalised(to_numpy(self.mapper).astype(np.float64))
+        return normalised(to_numpy(self.mapper))
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["search"] = self.search.state()
@@ -183,5 +180,5 @@ def design_autoencoder(
 
     design = search.run(method)
     if module.receiver is not None:
-        module.receiver.constellation = Constellation(module.points()[0])
+        module.receiver.float().constellation = Constellation(module.points()[0])
     return AutoencoderDesign(**vars(design), receiver=module.receiver)

@@ -50,6 +50,10 @@ class Channel(nn.Module):
         return changed
 
     @property
+    def has_density(self) -> bool:
+        return type(self)._density is not Channel._density
+
+    @property
     def gain(self) -> float:
         """√S."""
         return math.pow(10, self.snr_db / 20)

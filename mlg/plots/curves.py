@@ -51,7 +51,7 @@ def error_rates(series: Series, frame: Frame, rate: str = "sep") -> Figure:
         axes.set_yscale("log")
         axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
         axes.legend(keys.values(), keys.keys())
-        dress(axes, frame, rate.upper())
+        _dress(axes, frame, rate.upper())
     return figure
 
 
@@ -73,11 +73,25 @@ def gaps(series: Series, frame: Frame) -> Figure:
             axes.yaxis.set_major_formatter(LogFormatter())
             axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
         axes.legend()
-        dress(axes, frame, "SEP / SEP of exact ML")
+        _dress(axes, frame, "SEP / SEP of exact ML")
     return figure
 
 
-def dress(axes: Axes, frame: Frame, quantity: str) -> None:
+def spreads(series: Series, frame: Frame) -> Figure:
+    """Mean SEP over seeds, in a band from the lowest to the highest."""
+    with style.figure(3.5, 3.1) as figure:
+        axes = figure.subplots()
+        for index, (label, rows) in enumerate(series):
+            x, sep, low, high = _columns(rows, frame.column, "sep", "sep_min", "sep_max")
+            look = style.line(index)
+            axes.plot(x, sep, label=style.literal(label), mfc="none", **look)
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.15, lw=0)
+        figure.legend(loc="outside lower center", ncols=4, columnspacing=1)
+        _dress(axes, frame, "SEP")
+    return figure
+
+
+def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
     if frame.column in ("m", "pilots"):
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

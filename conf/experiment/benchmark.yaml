@@ -1,0 +1,26 @@
+# @package _global_
+defaults:
+  - _self_
+  - /channel: nakagami
+  - /preset: full
+
+experiment: benchmark
+# Each scenario sets these.
+channel:
+  snr_db: null
+  inr_db: null
+catalogue:
+  strong: {constellation: qam, order: 16, snr_db: 20, inr_db: 20, m: 2}
+  steady: {constellation: qam, order: 64, snr_db: 30, inr_db: 20, m: 5}
+  spiky: {constellation: psk, order: 8, snr_db: 15, inr_db: 15, m: 0.5}
+  weak: {constellation: qam, order: 16, snr_db: 20, inr_db: 5, m: 2}
+# The pilot and robustness studies use the first scenario.
+scenarios: ${preset.scenarios}
+seeds: ${preset.seeds}  # seed, seed + 1, …
+effort: ${preset.effort}  # scales each model's training steps
+pilots: ${preset.pilots}
+detectors: [ml, mlg, cai, euclidean]
+models: [mlp, metric, conditioned, gmm]
+trainer:  # passed to Lightning's Trainer
+  accelerator: cpu
+  devices: 1

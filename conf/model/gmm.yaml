@@ -1,0 +1,2 @@
+name: gmm
+components: 16

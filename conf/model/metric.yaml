@@ -1,0 +1,3 @@
+name: metric
+width: 48
+depth: 3

@@ -1,0 +1,4 @@
+name: mlp
+width: 128
+depth: 3
+frequencies: 8  # sine and cosine inputs for each axis

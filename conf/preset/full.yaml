@@ -1,0 +1,9 @@
+effort: 1
+# benchmark
+scenarios: [strong, steady, spiky, weak]
+seeds: 3
+pilots: [100, 300, 1000, 10000, 100000]
+# paper
+sir_step_db: 1
+snr_step_db: 2.5
+tol: 1e-3

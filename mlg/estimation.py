@@ -1,0 +1,122 @@
+"""Maximum-likelihood estimates of the interference, from samples of interference plus noise."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from mlg import limits
+from mlg.arrays import Complexes, Floats, as_complex, require_finite, to_numpy
+from mlg.channels.analytic import NakagamiChannel
+from mlg.densities import laws
+from mlg.kernels.density import evaluate
+from mlg.limits import InputError
+
+_DB = 10 / math.log(10)
+_QUICK = 20_000  # samples that choose between starts
+_STEP = 0.02
+
+
+@dataclass(frozen=True)
+class InterferenceEstimate:
+    """Each ``*_error`` is a standard error for independent samples; infinite if unidentifiable.
+
+    ``noise_power`` is in the samples' own units. ``rotation_deg``, in [−45, 45), is the angle
+    from the in-phase axis to the interference's.
+    """
+
+    m: float
+    inr_db: float
+    noise_power: float
+    rotation_deg: float
+    m_error: float
+    inr_db_error: float
+    noise_power_error: float
+    rotation_deg_error: float
+
+    def channel(self, snr_db: float) -> NakagamiChannel:
+        return NakagamiChannel(snr_db, self.inr_db, self.m)
+
+
+def estimate_interference(
+    residuals: Any, *, noise_power: float | None = 1.0, rotation_deg: float | None = 0.0
+) -> InterferenceEstimate:
+    """Fit m and the INR to residuals y − √S·x, allowing for the noise.
+
+    ``noise_power`` and ``rotation_deg`` are taken as known; None estimates them too.
+
+    >>> import torch
+    >>> samples = NakagamiChannel(0, 15, 3)(torch.zeros(10_000), torch.Generator().manual_seed(0))
+    >>> found = estimate_interference(samples)
+    >>> round(found.m), round(found.inr_db)
+    (3, 15)
+    """
+    tensor = as_complex("residuals", residuals)
+    require_finite("residuals", tensor)
+    samples = to_numpy(tensor).astype(np.complex128).ravel()
+    if len(samples) < 10 or not 0 < (power := float(np.mean(abs(samples) ** 2))) < math.inf:
+        raise InputError("estimation needs at least 10 samples, and not all of them zero")
+    samples /= math.sqrt(power)
+    if noise_power is not None:
+        noise_power = limits.real("noise_power", noise_power, 1e-300, 1e300)
+        if power / noise_power > 1.1 * 10 ** (limits.DB_RANGE[1] / 10):
+            raise InputError("the samples are over 60 dB above noise_power; check its units")
+    known = None if rotation_deg is None else limits.real("rotation_deg", rotation_deg, -360, 360)
+
+    # The parameters are ln m, ln Ω, ln of the total power over that measured, and the rotation.
+    def log_noise(x: Floats) -> float:
+        given = noise_power is not None and math.log(noise_power / power)
+        return float(x[2] - np.logaddexp(0, x[1]) if noise_power is None else given)
+
+    def cost(x: Floats, data: Complexes = samples) -> float:
+        law = laws.nakagami(math.exp(x[0]), math.exp(x[1])).law
+        return log_noise(x) - float(
+            evaluate(law, data * np.exp(-log_noise(x) / 2 - 1j * x[3])).mean()
+        )
+
+    free = np.array([True, True, noise_power is None, known is None])
+    bounds = np.array([np.log(limits.M_RANGE), np.divide(limits.DB_RANGE, _DB), (-9, 9), (-9, 9)])
+
+    def descend(start: Floats, data: Complexes) -> Floats:
+        ranges = np.where(free[:, None], bounds, start[:, None]).tolist()
+        options = {"ftol": 1e-13, "gtol": 1e-7, "eps": 1e-6}
+        first = np.clip(start, bounds[:, 0], bounds[:, 1])
+        return minimize(cost, first, (data,), method="L-BFGS-B", bounds=ranges, options=options).x
+
+    few = samples[:: max(len(samples) // _QUICK, 1)]
+    inrs = [1.0, 5.0] if noise_power is None else [math.log(max(power / noise_power - 1, 0.01))]
+    # Above m = 1 the interference gathers on the diagonals, and below it on the axes.
+    axis = float(np.angle(np.mean(samples**4))) / 4
+    starts = [
+        np.array([math.log(m), inr, 0, axis + turn if known is None else math.radians(known)])
+        for m, turn in ((0.5, 0), (3, math.pi / 4))
+        for inr in inrs
+    ]
+    x = descend(min((descend(start, few) for start in starts), key=cost), samples)
+
+    steps = np.eye(4)[free] * _STEP * [1, 1, 0.2, 0.2]
+    curvature = [
+        [cost(x + a + b) - cost(x + a - b) - cost(x - a + b) + cost(x - a - b) for b in steps]
+        for a in steps
+    ]
+    information = len(samples) * np.array(curvature) / 4
+
+    def error(slope: list[float]) -> float:
+        along = steps @ slope
+        if along.any() and np.linalg.eigvalsh(information).min() <= 0:
+            return math.inf
+        return math.sqrt(along @ np.linalg.pinv(information) @ along)
+
+    m, noise = float(np.clip(math.exp(x[0]), *limits.M_RANGE)), power * math.exp(log_noise(x))
+    return InterferenceEstimate(
+        m,
+        float(np.clip(_DB * x[1], *limits.DB_RANGE)),
+        noise_power or noise,
+        (math.degrees(x[3]) + 45) % 90 - 45,
+        m * error([1, 0, 0, 0]),
+        _DB * error([0, 1, 0, 0]),
+        0.0 if noise_power else noise * error([0, -1 / (1 + math.exp(-x[1])), 1, 0]),
+        math.degrees(error([0, 0, 0, 1])),
+    )

@@ -1,0 +1,55 @@
+"""The benchmark's leaderboard and robustness map, from rows of means over seeds."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+
+from mlg.plots import style
+
+
+def leaderboard(rows: list[dict[str, Any]], labels: dict[str, str]) -> Figure:
+    """One panel a scenario. Bars span the seeds, or the SEP's own interval if that is wider."""
+    scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
+    names = [name for name in labels if any(row["detector"] == name for row in rows)]
+    with style.figure(1.2 + 1.5 * max(len(scenarios), 1.5), 0.9 + 0.2 * len(names)) as figure:
+        grid = figure.subplots(1, len(scenarios), sharey=True, squeeze=False)[0]
+        for axes, scenario in zip(grid, scenarios, strict=True):
+            for row in (row for row in rows if row["scenario"] == scenario):
+                place = names.index(row["detector"])
+                low, high = (
+                    min(row["sep_min"], row["sep_low"]),
+                    max(row["sep_max"], row["sep_high"]),
+                )
+                sep, marker = (row["sep"], "o") if low > 0 else (high, "<")
+                colour = style.line(int(row["parameters"] > 0))["color"]
+                bar = [[max(sep - low, 0)], [max(high - sep, 0)]]
+                axes.errorbar(sep, place, xerr=bar, marker=marker, color=colour, capsize=2)
+            axes.set(title=style.literal(scenario), xlabel="SEP")
+            axes.margins(x=0.12)
+            axes.locator_params(axis="x", nbins=3)
+            axes.grid(True)
+        grid[0].set_yticks(range(len(names)), [style.literal(labels[name]) for name in names])
+        grid[0].invert_yaxis()
+    return figure
+
+
+def heat_map(rows: list[dict[str, Any]], labels: dict[str, str], title: str) -> Figure:
+    """Cells show the SEP, and are shaded by the gap to exact ML on the true channel."""
+    truths = list(dict.fromkeys(row["mismatch"] for row in rows))
+    names = [name for name in labels if any(row["detector"] == name for row in rows)]
+    gaps = np.full((len(names), len(truths)), np.nan)
+    with style.figure(7.2, 1.3 + 0.25 * len(names)) as figure:
+        axes = figure.subplots()
+        for row in rows:
+            y, x = names.index(row["detector"]), truths.index(row["mismatch"])
+            gaps[y, x] = np.nan if row["gap_to_ml"] is None else 100 * max(row["gap_to_ml"], 0)
+            text = f"{row['sep']:#.3g}" if row["sep_low"] > 0 else f"<{row['sep_high']:.0e}"
+            axes.text(x, y, text, ha="center", va="center", fontsize=7)
+        image = axes.imshow(gaps, cmap="Oranges", norm=PowerNorm(0.5, 0), aspect="auto", alpha=0.75)
+        figure.colorbar(image, label="SEP above exact ML (%)", pad=0.02)
+        axes.set_xticks(range(len(truths)), truths, rotation=30, ha="right")
+        axes.set_yticks(range(len(names)), [style.literal(labels[name]) for name in names])
+        axes.set(xlabel="True channel", title=style.literal(title))
+    return figure
