@@ -1,6 +1,7 @@
-"""Files that are either whole or absent, and safe names for them."""
+"""Files: written whole or not at all, named safely, and decoded as people save them."""
 
 import hashlib
+import json
 import os
 import re
 import uuid
@@ -25,3 +26,12 @@ def plain_name(text: str) -> str:
     """``text`` as one short folder name. Different texts give different names."""
     plain = re.sub(r"[^\w.,=+-]+|^\.", "_", text)[:100]
     return plain if plain == text else f"{plain}_{hashlib.sha256(text.encode()).hexdigest()[:6]}"
+
+
+def decode(data: bytes) -> str:
+    """Text as editors and spreadsheets save it: UTF-8, UTF-16 or UTF-32, or a Windows code page."""
+    # json's detection also knows the wide encodings without their byte-order mark.
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")

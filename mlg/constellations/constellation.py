@@ -1,6 +1,7 @@
 """A set of points with their bit labels."""
 
 import os
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -113,14 +114,18 @@ class Constellation(nn.Module):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a CSV file with the columns ``i``, ``q`` and, optionally, ``label``."""
+        """Read CSV or text, JSON, ``.npy`` or ``.mat``. Warns if the points had to be rescaled."""
         try:
-            return cls(*files.read(path))
+            loaded = cls(*files.read(path))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+        energy = float(2 * loaded.coordinates.square().mean())
+        if abs(energy - 1) > 1e-6:
+            warnings.warn(f"{path}: rescaled from mean energy {energy:.7g} to 1", stacklevel=2)
+        return loaded
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a CSV file with the header ``i,q,label``."""
+        """Write the points and labels, in the format that the suffix names."""
         files.write(path, to_numpy(self.points), to_numpy(self.labels))
 
 

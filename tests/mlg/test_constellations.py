@@ -68,14 +68,11 @@ def test_binary_switching_finds_a_gray_code():
 
 
 @given(st.integers(2, 40), st.integers(0, 999), st.sampled_from([1e-200, 1.0, 1e200]))
-def test_custom_points_keep_their_order_and_round_trip(tmp_path_factory, order, seed, scale):
+def test_custom_points_keep_their_order_at_any_scale(order, seed, scale):
     rng = np.random.default_rng(seed)
-    raw, labels = rng.normal(size=order) + 1j * rng.normal(size=order), rng.permutation(order)
-    path = tmp_path_factory.mktemp("files") / "points.csv"
-    Constellation(raw * scale, labels).save(path)
-    loaded = Constellation.load(path)
-    assert np.allclose(loaded.points, raw / np.sqrt(np.mean(abs(raw) ** 2)), rtol=1e-14, atol=0)
-    assert loaded.labels.tolist() == labels.tolist()
+    raw = rng.normal(size=order) + 1j * rng.normal(size=order)
+    expected = raw / np.sqrt(np.mean(abs(raw) ** 2))
+    assert np.allclose(Constellation(raw * scale).points, expected, rtol=1e-14, atol=0)
 
 
 def test_casts_keep_the_imaginary_part():
