@@ -4,13 +4,18 @@ TORCH ?= torch==2.13.0
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmark clean
+.PHONY: run test test-launchers lint benchmark clean
 
 run: $(VENV)/.installed
 	$(BIN)/mlg $(ARGS)
 
 test: $(VENV)/.installed
 	$(BIN)/pytest $(ARGS)
+
+# Ray listens on every interface, so these run in a network namespace that has only loopback.
+test-launchers: $(VENV)/.installed
+	$(BIN)/pip install --quiet -e '.[joblib,ray,submitit]'
+	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/pytest -m launchers $(ARGS)'
 
 # mypy reads the folders as they are installed, all under one name.
 lint: $(VENV)/.installed

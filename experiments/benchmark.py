@@ -6,7 +6,7 @@ from typing import Any
 
 from mlg import limits
 from mlg.experiments import entrants, points, studies, terminal
-from mlg.experiments.config import BaseConfig, PresetConfig
+from mlg.experiments.config import BaseConfig, ChannelConfig, PresetConfig
 from mlg.experiments.run import Run
 from mlg.experiments.scoring import Row
 from mlg.limits import InputError
@@ -14,9 +14,12 @@ from mlg.models.store import MODELS
 from mlg.models.training import PILOT_RANGE
 from mlg.plots import boards, curves
 
+_SPREAD = ("sep", "sep_min", "sep_max")
+
 
 @dataclass
 class Config(BaseConfig):
+    channel: ChannelConfig
     preset: PresetConfig
     catalogue: dict[str, studies.Scenario]
     scenarios: list[str]
@@ -32,7 +35,7 @@ def run(config: Config, out: Run) -> None:
     if not config.scenarios or not config.detectors:
         raise InputError("name at least one scenario and one analytic detector")
     for key in ("snr_db", "inr_db", "m"):
-        if any(override.startswith(f"channel.{key}=") for override in out.overrides):
+        if out.overrode(f"channel.{key}"):
             raise InputError(f"scenarios set {key}; change catalogue.{config.scenarios[0]}.{key}")
     for count in config.pilots:
         limits.integer("pilots", count, *PILOT_RANGE)
@@ -75,7 +78,9 @@ def run(config: Config, out: Run) -> None:
         series = [
             (labels[n], own) for n in labels if (own := [r for r in means if r["detector"] == n])
         ]
-        out.figure("pilots", curves.spreads(series, curves.Frame("pilots", "Pilots", title)))
+        out.figure(
+            "pilots", curves.bands(series, curves.Frame("pilots", "Pilots", title), _SPREAD, "SEP")
+        )
         for row in means:
             out.board.scalar(
                 f"pilots,{row['detector']}", "sep_vs_pilots", row["sep"], row["pilots"]

@@ -2,11 +2,10 @@
 
 import math
 import statistics
-import sys
 from dataclasses import dataclass
 
-from mlg.experiments import components, entrants, points, terminal
-from mlg.experiments.config import BaseConfig, ConstellationConfig
+from mlg.experiments import components, entrants, errors, points, terminal
+from mlg.experiments.config import LinkConfig
 from mlg.experiments.points import SweepConfig
 from mlg.experiments.run import Run
 from mlg.experiments.scoring import MethodConfig, Row, score
@@ -14,8 +13,7 @@ from mlg.plots import curves
 
 
 @dataclass
-class Config(BaseConfig):
-    constellation: ConstellationConfig
+class Config(LinkConfig):
     detectors: list[str]
     sweep: SweepConfig
     method: MethodConfig
@@ -23,28 +21,33 @@ class Config(BaseConfig):
 
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
-    axis, channels = points.along(config.sweep, config.channel)
+    axis, links = points.along(config.sweep, config.channel)
     name = components.constellation_name(config.constellation)
-    entered = entrants.listed(config.detectors, constellation, channels)
-    config.method.check()
+    method = config.method.for_channel(links[0].truth)
+    entered = entrants.listed(config.detectors, constellation, [links[0].belief, links[-1].belief])
     swept = "channel.inr_db" if axis == "sir_db" else f"channel.{axis}"
-    if any(override.startswith(f"{swept}=") for override in out.overrides):
-        print(f"note: sweep.axis={axis} replaces {swept}", file=sys.stderr)
+    if out.overrode(swept):
+        errors.note(f"sweep.axis={axis} replaces {swept}")
 
     rows = []
-    for channel in terminal.track(channels, "Comparing"):
-        detectors = {each.name: each.build(constellation, channel) for each in entered}
-        scores = score(detectors, channel, config.method, points.seed_at(config.seed, channel))
-        rows += [points.columns(name, constellation.order, channel) | row for row in scores]
+    for link in terminal.track(links, "Comparing"):
+        detectors = {each.name: link.believing(each.build, constellation) for each in entered}
+        scores = score(detectors, link.truth, method, points.seed_at(config.seed, link.truth))
+        point = points.columns(name, constellation.order, link.truth)
+        rows += [point | row | link.fit_columns() for row in scores]
     out.table(rows)
-    labels = {each.name: each.label for each in entered}
-    _print(rows, labels, axis, config.method)
+    labels = {each.name: links[0].label(each.name, each.label) for each in entered}
+    _print(rows, labels, axis, method)
     _draw(rows, labels, axis, out)
-    _log(rows, axis, config, out)
+    _log(rows, labels, axis, method, out)
 
 
 def _select(rows: list[Row], detector: str, method: str | None = None) -> list[Row]:
     return [row for row in rows if row["detector"] == detector and method in (None, row["method"])]
+
+
+def _has_gaps(rows: list[Row]) -> bool:
+    return any(row["gap_to_ml"] is not None for row in rows)
 
 
 def _print(rows: list[Row], labels: dict[str, str], axis: str, method: MethodConfig) -> None:
@@ -59,10 +62,10 @@ def _print(rows: list[Row], labels: dict[str, str], axis: str, method: MethodCon
         for name, own in series.items():
             header.append(labels[name])
             columns.append([terminal.rate(row) for row in own])
-            if name != "ml":
+            if name != "ml" and _has_gaps(own):
                 header.append("gap")
                 columns.append([terminal.gap(row) for row in own])
-        note = f"{notes[part]}. gap: SEP above exact ML. <: upper bound."
+        note = f"{notes[part]}. <: upper bound." + " gap: SEP above exact ML." * _has_gaps(rows)
         body = [list(line) for line in zip(*columns, strict=True)]
         terminal.table(f"SEP, {points.title(rows[0], axis)}", header, body, note)
 
@@ -71,14 +74,17 @@ def _draw(rows: list[Row], labels: dict[str, str], axis: str, out: Run) -> None:
     series = [(label, _select(rows, name)) for name, label in labels.items()]
     frame = curves.Frame(axis, points.AXES[axis], points.title(rows[0], axis))
     out.figure("sep", curves.error_rates(series, frame, "sep"))
-    out.figure("gap", curves.gaps(series, frame))
+    if _has_gaps(rows):
+        out.figure("gap", curves.gaps(series, frame))
     if rows[0]["ber"] is not None:
         out.figure("ber", curves.error_rates(series, frame, "ber"))
 
 
-def _log(rows: list[Row], axis: str, config: Config, out: Run) -> None:
-    for name in config.detectors:
-        for index, part in enumerate(config.method.parts):
+def _log(
+    rows: list[Row], labels: dict[str, str], axis: str, method: MethodConfig, out: Run
+) -> None:
+    for name in labels:
+        for index, part in enumerate(method.parts):
             own, series = _select(rows, name, part), f"{name}_{part}" if index else name
             out.board.curve(series, own, axis)
             logs = [math.log10(row["sep"] if row["sep_low"] else row["sep_high"]) for row in own]

@@ -1,24 +1,29 @@
 """From config to the library's objects."""
 
 import inspect
-import sys
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import mlg
 from mlg import limits
 from mlg.experiments.config import ChannelConfig, ConstellationConfig
 from mlg.experiments.link import Link
 from mlg.limits import InputError
+from mlg.recordings import Recording
 
 SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
 CHANNELS: dict[str, type[mlg.Channel]] = {
     "nakagami": mlg.NakagamiChannel,
     "constant_amplitude": mlg.ConstantAmplitudeChannel,
     "awgn": mlg.AWGNChannel,
+    "recorded": mlg.RecordedChannel,
 }
+_MOST_RECORDED = 2**22  # samples; a longer capture is thinned
 
 
 def constellation(config: ConstellationConfig) -> mlg.Constellation:
@@ -28,9 +33,6 @@ def constellation(config: ConstellationConfig) -> mlg.Constellation:
     made = mlg.Constellation.load(config.path or "")
     if config.order not in (None, made.order):
         raise InputError(f"{config.path} has {made.order} points; drop constellation.order")
-    energy = float(2 * made.coordinates.square().mean())
-    if abs(energy - 1) > 1e-9:
-        print(f"{config.path}: rescaled from mean energy {energy:.6g} to 1", file=sys.stderr)
     return made
 
 
@@ -39,16 +41,34 @@ def constellation_name(config: ConstellationConfig) -> str:
 
 
 def channel(config: ChannelConfig, **changes: float) -> mlg.Channel:
+    """A channel with a density."""
     settings = {key: value for key, value in asdict(config).items() if value is not None}
     settings.update(changes)
     name = limits.choice("channel", settings.pop("name"), CHANNELS)
+    if name == "recorded":
+        raise InputError("this experiment needs a density; use the model from experiment=fit")
     check_arguments(f"channel={name}", CHANNELS[name], **settings)
     return CHANNELS[name](**settings)
 
 
-def link(config: ChannelConfig, **changes: float) -> Link:
-    truth = channel(config, **changes)
-    return Link(truth, truth, truth)
+def link(config: ChannelConfig) -> Link:
+    if config.name != "recorded":
+        truth = channel(config)
+        return Link(truth, truth)
+    if config.m is not None or config.phase is not None:
+        raise InputError("channel=recorded has no m or phase; they are fitted to the capture")
+    samples = Recording(config.path or "", config.pick).thinned(_MOST_RECORDED)
+    cut = round(len(samples) * limits.real("train_fraction", config.train_fraction, 0.05, 0.95))
+    # A guard between the stretches, so that correlation does not carry one into the other.
+    stretches = samples[cut + len(samples) // 100 :], samples[:cut]
+    if min(map(np.count_nonzero, stretches)) < 100:
+        raise InputError(
+            f"{config.path}: training and test each need 100 samples that are not zero"
+        )
+    levels: Any = config.snr_db, config.inr_db
+    truth, source = (mlg.RecordedChannel(each, *levels) for each in stretches)
+    test, training = (np.mean(abs(each.astype(np.complex128)) ** 2) for each in stretches)
+    return Link(truth, source, source_db=10 * math.log10(training / test)).at()
 
 
 def check_arguments(what: str, maker: Callable[..., Any], /, *args: Any, **options: Any) -> None:

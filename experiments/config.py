@@ -22,12 +22,22 @@ class ChannelConfig:
     inr_db: float | None
     m: float | None = None
     phase: str | None = None
+    path: str | None = None
+    pick: str | None = None
+    train_fraction: float | None = None
 
 
 @dataclass
 class BaseConfig:
     experiment: str
     seed: int
+
+
+@dataclass
+class LinkConfig(BaseConfig):
+    """For the experiments that send one constellation through one kind of channel."""
+
+    constellation: ConstellationConfig
     channel: ChannelConfig
 
 

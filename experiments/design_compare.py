@@ -3,6 +3,7 @@
 import itertools
 import math
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import mlg
@@ -27,7 +28,8 @@ class Config(designing.ProblemConfig):
 def run(config: Config, out: Run) -> None:
     designer = designing.Designer(config)
     order, channel = designer.problem.order, designer.problem.channels[0]
-    axis, channels = points.along(config.sweep, config.channel)
+    axis, links = points.along(config.sweep, config.channel)
+    channels = [link.truth for link in links]
     methods = {name: designer.method(each) for name, each in config.methods.items()}
     seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
     limits.real("seconds", config.seconds, 0.1, 1e7)
@@ -77,10 +79,11 @@ def away(
     shown: dict[str, mlg.Constellation],
     entrant: Entrant,
     axis: str,
-    channels: list[mlg.Channel],
+    channels: Sequence[mlg.Channel],
     title: str,
-) -> None:
-    """Each constellation's SEP away from the design point, as ``sweep.csv`` and its figure."""
+    name: str = "sweep",
+) -> list[scoring.Row]:
+    """Each constellation's SEP away from the design point, as a table and a figure."""
     series = []
     for label, each in terminal.track(list(shown.items()), "Sweeping"):
         own = [
@@ -89,9 +92,11 @@ def away(
             for row in scoring.score({entrant.name: entrant.build(each, channel)}, channel)
         ]
         series.append((label, own))
-        out.board.curve(label, own, axis)
-    out.table([row for _, own in series for row in own], "sweep")
-    out.figure("sweep", curves.error_rates(series, curves.Frame(axis, points.AXES[axis], title)))
+        out.board.curve(f"{label},{entrant.name}".replace(" ", "_"), own, axis)
+    rows = [row for _, own in series for row in own]
+    out.table(rows, name)
+    out.figure(name, curves.error_rates(series, curves.Frame(axis, points.AXES[axis], title)))
+    return rows
 
 
 def _text(sep: float) -> str:

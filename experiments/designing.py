@@ -8,7 +8,7 @@ from typing import Any
 import mlg
 from mlg import limits
 from mlg.experiments import components, entrants, points, scoring
-from mlg.experiments.config import BaseConfig, ConstellationConfig
+from mlg.experiments.config import LinkConfig
 from mlg.limits import InputError
 from mlg.search.problem import Problem
 from mlg.search.search import REPORTED_TOLERANCE, Design
@@ -38,8 +38,7 @@ class MethodConfig:
 
 
 @dataclass
-class ProblemConfig(BaseConfig):
-    constellation: ConstellationConfig
+class ProblemConfig(LinkConfig):
     detector: dict[str, Any]
     over: OverConfig
     min_distance: float
@@ -48,7 +47,7 @@ class ProblemConfig(BaseConfig):
 class Designer:
     def __init__(self, config: ProblemConfig) -> None:
         self.config = config
-        self.entrant = entrants.chosen(config.detector)
+        self.entrant = entrants.described(config.detector)
         given = config.constellation
         self.start = components.constellation(given) if given.name else None
         varied = {key: values for key, values in asdict(config.over).items() if values is not None}

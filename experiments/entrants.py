@@ -10,7 +10,6 @@ from typing import Any
 import hydra
 import torch
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
 from omegaconf import OmegaConf
 
 import mlg
@@ -31,7 +30,7 @@ class Entrant:
 def listed(
     names: list[str], points: mlg.Constellation, beliefs: list[mlg.Channel]
 ) -> list[Entrant]:
-    """Look up detectors, and try each at both ends of a sweep, so that a misfit stops the run now."""
+    """Look up detectors, and try each at both ends of a sweep, so that a misfit shows now."""
     if not names or len(set(map(str, names))) < len(names):
         raise InputError("list each detector once, as in 'detectors=[mlg,ml]'")
     found = [named(str(name)) for name in names]
@@ -49,12 +48,7 @@ def listed(
 def named(name: str) -> Entrant:
     if name.endswith(".pt"):
         return Entrant(name, mlg.models.load(name).name, partial(mlg.models.load, name))
-    return _from_options(name, options(name))
-
-
-def chosen(selected: dict[str, Any]) -> Entrant:
-    """The one that ``detector=NAME`` selected."""
-    return _from_options(HydraConfig.get().runtime.choices["detector"], dict(selected))
+    return described(options(name))
 
 
 def known() -> list[str]:
@@ -65,19 +59,26 @@ def options(name: str) -> dict[str, Any]:
     """The contents of ``detector/<name>.yaml``, in any folder on Hydra's path."""
     file = hydra.compose(f"detector/{limits.choice('detector', name, known())}")
     contents: Any = OmegaConf.to_container(file.get("detector") or file, resolve=True)
-    return dict(contents)
+    return {**contents, "name": name}
 
 
-def _from_options(name: str, settings: dict[str, Any]) -> Entrant:
-    label, target = str(settings.pop("label", name)), str(settings.pop("_target_", ""))
+def described(settings: dict[str, Any]) -> Entrant:
+    """From the contents of a detector's YAML file, with its name added."""
+    kind, name = maker(settings), settings["name"]
+    arguments = {k: v for k, v in settings.items() if k not in ("name", "label", "_target_")}
+    check_arguments(f"detector {name}", kind, None, None, **arguments)
+    return Entrant(name, str(settings.get("label", name)), partial(kind, **arguments))
+
+
+def maker(settings: dict[str, Any]) -> type[mlg.Detector]:
+    name, target = settings["name"], str(settings.get("_target_", ""))
     if not target.startswith("mlg.") and os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # last, so that it shadows nothing
     try:
-        maker = hydra.utils.get_object(target)
+        kind = hydra.utils.get_object(target)
     except (ImportError, ValueError) as error:
         cause = error.__cause__ or error
         raise InputError(f"detector {name}: cannot import _target_ {target!r} ({cause})") from None
-    if not (isinstance(maker, type) and issubclass(maker, mlg.Detector)):
+    if not (isinstance(kind, type) and issubclass(kind, mlg.Detector)):
         raise InputError(f"detector {name}: {target} must be a subclass of mlg.Detector")
-    check_arguments(f"detector {name}", maker, None, None, **settings)
-    return Entrant(name, label, partial(maker, **settings))
+    return kind

@@ -10,6 +10,7 @@ import mlg
 from mlg import limits
 from mlg.experiments import components
 from mlg.experiments.config import ChannelConfig
+from mlg.experiments.link import Link
 from mlg.limits import InputError
 
 AXES = {"sir_db": "SIR (dB)", "inr_db": "INR (dB)", "snr_db": "SNR (dB)", "m": "m"}
@@ -28,9 +29,10 @@ class SweepConfig:
     values: list[float] | None
 
 
-def along(sweep: SweepConfig, config: ChannelConfig) -> tuple[str, list[mlg.Channel]]:
-    """The axis and its channels. Along SIR, the SNR stays fixed and the INR moves."""
-    base = components.channel(config)
+def along(sweep: SweepConfig, config: ChannelConfig) -> tuple[str, list[Link]]:
+    """The axis and its links. Along SIR, the SNR stays fixed and the INR moves."""
+    link = components.link(config)
+    base = link.truth
     has_interference = "inr_db" in base.settings
     axis = sweep.axis or ("sir_db" if has_interference else "snr_db")
     key = "inr_db" if limits.choice("sweep.axis", axis, AXES) == "sir_db" else axis
@@ -41,16 +43,16 @@ def along(sweep: SweepConfig, config: ChannelConfig) -> tuple[str, list[mlg.Chan
         raise InputError("sweep.values must be a flat list of numbers")
     if not 0 < len(set(values)) == len(values) <= _MAX_VALUES:
         raise InputError(f"sweep.values must hold 1 to {_MAX_VALUES} different numbers")
-    channels = []
+    links = []
     for value in sorted(values):
         setting = round(base.snr_db - value, 12) if axis == "sir_db" else value
         try:
-            channels.append(components.channel(config, **{key: setting}))
+            links.append(link.at(**{key: setting}))
         except InputError as error:
             # The default range simply stops at the limits.
             if sweep.values is not None:
                 raise InputError(f"at {axis}={value:g}, {error}; change sweep.values") from None
-    return axis, channels
+    return axis, links
 
 
 def columns(constellation: str, order: int, channel: mlg.Channel) -> dict[str, Any]:
@@ -78,7 +80,12 @@ def title(row: dict[str, Any], axis: str | None = None) -> str:
         form.format(row[k]) for k, form in forms.items() if k != moving and row[k] is not None
     ]
     if row["channel"] != "nakagami":
-        parts.append(row["channel"].replace("_", " ").replace("awgn", "AWGN"))
+        parts.append(
+            row["channel"]
+            .replace("_", " ")
+            .replace("awgn", "AWGN")
+            .replace("recorded", "recorded interference")
+        )
     elif row["phase"] != "nakagami":
         parts.append(f"{row['phase']} phase")
     return ", ".join(parts)

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 from mlg import limits
 from mlg.experiments import components, entrants, points, terminal
-from mlg.experiments.config import BaseConfig, ConstellationConfig
+from mlg.experiments.config import LinkConfig
 from mlg.experiments.run import Run
 from mlg.experiments.scoring import score
 from mlg.plots import regions
 
 
 @dataclass
-class Config(BaseConfig):
-    constellation: ConstellationConfig
+class Config(LinkConfig):
     detectors: list[str]
     pixels: int
     extent: float | None

@@ -1,7 +1,5 @@
 """The run folder. Files appear whole, and ``run.json`` last, once the run is complete."""
 
-import csv
-import json
 import platform
 import sys
 from dataclasses import asdict
@@ -9,38 +7,42 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
 from matplotlib.figure import Figure
 
+from mlg.experiments import records
 from mlg.experiments.board import Board
 from mlg.experiments.config import BaseConfig
+from mlg.limits import InputError
 from mlg.plots import style
 from mlg.storage import atomic
 
-FORMAT_VERSION = 1
 _PACKAGES = ("mlg", "torch", "numpy", "scipy", "numba", "hydra-core", "lightning")
 
 
 class Run:
-    def __init__(self, folder: Path, config: BaseConfig) -> None:
+    def __init__(
+        self, folder: Path, config: BaseConfig, overrides: list[str], fingerprint: str = ""
+    ) -> None:
         self.folder, self.config = folder, config
-        self.overrides = list(HydraConfig.get().overrides.task)
+        self.overrides, self.fingerprint = overrides, fingerprint
         self.board = Board(folder / "tensorboard", config.seed)
+        self._files: set[str] = set()
+
+    def overrode(self, key: str) -> bool:
+        return any(override.startswith(f"{key}=") for override in self.overrides)
 
     def path(self, name: str) -> Path:
         """Where to write a file. From now on an earlier run's record no longer describes it."""
-        (self.folder / "run.json").unlink(missing_ok=True)
+        (self.folder / records.RUN).unlink(missing_ok=True)
+        self._files.add(name)
         return self.folder / name
 
     def table(self, rows: list[dict[str, Any]], name: str = "results") -> None:
-        with (
-            atomic(self.path(f"{name}.csv")) as draft,
-            draft.open("w", newline="", encoding="utf-8") as file,
-        ):
-            columns = list(dict.fromkeys(key for row in rows for key in row))
-            writer = csv.DictWriter(file, columns, lineterminator="\n")
-            writer.writeheader()
-            writer.writerows({key: _inert(cell) for key, cell in row.items()} for row in rows)
+        records.write_table(self.path(f"{name}.csv"), rows)
+
+    def text(self, name: str, content: str) -> None:
+        with atomic(self.path(name)) as draft:
+            draft.write_text(content, encoding="utf-8")
 
     def figure(self, name: str, figure: Figure) -> None:
         for kind in ("png", "pdf"):
@@ -48,21 +50,27 @@ class Run:
                 style.save(figure, draft, kind)
         self.board.figure(name, figure)
 
+    def reuse(self) -> bool:
+        """Adopt the run already in the folder, if it is complete and had the same inputs."""
+        try:
+            record = records.read(self.folder / records.RUN, "fingerprint", "files")
+        except InputError:
+            return False
+        whole = all((self.folder / name).is_file() for name in record["files"])
+        if whole and record["fingerprint"] == self.fingerprint:
+            self._seal(record)
+            return True
+        return False
+
     def finish(self) -> None:
-        record = {
-            "format_version": FORMAT_VERSION,
-            "experiment": self.config.experiment,
-            "seed": self.config.seed,
-            "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
-            "overrides": self.overrides,
-            "config": asdict(self.config),
-        }
-        with atomic(self.path("run.json")) as draft:
-            draft.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        versions = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES}
+        record = {"experiment": self.config.experiment, "seed": self.config.seed}
+        record |= {"versions": versions, "config": asdict(self.config)}
+        self._seal(record | {"fingerprint": self.fingerprint, "files": sorted(self._files)})
         print(f"Saved in {self.folder}", file=sys.stderr)
 
-
-def _inert(cell: Any) -> Any:
-    """Keep a spreadsheet from reading text as a formula."""
-    formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if formula else cell
+    def _seal(self, record: dict[str, Any]) -> None:
+        records.write(self.folder / records.RUN, record | {"overrides": self.overrides})
+        (self.folder / records.FAILURE).unlink(missing_ok=True)
+        for draft in self.folder.glob(".*.????????.tmp"):  # left by a run that was killed
+            draft.unlink()

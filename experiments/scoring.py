@@ -1,7 +1,7 @@
 """Detectors' error rates at one operating point, as the closing columns of ``results.csv``."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import mlg
 from mlg import limits
@@ -21,10 +21,12 @@ class MethodConfig:
     max_trials: int = MAX_TRIALS
     confidence: float = 0.95
 
-    def check(self) -> None:
+    def for_channel(self, channel: mlg.Channel) -> Self:
+        """Checked, and switched to Monte Carlo where there is no density to integrate."""
         limits.choice("method", self.name, ("quadrature", "monte_carlo", "both"))
         tolerance(self.tol)
         stopping_rule(self.target_errors, self.max_trials, self.confidence)
+        return self if channel.has_density else replace(self, name="monte_carlo")
 
     @property
     def parts(self) -> list[str]:
@@ -38,10 +40,10 @@ def score(
     seed: int = 0,
 ) -> list[Row]:
     """One row for each method and detector, with its gap to exact ML."""
-    method = method or MethodConfig()
+    method = (method or MethodConfig()).for_channel(channel)
     entered = list(detectors.values())
     exact = [type(each) is mlg.MLDetector and each.channel is channel for each in entered]
-    if not any(exact):
+    if channel.has_density and not any(exact):
         entered.append(mlg.MLDetector(entered[0].constellation, channel))
     rows = []
     for part in method.parts:
@@ -51,7 +53,7 @@ def score(
             results = _counted(entered, channel, method, seed)
         best = results[exact.index(True) if any(exact) else -1]
         for name, result in zip(detectors, results, strict=False):
-            known = result["sep_low"] > 0 and best["sep_low"] > 0
+            known = channel.has_density and result["sep_low"] > 0 and best["sep_low"] > 0
             gap = result["sep"] / best["sep"] - 1 if known else None
             rows.append({"detector": name, **result, "gap_to_ml": gap})
     return rows

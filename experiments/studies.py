@@ -144,7 +144,9 @@ class Arena:
         if not players:
             return []
         point = {"scenario": self.name} | points.columns(self.shape, self.points.order, truth)
-        rows = scoring.score({name: each.detector for name, each in players.items()}, truth)
+        # Close rivals on a recording need many errors on shared draws to be told apart.
+        method = scoring.MethodConfig(target_errors=None, max_trials=2**18)
+        rows = scoring.score({name: each.detector for name, each in players.items()}, truth, method)
         return [point | row | {"seed": players[row["detector"]].seed} for row in rows]
 
     def _throughput(self, detector: mlg.Detector) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import mlg
 from mlg import limits, models
 from mlg.experiments import components, points, scoring, terminal
-from mlg.experiments.config import BaseConfig, ConstellationConfig
+from mlg.experiments.config import LinkConfig
 from mlg.experiments.run import Run
 from mlg.models.store import MODELS
 from mlg.models.training import Epoch
@@ -30,8 +30,7 @@ class ModelConfig:
 
 
 @dataclass
-class Config(BaseConfig):
-    constellation: ConstellationConfig
+class Config(LinkConfig):
     model: ModelConfig
     pilots: int | None
     steps: int | None

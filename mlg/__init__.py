@@ -8,6 +8,7 @@ import typing as _typing
 
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
+from mlg.channels.recorded import RecordedChannel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
@@ -30,6 +31,7 @@ __all__ = [
     "MLDetector",
     "MLGDetector",
     "NakagamiChannel",
+    "RecordedChannel",
     "ber",
     "confusion",
     "design_de",

@@ -81,7 +81,7 @@ def estimate_interference(
 
     def descend(start: Floats, data: Complexes) -> Floats:
         ranges = np.where(free[:, None], bounds, start[:, None]).tolist()
-        options = {"ftol": 1e-13, "gtol": 1e-7, "eps": 1e-6}
+        options: Any = {"ftol": 1e-13, "gtol": 1e-7, "eps": 1e-6}
         first = np.clip(start, bounds[:, 0], bounds[:, 1])
         return minimize(cost, first, (data,), method="L-BFGS-B", bounds=ranges, options=options).x
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, LightningModule, Trainer
-from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from mlg.limits import InputError
 from mlg.models.store import read_weights
@@ -56,7 +56,12 @@ def fit(
             raise InputError("trainer: these small models train on one device; set devices=1")
         handler = signal.getsignal(signal.SIGINT)
         try:
-            trainer.fit(module, range(steps), ckpt_path=resume and str(resume), weights_only=True)
+            trainer.fit(
+                module,
+                range(steps),
+                ckpt_path=None if resume is None else str(resume),
+                weights_only=True,
+            )
         except SystemExit:
             # Lightning turns Ctrl-C into an exit, and then ignores the next one.
             if not trainer.interrupted:

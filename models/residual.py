@@ -148,6 +148,7 @@ class ConditionedDetector(MetricDetector):
 
     name, steps, batch_size = "conditioned", 4000, 2048
     _conditions = 2
+    synthetic = True  # it learns the model, not a recording
 
     def __init__(
         self,

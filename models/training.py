@@ -13,6 +13,7 @@ from torch import Tensor
 
 from mlg import limits
 from mlg.arrays import to_numpy
+from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.limits import InputError
 from mlg.models.fitting import PathLike, fit
@@ -78,6 +79,10 @@ def train(
         # Few pilots are learned by heart early, so the whole cycle is made shorter.
         steps = min(steps, round(10 * math.sqrt(pilots)) + 100)
     source = channel or detector.channel
+    if isinstance(detector, ConditionedDetector) and not isinstance(source, NakagamiChannel):
+        raise InputError(
+            "a conditioned detector trains on the Nakagami channel; choose another model"
+        )
     module = _Training(detector, source, pilots, limits.seed(seed), steps, size, rate, callback)
     identity = {
         "model": [detector.name, detector.options],

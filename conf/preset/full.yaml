@@ -5,5 +5,5 @@ seeds: 3
 pilots: [100, 300, 1000, 10000, 100000]
 # paper
 sir_step_db: 1
-snr_step_db: 2.5
+snr_step_db: 5
 tol: 1e-3

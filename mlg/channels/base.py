@@ -96,6 +96,10 @@ class Channel(nn.Module):
         spread(fill, -(-count // _BLOCK), 4 * _BLOCK)
         return out
 
+    def _stretches(self) -> tuple[list["Channel"], float]:
+        """For a capture: channels that replay equal stretches of it in turn, and its length."""
+        return [self], math.inf
+
     def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
         raise NotImplementedError
 

@@ -3,7 +3,9 @@
 import math
 
 from scipy.optimize import brentq
-from scipy.special import betaincinv, rel_entr
+from scipy.special import betaincinv, rel_entr, stdtrit
+
+from mlg.arrays import Floats, Integers
 
 
 def error_rate(errors: int, trials: int, stopped: bool, risk: float) -> tuple[float, float]:
@@ -32,6 +34,27 @@ def bit_error_rate(
     extra = _bounded_mean((wrong_bits / errors - 1) / (bits - 1), errors, risk / 2)
     low, high = (rate * (1 + x * (bits - 1)) / bits for rate, x in zip(rates, extra, strict=True))
     return low, high
+
+
+def allowing_for_capture(
+    interval: tuple[float, float], hits: Floats, trials: Integers, length: float, risk: float
+) -> tuple[float, float]:
+    """Widen an interval by how much a capture of ``length`` samples can tell of its source.
+
+    Replaying samples adds no knowledge, and neighbouring samples are correlated. So the rates of
+    whole stretches are taken as the observations (batch means), at three lengths of stretch.
+    """
+    if math.isinf(length):
+        return interval
+    rate, fresh = float(hits.sum() / trials.sum()), int(min(length, trials.sum()))
+    found = [interval, error_rate(round(rate * fresh), fresh, False, risk)]
+    for count in (len(hits), len(hits) // 2, len(hits) // 4):
+        hit, tried = (x.reshape(count, -1).sum(axis=1) for x in (hits, trials))
+        if not tried.all():
+            return 0.0, 1.0
+        spread = stdtrit(count - 1, 1 - risk / 2) * (hit / tried).std(ddof=1) / math.sqrt(count)
+        found.append((max(rate - spread, 0.0), min(rate + spread, 1.0)))
+    return float(min(low for low, _ in found)), float(max(high for _, high in found))
 
 
 def _bounded_mean(mean: float, count: int, risk: float) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from mlg import limits
-from mlg.arrays import Integers, to_numpy
+from mlg.arrays import Complexes, Floats, Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations import labelling
 from mlg.detectors.base import Detector, evaluating
@@ -90,17 +90,18 @@ def simulate(
     if not sent or any(x.shape != sent[0].shape or not np.allclose(x, sent[0]) for x in sent):
         raise InputError("simulate needs one or more detectors with the same constellation")
     points = sent[0][0] + 1j * sent[0][1]
-    tallies = [_Tally(each, target) for each in detectors]
+    stretches, length = channel._stretches()
+    tallies = [_Tally(each, target, len(stretches)) for each in detectors]
     done, batch = 0, _FIRST_BATCH
     with evaluating(*detectors):
         while done < max_trials and (running := [t for t in tallies if t.errors < target]):
             symbols = rng.integers(len(points), size=min(batch, max_trials - done))
-            y = channel._draw(len(symbols), int(rng.integers(2**63)))
+            y = _in_turn(stretches, len(symbols), rng)
             y += points.take(symbols)
             for tally in running:
                 tally.add(symbols, to_numpy(tally.detector(torch.from_numpy(y))))
             done, batch = done + len(symbols), min(2 * batch, _LARGEST_BATCH)
-    results = [tally.result(risk) for tally in tallies]
+    results = [tally.result(risk, length) for tally in tallies]
     return results[0] if isinstance(detector, Detector) else results
 
 
@@ -113,27 +114,43 @@ def stopping_rule(
     return target, cap, 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
 
 
+def _in_turn(stretches: list[Channel], count: int, rng: np.random.Generator) -> Complexes:
+    """Trial n draws from stretch n mod their number, which divides every full batch."""
+    parts = [
+        each._draw(-(-count // len(stretches)), int(rng.integers(2**63))) for each in stretches
+    ]
+    return parts[0] if len(parts) == 1 else np.stack(parts, axis=1).ravel()[:count]
+
+
 class _Tally:
-    def __init__(self, detector: Detector, target: int) -> None:
+    def __init__(self, detector: Detector, target: int, stretches: int) -> None:
         self.detector, self.target = detector, target
         self.labels = to_numpy(detector.constellation.labels).astype(np.uint16)
-        self.errors = self.trials = self.wrong_bits = 0
+        self.counts = np.zeros((3, stretches), np.int64)  # trials, errors and wrong bits
+
+    @property
+    def errors(self) -> int:
+        return int(self.counts[1].sum())
 
     def add(self, symbols: Integers, decided: Integers) -> None:
         flipped = self.labels.take(symbols) ^ self.labels.take(decided)
-        missing = self.target - self.errors
+        missing, stretches = self.target - self.errors, self.counts.shape[1]
         if np.count_nonzero(flipped) >= missing:
             flipped = flipped[: np.flatnonzero(flipped)[missing - 1] + 1]
-        self.errors += int(np.count_nonzero(flipped))
-        self.trials += len(flipped)
-        self.wrong_bits += int(np.bitwise_count(flipped).sum())
+        for index in range(stretches):
+            own = flipped[index::stretches]
+            wrong = np.bitwise_count(own).sum()
+            self.counts[:, index] += np.array([len(own), np.count_nonzero(own), wrong], np.int64)
 
-    def result(self, risk: float) -> Simulation:
-        errors, trials, order = self.errors, self.trials, len(self.labels)
-        run = (errors, trials, errors == self.target, risk)
-        symbol = (errors / trials, *intervals.error_rate(*run), errors, trials)
+    def result(self, risk: float, length: float) -> Simulation:
+        (trials, errors, wrong), order = self.counts.sum(axis=1).tolist(), len(self.labels)
+        run, bits = (errors, trials, errors == self.target, risk), order.bit_length() - 1
+
+        def widened(interval: tuple[float, float], hits: Floats) -> tuple[float, float]:
+            return intervals.allowing_for_capture(interval, hits, self.counts[0], length, risk)
+
+        symbol = errors / trials, *widened(intervals.error_rate(*run), self.counts[1] / 1)
         if not labelling.has_bits(order):
-            return Simulation(*symbol)
-        bits = order.bit_length() - 1
-        bounds = intervals.bit_error_rate(self.wrong_bits, bits, *run)
-        return Simulation(*symbol, self.wrong_bits / (bits * trials), *bounds, self.wrong_bits)
+            return Simulation(*symbol, errors, trials)
+        bounds = widened(intervals.bit_error_rate(wrong, bits, *run), self.counts[2] / bits)
+        return Simulation(*symbol, errors, trials, wrong / (bits * trials), *bounds, wrong)

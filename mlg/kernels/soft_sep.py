@@ -35,7 +35,7 @@ def _polar(law: Law, u: float, v: float) -> tuple[float, float, float]:
     value = law.offset - law.decay * ((q - law.ring) ** 2 if law.ring else z)
     value += cubic(law.table, cell, 0, t)
     radial = _slope(law.table, cell, 0, t) * per_z - law.decay * (1 - law.ring * shrink)
-    # The harmonics are Re(sᵏ) with s = (u + jv)/q, which moves with u and v both directly and via z.
+    # The harmonics are Re(sᵏ) with s = (u + jv)/q, which moves with u and v, and with z.
     x, y, real, imag = u * shrink, v * shrink, 1.0, 0.0
     total, by_z, by_u, by_v = 1.0, 0.0, 0.0, 0.0
     for k in range(1, law.table.shape[1]):

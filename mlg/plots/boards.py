@@ -1,8 +1,9 @@
-"""The benchmark's leaderboard and robustness map, from rows of means over seeds."""
+"""Detectors side by side: leaderboards and the robustness map."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
@@ -22,10 +23,7 @@ def leaderboard(rows: list[dict[str, Any]], labels: dict[str, str]) -> Figure:
                     min(row["sep_min"], row["sep_low"]),
                     max(row["sep_max"], row["sep_high"]),
                 )
-                sep, marker = (row["sep"], "o") if low > 0 else (high, "<")
-                colour = style.line(int(row["parameters"] > 0))["color"]
-                bar = [[max(sep - low, 0)], [max(high - sep, 0)]]
-                axes.errorbar(sep, place, xerr=bar, marker=marker, color=colour, capsize=2)
+                _dot(axes, place, row["sep"], low, high, int(row["parameters"] > 0))
             axes.set(title=style.literal(scenario), xlabel="SEP")
             axes.margins(x=0.12)
             axes.locator_params(axis="x", nbins=3)
@@ -53,3 +51,27 @@ def heat_map(rows: list[dict[str, Any]], labels: dict[str, str], title: str) -> 
         axes.set_yticks(range(len(names)), [style.literal(labels[name]) for name in names])
         axes.set(xlabel="True channel", title=style.literal(title))
     return figure
+
+
+def dots(entries: list[tuple[str, dict[str, Any]]]) -> Figure:
+    """One SEP a line, with its interval."""
+    with style.figure(5, 0.8 + 0.2 * len(entries)) as figure:
+        axes = figure.subplots()
+        for place, (_, row) in enumerate(entries):
+            _dot(axes, place, row["sep"], row["sep_low"], row["sep_high"], 0)
+        axes.set_yticks(range(len(entries)), [style.literal(label) for label, _ in entries])
+        highs = [row["sep_high"] for _, row in entries]
+        axes.set(xlabel="SEP", xscale="log" if max(highs) > 10 * min(highs) else "linear")
+        axes.invert_yaxis()
+        axes.grid(True)
+    return figure
+
+
+def _dot(axes: Axes, place: int, sep: float, low: float, high: float, kind: int) -> None:
+    """An upper bound is an arrowhead."""
+    colour = style.line(kind)["color"]
+    if low > 0:
+        bar = [[max(sep - low, 0)], [max(high - sep, 0)]]
+        axes.errorbar(sep, place, xerr=bar, marker="o", color=colour, capsize=2)
+    else:
+        axes.plot(high, place, marker="<", color=colour)

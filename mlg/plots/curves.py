@@ -77,22 +77,22 @@ def gaps(series: Series, frame: Frame) -> Figure:
     return figure
 
 
-def spreads(series: Series, frame: Frame) -> Figure:
-    """Mean SEP over seeds, in a band from the lowest to the highest."""
+def bands(series: Series, frame: Frame, columns: tuple[str, str, str], quantity: str) -> Figure:
+    """The first of ``columns`` as a line, in a band between the other two."""
     with style.figure(3.5, 3.1) as figure:
         axes = figure.subplots()
         for index, (label, rows) in enumerate(series):
-            x, sep, low, high = _columns(rows, frame.column, "sep", "sep_min", "sep_max")
+            x, y, low, high = _columns(rows, frame.column, *columns)
             look = style.line(index)
-            axes.plot(x, sep, label=style.literal(label), mfc="none", **look)
+            axes.plot(x, y, label=style.literal(label), mfc="none", **look)
             axes.fill_between(x, low, high, color=look["color"], alpha=0.15, lw=0)
         figure.legend(loc="outside lower center", ncols=4, columnspacing=1)
-        _dress(axes, frame, "SEP")
+        _dress(axes, frame, quantity)
     return figure
 
 
 def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
-    if frame.column in ("m", "pilots"):
+    if frame.column in ("m", "pilots", "order"):
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.set(xlabel=frame.label, ylabel=quantity, title=style.literal(frame.title))

@@ -13,13 +13,17 @@ from mlg.plots import style
 
 
 def side_by_side(
-    panels: list[tuple[str, Detector]], title: str, extent: float | None = None, pixels: int = 500
+    panels: list[tuple[str, Detector]],
+    title: str,
+    extent: float | None = None,
+    pixels: int = 500,
+    columns: int = 4,
 ) -> Figure:
     """One panel for each detector, all with the half-width ``extent``."""
     extent = extent or max(_reach(detector) for _, detector in panels)
-    rows = math.ceil(len(panels) / 4)
+    rows = math.ceil(len(panels) / columns)
     columns = math.ceil(len(panels) / rows)
-    side = 1.7 if columns > 2 else 2.6
+    side = min(6.8 / columns, 2.6)
     with style.figure(side * columns + 0.4, (side + 0.15) * rows + 0.5) as figure:
         grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         for axes, (name, detector) in zip(grid.flat, panels, strict=False):

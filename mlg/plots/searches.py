@@ -1,5 +1,7 @@
 """How a design search goes."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
@@ -30,7 +32,7 @@ def progress(runs: dict[str, list[Design]], standard: dict[str, float], title: s
     with style.figure() as figure:
         axes = figure.subplots()
         for index, (label, designs) in enumerate(runs.items()):
-            look = style.line(index) | {"marker": "none", "alpha": 0.8}
+            look: dict[str, Any] = style.line(index) | {"marker": "none", "alpha": 0.8}
             for design in designs:
                 times = [step.seconds for step in design.history] + [design.seconds]
                 values = [excess(step.sep) for step in (*design.history, design.history[-1])]

@@ -36,7 +36,12 @@ _SETTINGS: Any = {
 def figure(width: float = 3.5, height: float = 2.8) -> Iterator[Figure]:
     """A figure outside pyplot, with the style in force until the block ends."""
     with mpl.rc_context(_SETTINGS):
-        yield Figure((width, height), dpi=150, layout="constrained")
+        drawn = Figure((width, height), dpi=150, layout="constrained")
+        FigureCanvasAgg(drawn)
+        yield drawn
+        # Laid out once, instead of again for every format that it is saved in.
+        drawn.draw_without_rendering()
+        drawn.set_layout_engine(None)
 
 
 def line(index: int) -> dict[str, Any]:
@@ -58,7 +63,7 @@ def save(drawn: Figure, path: Path, kind: str) -> None:
 
 def pixels(drawn: Figure) -> Array:
     """RGB ``[height, width, 3]``."""
-    canvas: Any = FigureCanvasAgg(drawn)
+    canvas: Any = drawn.canvas
     with mpl.rc_context(_SETTINGS):
         canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3]

@@ -1,6 +1,7 @@
 """The paper's method: differential evolution, then local refinement."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult, differential_evolution
@@ -93,7 +94,8 @@ def _explore(
         return search.progress > _EXPLORE_UNTIL
 
     reach = max(2.5, float(abs(members).max()))
-    found = differential_evolution(
+    evolve: Any = differential_evolution  # its stubs know no vectorised objective
+    found = evolve(
         objective,
         [(-reach, reach)] * (2 * problem.order),
         strategy="currenttobest1bin",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
@@ -44,7 +45,7 @@ def descend(
             raise StopIteration
 
     first = normalised(start).ravel() / unit
-    options = {"maxfun": steps, "ftol": tol, "gtol": 0.0}
+    options: Any = {"maxfun": steps, "ftol": tol, "gtol": 0.0}
     found = minimize(log_sep, first, jac=True, method="L-BFGS-B", callback=watch, options=options)
     return float(found.fun), normalised(found.x.reshape(-1, 2))
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mlg.experiments import cli
+from mlg.experiments import job
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,22 @@ from mlg.experiments import cli
         ("method.tol=0", "tol"),
         ("method=both method.max_trials=0", "max_trials"),
         ("seed=-1", "seed"),
+        ("method=de", "method"),
+        ("detectors=[none.pt]", "cannot read none.pt"),
+        ("channel=recorded channel.path=none.npy", "none.npy"),
+        ("experiment=design constellation.order=512", "2 to 256"),
+        ("experiment=design method=quadrature", "method"),
+        ("experiment=design method=autoencoder method.loss=mse", "cross_entropy"),
+        ("experiment=design over.m=[1,1000]", "0.1 to 100"),
+        ("experiment=design_compare seconds=0", "seconds"),
+        ("experiment=train pilots=3", "pilots"),
+        ("experiment=train model=gmm model.width=3", "model.width"),
+        ("experiment=train model=conditioned channel.m=50", "covers m"),
+        ("experiment=train resume=none.ckpt", "none.ckpt"),
+        ("experiment=benchmark scenarios=[hard]", "choose from strong"),
+        ("experiment=paper items=[everything]", "choose from table"),
+        ("experiment=report runs=nowhere", "not a folder"),
+        ("experiment=fit", "recording is required"),
         ("experiment=regions pixels=100000", "pixels"),
     ],
 )
@@ -54,6 +70,6 @@ def test_help_has_an_example_of_every_experiment(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         command("--help")
     text = capsys.readouterr().out
-    for name in cli.EXPERIMENTS:
+    for name in job.EXPERIMENTS:
         assert f"\n{name} " in text
         assert name == "compare" or f"mlg experiment={name} " in text

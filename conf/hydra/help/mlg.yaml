@@ -20,6 +20,14 @@ template: |
               mlg experiment=train model=metric pilots=10000
   benchmark   Analytic against learned detectors: accuracy, cost, pilots, robustness
               mlg experiment=benchmark preset=quick
+  paper     Every table and figure of the paper
+              mlg experiment=paper preset=quick
+  report    Merge run folders into one CSV, figures, and Markdown and LaTeX tables
+              mlg experiment=report 'runs=[outputs/compare]'
+  fit       Fit the Nakagami model to a recording of interference
+              mlg experiment=fit recording=capture.sigmf-meta
+  detect    Symbols and LLRs from a recording
+              mlg experiment=detect recording=rx.cf32 noise_power=1e-6 channel.snr_db=20 channel.inr_db=12
 
   Sweep with -m:              mlg -m channel.m=2,5 constellation=qam,psk
   One experiment's keys:      mlg experiment=regions --help

@@ -1,0 +1,19 @@
+# @package _global_
+defaults:
+  - _self_
+  - /constellation: qam
+  - /channel: nakagami
+  - /detector: ml
+
+experiment: detect
+recording: ???  # synchronised, one sample a symbol
+pick: null  # which channel or variable, if there are several
+noise_power: ???  # in the recording's units; SNR and INR are relative to it
+constellation:
+  order: 16
+channel:
+  snr_db: ???
+  inr_db: ???
+rotation_deg: 0  # of the interference's axes, as experiment=fit reports it
+trained: null  # a detector.pt, used in place of `detector`
+llr: true

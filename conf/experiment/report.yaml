@@ -1,0 +1,3 @@
+# @package _global_
+experiment: report
+runs: ???  # folders of runs or sweeps, as in 'runs=[first,second]'

@@ -1,0 +1,84 @@
+"""``experiment=detect``: symbols and LLRs from a recording, a block at a time."""
+
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import torch
+
+from mlg import limits
+from mlg.arrays import to_numpy
+from mlg.constellations.labelling import has_bits
+from mlg.detectors.base import evaluating
+from mlg.experiments import components, entrants, errors, points, terminal
+from mlg.experiments.config import LinkConfig
+from mlg.experiments.link import Link
+from mlg.experiments.run import Run
+from mlg.limits import InputError
+from mlg.recordings import Recording
+from mlg.storage import atomic
+
+
+@dataclass
+class Config(LinkConfig):
+    detector: dict[str, Any]
+    recording: str
+    pick: str | None
+    noise_power: float
+    rotation_deg: float
+    trained: str | None
+    llr: bool
+
+
+def run(config: Config, out: Run) -> None:
+    constellation, belief = (
+        components.constellation(config.constellation),
+        components.channel(config.channel),
+    )
+    unit = math.sqrt(limits.real("noise_power", config.noise_power, 1e-60, 1e60))
+    rotation = limits.real("rotation_deg", config.rotation_deg, -360, 360)
+    if config.trained and not config.trained.endswith(".pt"):
+        raise InputError("trained must be a detector.pt file from experiment=train")
+    entrant = (
+        entrants.named(config.trained) if config.trained else entrants.described(config.detector)
+    )
+    detector = Link(belief, belief, given=(belief, rotation)).believing(
+        entrant.build, constellation
+    )
+    recording = Recording(config.recording, config.pick)
+    outputs: dict[str, Any] = {"symbols.npy": (detector, "<i2", ())}
+    if config.llr and has_bits(constellation.order):
+        outputs["llr.npy"] = (detector.llr, "<f4", constellation.bits.shape[1:])
+
+    done, energy = 0, 0.0
+    with ExitStack() as stack, torch.no_grad(), evaluating(detector):
+        meter, files = stack.enter_context(terminal.Meter("Detecting")), dict[str, IO[bytes]]()
+        for name, (_, dtype, shape) in outputs.items():
+            draft = stack.enter_context(atomic(out.folder / name))
+            files[name] = stack.enter_context(draft.open("wb"))
+            header = {"descr": dtype, "fortran_order": False, "shape": (recording.length, *shape)}
+            np.lib.format.write_array_header_1_0(files[name], header)
+        for block in recording.blocks():
+            y = torch.from_numpy(block.astype(np.complex128) / unit)
+            for name, (function, dtype, _) in outputs.items():
+                to_numpy(function(y)).clip(-3e38, 3e38).astype(dtype).tofile(files[name])
+            done, energy = done + len(y), energy + float(np.square(to_numpy(y).view(float)).sum())
+            if done < recording.length:
+                meter.show(done / recording.length)
+        for name in outputs:
+            out.path(name)
+
+    constellation.save(out.path("constellation.csv"))
+    excess_db = 10 * math.log10(energy / done / (1 + belief.gain**2 + belief.interference_power))
+    row = points.columns(
+        components.constellation_name(config.constellation), constellation.order, belief
+    )
+    out.table([row | {"detector": entrant.name, "samples": done, "power_mismatch_db": excess_db}])
+    print(f"{done} samples: wrote {' and '.join(outputs)}")
+    if abs(excess_db) > 1:
+        errors.note(
+            f"the samples' power is {excess_db:+.1f} dB from what the settings imply; "
+            "check noise_power, SNR and INR"
+        )

@@ -1,0 +1,112 @@
+"""One job: check its config, run its experiment, and record how it ended."""
+
+import contextlib
+import hashlib
+import importlib
+import inspect
+import json
+import sys
+import traceback
+from collections.abc import Iterator
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, open_dict
+
+from mlg import limits
+from mlg.experiments import entrants, errors, records
+from mlg.experiments.config import BaseConfig, typed
+from mlg.experiments.run import Run
+
+EXPERIMENTS = (
+    *("compare", "regions", "design", "design_compare", "train", "benchmark"),
+    *("paper", "report", "fit", "detect"),
+)
+_HASHED_BYTES = 2**26  # a larger input is known by its size and date
+
+
+def task(raw: DictConfig) -> None:
+    """What Hydra calls. In a sweep, a failure is recorded and the other jobs go on."""
+    context: Any = HydraConfig.get()
+    folder = Path(context.runtime.output_dir)
+    if context.mode != RunMode.MULTIRUN:
+        with errors.one_line_errors():
+            _execute(raw, context, folder, reuse=False)
+        return
+    try:
+        _execute(raw, context, folder, reuse=True)
+    except Exception as error:
+        if not isinstance(error, errors.BAD_INPUT):
+            traceback.print_exc()
+        failure = {"overrides": list(context.overrides.task), "error": errors.explain(error)}
+        folder.mkdir(exist_ok=True)
+        records.write(folder / records.FAILURE, failure)
+        print(f"mlg: job {folder.name} failed: {failure['error']}", file=sys.stderr)
+
+
+def nested(folder: Path, *overrides: str) -> list[dict[str, Any]]:
+    """Run another experiment into ``folder``, unless it is there already, and read its results."""
+    raw = hydra.compose("config", list(overrides), return_hydra_config=True)
+    with open_dict(raw):
+        context = raw.pop("hydra")
+    folder.mkdir(parents=True, exist_ok=True)
+    _execute(raw, context, folder, reuse=True)
+    return records.read_table(folder / "results.csv")
+
+
+def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool) -> None:
+    try:
+        name = limits.choice("experiment", raw.experiment, EXPERIMENTS)
+        module = importlib.import_module(f"mlg.experiments.{name}")
+        config = typed(module.Config, raw)
+        limits.seed(config.seed)
+        if hasattr(config, "detector"):
+            config.detector.setdefault("name", context.runtime.choices.get("detector", "custom"))
+        run = Run(folder, config, list(context.overrides.task), _fingerprint(config))
+        if reuse and run.reuse():
+            print(f"Already finished: {folder}", file=sys.stderr)
+            return
+        with contextlib.closing(run.board):
+            module.run(config, run)
+        run.finish()
+    finally:
+        with contextlib.suppress(OSError):
+            folder.rmdir()  # succeeds only if the run was refused and left it empty
+
+
+def _fingerprint(config: BaseConfig) -> str:
+    """A digest of all that decides the results: config, version, and the files that it names."""
+    settings = asdict(config)
+    described = [settings["detector"]] if "detector" in settings else []
+    described += [
+        entrants.options(n) for n in settings.get("detectors", []) if n in entrants.known()
+    ]
+    files = [Path(text) for text in _strings(settings)]
+    files += [Path(inspect.getfile(entrants.maker(each))) for each in described]
+    digest = hashlib.sha256(json.dumps([version("mlg"), settings, described]).encode())
+    for path in files:
+        with contextlib.suppress(OSError, ValueError):
+            # A SigMF recording is two files, named by either or by their stem.
+            stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
+            for file in filter(
+                Path.is_file, map(Path, (stem, f"{stem}.sigmf-meta", f"{stem}.sigmf-data"))
+            ):
+                status = file.stat()
+                small = status.st_size <= _HASHED_BYTES
+                digest.update(
+                    file.read_bytes() if small else b"%d %d" % (status.st_size, status.st_mtime_ns)
+                )
+    return digest.hexdigest()
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)

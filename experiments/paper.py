@@ -1,0 +1,167 @@
+"""``experiment=paper``: every table and figure of the paper, with exact ML beside them."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import hyp1f1
+
+import mlg
+from mlg import limits
+from mlg.experiments import components, design_compare, entrants, gains, job, terminal
+from mlg.experiments.config import BaseConfig, PresetConfig
+from mlg.experiments.run import Run
+from mlg.experiments.scoring import Row
+from mlg.limits import InputError
+from mlg.plots import regions
+
+_DESIGN_INRS = (5, 12, 20)
+
+
+@dataclass
+class Config(BaseConfig):
+    preset: PresetConfig
+    items: list[str]
+
+
+def run(config: Config, out: Run) -> None:
+    items = {name: _ITEMS[limits.choice("item", name, _ITEMS)] for name in config.items}
+    if not items:
+        raise InputError(f"list one or more items: {', '.join(_ITEMS)}")
+    limits.real("preset.sir_step_db", config.preset.sir_step_db, 0.05, 25)
+    limits.real("preset.snr_step_db", config.preset.snr_step_db, 0.05, 30)
+    rows = [{"item": name} | row for name, item in items.items() for row in item(config, out)]
+    if rows:
+        out.table(rows)
+
+
+def _table(config: Config, out: Run) -> list[Row]:
+    """Table I, and beside each K the tail that it really leaves."""
+    inrs, rows = range(-20, 31, 10), []
+    for m, inr_db in itertools.product((2, 3, 5, 10, 50), inrs):
+        index, beta = (
+            mlg.truncation_index(m, inr_db, r_max=4, tol=1e-3),
+            1 + m / 10 ** (inr_db / 10),
+        )
+        # Every term grows with r, so the tail is largest at r = 4.
+        tail = sum(
+            math.exp(
+                math.lgamma(m + k / 2) - math.lgamma(k + 1) - mlg.phase_variance(m) * k * k / 2
+            )
+            * 4**k
+            * beta ** -(m + k / 2)
+            * float(hyp1f1(m + k / 2, k + 1, 16 / beta))
+            for k in range(index + 1, index + 20)
+        )
+        rows.append({"m": m, "inr_db": inr_db, "k": index, "true_tail": tail})
+    out.table(rows, "table")
+    cells = [f"{row['k']}{'*' if row['true_tail'] > 1e-3 else ' '}" for row in rows]
+    body = [[str(rows[n]["m"]), *cells[n : n + 6]] for n in range(0, len(rows), 6)]
+    note = "*: the true tail is above 1e-3."
+    terminal.table("Table I: truncation index", ["m \\ INR (dB)", *map(str, inrs)], body, note)
+    return []
+
+
+def _regions(config: Config, out: Run) -> list[Row]:
+    setting = (
+        "constellation=psk",
+        "constellation.order=8",
+        "channel.snr_db=10",
+        "detectors=[cai,mlg,ml]",
+    )
+    rows = [
+        row
+        for inr in (2.5, 10, 15)
+        for row in job.nested(
+            out.folder / f"regions/inr={inr}",
+            "experiment=regions",
+            *setting,
+            f"channel.inr_db={inr}",
+        )
+    ]
+    rows.sort(key=lambda row: ("cai", "mlg", "ml").index(row["detector"]))
+    panels = [
+        _panel(row, mlg.Constellation.psk(8), entrants.named(row["detector"]).label) for row in rows
+    ]
+    out.table(rows, "regions")
+    out.figure("regions", regions.side_by_side(panels, "8-PSK, SNR 10 dB, m = 2", 3, columns=3))
+    return rows
+
+
+def _design(config: Config, out: Run, order: int, inr_db: int) -> tuple[Row, mlg.Constellation]:
+    folder = out.folder / f"designs/order={order},inr={inr_db}"
+    words = (f"constellation.order={order}", f"channel.inr_db={inr_db}", f"seed={config.seed}")
+    (row,) = job.nested(folder, "experiment=design", *words, f"effort={config.preset.effort}")
+    return row, mlg.Constellation.load(folder / "constellation.csv")
+
+
+def _designs(config: Config, out: Run) -> list[Row]:
+    found = [_design(config, out, *case) for case in itertools.product((4, 8, 16), _DESIGN_INRS)]
+    rows = [row | {"sep_exact_ml": row["sep"] / (1 + row["gap_to_ml"])} for row, _ in found]
+    panels = [_panel(row, points, f"M = {points.order}") for row, points in found]
+    out.table(rows, "designs")
+    title = "Designs for ML-G, SNR 20 dB, m = 2"
+    out.figure("designs", regions.side_by_side(panels, title, 2.6, columns=3))
+    return rows
+
+
+def _panel(row: Row, points: mlg.Constellation, label: str) -> tuple[str, mlg.Detector]:
+    channel = mlg.NakagamiChannel(row["snr_db"], row["inr_db"], row["m"])
+    title = f"{label}, INR {row['inr_db']:g} dB, SEP {terminal.rate(row)}"
+    return title, entrants.named(row["detector"]).build(points, channel)
+
+
+def _sirs(config: Config) -> list[float]:
+    return [float(sir) for sir in np.arange(-20, 30.001, config.preset.sir_step_db).round(6)]
+
+
+def _curves(config: Config, out: Run) -> list[Row]:
+    shared = (f"sweep.values={_sirs(config)}", f"method.tol={config.preset.tol}")
+    return [
+        row
+        for shape, m in itertools.product(("qam", "psk"), (2, 5))
+        for row in job.nested(
+            out.folder / f"curves/{shape},m={m}",
+            f"constellation={shape}",
+            f"channel.m={m}",
+            *shared,
+        )
+    ]
+
+
+def _gain(config: Config, out: Run) -> list[Row]:
+    gains.publish(config.preset, out)
+    return []
+
+
+def _design_curves(config: Config, out: Run) -> list[Row]:
+    shown = {
+        f"for SIR {20 - inr} dB": _design(config, out, 16, inr)[1] for inr in _DESIGN_INRS[::-1]
+    }
+    shown |= {
+        components.SHAPES[s]: getattr(mlg.Constellation, s)(16) for s in ("pam", "qam", "psk")
+    }
+    channels, rows = [mlg.NakagamiChannel(20, 20 - sir, 2) for sir in _sirs(config)], []
+    for entrant in map(entrants.named, ("mlg", "ml")):
+        title, name = f"M = 16, {entrant.label}, SNR 20 dB, m = 2", f"design_curves_{entrant.name}"
+        rows += design_compare.away(out, shown, entrant, "sir_db", channels, title, name)
+    return rows
+
+
+def _rayleigh(config: Config, out: Run) -> list[Row]:
+    """Proposition 4: at m = 1, which detectors are the Euclidean one?"""
+    words = (
+        "constellation.order=16",
+        "channel.snr_db=20",
+        "channel.m=1",
+        "sweep.values=[0,5,10,15]",
+    )
+    return job.nested(out.folder / "rayleigh", *words, "detectors=[mlg,mlg0,euclidean,ml]")
+
+
+_ITEMS: dict[str, Callable[[Config, Run], list[Row]]] = {
+    item.__name__[1:]: item
+    for item in (_table, _regions, _designs, _curves, _gain, _design_curves, _rayleigh)
+}

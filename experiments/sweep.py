@@ -1,0 +1,61 @@
+"""Around ``mlg -m``: name the jobs, note which were planned, and report at the end.
+
+Scheduling is left to Hydra's launchers.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig, OmegaConf
+
+from mlg.experiments import records, report
+from mlg.experiments.run import Run
+from mlg.storage import plain_name
+
+_open: list[Path] = []
+
+
+class Planner(Callback):
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        listed = (config.hydra.sweeper.get("params") or {}).items()
+        words = [f"{key}={value}" for key, value in listed] + list(config.hydra.overrides.task)
+        parsed = OverridesParser.create(GlobalHydra.instance().config_loader()).parse_overrides(
+            words
+        )
+        swept = {each.get_key_element() for each in parsed if each.is_sweep_override()}
+
+        def name(overrides: Any) -> str:
+            """What sets a job apart, as in ``m=2,constellation=qam``; never its place in line."""
+            own = [word for word in overrides if word.partition("=")[0] in swept]
+            text = ",".join(word.lstrip("+").removeprefix("channel.") for word in own)
+            return plain_name(text.translate({ord(mark): None for mark in "[]"}) or "run")
+
+        # Launchers carry resolvers over to their workers.
+        OmegaConf.register_new_resolver("mlg.job_name", name, replace=True)
+        (jobs,) = BasicSweeper.split_arguments(parsed, None)
+        folder = Path(config.hydra.sweep.dir).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        planned = [{"name": name(job), "overrides": job} for job in jobs]
+        records.write(folder / records.SWEEP, {"jobs": planned})
+        _open.append(folder)
+
+
+def conclude() -> bool:
+    """Report on the sweep that just ran, if one did. Returns whether all its jobs finished."""
+    if not _open:
+        return True
+    folder = _open.pop()
+    survey = report.Survey([folder])
+    if survey.rows:
+        out = Run(folder, report.Config("report", 0, [str(folder)]), [])
+        survey.publish(out)
+        out.board.close()
+        out.finish()
+    for problem in survey.problems:
+        print(f"mlg: {problem}", file=sys.stderr)
+    return not survey.problems

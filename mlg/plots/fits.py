@@ -1,0 +1,33 @@
+"""A recording's histograms against its fitted model."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mlg.arrays import Complexes
+from mlg.plots import style
+
+
+def histograms(recorded: Complexes, modelled: Complexes, title: str) -> Figure:
+    """Envelope and phase. The envelope is in dB, so that bursts and the floor both show."""
+    rms = np.sqrt(np.mean(abs(recorded) ** 2))
+    levels = [20 * np.log10(np.maximum(abs(x) / rms, 1e-6)) for x in (recorded, modelled)]
+    low, high = np.quantile(np.concatenate(levels), [0.002, 1])
+    angles = [np.angle(x, deg=True) for x in (recorded, modelled)]
+    panels = (
+        (levels, np.linspace(low, high, 81), "Envelope (dB above RMS)"),
+        (angles, np.linspace(-180, 180, 73), "Phase (degrees)"),
+    )
+    with style.figure(7, 2.6) as figure:
+        for axes, ((data, model), edges, label) in zip(figure.subplots(1, 2), panels, strict=True):
+            seen, fitted = (
+                np.histogram(x, edges)[0] / len(x) / np.diff(edges) for x in (data, model)
+            )
+            axes.stairs(seen, edges, fill=True, color="#9ECAE1", label="Recording")
+            axes.plot(
+                (edges[1:] + edges[:-1]) / 2, fitted, color="black", label="Nakagami plus noise"
+            )
+            axes.set(xlabel=label, ylabel="Density", ylim=(0, None))
+        figure.axes[0].legend()
+        figure.axes[1].set_xticks(range(-180, 181, 90))
+        figure.suptitle(style.literal(title), fontsize=9)
+    return figure

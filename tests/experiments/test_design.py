@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import mlg
+
+SMALL = ("constellation.order=4", "detector=ml")
+
+
+@pytest.mark.parametrize("method", ["de", "autoencoder"])
+def test_a_design_is_saved_and_reads_back(command, method):
+    (row,) = command("experiment=design", *SMALL, f"method={method}", "effort=0.1")
+    assert Path("out/constellation.csv").read_text().startswith("i,q,label\n")
+    assert row["sep"] == pytest.approx(row["sep_after_refinement"], rel=2e-4)
+    tags = EventAccumulator("out/tensorboard").Reload().Tags()
+    assert "constellation" in tags["images"]
+    assert tags["scalars"]
+    words = ("constellation=file", "constellation.path=out/constellation.csv", "channel.snr_db=20")
+    (again,) = command(*words, "sweep.values=[8]", "detectors=[ml]", folder="check")
+    assert again["sep"] == pytest.approx(row["sep"], rel=1e-3)
+
+
+def test_a_start_and_several_operating_points(command):
+    rows = command("experiment=design", *SMALL, "constellation=pam", "over.m=[1,3]", "effort=0.02")
+    assert [row["m"] for row in rows] == [1, 3]
+    assert (rows[0]["sep"] + rows[1]["sep"]) / 2 == pytest.approx(
+        rows[0]["sep_after_refinement"], rel=2e-4
+    )
+
+
+def test_ctrl_c_saves_the_design_and_leaves_the_run_unfinished(command, monkeypatch):
+    def interrupt(*args, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("mlg.search.evolution.descend", interrupt)
+    with pytest.raises(SystemExit, match="130"):
+        command("experiment=design", *SMALL, "effort=0.05")
+    assert mlg.Constellation.load("out/constellation.csv").order == 4
+    assert not Path("out/run.json").exists()
+
+
+def test_design_compare(command):
+    rows = command(
+        "experiment=design_compare", *SMALL, "seeds=1", "seconds=1", "sweep.values=[0,8]"
+    )
+    rates = {row["constellation"]: row["sep"] for row in rows}
+    assert list(rates) == ["de", "autoencoder", "qam", "psk", "pam", "hexagonal"]
+    assert max(rates["de"], rates["autoencoder"]) < 1.001 * min(list(rates.values())[2:])
+    assert all(Path(f"out/{name}.png").exists() for name in ("regions", "search", "sweep"))

@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import mlg
+from mlg.experiments import components
+from mlg.experiments.config import ChannelConfig
+
+QAM = mlg.Constellation.qam(16)
+RECORDED = ("channel=recorded", "channel.path=capture.npy")
+
+
+def disturbance(count, inr_db, m):
+    channel = mlg.NakagamiChannel(0, inr_db, m)
+    return channel(np.zeros(count, complex), torch.Generator().manual_seed(0)).numpy()
+
+
+def test_fit_finds_the_model_and_its_next_command_runs(command, capsys):
+    np.save("capture.npy", 0.01 * np.exp(0.3j) * disturbance(100_000, 15, 3))
+    (row,) = command("experiment=fit", "recording=capture.npy", "noise_power=1e-4")
+    found = (row["m"], row["inr_db"], row["rotation_deg"], row["interference_power"])
+    assert found == pytest.approx((3, 15, np.degrees(0.3), 1e-4 * 10**1.5), rel=0.02)
+    assert row["fit"] == "good"
+    words = capsys.readouterr().out.partition("The fitted model:")[2].splitlines()[0].split()[1:]
+    (run,) = command(*words, "sweep.values=[20]", "detectors=[ml]", "constellation.order=4")
+    assert run["m"] == pytest.approx(3, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["bursty", "uniform phase"])
+def test_fit_says_when_it_is_poor(command, capsys, kind):
+    rng = np.random.default_rng(0)
+    samples = disturbance(20_000, 20, 3) * np.exp(2j * np.pi * rng.random(20_000))
+    if kind == "bursty":
+        samples[4000:] = disturbance(16_000, -40, 1)
+    np.save("capture.npy", samples)
+    assert command("experiment=fit", "recording=capture.npy")[0]["fit"] == "poor"
+    assert "POOR fit" in capsys.readouterr().out
+
+
+def test_training_and_test_use_disjoint_stretches_at_one_gain(tmp_path):
+    np.save(tmp_path / "halves.npy", np.repeat([2 + 2j, -1 - 1j], 500))
+    config = ChannelConfig("recorded", 0, 40, path=str(tmp_path / "halves.npy"), train_fraction=0.5)
+    link, rng = components.link(config), np.random.default_rng(0)
+    assert np.allclose(link.truth._interference(rng, 5000), -100 * np.sqrt(1j))
+    assert np.allclose(link.source._interference(rng, 5000), 200 * np.sqrt(1j))
+
+
+def test_a_recording_of_the_model_gives_the_models_error_rate(command):
+    np.save("capture.npy", disturbance(400_000, 60, 2))
+    words = ("constellation.order=16", "channel.snr_db=20", "sweep.values=[0]")
+    ml, euclidean = command(*RECORDED, *words, "detectors=[ml,euclidean]", "method=monte_carlo")
+    assert ml["sep_low"] < 0.6975 < ml["sep_high"] < euclidean["sep_low"] < 0.8482
+    assert ml["fitted_m"] == pytest.approx(2, rel=0.03)
+
+
+def test_analytic_and_learned_detectors_follow_a_rotated_recording(command):
+    np.save("capture.npy", disturbance(200_000, 60, 5) * np.exp(0.6j))
+    learned, fitted = command("experiment=train", *RECORDED, "model=gmm", "steps=200")
+    assert learned["method"] == "monte_carlo"
+    assert learned["sep"] == pytest.approx(fitted["sep"], rel=0.04)
+    words = ("preset=quick", "seeds=1", "pilots=[]", "effort=0.2", "models=[gmm,conditioned]")
+    rows = command("experiment=benchmark", *RECORDED, *words, "detectors=[ml,euclidean]")
+    rates = {row["detector"]: row["sep"] for row in rows}
+    assert max(rates["gmm"], rates["ml"]) < 0.8 * rates["euclidean"]
+
+
+def test_detect_in_real_units_matches_the_library(command, refusal, capsys):
+    channel, generator = mlg.NakagamiChannel(20, 12, 2), torch.Generator().manual_seed(0)
+    y = channel(QAM(torch.randint(16, (300_000,), generator=generator)), generator)
+    (y.numpy() * 2.0**-10).astype(np.complex64).tofile("rx.cf32")
+    words = ("experiment=detect", "recording=rx.cf32", "channel.snr_db=20", "channel.inr_db=12")
+    command(*words, f"noise_power={2.0**-20}", "detector=mlg")
+    detector, y = mlg.MLGDetector(QAM, channel), y.to(torch.complex64)
+    assert np.array_equal(np.load("out/symbols.npy"), detector(y))
+    assert np.allclose(np.load("out/llr.npy"), detector.llr(y), atol=1e-5)
+    assert "check noise_power" not in capsys.readouterr().err
+    command(*words, "noise_power=1", "llr=false", folder="wrong")
+    assert "-60.2 dB" in capsys.readouterr().err
+    assert "noise_power is required" in refusal(*words)
+
+
+def test_a_bad_sample_late_in_a_recording_leaves_no_output(command):
+    np.save("rx.npy", np.append(np.ones(300_000) * 1j, np.nan))
+    words = ("recording=rx.npy", "noise_power=1", "channel=awgn", "channel.snr_db=0")
+    with pytest.raises(SystemExit, match="2"):
+        command("experiment=detect", *words)
+    assert not Path("out").exists()

@@ -1,0 +1,100 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from mlg.experiments.records import read_table
+
+POINT = ("constellation.order=4", "sweep.values=[0,5]", "detectors=[mlg]", "method=monte_carlo")
+SWEEP = ("-m", *POINT, "channel.m=2,5", "seed=0,1")
+PROGRAM = [sys.executable, "-c", "from mlg.experiments.cli import main; main()"]
+
+
+def stamps():
+    return {path.parent.name: path.stat().st_mtime_ns for path in Path("out").glob("*/results.csv")}
+
+
+def test_a_killed_sweep_completes_to_the_results_of_an_unbroken_one(command):
+    rows = command(*SWEEP, folder="whole")
+    assert [row["run"] for row in rows[::2]] == [
+        "m=2,seed=0",
+        "m=2,seed=1",
+        "m=5,seed=0",
+        "m=5,seed=1",
+    ]
+    assert len({row["trials"] for row in rows}) == 8
+    process = subprocess.Popen([*PROGRAM, *SWEEP, "hydra.sweep.dir=out"])
+    # The second job's table is written before its figures, so this stops it half-way.
+    while not Path("out/m=2,seed=1/results.csv").exists():
+        assert process.poll() is None
+        time.sleep(0.005)
+    process.kill()
+    assert process.wait() == -signal.SIGKILL
+    before = stamps()
+    command("experiment=report", "runs=out", folder="partial")
+    assert "missing: m=5,seed=1" in Path("partial/results.md").read_text()
+    command(*SWEEP)
+    assert stamps()["m=2,seed=0"] == before["m=2,seed=0"]
+    assert Path("out/results.csv").read_bytes() == Path("whole/results.csv").read_bytes()
+
+
+def test_nothing_is_reused_once_the_config_or_an_input_file_changes(command):
+    words = ("-m", *POINT[1:], "constellation=file", "constellation.path=points.csv")
+    Path("points.csv").write_text("1,0\n-1,0\n")
+    first = command(*words)
+    assert command(*words, "method.target_errors=50")[0]["errors"] == 50 != first[0]["errors"]
+    Path("points.csv").write_text("1,0\n-1,0\n0,1\n")
+    assert command(*words, "method.target_errors=50")[0]["order"] == 3
+
+
+def test_a_failed_job_is_named_and_loses_no_other(command, capsys):
+    with pytest.raises(SystemExit, match="1"):
+        command("-m", *POINT, "channel.m=500,2")
+    assert "failed: m=500: m must be" in capsys.readouterr().err
+    assert {row["m"] for row in read_table(Path("out/results.csv"))} == {2}
+
+
+def test_a_report_keeps_text_as_text_and_names_what_it_cannot_read(command, refusal):
+    for index, name in enumerate(["=a_$1$", "b%", "c"]):
+        Path(f"{name}.csv").write_text("1,0\n-1,0\n")
+        words = ("constellation=file", f"constellation.path='{name}.csv'", "sweep.values=[0]")
+        command(*words, "detectors=[ml]", folder=f"runs/{index}")
+    table = Path("runs/1/results.csv")
+    table.write_text(table.read_text().replace(",", ";").replace(".", ","), encoding="utf-16")
+    Path("runs/2/run.json").write_text(json.dumps({"format_version": 99}))
+    first, second = command("experiment=report", "runs=[runs]")
+    assert (first["constellation"], first["sep"]) == ("'=a_$1$", second["sep"])
+    assert r"=a\_\$1\$ & " in Path("out/results.tex").read_text()
+    assert "upgrade mlg" in Path("out/results.md").read_text()
+    assert "would overwrite" in refusal("experiment=report", "runs=[runs]", folder="runs/0")
+
+
+def test_paper_items_run_alone(command):
+    rows = command("experiment=paper", "preset=quick", "items=[table,rayleigh]")
+    table = read_table(Path("out/table.csv"))
+    broken = {
+        (row["m"], row["inr_db"]): row["true_tail"] for row in table if row["true_tail"] > 1e-3
+    }
+    assert len(table) == 30
+    assert broken == pytest.approx({(5, 0): 3.2e-3, (50, 10): 1.2, (50, 30): 2.4e6}, rel=0.05)
+    rates = {row["detector"]: row["sep"] for row in rows if row["inr_db"] == 15}
+    expected = {"mlg": 0.5605} | dict.fromkeys(["mlg0", "euclidean", "ml"], 0.5447)
+    assert rates == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.launchers
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])
+def test_launchers_give_the_serial_results(command, launcher):
+    assert launcher != "ray" or [name for _, name in socket.if_nameindex()] == ["lo"], (
+        "see Makefile"
+    )
+    command(*SWEEP, folder="serial")
+    words = [*SWEEP, f"launcher={launcher}", "hydra.sweep.dir=out"]
+    subprocess.run(PROGRAM + words, check=True, env=os.environ | {"RAY_USAGE_STATS_ENABLED": "0"})
+    assert Path("out/results.csv").read_bytes() == Path("serial/results.csv").read_bytes()

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+import torch
+
+import mlg
+from mlg.search.problem import Problem, as_array, closest, normalised
+from mlg.search.surrogate import Surrogate
+
+CHANNEL = mlg.NakagamiChannel(20, 12, 2)
+QUICK = {"effort": 0.05}
+
+
+@pytest.fixture(params=["de", "autoencoder"])
+def design(request):
+    return mlg.design_de if request.param == "de" else mlg.models.design_autoencoder
+
+
+@pytest.mark.parametrize("phase", ["nakagami", "gaussian"])
+def test_soft_sep_kernel_matches_torch_and_tends_to_the_sep(kind, phase):
+    problem = Problem(5, [CHANNEL, mlg.NakagamiChannel(12, 8, 0.6, phase)], kind)
+    points = normalised(np.random.default_rng(0).normal(size=(2, 5, 2)))
+    leaf, surrogate = torch.tensor(points, requires_grad=True), Surrogate(problem)
+    loss = surrogate.loss(leaf, heat=1.5)
+    loss.sum().backward()
+    value, slope = surrogate(points, heat=1.5)
+    assert np.allclose(value, loss.detach(), rtol=1e-9)
+    assert np.allclose(slope, leaf.grad, rtol=1e-7, atol=1e-10)
+    exact = problem.score(points[0], 1e-3).value
+    assert Surrogate(problem, 8)(points[0])[0] == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize(("inr_db", "name"), [(5, "ml"), (12, "mlg")])
+def test_order_4_is_near_the_best_known(design, reference, detectors, inr_db, name):
+    (best,) = [
+        row["sep"]
+        for row in reference("best_designs")
+        if (row["order"], row["inr_db"], row["detector"]) == (4, inr_db, name)
+    ]
+    channel = mlg.NakagamiChannel(20, inr_db, 2)
+    found = design(4, channel, detectors[name], effort=0.5)
+    assert found.sep.value < 1.005 * best
+    assert found.sep.value <= found.sep_before_refinement.value + found.sep.error
+    fresh = mlg.sep(detectors[name](found.constellation, channel), channel)
+    assert abs(fresh.value - found.sep.value) < fresh.error
+
+
+def test_a_seed_repeats_and_the_minimum_distance_holds(design):
+    channel = mlg.NakagamiChannel(15, 20, 2)
+    first, again = (design(6, channel, min_distance=0.9, **QUICK) for _ in range(2))
+    assert torch.equal(first.constellation.points, again.constellation.points)
+    assert 0.9 <= closest(as_array(first.constellation)) < 0.92  # the constraint binds here
+
+
+def test_an_optimal_start_comes_back_unchanged(design):
+    start = mlg.Constellation([1j, -1j], labels=[1, 0])
+    found = design(2, mlg.AWGNChannel(3), mlg.MLDetector, start=start, **QUICK)
+    assert torch.allclose(found.constellation.points, start.points)
+    assert found.constellation.labels.tolist() == [1, 0]
+
+
+def test_a_set_of_points_is_scored_by_its_mean():
+    channels = [mlg.NakagamiChannel(12, inr_db, 2) for inr_db in (0, 12)]
+    found = mlg.design_de(3, channels, mlg.MLDetector, **QUICK)
+    each = [mlg.sep(mlg.MLDetector(found.constellation, c), c).value for c in channels]
+    assert found.sep.value == pytest.approx(np.mean(each), rel=1e-3)
+
+
+def test_eight_points_in_noise_beat_the_lattice_and_get_good_labels():
+    channel = mlg.NakagamiChannel(18, -40, 2)
+    found = mlg.design_de(8, channel, mlg.MLDetector, **QUICK)
+    lattice = mlg.sep(mlg.MLDetector(mlg.Constellation.hexagonal(8), channel), channel)
+    assert found.sep.value < lattice.value
+    own = mlg.ber(mlg.MLDetector(found.constellation, channel), channel).value
+    matrix = mlg.confusion(mlg.MLDetector(found.constellation, channel), channel).matrix.numpy()
+    rng = np.random.default_rng(0)
+    shuffled = np.array([rng.permutation(8) for _ in range(5000)])
+    rivals = (np.bitwise_count(shuffled[:, :, None] ^ shuffled[:, None]) * matrix).sum((1, 2)) / 24
+    assert own < 1.005 * rivals.min()
+
+
+def test_ctrl_c_keeps_the_best_so_far(design):
+    seen = []
+
+    def stop(step):
+        seen.append(step.sep)
+        if len(seen) == 8:
+            raise KeyboardInterrupt
+
+    found = design(4, CHANNEL, callback=stop)
+    assert found.interrupted
+    assert found.sep.value == pytest.approx(min(seen), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"order": 257}, "2 to 256"),
+        ({"min_distance": 1.5}, "min_distance"),
+        ({"start": mlg.Constellation.psk(8)}, "8 points"),
+        ({"detector": mlg.Detector}, "analytic"),
+        ({"channel": []}, "channel"),
+        ({"effort": 0}, "effort"),
+    ],
+)
+def test_bad_input_is_refused(design, options, message):
+    with pytest.raises(ValueError, match=message):
+        design(**{"order": 4, "channel": CHANNEL} | options)
