@@ -8,11 +8,11 @@ from mlg import limits
 from mlg.experiments import entrants, points, studies, terminal
 from mlg.experiments.config import BaseConfig, ChannelConfig, PresetConfig
 from mlg.experiments.run import Run
-from mlg.experiments.scoring import Row
 from mlg.limits import InputError
 from mlg.models.store import MODELS
 from mlg.models.training import PILOT_RANGE
 from mlg.plots import boards, curves
+from mlg.plots.rows import Row
 
 _SPREAD = ("sep", "sep_min", "sep_max")
 
@@ -73,6 +73,8 @@ def run(config: Config, out: Run) -> None:
         keys = ("sep", "gap_to_ml", "ber", "gmi", "parameters", "training_seconds", "symbols_per_s")
         out.board.hparams(f"{row['scenario']},{row['detector']}", row, {k: row[k] for k in keys})
     title = points.title(leaders[0])
+    if "ml" in labels:
+        labels["ml"] = "ML"  # on estimated or wrong parameters it is not exact
     if found["pilots"]:
         means = _summarise(found["pilots"], "pilots")
         series = [
@@ -123,5 +125,5 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
         ]
         for row in rows
     ]
-    note = "Means over seeds; range: highest less lowest SEP. gap: SEP above exact ML."
+    note = "Means over seeds; range: highest less lowest SEP. gap: SEP above exact ML, if known."
     terminal.table(f"{scenario}: {points.title(rows[0])}", header, body, note)

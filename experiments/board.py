@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 
 from mlg.plots import style
+from mlg.plots.rows import only_bounded
 from mlg.storage import plain_name
 
 # Steps are integers, so they count thousandths: TensorBoard shows −2.5 dB as −2.5k.
@@ -31,10 +32,11 @@ class Board:
         for row in rows:
             step, tag = round(row[axis] * _STEPS_PER_UNIT), f"vs_{axis}_x{_STEPS_PER_UNIT}"
             for rate in ("sep", "ber"):
-                if row[f"{rate}_low"]:
-                    self.scalar(series, f"{tag}/log10_{rate}", math.log10(row[rate]), step)
-                elif bound := row[f"{rate}_high"]:
-                    self.scalar(series, f"{tag}/log10_{rate}_upper_bound", math.log10(bound), step)
+                if row[rate] is None:
+                    continue
+                name = f"{rate}_high" if only_bounded(row, rate) else rate
+                shown = name.replace("high", "upper_bound")
+                self.scalar(series, f"{tag}/log10_{shown}", math.log10(row[name]), step)
             if row.get("gap_to_ml") is not None:
                 self.scalar(series, f"{tag}/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
 

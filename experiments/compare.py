@@ -8,8 +8,9 @@ from mlg.experiments import components, entrants, errors, points, terminal
 from mlg.experiments.config import LinkConfig
 from mlg.experiments.points import SweepConfig
 from mlg.experiments.run import Run
-from mlg.experiments.scoring import MethodConfig, Row, score
+from mlg.experiments.scoring import MethodConfig, score
 from mlg.plots import curves
+from mlg.plots.rows import Row, only_bounded
 
 
 @dataclass
@@ -87,7 +88,7 @@ def _log(
         for index, part in enumerate(method.parts):
             own, series = _select(rows, name, part), f"{name}_{part}" if index else name
             out.board.curve(series, own, axis)
-            logs = [math.log10(row["sep"] if row["sep_low"] else row["sep_high"]) for row in own]
+            logs = [math.log10(row["sep_high" if only_bounded(row) else "sep"]) for row in own]
             gaps = [100 * row["gap_to_ml"] for row in own if row["gap_to_ml"] is not None]
             metrics = {
                 "mean_log10_sep": statistics.fmean(logs),

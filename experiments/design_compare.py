@@ -14,6 +14,7 @@ from mlg.experiments.entrants import Entrant
 from mlg.experiments.points import SweepConfig
 from mlg.experiments.run import Run
 from mlg.plots import curves, regions, searches
+from mlg.plots.rows import Row
 from mlg.search.search import REPORTED_TOLERANCE, Design
 
 
@@ -82,7 +83,7 @@ def away(
     channels: Sequence[mlg.Channel],
     title: str,
     name: str = "sweep",
-) -> list[scoring.Row]:
+) -> list[Row]:
     """Each constellation's SEP away from the design point, as a table and a figure."""
     series = []
     for label, each in terminal.track(list(shown.items()), "Sweeping"):
@@ -103,7 +104,7 @@ def _text(sep: float) -> str:
     return f"{sep:.5g}" if sep > 1e-280 else "<1e-280"
 
 
-def _log(out: Run, series: str, design: Design, row: scoring.Row) -> None:
+def _log(out: Run, series: str, design: Design, row: Row) -> None:
     for step in design.history:
         place = round(1e3 * step.seconds)
         out.board.scalar(series, "design/log10_sep_vs_ms", math.log10(max(step.sep, 1e-280)), place)

@@ -10,6 +10,7 @@ from mlg import limits
 from mlg.experiments import components, entrants, points, scoring
 from mlg.experiments.config import LinkConfig
 from mlg.limits import InputError
+from mlg.plots.rows import Row
 from mlg.search.problem import Problem
 from mlg.search.search import REPORTED_TOLERANCE, Design
 
@@ -71,7 +72,7 @@ class Designer:
         components.check_arguments(f"method={name}", function, *shared, **options)
         return lambda **more: function(*shared, **options, **more)
 
-    def rows(self, name: str, found: mlg.Constellation, **more: Any) -> list[scoring.Row]:
+    def rows(self, name: str, found: mlg.Constellation, **more: Any) -> list[Row]:
         """A constellation's error rates at each point designed for."""
         method = scoring.MethodConfig("quadrature", REPORTED_TOLERANCE)
         return [

@@ -65,6 +65,8 @@ def run(config: Config, out: Run) -> None:
     )
     gaps = f"KS distance {envelope:.3f} in envelope, {phase:.3f} in phase (limit {allowed:.3f})"
     print(f"\nNakagami is a {'POOR' if poor else 'good'} fit: {gaps}.")
+    if not 1.001 * limits.M_RANGE[0] < found.m < limits.M_RANGE[1] / 1.001:
+        print("m is at the end of its supported range, so its standard error means little.")
     if found.noise_power_error > 0.1 * found.noise_power:
         print("The noise floor, and so the INR, is uncertain. If you know it, set noise_power.")
     model = f"channel.inr_db={found.inr_db:.2f} channel.m={found.m:.4g}"

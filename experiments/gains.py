@@ -12,8 +12,8 @@ from mlg.evaluation.adaptive import Estimate
 from mlg.experiments import entrants, terminal
 from mlg.experiments.config import PresetConfig
 from mlg.experiments.run import Run
-from mlg.experiments.scoring import Row
 from mlg.plots import curves
+from mlg.plots.rows import Row
 
 _ORDERS = (4, 8, 16, 32, 64, 128)
 _RIVALS = {"mlg": mlg.MLGDetector, "ml": mlg.MLDetector}

@@ -56,7 +56,7 @@ def nested(folder: Path, *overrides: str) -> list[dict[str, Any]]:
         context = raw.pop("hydra")
     folder.mkdir(parents=True, exist_ok=True)
     _execute(raw, context, folder, reuse=True)
-    return records.read_table(folder / "results.csv")
+    return records.read_results(folder, records.read(folder / records.RUN))
 
 
 def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool) -> None:

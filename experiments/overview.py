@@ -5,8 +5,8 @@ from typing import Any
 
 from mlg.experiments import points, terminal
 from mlg.experiments.run import Run
-from mlg.experiments.scoring import Row
 from mlg.plots import boards, curves
+from mlg.plots.rows import Row
 from mlg.storage import plain_name
 
 _NUMERIC = points.AXES | {"pilots": "Pilots", "order": "Order"}

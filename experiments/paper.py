@@ -13,9 +13,9 @@ from mlg import limits
 from mlg.experiments import components, design_compare, entrants, gains, job, terminal
 from mlg.experiments.config import BaseConfig, PresetConfig
 from mlg.experiments.run import Run
-from mlg.experiments.scoring import Row
 from mlg.limits import InputError
 from mlg.plots import regions
+from mlg.plots.rows import Row
 
 _DESIGN_INRS = (5, 12, 20)
 

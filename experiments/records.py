@@ -1,9 +1,9 @@
 """The stored formats: JSON records of runs and sweeps, and tidy CSV tables."""
 
+import contextlib
 import csv
-import io
+import hashlib
 import json
-import math
 from pathlib import Path
 from typing import Any
 
@@ -43,20 +43,25 @@ def write_table(path: Path, rows: list[dict[str, Any]]) -> None:
         writer.writerows({key: _inert(cell) for key, cell in row.items()} for row in rows)
 
 
-def read_table(path: Path) -> list[dict[str, Any]]:
-    """Read a table back, also after a spreadsheet has saved it."""
-    lines = io.StringIO(decode(path.read_bytes()), newline="").readlines()
-    start = next((n for n, line in enumerate(lines) if line.strip() and line[:4] != "sep="), 0)
-    delimiter = max(",;\t", key="".join(lines[start : start + 1]).count)
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
-    header, rows = [name.strip().lower() for name in next(reader, [])], []
-    for cells in filter(lambda cells: "".join(cells).strip(), reader):
-        where = f"{path}, line {start + reader.line_num}"
-        if len(cells) != len(header):
-            raise InputError(f"{where}: expected {len(header)} values; run that job again")
-        pairs = zip(header, cells, strict=True)
-        rows.append({name: _value(where, name, cell.strip()) for name, cell in pairs if name})
-    return rows
+def checksum(path: Path) -> str:
+    """Of a table's text, whatever its encoding and line ends have become on the way."""
+    return hashlib.sha256("\n".join(_lines(path)).encode()).hexdigest()
+
+
+def read_results(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
+    """A run's ``results.csv``, provided that it is what the run wrote.
+
+    A spreadsheet rounds numbers when it saves them, so an edited table cannot be trusted.
+    """
+    path = folder / "results.csv"
+    if not path.is_file() or checksum(path) != record.get("results_checksum"):
+        raise InputError(f"{path} was removed or edited after its run; run that job again")
+    rows = csv.DictReader(_lines(path))
+    return [{name: _value(name, cell) for name, cell in row.items()} for row in rows]
+
+
+def _lines(path: Path) -> list[str]:
+    return [line for line in decode(path.read_bytes()).splitlines() if line]
 
 
 def _inert(cell: Any) -> Any:
@@ -64,13 +69,9 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA) else cell
 
 
-def _value(where: str, column: str, cell: str) -> Any:
-    if not cell or column in _TEXT:
-        return cell.removeprefix("'") or None
-    for kind in (int, float):
-        try:
-            if not math.isnan(number := kind(cell.replace(",", ".").replace("−", "-"))):
-                return number
-        except ValueError:
-            continue
-    raise InputError(f"{where}: {column} must be a number, not {cell[:30]!r}; run that job again")
+def _value(column: str, cell: str) -> Any:
+    if cell and column not in _TEXT:
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(cell)
+    return cell.removeprefix("'") or None

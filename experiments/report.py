@@ -10,10 +10,9 @@ from typing import Any
 from mlg.experiments import errors, overview, records
 from mlg.experiments.config import BaseConfig
 from mlg.experiments.run import Run
-from mlg.experiments.scoring import Row
 from mlg.limits import InputError
+from mlg.plots.rows import Row
 
-_REQUIRED = ("detector", "method", "sep", "sep_low", "sep_high")
 # The config under these keys is in the columns already.
 _IN_COLUMNS = ("experiment", "seed", "channel", "constellation", "detectors", "sweep", "pilots")
 _FILE_KEYS = (".path", ".pick", ".train_fraction")
@@ -55,7 +54,7 @@ class Survey:
             with self._noting():
                 record = records.read(path, "experiment", "seed", "config", "overrides")
                 if record["experiment"] not in ("report", "paper", "fit", "detect"):
-                    tables[path.parent] = _results(path.with_name("results.csv"))
+                    tables[path.parent] = records.read_results(path.parent, record)
                 if record["experiment"] != "report":
                     self.records[path.parent] = record
         self._account(folders)
@@ -117,13 +116,6 @@ class Survey:
             yield
         except (InputError, OSError) as error:
             self.problems.append(f"unreadable: {error}")
-
-
-def _results(path: Path) -> list[Row]:
-    rows = records.read_table(path)
-    if not rows or any(row.get(column) is None for row in rows for column in _REQUIRED):
-        raise InputError(f"{path} lacks values of {', '.join(_REQUIRED)}; run that job again")
-    return rows
 
 
 def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:

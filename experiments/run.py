@@ -54,6 +54,8 @@ class Run:
         """Adopt the run already in the folder, if it is complete and had the same inputs."""
         try:
             record = records.read(self.folder / records.RUN, "fingerprint", "files")
+            if "results.csv" in record["files"]:
+                records.read_results(self.folder, record)
         except InputError:
             return False
         whole = all((self.folder / name).is_file() for name in record["files"])
@@ -66,6 +68,8 @@ class Run:
         versions = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES}
         record = {"experiment": self.config.experiment, "seed": self.config.seed}
         record |= {"versions": versions, "config": asdict(self.config)}
+        if "results.csv" in self._files:
+            record["results_checksum"] = records.checksum(self.folder / "results.csv")
         self._seal(record | {"fingerprint": self.fingerprint, "files": sorted(self._files)})
         print(f"Saved in {self.folder}", file=sys.stderr)
 

@@ -9,8 +9,7 @@ from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import TOLERANCE, Estimate, tolerance
 from mlg.evaluation.error_rates import rates
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, stopping_rule
-
-Row = dict[str, Any]
+from mlg.plots.rows import Row
 
 
 @dataclass

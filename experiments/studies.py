@@ -12,11 +12,11 @@ from mlg.constellations.labelling import has_bits
 from mlg.experiments import components, points, scoring
 from mlg.experiments.config import ChannelConfig, ConstellationConfig
 from mlg.experiments.entrants import Entrant
-from mlg.experiments.scoring import Row
 from mlg.limits import DB_RANGE, M_RANGE
 from mlg.models.learned import LearnedDetector
 from mlg.models.store import MODELS
 from mlg.models.training import pilot_stream
+from mlg.plots.rows import Row
 
 
 @dataclass

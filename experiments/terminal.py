@@ -1,12 +1,14 @@
 """What the user sees while a run goes on: progress on stderr, tables on stdout."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from mlg.plots.rows import Row, only_bounded
 
 T = TypeVar("T")
 
@@ -45,21 +47,23 @@ def track(items: Sequence[T], description: str) -> Iterable[T]:
             yield item
 
 
-def rate(row: dict[str, Any], name: str = "sep") -> str:
+def rate(row: Row, name: str = "sep") -> str:
     """A rate with its uncertainty, or an upper bound where it cannot be told from zero."""
     value, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
     if value is None:
         return "–"
-    if low <= 0:
+    if only_bounded(row, name):
         return f"<{high:.2e}"
     text = f"{value:.4f}" if value >= 0.1 else f"{value:.3e}"
     if row["method"] != "monte_carlo":
         return text
     spread = 100 * max(high - value, value - low) / value
+    if spread > 30:  # such intervals are lopsided
+        return f"{text} [{low:.2g}, {high:.2g}]"
     return f"{text} ±{spread:.{int(spread < 10)}f}%"
 
 
-def gap(row: dict[str, Any], digits: int = 1) -> str:
+def gap(row: Row, digits: int = 1) -> str:
     excess = row["gap_to_ml"]
     if excess is None:
         return ""
@@ -69,7 +73,7 @@ def gap(row: dict[str, Any], digits: int = 1) -> str:
     )
 
 
-def detectors(title: str, labels: list[str], rows: list[dict[str, Any]], note: str = "") -> None:
+def detectors(title: str, labels: list[str], rows: list[Row], note: str = "") -> None:
     """Detectors at one operating point."""
     body = [[n, rate(r), gap(r, 2), rate(r, "ber")] for n, r in zip(labels, rows, strict=True)]
     counted = rows[0]["method"] == "monte_carlo"

@@ -12,6 +12,7 @@ from mlg.experiments.run import Run
 from mlg.models.store import MODELS
 from mlg.models.training import Epoch
 from mlg.plots import regions
+from mlg.plots.rows import only_bounded
 
 _REVIEWS = 8  # times that SEP and regions are logged
 
@@ -99,7 +100,7 @@ def _review(out: Run, detector: mlg.Detector, truth: mlg.Channel, step: int) -> 
     """For the user's eyes only: nothing measured here steers training."""
     rough = scoring.MethodConfig(tol=2e-2, target_errors=2000, max_trials=200_000)
     (row,) = scoring.score({"": detector}, truth, rough)
-    if row["sep_low"] > 0:
+    if not only_bounded(row):
         out.board.scalar("", "validation/sep", row["sep"], step)
     else:
         out.board.scalar("", "validation/sep_upper_bound", row["sep_high"], step)

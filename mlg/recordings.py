@@ -1,5 +1,6 @@
 """IQ recordings, read a block at a time: SigMF, raw complex64, ``.npy`` and ``.mat``."""
 
+import json
 import math
 import os
 import warnings
@@ -12,6 +13,7 @@ import numpy as np
 from mlg import array_files
 from mlg.arrays import Array
 from mlg.limits import InputError
+from mlg.storage import decode
 
 _BLOCK = 2**18
 _MAX_MAT_VALUES = 2**24  # a .mat file cannot be streamed
@@ -130,12 +132,19 @@ def _sigmf(path: Path) -> dict[str, _Stream]:
     import sigmf  # slow to import, and seldom needed
 
     stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-    if path.suffix != ".sigmf" and not Path(f"{stem}.sigmf-meta").is_file():
-        raise InputError(f"{Path(stem).name}.sigmf-meta is missing; keep both SigMF files together")
+    meta = Path(f"{stem}.sigmf-meta")
+    if path.suffix != ".sigmf" and not meta.is_file():
+        raise InputError(f"{meta.name} is missing; keep both SigMF files together")
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("error", "Data source")  # sigmf only warns of truncation
-            file = sigmf.fromfile(path)
+            if path.suffix == ".sigmf":
+                file = sigmf.fromfile(path)
+            else:
+                # Editors add byte-order marks, and MATLAB writes counts as 1.0.
+                metadata = json.loads(decode(meta.read_bytes()), parse_float=_whole_if_possible)
+                data = sigmf.sigmffile.get_dataset_filename_from_metadata(meta, metadata)
+                file = sigmf.SigMFFile(metadata, data)
     except Exception as error:  # damaged metadata can fail in almost any way
         cause = str(error).partition("\n")[0].rstrip(".")
         raise InputError(f"the SigMF recording is truncated or damaged ({cause})") from None
@@ -152,3 +161,7 @@ def _sigmf(path: Path) -> dict[str, _Stream]:
         )
 
     return {str(k): (file.sample_count, partial(read, k)) for k in range(file.num_channels)}
+
+
+def _whole_if_possible(text: str) -> float:
+    return int(number) if (number := float(text)).is_integer() else number

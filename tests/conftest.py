@@ -31,6 +31,11 @@ def read_csv(path):
 
 
 @pytest.fixture(scope="session")
+def read_table():
+    return read_csv
+
+
+@pytest.fixture(scope="session")
 def detectors():
     return DETECTORS
 

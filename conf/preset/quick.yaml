@@ -5,5 +5,5 @@ seeds: 2
 pilots: [100, 10000]
 # paper
 sir_step_db: 5
-snr_step_db: 15
+snr_step_db: 12
 tol: 1e-2

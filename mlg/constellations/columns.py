@@ -94,8 +94,8 @@ def _guessed(headings: list[Row], columns: list[list[Row]]) -> list[str]:
     for column in columns:
         _values(column)  # a broken cell is the likelier cause of any ambiguity
     spans = [(k, ["i"]) for k, c in enumerate(columns) if any(is_complex(r.cells[0]) for r in c)]
-    if len(columns) == 1:
-        return ["i"]
+    if not spans and len(columns) == 1:
+        raise InputError(f"{where}: there is only one real column; add q, even if it is all zeros")
     if not spans and len(columns) == 2 and count > 2 and _counts(columns[0]):
         raise InputError(f"{where}: the first column may be an index or I; {_ADVICE}")
     readings = []

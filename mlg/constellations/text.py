@@ -11,6 +11,7 @@ _UNSIGNED = r"(?:\d{1,40}(?:\.\d{0,60}|,\d{1,60})?|\.\d{1,60})(?:[eEdD][+-]?\d{1
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}")
 _COMPLEX = re.compile(rf"\(?(?:({_REAL.pattern})(?=[+-]))?([+-]?)({_UNSIGNED})?\*?[ijIJ]\)?")
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) {{0,9}}([+-]) {{0,9}}(?=(?:{_UNSIGNED})?\*?[ijIJ]\b)")
+_SHEET_ERROR = re.compile(r'(?:^|[\s,;"])(#(?:N/[AV]|[A-Z/0¡]{3,12}[!?]))(?:$|[\s,;"])')
 _MAX_LINES, _MAX_LINE = 2 * ORDER_RANGE[1], 10**5
 
 
@@ -31,6 +32,8 @@ def parse(text: str) -> Table:
     comments = []
     for count, raw in enumerate(text.splitlines(), 1):
         line = raw.replace("−", "-").replace("\xa0", " ").strip("\x1a \t")
+        if error := _SHEET_ERROR.search(line):  # it would pass for a comment
+            raise InputError(f"line {count}: expected a finite number, found {error[1]!r}")
         if line.lstrip('"').startswith(("#", "%")):
             comments.append((count, line.lstrip('"#% ')[:1000]))
         elif line.strip(',;|" \t') and not line.lower().startswith("sep="):

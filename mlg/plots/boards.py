@@ -1,16 +1,15 @@
 """Detectors side by side: leaderboards and the robustness map."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from mlg.plots import style
+from mlg.plots.rows import Row, only_bounded
 
 
-def leaderboard(rows: list[dict[str, Any]], labels: dict[str, str]) -> Figure:
+def leaderboard(rows: list[Row], labels: dict[str, str]) -> Figure:
     """One panel a scenario. Bars span the seeds, or the SEP's own interval if that is wider."""
     scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
     names = [name for name in labels if any(row["detector"] == name for row in rows)]
@@ -23,7 +22,7 @@ def leaderboard(rows: list[dict[str, Any]], labels: dict[str, str]) -> Figure:
                     min(row["sep_min"], row["sep_low"]),
                     max(row["sep_max"], row["sep_high"]),
                 )
-                _dot(axes, place, row["sep"], low, high, int(row["parameters"] > 0))
+                _dot(axes, place, row, low, high, int(row["parameters"] > 0))
             axes.set(title=style.literal(scenario), xlabel="SEP")
             axes.margins(x=0.12)
             axes.locator_params(axis="x", nbins=3)
@@ -33,7 +32,7 @@ def leaderboard(rows: list[dict[str, Any]], labels: dict[str, str]) -> Figure:
     return figure
 
 
-def heat_map(rows: list[dict[str, Any]], labels: dict[str, str], title: str) -> Figure:
+def heat_map(rows: list[Row], labels: dict[str, str], title: str) -> Figure:
     """Cells show the SEP, and are shaded by the gap to exact ML on the true channel."""
     truths = list(dict.fromkeys(row["mismatch"] for row in rows))
     names = [name for name in labels if any(row["detector"] == name for row in rows)]
@@ -43,7 +42,7 @@ def heat_map(rows: list[dict[str, Any]], labels: dict[str, str], title: str) -> 
         for row in rows:
             y, x = names.index(row["detector"]), truths.index(row["mismatch"])
             gaps[y, x] = np.nan if row["gap_to_ml"] is None else 100 * max(row["gap_to_ml"], 0)
-            text = f"{row['sep']:#.3g}" if row["sep_low"] > 0 else f"<{row['sep_high']:.0e}"
+            text = f"<{row['sep_high']:.0e}" if only_bounded(row) else f"{row['sep']:#.3g}"
             axes.text(x, y, text, ha="center", va="center", fontsize=7)
         image = axes.imshow(gaps, cmap="Oranges", norm=PowerNorm(0.5, 0), aspect="auto", alpha=0.75)
         figure.colorbar(image, label="SEP above exact ML (%)", pad=0.02)
@@ -53,12 +52,12 @@ def heat_map(rows: list[dict[str, Any]], labels: dict[str, str], title: str) -> 
     return figure
 
 
-def dots(entries: list[tuple[str, dict[str, Any]]]) -> Figure:
+def dots(entries: list[tuple[str, Row]]) -> Figure:
     """One SEP a line, with its interval."""
     with style.figure(5, 0.8 + 0.2 * len(entries)) as figure:
         axes = figure.subplots()
         for place, (_, row) in enumerate(entries):
-            _dot(axes, place, row["sep"], row["sep_low"], row["sep_high"], 0)
+            _dot(axes, place, row, row["sep_low"], row["sep_high"], 0)
         axes.set_yticks(range(len(entries)), [style.literal(label) for label, _ in entries])
         highs = [row["sep_high"] for _, row in entries]
         axes.set(xlabel="SEP", xscale="log" if max(highs) > 10 * min(highs) else "linear")
@@ -67,10 +66,10 @@ def dots(entries: list[tuple[str, dict[str, Any]]]) -> Figure:
     return figure
 
 
-def _dot(axes: Axes, place: int, sep: float, low: float, high: float, kind: int) -> None:
+def _dot(axes: Axes, place: int, row: Row, low: float, high: float, kind: int) -> None:
     """An upper bound is an arrowhead."""
-    colour = style.line(kind)["color"]
-    if low > 0:
+    sep, colour = row["sep"], style.line(kind)["color"]
+    if not only_bounded(row):
         bar = [[max(sep - low, 0)], [max(high - sep, 0)]]
         axes.errorbar(sep, place, xerr=bar, marker="o", color=colour, capsize=2)
     else:

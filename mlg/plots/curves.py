@@ -10,8 +10,9 @@ from matplotlib.ticker import LogFormatter, StrMethodFormatter
 
 from mlg.arrays import Floats
 from mlg.plots import style
+from mlg.plots.rows import Row, only_bounded
 
-Rows = list[dict[str, Any]]
+Rows = list[Row]
 Series = list[tuple[str, Rows]]
 
 
@@ -34,7 +35,8 @@ def error_rates(series: Series, frame: Frame, rate: str = "sep") -> Figure:
             for method in methods:
                 own = [row for row in rows if row["method"] == method]
                 x, y, low, high = _columns(own, frame.column, rate, f"{rate}_low", f"{rate}_high")
-                y = np.where(low > 0, y, np.nan)
+                bounded = np.array([only_bounded(row, rate) for row in own])
+                y = np.where(bounded, np.nan, y)
                 shown: dict[str, Any] = dict(look, mfc="none")
                 if method == "monte_carlo":
                     shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
@@ -42,9 +44,9 @@ def error_rates(series: Series, frame: Frame, rate: str = "sep") -> Figure:
                 else:
                     shown["marker"] = look["marker"] if len(methods) == 1 else "none"
                     axes.plot(x, y, **shown)
-                if (low <= 0).any():
+                if bounded.any():
                     arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}
-                    axes.plot(x[low <= 0], high[low <= 0], color=look["color"], **arrow)
+                    axes.plot(x[bounded], high[bounded], color=look["color"], **arrow)
                     keys["upper bound"] = Line2D([], [], color="grey", **arrow)
         if "upper bound" in keys:
             keys["upper bound"] = keys.pop("upper bound")

@@ -10,7 +10,7 @@ from mlg.plots import style
 def histograms(recorded: Complexes, modelled: Complexes, title: str) -> Figure:
     """Envelope and phase. The envelope is in dB, so that bursts and the floor both show."""
     rms = np.sqrt(np.mean(abs(recorded) ** 2))
-    levels = [20 * np.log10(np.maximum(abs(x) / rms, 1e-6)) for x in (recorded, modelled)]
+    levels = [20 * np.log10(abs(x[x != 0]) / rms) for x in (recorded, modelled)]
     low, high = np.quantile(np.concatenate(levels), [0.002, 1])
     angles = [np.angle(x, deg=True) for x in (recorded, modelled)]
     panels = (

@@ -66,4 +66,5 @@ def polish(search: Search) -> None:
         if search.progress > 0.95:
             break
     best = as_array(search.history[-1].constellation)
-    search.offer(descend(search, problem.exact, 0, best, 320 // max(problem.order, 16), 1e-6, 1)[1])
+    steps = math.ceil(320 / max(problem.order, 16) * min(search.effort, 1))
+    search.offer(descend(search, problem.exact, 0, best, steps, 1e-6, until=1)[1])

@@ -59,7 +59,8 @@ class Search:
         self.problem, self.start, self.callback = problem, start, callback
         self.seconds = None if seconds is None else limits.real("seconds", seconds, 0.1, 1e7)
         size = problem.order / 16
-        self.limit = limits.real("effort", effort, 1e-4, 1e4) * _WORK * min(size**1.3, size, 6)
+        self.effort = limits.real("effort", effort, 1e-4, 1e4)
+        self.limit = self.effort * _WORK * min(size**1.3, size, 6)
         if start is not None and start.order != problem.order:
             raise InputError(f"the start has {start.order} points; set the order to match")
         if start is not None and closest(as_array(start)) < problem.min_distance:

@@ -3,8 +3,6 @@ from pathlib import Path
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from mlg.experiments.records import read_table
-
 
 def test_train_then_compare_and_regions(command, refusal):
     words = ("experiment=train", "model=mlp", "model.width=32", "steps=80")
@@ -25,7 +23,7 @@ def test_train_then_compare_and_regions(command, refusal):
     assert "another constellation" in refusal("detectors=[out/detector.pt]", folder="c")
 
 
-def test_benchmark(command):
+def test_benchmark(command, read_table):
     words = ("preset=quick", "effort=0.02", "pilots=[1000]", "models=[gmm]", "detectors=[ml,cai]")
     rows = command("experiment=benchmark", *words, "catalogue.strong.order=4")
     assert [(row["detector"], row["seed"]) for row in rows] == [

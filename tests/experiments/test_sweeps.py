@@ -9,8 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from mlg.experiments.records import read_table
-
 POINT = ("constellation.order=4", "sweep.values=[0,5]", "detectors=[mlg]", "method=monte_carlo")
 SWEEP = ("-m", *POINT, "channel.m=2,5", "seed=0,1")
 PROGRAM = [sys.executable, "-c", "from mlg.experiments.cli import main; main()"]
@@ -53,7 +51,7 @@ def test_nothing_is_reused_once_the_config_or_an_input_file_changes(command):
     assert command(*words, "method.target_errors=50")[0]["order"] == 3
 
 
-def test_a_failed_job_is_named_and_loses_no_other(command, capsys):
+def test_a_failed_job_is_named_and_loses_no_other(command, read_table, capsys):
     with pytest.raises(SystemExit, match="1"):
         command("-m", *POINT, "channel.m=500,2")
     assert "failed: m=500: m must be" in capsys.readouterr().err
@@ -61,21 +59,24 @@ def test_a_failed_job_is_named_and_loses_no_other(command, capsys):
 
 
 def test_a_report_keeps_text_as_text_and_names_what_it_cannot_read(command, refusal):
-    for index, name in enumerate(["=a_$1$", "b%", "c"]):
+    for index, name in enumerate(["=a_$1$", "b%", "c", "d"]):
         Path(f"{name}.csv").write_text("1,0\n-1,0\n")
         words = ("constellation=file", f"constellation.path='{name}.csv'", "sweep.values=[0]")
         command(*words, "detectors=[ml]", folder=f"runs/{index}")
     table = Path("runs/1/results.csv")
-    table.write_text(table.read_text().replace(",", ";").replace(".", ","), encoding="utf-16")
+    table.write_text(table.read_text(), encoding="utf-16", newline="\r\n")
+    table = Path("runs/3/results.csv")
+    table.write_text(table.read_text().replace("30.0", "30"))
     Path("runs/2/run.json").write_text(json.dumps({"format_version": 99}))
     first, second = command("experiment=report", "runs=[runs]")
     assert (first["constellation"], first["sep"]) == ("'=a_$1$", second["sep"])
     assert r"=a\_\$1\$ & " in Path("out/results.tex").read_text()
     assert "upgrade mlg" in Path("out/results.md").read_text()
+    assert "edited after its run" in Path("out/results.md").read_text()
     assert "would overwrite" in refusal("experiment=report", "runs=[runs]", folder="runs/0")
 
 
-def test_paper_items_run_alone(command):
+def test_paper_items_run_alone(command, read_table):
     rows = command("experiment=paper", "preset=quick", "items=[table,rayleigh]")
     table = read_table(Path("out/table.csv"))
     broken = {

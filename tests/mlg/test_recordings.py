@@ -14,9 +14,13 @@ SAMPLES = ((COUNTS[..., 0] + 1j * COUNTS[..., 1]) / 2**15).astype(np.complex64)
 
 
 def sigmf(folder, data=COUNTS, datatype="ci16_le", channels=2):
-    fields = {"core:datatype": datatype, "core:num_channels": channels, "core:version": "1.2.0"}
+    fields = {
+        "core:datatype": datatype,
+        "core:num_channels": float(channels),
+        "core:version": "1.2.0",
+    }
     meta = {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": []}
-    (folder / "a.b.sigmf-meta").write_text(json.dumps(meta))
+    (folder / "a.b.sigmf-meta").write_text(json.dumps(meta), encoding="utf-8-sig")
     (folder / "a.b.sigmf-data").write_bytes(bytes(data))
     return folder / "a.b.sigmf-meta"
 
