@@ -2,6 +2,7 @@ PYTHON ?= python3
 # The release that the documented figures were measured with. See the README for the CPU build.
 TORCH ?= torch==2.13.0
 VENV ?= .venv
+BENCHMARKS ?= speed scaling
 BIN := $(VENV)/bin
 
 .PHONY: run test test-launchers lint benchmark clean
@@ -28,8 +29,7 @@ lint: $(VENV)/.installed
 
 benchmark: $(VENV)/.installed
 	$(BIN)/pip install --quiet -e '.[benchmarks]'
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/scaling.py
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
 	rm -rf build .mypy_cache .pytest_cache .ruff_cache .hypothesis

@@ -1,5 +1,6 @@
 """TensorBoard. Each series is a run of its own, so that curves with one tag overlay."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,17 @@ _SETTINGS = (
 
 
 class Board:
-    def __init__(self, folder: Path, seed: int) -> None:
-        self._folder, self._seed = folder, seed
+    def __init__(self, folder: Path, seed: int, overrides: list[str]) -> None:
+        self._folder = folder
         self._writers: dict[str, Any] = {}
+        self.resuming = False
+        # Whatever a sweep varies must be a column of the hparams table.
+        self._settings: dict[str, Any] = {"seed": seed}
+        for key, _, text in (word.lstrip("+").partition("=") for word in overrides):
+            if key.rpartition(".")[2] not in _SETTINGS:
+                self._settings[key] = text
+                with contextlib.suppress(ValueError):
+                    self._settings[key] = float(text)
 
     def scalar(self, series: str, tag: str, value: float, step: int) -> None:
         self._writer(series).add_scalar(tag, value, step)
@@ -44,7 +53,7 @@ class Board:
         """A line of the hparams table: what a row of results was run with, and how it did."""
         settings = {key: row[key] for key in _SETTINGS if row.get(key) is not None}
         tagged = {f"summary/{name}": value for name, value in metrics.items() if value is not None}
-        self._writer(series).add_hparams({"seed": self._seed} | settings, tagged, run_name=".")
+        self._writer(series).add_hparams(self._settings | settings, tagged, run_name=".")
 
     def figure(self, tag: str, figure: Figure, step: int = 0, series: str = "") -> None:
         self._writer(series).add_image(tag, style.pixels(figure), step, dataformats="HWC")
@@ -54,7 +63,7 @@ class Board:
             writer.close()
 
     def _writer(self, series: str) -> Any:
-        if not self._writers:
+        if not self._writers and not self.resuming:
             # An earlier run's curves in this folder would be joined to the new ones.
             for stale in self._folder.rglob("events.out.tfevents.*"):
                 stale.unlink()

@@ -25,6 +25,7 @@ def run(config: Config, out: Run) -> None:
     options: dict[str, Any] = {"seed": config.seed, "effort": config.effort}
     if name == "autoencoder":
         options["checkpoint"] = out.folder / "checkpoint.ckpt"
+    out.board.resuming = config.method.resume is not None
     drawn: list[Step] = []
     with terminal.Meter("Designing") as meter:
 

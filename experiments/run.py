@@ -25,7 +25,7 @@ class Run:
     ) -> None:
         self.folder, self.config = folder, config
         self.overrides, self.fingerprint = overrides, fingerprint
-        self.board = Board(folder / "tensorboard", config.seed)
+        self.board = Board(folder / "tensorboard", config.seed, overrides)
         self._files: set[str] = set()
 
     def overrode(self, key: str) -> bool:

@@ -51,6 +51,7 @@ def run(config: Config, out: Run) -> None:
     label = components.constellation_name(config.constellation)
     point = points.columns(label, constellation.order, link.truth)
     reviewed, reviewing = 0, 0.0
+    out.board.resuming = config.resume is not None
 
     with terminal.Meter("Training") as meter:
 
