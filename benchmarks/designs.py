@@ -28,7 +28,7 @@ def main() -> None:
     header = ["M", "SNR", "INR", "Detector", "Rival's SEP", "DE", "s", "Autoencoder", "s"]
     rows = []
     for row in csv.DictReader(BEST.read_text().splitlines()):
-        channel = mlg.NakagamiChannel(*(float(row[key]) for key in ("snr_db", "inr_db", "m")))
+        channel = mlg.NakagamiChannel(float(row["snr_db"]), float(row["inr_db"]), float(row["m"]))
         rows.append(line(int(row["order"]), channel, row["detector"], float(row["sep"])))
     table(header, rows)
     rows = []

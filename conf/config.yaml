@@ -17,7 +17,7 @@ hydra:
     subdir: ${mlg.job_name:${hydra.overrides.task}}
   callbacks:
     planner:
-      _target_: mlg.experiments.sweep.Planner
+      _target_: mlg.experiments.running.sweep.Planner
   # run.json holds the config. Hydra's copy would be overwritten even by a run that is refused.
   output_subdir: null
   # Hydra's own messages, without every library's chatter.

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from mlg import limits
-from mlg.experiments import entrants, points, studies, terminal
-from mlg.experiments.config import BaseConfig, ChannelConfig, PresetConfig
-from mlg.experiments.run import Run
+from mlg.experiments import studies
+from mlg.experiments.building import entrants, points
+from mlg.experiments.building.config import BaseConfig, ChannelConfig, PresetConfig
+from mlg.experiments.running import terminal
+from mlg.experiments.running.run import Run
 from mlg.limits import InputError
 from mlg.models.store import MODELS
 from mlg.models.training import PILOT_RANGE

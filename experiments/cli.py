@@ -5,8 +5,8 @@ import sys
 
 import hydra
 
-from mlg.experiments import job, sweep
-from mlg.experiments.errors import one_line_errors
+from mlg.experiments.running import job, sweep
+from mlg.experiments.running.errors import BAD_INPUT, one_line_errors
 
 
 def main() -> None:
@@ -15,6 +15,9 @@ def main() -> None:
     with one_line_errors():
         try:
             hydra.main("pkg://mlg.conf", "config", version_base="1.3")(job.task)()
+        except BAD_INPUT:
+            sweep.abandon()
+            raise
         finally:
             complete = sweep.conclude()
     if not complete:

@@ -4,18 +4,17 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from mlg.experiments import components, entrants, errors, points, terminal
-from mlg.experiments.config import LinkConfig
-from mlg.experiments.points import SweepConfig
-from mlg.experiments.run import Run
-from mlg.experiments.scoring import MethodConfig, score
+from mlg.experiments.building import components, entrants, points
+from mlg.experiments.building.points import SweepConfig
+from mlg.experiments.building.scoring import MethodConfig, score
+from mlg.experiments.running import errors, terminal
+from mlg.experiments.running.run import Run
 from mlg.plots import curves
 from mlg.plots.rows import Row, only_bounded
 
 
 @dataclass
-class Config(LinkConfig):
-    detectors: list[str]
+class Config(entrants.FieldConfig):
     sweep: SweepConfig
     method: MethodConfig
 
@@ -25,7 +24,7 @@ def run(config: Config, out: Run) -> None:
     axis, links = points.along(config.sweep, config.channel)
     name = components.constellation_name(config.constellation)
     method = config.method.for_channel(links[0].truth)
-    entered = entrants.listed(config.detectors, constellation, [links[0].belief, links[-1].belief])
+    entered = entrants.listed(config, constellation, [links[0].belief, links[-1].belief])
     swept = "channel.inr_db" if axis == "sir_db" else f"channel.{axis}"
     if out.overrode(swept):
         errors.note(f"sweep.axis={axis} replaces {swept}")

@@ -6,8 +6,9 @@ from typing import Any
 
 import mlg
 from mlg.evaluation.adaptive import TOLERANCE
-from mlg.experiments import designing, scoring, terminal
-from mlg.experiments.run import Run
+from mlg.experiments.building import designing, scoring
+from mlg.experiments.running import terminal
+from mlg.experiments.running.run import Run
 from mlg.plots import regions, searches
 from mlg.search.problem import as_array, closest
 from mlg.search.search import Step

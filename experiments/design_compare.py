@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import mlg
 from mlg import limits
 from mlg.constellations.labelling import has_bits
-from mlg.experiments import components, designing, points, scoring, terminal
-from mlg.experiments.entrants import Entrant
-from mlg.experiments.points import SweepConfig
-from mlg.experiments.run import Run
+from mlg.experiments.building import components, designing, points, scoring
+from mlg.experiments.building.entrants import Entrant
+from mlg.experiments.building.points import SweepConfig
+from mlg.experiments.running import terminal
+from mlg.experiments.running.run import Run
 from mlg.plots import curves, regions, searches
 from mlg.plots.rows import Row
 from mlg.search.search import REPORTED_TOLERANCE, Design

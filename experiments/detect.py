@@ -12,13 +12,14 @@ from mlg import limits
 from mlg.arrays import to_numpy
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import evaluating
-from mlg.experiments import components, entrants, errors, points, terminal
-from mlg.experiments.config import LinkConfig
-from mlg.experiments.link import Link
-from mlg.experiments.run import Run
+from mlg.experiments.building import components, entrants, points
+from mlg.experiments.building.config import LinkConfig
+from mlg.experiments.building.link import Link
+from mlg.experiments.running import errors, terminal
+from mlg.experiments.running.run import Run
+from mlg.files.recordings import Recording
+from mlg.files.storage import atomic
 from mlg.limits import InputError
-from mlg.recordings import Recording
-from mlg.storage import atomic
 
 
 @dataclass

@@ -9,11 +9,11 @@ from scipy.stats import ks_2samp
 
 import mlg
 from mlg import limits
-from mlg.experiments import terminal
-from mlg.experiments.config import BaseConfig
-from mlg.experiments.run import Run
+from mlg.experiments.building.config import BaseConfig
+from mlg.experiments.running import terminal
+from mlg.experiments.running.run import Run
+from mlg.files.recordings import Recording
 from mlg.plots import fits
-from mlg.recordings import Recording
 
 _MODEL_DRAWS = 2**20
 _POOR = 0.02  # the largest gap between distribution functions, beyond sampling noise

@@ -9,9 +9,10 @@ from scipy.optimize import minimize_scalar
 
 import mlg
 from mlg.evaluation.adaptive import Estimate
-from mlg.experiments import entrants, terminal
-from mlg.experiments.config import PresetConfig
-from mlg.experiments.run import Run
+from mlg.experiments.building import entrants
+from mlg.experiments.building.config import PresetConfig
+from mlg.experiments.running import terminal
+from mlg.experiments.running.run import Run
 from mlg.plots import curves
 from mlg.plots.rows import Row
 

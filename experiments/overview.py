@@ -3,11 +3,12 @@
 import re
 from typing import Any
 
-from mlg.experiments import points, terminal
-from mlg.experiments.run import Run
+from mlg.experiments.building import points
+from mlg.experiments.running import terminal
+from mlg.experiments.running.run import Run
+from mlg.files.storage import plain_name
 from mlg.plots import boards, curves
 from mlg.plots.rows import Row
-from mlg.storage import plain_name
 
 _NUMERIC = points.AXES | {"pilots": "Pilots", "order": "Order"}
 _DESCRIPTORS = (

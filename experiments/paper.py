@@ -10,9 +10,11 @@ from scipy.special import hyp1f1
 
 import mlg
 from mlg import limits
-from mlg.experiments import components, design_compare, entrants, gains, job, terminal
-from mlg.experiments.config import BaseConfig, PresetConfig
-from mlg.experiments.run import Run
+from mlg.experiments import design_compare, gains
+from mlg.experiments.building import components, entrants
+from mlg.experiments.building.config import BaseConfig, PresetConfig
+from mlg.experiments.running import job, terminal
+from mlg.experiments.running.run import Run
 from mlg.limits import InputError
 from mlg.plots import regions
 from mlg.plots.rows import Row

@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 from mlg import limits
-from mlg.experiments import components, entrants, points, terminal
-from mlg.experiments.config import LinkConfig
-from mlg.experiments.run import Run
-from mlg.experiments.scoring import score
+from mlg.experiments.building import components, entrants, points
+from mlg.experiments.building.scoring import score
+from mlg.experiments.running import terminal
+from mlg.experiments.running.run import Run
 from mlg.plots import regions
 
 
 @dataclass
-class Config(LinkConfig):
-    detectors: list[str]
+class Config(entrants.FieldConfig):
     pixels: int
     extent: float | None
 
@@ -20,7 +19,7 @@ class Config(LinkConfig):
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
     channel = components.channel(config.channel)
-    entered = entrants.listed(config.detectors, constellation, [channel])
+    entered = entrants.listed(config, constellation, [channel])
     limits.integer("pixels", config.pixels, 16, 4000)
     if config.extent is not None:
         limits.real("extent", config.extent, 1e-3, 1e6)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mlg.experiments import errors, overview, records
-from mlg.experiments.config import BaseConfig
-from mlg.experiments.run import Run
+from mlg.experiments import overview
+from mlg.experiments.building.config import BaseConfig
+from mlg.experiments.running import errors, records
+from mlg.experiments.running.run import Run
 from mlg.limits import InputError
 from mlg.plots.rows import Row
 
@@ -43,9 +44,13 @@ def run(config: Config, out: Run) -> None:
 
 
 class Survey:
-    """Every finished run under some folders, and what is missing, failed or damaged there."""
+    """Every finished run under some folders, and what is missing, failed or damaged there.
 
-    def __init__(self, folders: list[Path]) -> None:
+    ``only`` keeps to the jobs with these overrides, and leaves out what earlier sweeps made.
+    """
+
+    def __init__(self, folders: list[Path], only: list[list[str]] | None = None) -> None:
+        self._only = None if only is None else set(map(frozenset, only))
         self.problems: list[str] = []
         self.records: dict[Path, dict[str, Any]] = {}
         self._root = Path(os.path.commonpath(folders)) if folders else Path()
@@ -53,6 +58,9 @@ class Survey:
         for path in self._find(folders, records.RUN):
             with self._noting():
                 record = records.read(path, "experiment", "seed", "config", "overrides")
+                # Beside a failure, a finished run is from before the settings or inputs changed.
+                if not self._wanted(record) or path.with_name(records.FAILURE).exists():
+                    continue
                 if record["experiment"] not in ("report", "paper", "fit", "detect"):
                     tables[path.parent] = records.read_results(path.parent, record)
                 if record["experiment"] != "report":
@@ -84,6 +92,8 @@ class Survey:
         for path in self._find(folders, records.FAILURE):
             with self._noting():
                 failure = records.read(path, "overrides", "error")
+                if not self._wanted(failure):
+                    continue
                 self.problems.append(f"failed: {self._name(path.parent)}: {failure['error']}")
                 settled.append((path.parent, failure["overrides"]))
         planned = set()
@@ -94,6 +104,10 @@ class Survey:
                     planned.add(path.parent / job["name"])
                     if frozenset(job["overrides"]) not in done:
                         self.problems.append(f"missing: {self._name(path.parent / job['name'])}")
+        if self._only is None:
+            self._name_unfinished(folders, planned)
+
+    def _name_unfinished(self, folders: list[Path], planned: set[Path]) -> None:
         for name in ("results.csv", "checkpoint.ckpt"):
             for folder in (path.parent for path in self._find(folders, name)):
                 known = any(
@@ -102,6 +116,9 @@ class Survey:
                 problem = f"missing: {self._name(folder)} did not finish"
                 if not known and folder not in planned and problem not in self.problems:
                     self.problems.append(problem)
+
+    def _wanted(self, record: dict[str, Any]) -> bool:
+        return self._only is None or frozenset(record["overrides"]) in self._only
 
     def _name(self, folder: Path) -> str:
         return folder.name if folder == self._root else folder.relative_to(self._root).as_posix()

@@ -9,9 +9,9 @@ import torch
 import mlg
 from mlg import models
 from mlg.constellations.labelling import has_bits
-from mlg.experiments import components, points, scoring
-from mlg.experiments.config import ChannelConfig, ConstellationConfig
-from mlg.experiments.entrants import Entrant
+from mlg.experiments.building import components, points, scoring
+from mlg.experiments.building.config import ChannelConfig, ConstellationConfig
+from mlg.experiments.building.entrants import Entrant
 from mlg.limits import DB_RANGE, M_RANGE
 from mlg.models.learned import LearnedDetector
 from mlg.models.store import MODELS

@@ -1,14 +1,15 @@
 """``experiment=train``: train one learned detector, and measure it against exact ML."""
 
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import mlg
 from mlg import limits, models
-from mlg.experiments import components, points, scoring, terminal
-from mlg.experiments.config import LinkConfig
-from mlg.experiments.run import Run
+from mlg.experiments.building import components, points, scoring
+from mlg.experiments.building.config import LinkConfig, given
+from mlg.experiments.running import terminal
+from mlg.experiments.running.run import Run
 from mlg.models.store import MODELS
 from mlg.models.training import Epoch
 from mlg.plots import regions
@@ -44,7 +45,7 @@ class Config(LinkConfig):
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
     link = components.link(config.channel)
-    options = {key: value for key, value in asdict(config.model).items() if value is not None}
+    options = given(config.model)
     name = limits.choice("model", options.pop("name"), MODELS)
     components.check_arguments(f"model={name}", MODELS[name], None, None, **options)
     detector = MODELS[name](constellation, link.belief, **options)

@@ -13,9 +13,9 @@ from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, LightningModule, Trainer
 
+from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.models.store import read_weights
-from mlg.storage import atomic
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]

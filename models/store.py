@@ -10,11 +10,11 @@ import torch
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
+from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.models.classifier import MLPDetector
 from mlg.models.learned import LearnedDetector, seeded
 from mlg.models.residual import ConditionedDetector, GMMDetector, MetricDetector
-from mlg.storage import atomic
 
 FORMAT_VERSION = 1
 MODELS: dict[str, type[LearnedDetector]] = {

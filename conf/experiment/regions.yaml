@@ -3,6 +3,7 @@ defaults:
   - _self_
   - /constellation: qam
   - /channel: nakagami
+  - /detector: null  # one detector with its settings, in place of the list
 
 experiment: regions
 constellation:
@@ -10,6 +11,7 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 15
-detectors: [mlg, cai, euclidean, ml]
+detector: null
+detectors: [mlg, cai, euclidean, ml]  # names, or trained .pt files
 pixels: 800  # along each side
 extent: null  # half the side, in units of the unit-energy constellation; null fits the samples

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from mlg import array_files, limits
+from mlg import limits
 from mlg.arrays import Array, Complexes, Integers
 from mlg.constellations import columns, labelling, text
 from mlg.constellations.text import Row, Table
+from mlg.files import containers
+from mlg.files.storage import atomic, decode
 from mlg.limits import ORDER_RANGE, InputError
-from mlg.storage import atomic, decode
 
 _MAX_BYTES = 16 * 2**20
 _MAX_VALUES = 16 * ORDER_RANGE[1]
@@ -51,9 +52,9 @@ def read(path: str | os.PathLike[str]) -> tuple[Complexes, list[int] | None]:
         raise InputError("a constellation file may be 16 MB at most; check the path")
     suffix = Path(path).suffix.lower()
     if suffix == ".npy":
-        table = _from_npy(array_files.npy(path))
+        table = _from_npy(containers.npy(path))
     elif suffix == ".mat":
-        table = _from_mat(array_files.mat(path, _MAX_VALUES))
+        table = _from_mat(containers.mat(path, _MAX_VALUES))
     elif "\0" in (content := decode(data)):
         raise InputError(f"it is not text; save it as one of {', '.join(_SUFFIXES)}")
     else:

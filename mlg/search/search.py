@@ -25,7 +25,10 @@ _CALL_WORK = 10_000  # what the Python around one evaluation costs, in the same 
 
 @dataclass(frozen=True)
 class Step:
-    """The best design after ``seconds`` of search, with ``progress`` of the budget spent."""
+    """The best design after ``seconds`` of search, with ``progress`` of the budget spent.
+
+    ``sep`` is ``Problem.score``: below about 1e-170, it is taken at a lower SNR.
+    """
 
     seconds: float
     progress: float

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mlg.experiments import job
+from mlg.experiments.running import job
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,7 @@ from mlg.experiments import job
         ("method.tol=0", "tol"),
         ("method=both method.max_trials=0", "max_trials"),
         ("seed=-1", "seed"),
+        ("detector=mlg detector.terms=-1", "terms"),
         ("method=de", "method"),
         ("detectors=[none.pt]", "cannot read none.pt"),
         ("channel=recorded channel.path=none.npy", "none.npy"),

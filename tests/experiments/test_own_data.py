@@ -5,8 +5,8 @@ import pytest
 import torch
 
 import mlg
-from mlg.experiments import components
-from mlg.experiments.config import ChannelConfig
+from mlg.experiments.building import components
+from mlg.experiments.building.config import ChannelConfig
 
 QAM = mlg.Constellation.qam(16)
 RECORDED = ("channel=recorded", "channel.path=capture.npy")

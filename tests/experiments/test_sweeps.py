@@ -51,6 +51,12 @@ def test_nothing_is_reused_once_the_config_or_an_input_file_changes(command):
     assert command(*words, "method.target_errors=50")[0]["order"] == 3
 
 
+def test_a_sweep_reports_its_own_jobs_only(command):
+    words = ("-m", *POINT[:2])
+    command(*words, "channel.m=3")
+    assert [row["detector"] for row in command(*words, "detector=cai,ml")[::2]] == ["cai", "ml"]
+
+
 def test_a_failed_job_is_named_and_loses_no_other(command, read_table, capsys):
     with pytest.raises(SystemExit, match="1"):
         command("-m", *POINT, "channel.m=500,2")

@@ -6,7 +6,7 @@ import torch
 from scipy.io import savemat
 
 import mlg
-from mlg.recordings import Recording
+from mlg.files.recordings import Recording
 
 RNG = np.random.default_rng(0)
 COUNTS = RNG.integers(-2000, 2000, (300_000, 2, 2)).astype("<i2")  # time, channel, I and Q

@@ -9,12 +9,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mlg.experiments import records
-from mlg.experiments.board import Board
-from mlg.experiments.config import BaseConfig
+from mlg.experiments.building.config import BaseConfig
+from mlg.experiments.running import records
+from mlg.experiments.running.board import Board
+from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.plots import style
-from mlg.storage import atomic
 
 _PACKAGES = ("mlg", "torch", "numpy", "scipy", "numba", "hydra-core", "lightning")
 

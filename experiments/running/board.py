@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 
+from mlg.files.storage import plain_name
 from mlg.plots import style
 from mlg.plots.rows import only_bounded
-from mlg.storage import plain_name
 
 # Steps are integers, so they count thousandths: TensorBoard shows −2.5 dB as −2.5k.
 _STEPS_PER_UNIT = 1000

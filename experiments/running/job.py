@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import inspect
 import json
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -19,9 +20,11 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, open_dict
 
 from mlg import limits
-from mlg.experiments import entrants, errors, records
-from mlg.experiments.config import BaseConfig, typed
-from mlg.experiments.run import Run
+from mlg.experiments.building import entrants
+from mlg.experiments.building.config import BaseConfig, typed
+from mlg.experiments.running import errors, records
+from mlg.experiments.running.run import Run
+from mlg.files.recordings import sigmf_pair
 
 EXPERIMENTS = (
     *("compare", "regions", "design", "design_compare", "train", "benchmark"),
@@ -65,7 +68,7 @@ def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool) -> None:
         module = importlib.import_module(f"mlg.experiments.{name}")
         config = typed(module.Config, raw)
         limits.seed(config.seed)
-        if hasattr(config, "detector"):
+        if getattr(config, "detector", None):
             config.detector.setdefault("name", context.runtime.choices.get("detector", "custom"))
         run = Run(folder, config, list(context.overrides.task), _fingerprint(config))
         if reuse and run.reuse():
@@ -82,25 +85,19 @@ def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool) -> None:
 def _fingerprint(config: BaseConfig) -> str:
     """A digest of all that decides the results: config, version, and the files that it names."""
     settings = asdict(config)
-    described = [settings["detector"]] if "detector" in settings else []
+    described = [settings["detector"]] if settings.get("detector") else []
     described += [
         entrants.options(n) for n in settings.get("detectors", []) if n in entrants.known()
     ]
-    files = [Path(text) for text in _strings(settings)]
+    files = [Path(os.path.expanduser(text)) for text in _strings(settings)]
     files += [Path(inspect.getfile(entrants.maker(each))) for each in described]
     digest = hashlib.sha256(json.dumps([version("mlg"), settings, described]).encode())
-    for path in files:
-        with contextlib.suppress(OSError, ValueError):
-            # A SigMF recording is two files, named by either or by their stem.
-            stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-            for file in filter(
-                Path.is_file, map(Path, (stem, f"{stem}.sigmf-meta", f"{stem}.sigmf-data"))
-            ):
-                status = file.stat()
-                small = status.st_size <= _HASHED_BYTES
-                digest.update(
-                    file.read_bytes() if small else b"%d %d" % (status.st_size, status.st_mtime_ns)
-                )
+    for path in (file for named in files for file in (named, *sigmf_pair(named))):
+        with contextlib.suppress(OSError, ValueError):  # most strings name no file
+            if path.is_file():
+                status = path.stat()
+                dated = b"%d %d" % (status.st_size, status.st_mtime_ns)
+                digest.update(path.read_bytes() if status.st_size <= _HASHED_BYTES else dated)
     return digest.hexdigest()
 
 

@@ -14,7 +14,8 @@ from omegaconf import OmegaConf
 
 import mlg
 from mlg import limits
-from mlg.experiments.components import check_arguments
+from mlg.experiments.building.components import check_arguments
+from mlg.experiments.building.config import LinkConfig
 from mlg.limits import InputError
 
 
@@ -27,13 +28,20 @@ class Entrant:
     build: Callable[[mlg.Constellation, mlg.Channel], mlg.Detector]
 
 
+@dataclass
+class FieldConfig(LinkConfig):
+    detector: dict[str, Any] | None
+    detectors: list[str]
+
+
 def listed(
-    names: list[str], points: mlg.Constellation, beliefs: list[mlg.Channel]
+    config: FieldConfig, points: mlg.Constellation, beliefs: list[mlg.Channel]
 ) -> list[Entrant]:
     """Look up detectors, and try each at both ends of a sweep, so that a misfit shows now."""
+    names = config.detectors
     if not names or len(set(map(str, names))) < len(names):
         raise InputError("list each detector once, as in 'detectors=[mlg,ml]'")
-    found = [named(str(name)) for name in names]
+    found = [described(config.detector)] if config.detector else [named(str(n)) for n in names]
     labels = [each.label for each in found]
     found = [
         Entrant(e.name, e.label if labels.count(e.label) == 1 else e.name, e.build) for e in found

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mlg import array_files
 from mlg.arrays import Array
+from mlg.files import containers
+from mlg.files.storage import decode
 from mlg.limits import InputError
-from mlg.storage import decode
 
 _BLOCK = 2**18
 _MAX_MAT_VALUES = 2**24  # a .mat file cannot be streamed
@@ -70,16 +70,22 @@ class Recording:
         return InputError(f"{self.path}: {cause}")
 
 
+def sigmf_pair(path: Path) -> tuple[Path, Path]:
+    """The metadata and data files of a recording that is named by either, or by their stem."""
+    stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
+    return Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
+
+
 def _streams(path: Path) -> dict[str, _Stream]:
     suffix = path.suffix.lower()
-    if suffix.startswith(".sigmf") or (not path.exists() and Path(f"{path}.sigmf-meta").exists()):
+    if suffix.startswith(".sigmf") or (not path.exists() and sigmf_pair(path)[0].exists()):
         return _sigmf(path)
     size = path.stat().st_size
     if suffix == ".npy":
         # Mapped afresh for each block, so that the pages already read leave memory.
-        return _channels(partial(array_files.npy, path))
+        return _channels(partial(containers.npy, path))
     if suffix == ".mat":
-        arrays = {n: v for n, v in array_files.mat(path, _MAX_MAT_VALUES).items() if v.size > 1}
+        arrays = {n: v for n, v in containers.mat(path, _MAX_MAT_VALUES).items() if v.size > 1}
         arrays = {n: v for n, v in arrays.items() if np.iscomplexobj(v)}
         if not arrays:
             raise InputError("it holds no complex array; mlg needs complex IQ samples")
@@ -131,8 +137,7 @@ def _channels(open_array: Callable[[], Array]) -> dict[str, _Stream]:
 def _sigmf(path: Path) -> dict[str, _Stream]:
     import sigmf  # slow to import, and seldom needed
 
-    stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-    meta = Path(f"{stem}.sigmf-meta")
+    meta, companion = sigmf_pair(path)
     if path.suffix != ".sigmf" and not meta.is_file():
         raise InputError(f"{meta.name} is missing; keep both SigMF files together")
     try:
@@ -149,7 +154,7 @@ def _sigmf(path: Path) -> dict[str, _Stream]:
         cause = str(error).partition("\n")[0].rstrip(".")
         raise InputError(f"the SigMF recording is truncated or damaged ({cause})") from None
     if file.data_file is None and file.data_buffer is None:
-        raise InputError(f"{Path(stem).name}.sigmf-data is missing; keep both SigMF files together")
+        raise InputError(f"{companion.name} is missing; keep both SigMF files together")
     if not file.is_complex_data:
         raise InputError("it is real-valued; mlg needs complex IQ samples")
     if any(capture.get("core:header_bytes") for capture in file.get_captures()[1:]):

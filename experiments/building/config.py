@@ -1,6 +1,6 @@
 """The types of the config. Its values, and so every default, are in the YAML files."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, TypeVar, cast
 
 from omegaconf import DictConfig, OmegaConf
@@ -58,6 +58,11 @@ def typed(schema: type[T], raw: DictConfig) -> T:
     return cast(
         T, OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(schema), _whole(values)))
     )
+
+
+def given(config: Any) -> dict[str, Any]:
+    """The keys of a config that are not null."""
+    return {key: value for key, value in asdict(config).items() if value is not None}
 
 
 def _whole(value: Any) -> Any:

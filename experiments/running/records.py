@@ -7,8 +7,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from mlg.files.storage import atomic, decode
 from mlg.limits import InputError
-from mlg.storage import atomic, decode
 
 FORMAT_VERSION = 1
 RUN, FAILURE, SWEEP = "run.json", "failed.json", "sweep.json"

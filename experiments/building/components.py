@@ -3,7 +3,6 @@
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,10 @@ import numpy as np
 
 import mlg
 from mlg import limits
-from mlg.experiments.config import ChannelConfig, ConstellationConfig
-from mlg.experiments.link import Link
+from mlg.experiments.building.config import ChannelConfig, ConstellationConfig, given
+from mlg.experiments.building.link import Link
+from mlg.files.recordings import Recording
 from mlg.limits import InputError
-from mlg.recordings import Recording
 
 SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
 CHANNELS: dict[str, type[mlg.Channel]] = {
@@ -42,7 +41,7 @@ def constellation_name(config: ConstellationConfig) -> str:
 
 def channel(config: ChannelConfig, **changes: float) -> mlg.Channel:
     """A channel with a density."""
-    settings = {key: value for key, value in asdict(config).items() if value is not None}
+    settings = given(config)
     settings.update(changes)
     name = limits.choice("channel", settings.pop("name"), CHANNELS)
     if name == "recorded":

@@ -13,11 +13,12 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
-from mlg.experiments import records, report
-from mlg.experiments.run import Run
-from mlg.storage import plain_name
+from mlg.experiments import report
+from mlg.experiments.running import records
+from mlg.experiments.running.run import Run
+from mlg.files.storage import plain_name
 
-_open: list[Path] = []
+_open: list[tuple[Path, list[list[str]]]] = []  # the running sweep's folder and jobs
 
 
 class Planner(Callback):
@@ -42,15 +43,20 @@ class Planner(Callback):
         folder.mkdir(parents=True, exist_ok=True)
         planned = [{"name": name(job), "overrides": job} for job in jobs]
         records.write(folder / records.SWEEP, {"jobs": planned})
-        _open.append(folder)
+        _open.append((folder, jobs))
+
+
+def abandon() -> None:
+    """Hydra refused the sweep before any job ran, so there is nothing to report."""
+    _open.clear()
 
 
 def conclude() -> bool:
     """Report on the sweep that just ran, if one did. Returns whether all its jobs finished."""
     if not _open:
         return True
-    folder = _open.pop()
-    survey = report.Survey([folder])
+    folder, jobs = _open.pop()
+    survey = report.Survey([folder], jobs)
     if survey.rows:
         out = Run(folder, report.Config("report", 0, [str(folder)]), [])
         survey.publish(out)

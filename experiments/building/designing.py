@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import mlg
 from mlg import limits
-from mlg.experiments import components, entrants, points, scoring
-from mlg.experiments.config import LinkConfig
+from mlg.experiments.building import components, entrants, points, scoring
+from mlg.experiments.building.config import LinkConfig, given
 from mlg.limits import InputError
 from mlg.plots.rows import Row
 from mlg.search.problem import Problem
@@ -49,21 +49,21 @@ class Designer:
     def __init__(self, config: ProblemConfig) -> None:
         self.config = config
         self.entrant = entrants.described(config.detector)
-        given = config.constellation
-        self.start = components.constellation(given) if given.name else None
-        varied = {key: values for key, values in asdict(config.over).items() if values is not None}
+        shape = config.constellation
+        self.start = components.constellation(shape) if shape.name else None
+        varied = given(config.over)
         channels = [
             components.channel(config.channel, **dict(zip(varied, values, strict=True)))
             for values in itertools.product(*varied.values())
         ]
         if not channels:
             raise InputError("a list under `over` is empty; give it values, or null")
-        order: Any = self.start.order if self.start else given.order
+        order: Any = self.start.order if self.start else shape.order
         self.problem = Problem(order, channels, self.entrant.build, config.min_distance)
 
     def method(self, config: MethodConfig) -> Callable[..., Design]:
         """The method with the problem and its own settings bound."""
-        options = {key: value for key, value in asdict(config).items() if value is not None}
+        options = given(config)
         name = limits.choice("method", options.pop("name"), LABELS)
         function: Any = mlg.design_de if name == "de" else mlg.models.design_autoencoder
         problem = self.problem

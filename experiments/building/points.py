@@ -8,9 +8,9 @@ import numpy as np
 
 import mlg
 from mlg import limits
-from mlg.experiments import components
-from mlg.experiments.config import ChannelConfig
-from mlg.experiments.link import Link
+from mlg.experiments.building import components
+from mlg.experiments.building.config import ChannelConfig
+from mlg.experiments.building.link import Link
 from mlg.limits import InputError
 
 AXES = {"sir_db": "SIR (dB)", "inr_db": "INR (dB)", "snr_db": "SNR (dB)", "m": "m"}

@@ -1,0 +1,1 @@
+"""From the typed config to constellations, channels, detectors and rows of results."""

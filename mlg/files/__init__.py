@@ -1,0 +1,1 @@
+"""Files on disk: safe writing, array containers and IQ recordings."""
