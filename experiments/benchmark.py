@@ -101,10 +101,10 @@ def _summarise(rows: list[Row], key: str) -> list[Row]:
         groups.setdefault((row[key], row["detector"]), []).append(row)
     summary = []
     for own in groups.values():
-        mean = dict(own[0], seed=None, errors=None, trials=None, seeds=len(own))
+        mean = dict(own[0], seed=None, seeds=len(own))
         for column in own[0]:
             values = [row[column] for row in own]
-            if all(isinstance(value, float) for value in values):
+            if column != "seed" and all(isinstance(value, int | float) for value in values):
                 mean[column] = statistics.mean(values)
         rates = [row["sep"] for row in own]
         summary.append(mean | {"sep_min": min(rates), "sep_max": max(rates)})
