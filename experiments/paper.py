@@ -13,10 +13,11 @@ from mlg import limits
 from mlg.experiments import design_compare, gains
 from mlg.experiments.building import components, entrants
 from mlg.experiments.building.config import BaseConfig, PresetConfig
+from mlg.experiments.building.points import title as describe
 from mlg.experiments.running import job, terminal
 from mlg.experiments.running.run import Run
 from mlg.limits import InputError
-from mlg.plots import regions
+from mlg.plots import curves, regions
 from mlg.plots.rows import Row
 
 _DESIGN_INRS = (5, 12, 20)
@@ -121,16 +122,16 @@ def _sirs(config: Config) -> list[float]:
 
 def _curves(config: Config, out: Run) -> list[Row]:
     shared = (f"sweep.values={_sirs(config)}", f"method.tol={config.preset.tol}")
-    return [
-        row
-        for shape, m in itertools.product(("qam", "psk"), (2, 5))
-        for row in job.nested(
-            out.folder / f"curves/{shape},m={m}",
-            f"constellation={shape}",
-            f"channel.m={m}",
-            *shared,
-        )
-    ]
+    field, rows, panels = list(map(entrants.named, ("mlg", "cai", "euclidean", "ml"))), [], []
+    for m, shape in itertools.product((2, 5), ("qam", "psk")):
+        folder = out.folder / f"curves/{shape},m={m}"
+        own = job.nested(folder, f"constellation={shape}", f"channel.m={m}", *shared)
+        series = [(e.label, [row for row in own if row["detector"] == e.name]) for e in field]
+        panels.append((series, curves.Frame("sir_db", "SIR (dB)", describe(own[0], "sir_db"))))
+        rows += own
+    out.table(rows, "curves")
+    out.figure("curves", curves.close_ups(panels, 0.25))  # the range that the paper shows
+    return rows
 
 
 def _gain(config: Config, out: Run) -> list[Row]:

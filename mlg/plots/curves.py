@@ -25,36 +25,50 @@ class Frame(NamedTuple):
 
 
 def error_rates(series: Series, frame: Frame, rate: str = "sep") -> Figure:
-    """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
     with style.figure() as figure:
-        axes, keys = figure.subplots(), {}
-        for index, (label, rows) in enumerate(series):
-            look = style.line(index)
-            keys[style.literal(label)] = Line2D([], [], markerfacecolor="none", **look)
-            methods = sorted({row["method"] for row in rows}, reverse=True)
-            for method in methods:
-                own = [row for row in rows if row["method"] == method]
-                x, y, low, high = _columns(own, frame.column, rate, f"{rate}_low", f"{rate}_high")
-                bounded = np.array([only_bounded(row, rate) for row in own])
-                y = np.where(bounded, np.nan, y)
-                shown: dict[str, Any] = dict(look, mfc="none")
-                if method == "monte_carlo":
-                    shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
-                    axes.errorbar(x, y, (y - low, high - y), elinewidth=0.7, capsize=1.5, **shown)
-                else:
-                    shown["marker"] = look["marker"] if len(methods) == 1 else "none"
-                    axes.plot(x, y, **shown)
-                if bounded.any():
-                    arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}
-                    axes.plot(x[bounded], high[bounded], color=look["color"], **arrow)
-                    keys["upper bound"] = Line2D([], [], color="grey", **arrow)
-        if "upper bound" in keys:
-            keys["upper bound"] = keys.pop("upper bound")
-        axes.set_yscale("log")
-        axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
-        axes.legend(keys.values(), keys.keys())
-        _dress(axes, frame, rate.upper())
+        _error_rates(figure.subplots(), series, frame, rate)
     return figure
+
+
+def close_ups(panels: list[tuple[Series, Frame]], floor: float) -> Figure:
+    """SEP curves two abreast, from 1 down to ``floor`` on a linear scale."""
+    with style.figure(7, 1.25 * len(panels)) as figure:
+        grid = figure.subplots(len(panels) // 2, 2, squeeze=False)
+        for axes, (series, frame) in zip(grid.flat, panels, strict=True):
+            _error_rates(axes, series, frame, "sep")
+            axes.set(yscale="linear", ylim=(floor, 1))
+    return figure
+
+
+def _error_rates(axes: Axes, series: Series, frame: Frame, rate: str) -> None:
+    """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
+    keys = {}
+    for index, (label, rows) in enumerate(series):
+        look = style.line(index)
+        keys[style.literal(label)] = Line2D([], [], markerfacecolor="none", **look)
+        methods = sorted({row["method"] for row in rows}, reverse=True)
+        for method in methods:
+            own = [row for row in rows if row["method"] == method]
+            x, y, low, high = _columns(own, frame.column, rate, f"{rate}_low", f"{rate}_high")
+            bounded = np.array([only_bounded(row, rate) for row in own])
+            y = np.where(bounded, np.nan, y)
+            shown: dict[str, Any] = dict(look, mfc="none")
+            if method == "monte_carlo":
+                shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
+                axes.errorbar(x, y, (y - low, high - y), elinewidth=0.7, capsize=1.5, **shown)
+            else:
+                shown["marker"] = look["marker"] if len(methods) == 1 else "none"
+                axes.plot(x, y, markevery=_every(x, index), **shown)
+            if bounded.any():
+                arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}
+                axes.plot(x[bounded], high[bounded], color=look["color"], **arrow)
+                keys["upper bound"] = Line2D([], [], color="grey", **arrow)
+    if "upper bound" in keys:
+        keys["upper bound"] = keys.pop("upper bound")
+    axes.set_yscale("log")
+    axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
+    axes.legend(keys.values(), keys.keys())
+    _dress(axes, frame, rate.upper())
 
 
 def gaps(series: Series, frame: Frame) -> Figure:
@@ -67,7 +81,14 @@ def gaps(series: Series, frame: Frame) -> Figure:
                 own, frame.column, "gap_to_ml", "sep", "sep_low", "sep_high"
             )
             look = style.line(index)
-            axes.plot(x, 1 + gap, label=style.literal(label), mfc="none", **look)
+            axes.plot(
+                x,
+                1 + gap,
+                markevery=_every(x, index),
+                label=style.literal(label),
+                mfc="none",
+                **look,
+            )
             ratio = (1 + gap) / np.where(low > 0, sep, np.nan)
             axes.fill_between(x, low * ratio, high * ratio, color=look["color"], alpha=0.2, lw=0)
         if axes.get_ylim()[1] > 5:
@@ -99,6 +120,12 @@ def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.set(xlabel=frame.label, ylabel=quantity, title=style.literal(frame.title))
     axes.grid(True)
+
+
+def _every(x: Floats, index: int) -> tuple[int, int]:
+    """On a dense curve, mark only some points, and other ones than the next curve does."""
+    step = 1 + len(x) // 16 if len(x) > 24 else 1
+    return index % step, step
 
 
 def _columns(rows: Rows, *names: str) -> list[Floats]:

@@ -24,7 +24,7 @@ def side_by_side(
     rows = math.ceil(len(panels) / columns)
     columns = math.ceil(len(panels) / rows)
     side = min(6.8 / columns, 2.6)
-    with style.figure(side * columns + 0.4, (side + 0.15) * rows + 0.5) as figure:
+    with style.figure(side * columns + 0.4, (side + 0.25) * rows + 0.4) as figure:
         grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         for axes, (name, detector) in zip(grid.flat, panels, strict=False):
             _panel(axes, detector, extent, pixels)
