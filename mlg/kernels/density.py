@@ -42,11 +42,10 @@ def cubic(table: Floats, cell: np.uint64, column: int, t: float) -> float:
 
 
 @inline
-def _separable(law: Law, u: float, v: float) -> float:
-    cell_u, t_u, _ = locate(1 + law.scale * (u * u))
-    cell_v, t_v, _ = locate(1 + law.scale * (v * v))
-    tabulated = cubic(law.table, cell_u, 0, t_u) + cubic(law.table, cell_v, 0, t_v)
-    return law.offset - law.decay * (u * u + v * v) + tabulated
+def along_axis(law: Law, u: float) -> float:
+    """One axis's share of a separable ln f."""
+    cell, t, _ = locate(1 + law.scale * (u * u))
+    return cubic(law.table, cell, 0, t) - law.decay * (u * u)
 
 
 @inline
@@ -71,7 +70,9 @@ def _polar(law: Law, u: float, v: float) -> float:
 def log_density(law: Law, u: float, v: float) -> float:
     if law.table.shape[1] == 0:
         return law.offset - law.decay * (u * u + v * v)
-    return _separable(law, u, v) if law.separable else _polar(law, u, v)
+    if law.separable:
+        return law.offset + along_axis(law, u) + along_axis(law, v)
+    return _polar(law, u, v)
 
 
 @inline

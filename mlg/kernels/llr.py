@@ -6,7 +6,7 @@ import numpy as np
 
 from mlg.arrays import Array, Floats
 from mlg.kernels.decisions import clip
-from mlg.kernels.density import Law, exp, log_density
+from mlg.kernels.density import Law, along_axis, exp, log_density
 from mlg.kernels.runtime import inline, kernel
 
 
@@ -23,6 +23,18 @@ def _log_sum(scores: Floats, mask: int, value: int) -> float:
 
 
 @kernel
+def _distinct(values: Floats) -> tuple[Floats, Array]:
+    """The different values, and the place of each value among them."""
+    found, place, count = np.empty(len(values)), np.zeros(len(values), np.uint64), 0
+    for i in range(len(values)):
+        k = 0
+        while k < count and found[k] != values[i]:
+            k += 1
+        found[k], place[i], count = values[i], k, max(count, k + 1)
+    return found[:count], place
+
+
+@kernel
 def llr(
     start: int,
     stop: int,
@@ -36,13 +48,26 @@ def llr(
     """``points`` are sorted by label. ``limit`` is the largest number that ``out`` can hold."""
     order = points.shape[1]
     scores, weights = np.empty(order), np.empty(order)
+    # Points on a grid share their coordinates, and a separable density needs each only once.
+    columns, column = _distinct(points[0])
+    rows, row = _distinct(points[1])
+    shared = law.separable and law.table.shape[1] > 0 and len(columns) + len(rows) <= order
+    by_column, by_row = np.empty(len(columns)), np.empty(len(rows))
     for n in range(start, stop):
         if not (math.isfinite(y[n].real) and math.isfinite(y[n].imag)):
             failed[0] = True
             return
         u, v = clip(np.float64(y[n].real)), clip(np.float64(y[n].imag))
-        for i in range(order):
-            scores[i] = log_density(law, u - points[0, i], v - points[1, i])
+        if shared:
+            for k in range(len(columns)):
+                by_column[k] = along_axis(law, u - columns[k])
+            for k in range(len(rows)):
+                by_row[k] = along_axis(law, v - rows[k])
+            for i in range(order):
+                scores[i] = by_column[column[i]] + by_row[row[i]]
+        else:
+            for i in range(order):
+                scores[i] = log_density(law, u - points[0, i], v - points[1, i])
         top = -np.inf
         for i in range(order):
             top = max(top, scores[i])
