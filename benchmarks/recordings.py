@@ -43,7 +43,9 @@ def main() -> None:
             found = mlg.estimate_interference(drawn, noise_power=floor, rotation_deg=None)
             misses = found.m / m - 1, 10 ** ((found.inr_db - inr_db) / 10) - 1
             rows[-1] += [f"{100 * miss:+.1f} %" for miss in misses]
-    table(["INR (dB)", "m", "m, floor given", "INR", "m, floor estimated", "INR"], rows)
+        rows[-1].append(f"{100 * (10 ** (found.inr_db_error / 10) - 1):.1f} %")
+    columns = ["m, floor given", "INR", "m, floor estimated", "INR", "its standard error"]
+    table(["INR (dB)", "m", *columns], rows)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def run(config: Config, out: Run) -> None:
     axis, links = points.along(config.sweep, config.channel)
     name = components.constellation_name(config.constellation)
     method = config.method.for_channel(links[0].truth)
-    entered = entrants.listed(config, constellation, [links[0].belief, links[-1].belief])
+    entered = entrants.listed(config, out, constellation, [links[0].belief, links[-1].belief])
     swept = "channel.inr_db" if axis == "sir_db" else f"channel.{axis}"
     if out.overrode(swept):
         errors.note(f"sweep.axis={axis} replaces {swept}")

@@ -19,7 +19,7 @@ class Config(entrants.FieldConfig):
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
     channel = components.channel(config.channel)
-    entered = entrants.listed(config, constellation, [channel])
+    entered = entrants.listed(config, out, constellation, [channel])
     limits.integer("pixels", config.pixels, 16, 4000)
     if config.extent is not None:
         limits.real("extent", config.extent, 1e-3, 1e6)

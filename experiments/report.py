@@ -1,22 +1,15 @@
 """``experiment=report``: merge run folders into one table, figures, Markdown and LaTeX."""
 
-import contextlib
-import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mlg.experiments import overview
 from mlg.experiments.building.config import BaseConfig
-from mlg.experiments.running import errors, records
+from mlg.experiments.reporting import differences, figures, tables
+from mlg.experiments.reporting.survey import Survey
+from mlg.experiments.running import errors
 from mlg.experiments.running.run import Run
 from mlg.limits import InputError
-from mlg.plots.rows import Row
-
-# The config under these keys is in the columns already.
-_IN_COLUMNS = ("experiment", "seed", "channel", "constellation", "detectors", "sweep", "pilots")
-_FILE_KEYS = (".path", ".pick", ".train_fraction")
 
 
 @dataclass
@@ -38,111 +31,17 @@ def run(config: Config, out: Run) -> None:
         raise InputError(
             f"the report would overwrite the run in {out.folder}; choose another folder"
         )
-    survey.publish(out)
+    publish(survey, out)
     for problem in survey.problems:
         errors.note(problem)
 
 
-class Survey:
-    """Every finished run under some folders, and what is missing, failed or damaged there.
-
-    ``only`` keeps to the jobs with these overrides, and leaves out what earlier sweeps made.
-    """
-
-    def __init__(self, folders: list[Path], only: list[list[str]] | None = None) -> None:
-        self._only = None if only is None else set(map(frozenset, only))
-        self.problems: list[str] = []
-        self.records: dict[Path, dict[str, Any]] = {}
-        self._root = Path(os.path.commonpath(folders)) if folders else Path()
-        tables = {}
-        for path in self._find(folders, records.RUN):
-            with self._noting():
-                record = records.read(path, "experiment", "seed", "config", "overrides")
-                # Beside a failure, a finished run is from before the settings or inputs changed.
-                if not self._wanted(record) or path.with_name(records.FAILURE).exists():
-                    continue
-                if record["experiment"] not in ("report", "paper", "fit", "detect"):
-                    tables[path.parent] = records.read_results(path.parent, record)
-                if record["experiment"] != "report":
-                    self.records[path.parent] = record
-        self._account(folders)
-        settings = {folder: _flat(self.records[folder]["config"]) for folder in tables}
-        keys = dict.fromkeys(key for own in settings.values() for key in own)
-        self.varied = [
-            k for k in keys if len({own[k] for own in settings.values() if k in own}) > 1
-        ]
-        self.rows: list[Row] = []
-        for folder, table in tables.items():
-            record = self.records[folder]
-            head = {"run": self._name(folder), "experiment": record["experiment"]}
-            tail = {"seed": record["seed"]} | {k: settings[folder].get(k) for k in self.varied}
-            self.rows += [
-                head | row | {k: v for k, v in tail.items() if k not in row} for row in table
-            ]
-
-    def publish(self, out: Run) -> None:
-        out.table(self.rows)
-        configs = [record["config"] for record in self.records.values()]
-        axes = {each["sweep"]["axis"] or "sir_db" for each in configs if "sweep" in each}
-        overview.publish(out, self.rows, self.varied, axes, self.problems)
-
-    def _account(self, folders: list[Path]) -> None:
-        """Name the jobs that failed, and those that a sweep planned but never finished."""
-        settled = [(folder, record["overrides"]) for folder, record in self.records.items()]
-        for path in self._find(folders, records.FAILURE):
-            with self._noting():
-                failure = records.read(path, "overrides", "error")
-                if not self._wanted(failure):
-                    continue
-                self.problems.append(f"failed: {self._name(path.parent)}: {failure['error']}")
-                settled.append((path.parent, failure["overrides"]))
-        planned = set()
-        for path in self._find(folders, records.SWEEP):
-            done = {frozenset(words) for folder, words in settled if path.parent in folder.parents}
-            with self._noting():
-                for job in records.read(path, "jobs")["jobs"]:
-                    planned.add(path.parent / job["name"])
-                    if frozenset(job["overrides"]) not in done:
-                        self.problems.append(f"missing: {self._name(path.parent / job['name'])}")
-        if self._only is None:
-            self._name_unfinished(folders, planned)
-
-    def _name_unfinished(self, folders: list[Path], planned: set[Path]) -> None:
-        for name in ("results.csv", "checkpoint.ckpt"):
-            for folder in (path.parent for path in self._find(folders, name)):
-                known = any(
-                    (folder / f).exists() for f in (records.RUN, records.FAILURE, records.SWEEP)
-                )
-                problem = f"missing: {self._name(folder)} did not finish"
-                if not known and folder not in planned and problem not in self.problems:
-                    self.problems.append(problem)
-
-    def _wanted(self, record: dict[str, Any]) -> bool:
-        return self._only is None or frozenset(record["overrides"]) in self._only
-
-    def _name(self, folder: Path) -> str:
-        return folder.name if folder == self._root else folder.relative_to(self._root).as_posix()
-
-    @staticmethod
-    def _find(folders: list[Path], name: str) -> list[Path]:
-        return sorted({path for folder in folders for path in folder.rglob(name)})
-
-    @contextlib.contextmanager
-    def _noting(self) -> Iterator[None]:
-        try:
-            yield
-        except (InputError, OSError) as error:
-            self.problems.append(f"unreadable: {error}")
-
-
-def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Settings by their dotted keys, less those that results already have as columns."""
-    flat: dict[str, Any] = {}
-    for key, value in config.items():
-        shown = not prefix and key in _IN_COLUMNS
-        if isinstance(value, dict):
-            inner = _flat(value, f"{prefix}{key}.")
-            flat |= {k: v for k, v in inner.items() if not shown or k.endswith(_FILE_KEYS)}
-        elif not shown and key not in ("label", "_target_", "name"):
-            flat[prefix + key] = str(value) if isinstance(value, list) else value
-    return flat
+def publish(survey: Survey, out: Run) -> None:
+    out.table(survey.rows)
+    rows = differences.without_repeats(survey.rows, survey.varied)
+    along = "sir_db" if "sir_db" in survey.swept.values() else None
+    keys = differences.keys(rows, survey.varied, along) or ["detector"]
+    out.text("results.md", tables.markdown(rows, keys, survey.problems))
+    out.text("results.tex", tables.latex(rows, keys))
+    for name, figure in figures.draw(rows, survey.varied, survey.swept):
+        out.figure(name, figure)

@@ -87,6 +87,8 @@ def run(config: Config, out: Run) -> None:
     scores = scoring.score({name: detector, "ml": exact}, link.truth, seed=config.seed)
     rows = [point | row for row in scores]
     rows[0] |= {"seed": config.seed, "pilots": config.pilots, "training_seconds": seconds}
+    if rows[1]["method"] == "monte_carlo":
+        rows[1]["seed"] = config.seed
     out.table(rows)
     labels = [name, link.label("ml", "Exact ML")]
     panels = [

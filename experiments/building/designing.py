@@ -85,13 +85,9 @@ class Designer:
 
     def title(self, channel: mlg.Channel | None = None, axis: str | None = None) -> str:
         channels, order = self.problem.channels, self.problem.order
-        row = points.columns(f"M = {order}, {self.entrant.label}", order, channel or channels[0])
-        several = channel is None and len(channels) > 1
-        return (
-            f"{row['constellation']}, mean of {len(channels)} points"
-            if several
-            else points.title(row, axis)
-        )
+        if channel is None and len(channels) > 1:
+            return f"M = {order}, {self.entrant.label}, mean of {len(channels)} points"
+        return points.title(points.columns(self.entrant.label, order, channel or channels[0]), axis)
 
 
 def outcome(design: Design) -> dict[str, Any]:

@@ -16,6 +16,7 @@ import mlg
 from mlg import limits
 from mlg.experiments.building.components import check_arguments
 from mlg.experiments.building.config import LinkConfig
+from mlg.experiments.running.run import Run
 from mlg.limits import InputError
 
 
@@ -35,10 +36,12 @@ class FieldConfig(LinkConfig):
 
 
 def listed(
-    config: FieldConfig, points: mlg.Constellation, beliefs: list[mlg.Channel]
+    config: FieldConfig, out: Run, points: mlg.Constellation, beliefs: list[mlg.Channel]
 ) -> list[Entrant]:
     """Look up detectors, and try each at both ends of a sweep, so that a misfit shows now."""
     names = config.detectors
+    if config.detector and out.overrode("detectors"):
+        raise InputError("detector replaces the list in detectors; give only one of the two")
     if not names or len(set(map(str, names))) < len(names):
         raise InputError("list each detector once, as in 'detectors=[mlg,ml]'")
     found = [described(config.detector)] if config.detector else [named(str(n)) for n in names]

@@ -14,6 +14,19 @@ from mlg.experiments.building.link import Link
 from mlg.limits import InputError
 
 AXES = {"sir_db": "SIR (dB)", "inr_db": "INR (dB)", "snr_db": "SNR (dB)", "m": "m"}
+FORMS = {
+    "snr_db": "SNR {:g} dB",
+    "inr_db": "INR {:g} dB",
+    "sir_db": "SIR {:g} dB",
+    "m": "m = {:g}",
+    "order": "M = {}",
+    "phase": "{} phase",
+}
+_CHANNELS = {
+    "constant_amplitude": "constant amplitude",
+    "awgn": "AWGN",
+    "recorded": "recorded interference",
+}
 _DEFAULT_VALUES = {
     "sir_db": np.linspace(-20, 30, 21),
     "inr_db": np.linspace(-10, 40, 21),
@@ -71,24 +84,18 @@ def columns(constellation: str, order: int, channel: mlg.Channel) -> dict[str, A
 
 
 def title(row: dict[str, Any], axis: str | None = None) -> str:
-    """Everything in a row that stays fixed along ``axis``."""
-    shape = components.SHAPES.get(row["constellation"])
-    parts = [f"{row['order']}-{shape}" if shape else row["constellation"]]
-    forms = {"snr_db": "SNR {:g} dB", "inr_db": "INR {:g} dB", "m": "m = {:g}"}
+    """Everything in a row that stays fixed along ``axis``. What is None is left out."""
+    order, shape = row["order"], components.SHAPES.get(row["constellation"])
+    parts = [order and FORMS["order"].format(order), shape or row["constellation"]]
+    if order and shape:
+        parts = [f"{order}-{shape}"]
     moving = "inr_db" if axis == "sir_db" else axis
-    parts += [
-        form.format(row[k]) for k, form in forms.items() if k != moving and row[k] is not None
-    ]
-    if row["channel"] != "nakagami":
-        parts.append(
-            row["channel"]
-            .replace("_", " ")
-            .replace("awgn", "AWGN")
-            .replace("recorded", "recorded interference")
-        )
-    elif row["phase"] != "nakagami":
-        parts.append(f"{row['phase']} phase")
-    return ", ".join(parts)
+    fixed = [key for key in ("snr_db", "inr_db", "m") if key != moving and row[key] is not None]
+    parts += [FORMS[key].format(row[key]) for key in fixed]
+    parts.append(_CHANNELS.get(row["channel"]))
+    if row["phase"] not in (None, "nakagami"):
+        parts.append(FORMS["phase"].format(row["phase"]))
+    return ", ".join(filter(None, parts))
 
 
 def seed_at(seed: int, channel: mlg.Channel) -> int:

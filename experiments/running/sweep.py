@@ -14,6 +14,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
 from mlg.experiments import report
+from mlg.experiments.reporting.survey import Survey
 from mlg.experiments.running import records
 from mlg.experiments.running.run import Run
 from mlg.files.storage import plain_name
@@ -56,10 +57,10 @@ def conclude() -> bool:
     if not _open:
         return True
     folder, jobs = _open.pop()
-    survey = report.Survey([folder], jobs)
+    survey = Survey([folder], jobs)
     if survey.rows:
         out = Run(folder, report.Config("report", 0, [str(folder)]), [])
-        survey.publish(out)
+        report.publish(survey, out)
         out.board.close()
         out.finish()
     for problem in survey.problems:

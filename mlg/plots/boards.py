@@ -52,16 +52,21 @@ def heat_map(rows: list[Row], labels: dict[str, str], title: str) -> Figure:
     return figure
 
 
-def dots(entries: list[tuple[str, Row]]) -> Figure:
+def dots(entries: list[tuple[str, Row]], title: str) -> Figure:
     """One SEP a line, with its interval."""
-    with style.figure(5, 0.8 + 0.2 * len(entries)) as figure:
+    longest = max(len(label) for label, _ in entries)
+    with style.figure(3.5 + 0.06 * longest, 1 + 0.2 * len(entries)) as figure:
         axes = figure.subplots()
         for place, (_, row) in enumerate(entries):
             _dot(axes, place, row, row["sep_low"], row["sep_high"], 0)
         axes.set_yticks(range(len(entries)), [style.literal(label) for label, _ in entries])
         highs = [row["sep_high"] for _, row in entries]
-        axes.set(xlabel="SEP", xscale="log" if max(highs) > 10 * min(highs) else "linear")
-        axes.invert_yaxis()
+        if max(highs) > 10 * min(highs):
+            axes.set_xscale("log")
+        else:
+            axes.locator_params(axis="x", nbins=4)
+        axes.set_xlabel("SEP")
+        axes.set(title=style.literal(title, style.COLUMN), ylim=(len(entries) - 0.5, -0.5))
         axes.grid(True)
     return figure
 

@@ -3,10 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatter, StrMethodFormatter
+from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter, StrMethodFormatter
 
 from mlg.arrays import Floats
 from mlg.plots import style
@@ -14,6 +15,7 @@ from mlg.plots.rows import Row, only_bounded
 
 Rows = list[Row]
 Series = list[tuple[str, Rows]]
+_LEGEND_ROOM = 110  # characters, in all, that fit beside the curves
 
 
 class Frame(NamedTuple):
@@ -25,7 +27,7 @@ class Frame(NamedTuple):
 
 
 def error_rates(series: Series, frame: Frame, rate: str = "sep") -> Figure:
-    with style.figure() as figure:
+    with style.figure(height=_height(series)) as figure:
         _error_rates(figure.subplots(), series, frame, rate)
     return figure
 
@@ -42,10 +44,10 @@ def close_ups(panels: list[tuple[Series, Frame]], floor: float) -> Figure:
 
 def _error_rates(axes: Axes, series: Series, frame: Frame, rate: str) -> None:
     """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
-    keys = {}
+    keys: dict[str, Artist] = {}
     for index, (label, rows) in enumerate(series):
         look = style.line(index)
-        keys[style.literal(label)] = Line2D([], [], markerfacecolor="none", **look)
+        keys[label] = Line2D([], [], markerfacecolor="none", **look)
         methods = sorted({row["method"] for row in rows}, reverse=True)
         for method in methods:
             own = [row for row in rows if row["method"] == method]
@@ -67,35 +69,28 @@ def _error_rates(axes: Axes, series: Series, frame: Frame, rate: str) -> None:
         keys["upper bound"] = keys.pop("upper bound")
     axes.set_yscale("log")
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
-    axes.legend(keys.values(), keys.keys())
+    _legend(axes, keys, series)
     _dress(axes, frame, rate.upper())
 
 
 def gaps(series: Series, frame: Frame) -> Figure:
     """Each detector's SEP over that of exact ML, which a plot across decades hides."""
-    with style.figure() as figure:
-        axes = figure.subplots()
+    with style.figure(height=_height(series)) as figure:
+        axes, keys = figure.subplots(), dict[str, Artist]()
         for index, (label, rows) in enumerate(series):
             own = [row for row in rows if row["method"] == rows[0]["method"]]
             x, gap, sep, low, high = _columns(
                 own, frame.column, "gap_to_ml", "sep", "sep_low", "sep_high"
             )
             look = style.line(index)
-            axes.plot(
-                x,
-                1 + gap,
-                markevery=_every(x, index),
-                label=style.literal(label),
-                mfc="none",
-                **look,
-            )
+            (keys[label],) = axes.plot(x, 1 + gap, markevery=_every(x, index), mfc="none", **look)
             ratio = (1 + gap) / np.where(low > 0, sep, np.nan)
             axes.fill_between(x, low * ratio, high * ratio, color=look["color"], alpha=0.2, lw=0)
         if axes.get_ylim()[1] > 5:
             axes.set_yscale("log")
             axes.yaxis.set_major_formatter(LogFormatter())
             axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
-        axes.legend()
+        _legend(axes, keys, series)
         _dress(axes, frame, "SEP / SEP of exact ML")
     return figure
 
@@ -114,11 +109,34 @@ def bands(series: Series, frame: Frame, columns: tuple[str, str, str], quantity:
     return figure
 
 
+def _lines_below(series: Series) -> int:
+    """The lines of a legend that would hide the curves, and so goes below them; else none."""
+    labels = [style.literal(label, style.COLUMN) for label, _ in series]
+    crowded = len(labels) * max(map(len, labels)) > _LEGEND_ROOM
+    return sum(1 + label.count("\n") for label in labels) if crowded else 0
+
+
+def _height(series: Series) -> float:
+    return 2.8 + 0.17 * _lines_below(series)
+
+
+def _legend(axes: Axes, keys: dict[str, Artist], series: Series) -> None:
+    entries = list(keys.values()), [style.literal(label, style.COLUMN) for label in keys]
+    if _lines_below(series):
+        axes.figure.legend(*entries, loc="outside lower center")
+    else:
+        axes.legend(*entries)
+
+
 def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
-    if frame.column in ("m", "pilots", "order"):
-        axes.set_xscale("log")
+    least, most = axes.dataLim.intervalx
+    if frame.column in ("m", "pilots", "order") and most >= 4 * least:
+        axes.set_xscale("log", base=2 if frame.column == "order" else 10)
+        if frame.column != "order" and most <= 200 * least:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.set(xlabel=frame.label, ylabel=quantity, title=style.literal(frame.title))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel=frame.label, ylabel=quantity, title=style.literal(frame.title, style.COLUMN))
     axes.grid(True)
 
 

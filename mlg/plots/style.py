@@ -1,5 +1,6 @@
 """One look for every figure: a journal column wide, legible in grey, with embedded fonts."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from mlg.arrays import Array
+
+COLUMN = 54  # characters that fit across a journal column
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#000000", "#CC79A7", "#D55E00", "#56B4E9", "#888888")
@@ -49,8 +52,12 @@ def line(index: int) -> dict[str, Any]:
     return {key: cycle[index % len(cycle)] for key, cycle in options.items()}
 
 
-def literal(text: str) -> str:
-    """Users' text, shown as typed: no mathematics, and no hiding behind a leading underscore."""
+def literal(text: str, width: int | None = None) -> str:
+    """Users' text, shown as typed: no mathematics, and no hiding behind a leading underscore.
+
+    With ``width``, it is broken into lines of at most that many characters.
+    """
+    text = textwrap.fill(text, width, break_on_hyphens=False) if width else text
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 

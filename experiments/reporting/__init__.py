@@ -1,0 +1,1 @@
+"""Merged results: finding the runs, and their tables and figures."""
