@@ -1,8 +1,10 @@
 import csv
+import os
 import sys
 from pathlib import Path
 
 import pytest
+import torch
 from hypothesis import settings
 
 import mlg
@@ -10,6 +12,10 @@ from mlg.experiments import cli
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+# Parallel test workers already fill the cores.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    torch.set_num_threads(1)
 
 DETECTORS = {
     "euclidean": mlg.EuclideanDetector,

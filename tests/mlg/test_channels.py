@@ -60,13 +60,9 @@ def test_signal_is_scaled_and_keeps_its_shape_and_precision(dtype):
 
 
 def test_draws_depend_on_the_generator_alone():
-    channel, threads = mlg.NakagamiChannel(0, 0, 2), torch.get_num_threads()
+    channel = mlg.NakagamiChannel(0, 0, 2)
     state, first = torch.get_rng_state(), draw(channel)
-    torch.set_num_threads(1)
-    try:
-        assert torch.equal(draw(channel), first)
-    finally:
-        torch.set_num_threads(threads)
+    assert torch.equal(draw(channel), first)
     assert not torch.equal(draw(channel, seed=1), first)
     assert torch.equal(torch.get_rng_state(), state)
 

@@ -1,0 +1,33 @@
+import pytest
+import torch
+
+import mlg
+
+CHANNEL = mlg.NakagamiChannel(20, 15, 2)
+POINTS = mlg.Constellation.apsk(16)
+
+
+def draws():
+    return CHANNEL(POINTS.points.repeat(20_000), generator=torch.Generator().manual_seed(0))
+
+
+JOBS = {
+    "draws": lambda detector: draws().tolist(),
+    "decisions": lambda detector: detector(draws()).tolist(),
+    "llrs": lambda detector: detector.llr(draws()[:50_000]).tolist(),
+    "quadrature": lambda detector: mlg.sep(detector, CHANNEL),
+    "monte_carlo": lambda detector: mlg.simulate(detector, CHANNEL, seed=0, target_errors=10**5),
+}
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_results_do_not_depend_on_the_number_of_threads(job):
+    before, results = torch.get_num_threads(), []
+    try:
+        for threads in (1, 3):
+            torch.set_num_threads(threads)
+            results.append(JOBS[job](mlg.MLGDetector(POINTS, CHANNEL)))
+    finally:
+        torch.set_num_threads(before)
+    same = results[0] == results[1]  # kept out of the assertion, whose diff would take minutes
+    assert same
