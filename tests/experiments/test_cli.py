@@ -26,6 +26,7 @@ from mlg.experiments.running import job
         ("detectors=[ml,best]", "unknown detector 'best'"),
         ("detectors=[]", "each detector once"),
         ("detectors=ml", "detectors"),
+        ("detector=cai detectors=[ml]", "only one of the two"),
         ("sweep.axis=power", "choose from sir_db"),
         ("sweep.values=[0,-40]", "sir_db=-40"),
         ("sweep.values=[]", "sweep.values"),

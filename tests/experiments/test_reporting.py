@@ -1,0 +1,48 @@
+from mlg.experiments.reporting import differences, figures
+
+POINT = {"constellation": "qam", "order": 16, "channel": "nakagami", "phase": "nakagami"}
+RATES = {"method": "quadrature", "sep": 0.1, "sep_low": 0.09, "sep_high": 0.11}
+
+
+def row(run, inr_db=10, experiment="compare", **own):
+    levels = {"snr_db": 20, "inr_db": inr_db, "sir_db": 20 - inr_db, "m": 2}
+    return {"run": run, "experiment": experiment, "detector": "mlg"} | POINT | levels | RATES | own
+
+
+def drawn(rows, settings=(), swept=None):
+    return {name: made.axes[0] for name, made in figures.draw(rows, settings, swept or {})}
+
+
+def test_the_title_holds_what_curves_share_and_the_legend_what_they_do_not():
+    rows = [row(f"m={m}", inr_db, m=m) for m in (2, 5) for inr_db in (0, 15)]
+    (axes,) = drawn(rows, swept={"m=2": "sir_db", "m=5": "sir_db"}).values()
+    assert (axes.get_title(), axes.get_xlabel()) == ("mlg, 16-QAM, SNR 20 dB", "SIR (dB)")
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["m = 2", "m = 5"]
+
+
+def test_each_experiment_and_axis_gets_its_own_figure():
+    rows = [row("a", inr_db) for inr_db in (0, 15)] + [row("b", m=m) for m in (1, 5)]
+    rows += [row(f"c{seed}", experiment="train", seed=seed) for seed in (0, 1)]
+    found = drawn(rows, swept={"a": "sir_db", "b": "m"})
+    assert {name: axes.get_xlabel() for name, axes in found.items()} == {
+        "sep_compare_sir_db": "SIR (dB)",
+        "sep_compare_m": "m",
+        "sep_train": "SEP",
+    }
+
+
+def test_a_setting_that_one_model_lacks_shows_only_if_nothing_else_differs():
+    rows = [row("a", **{"model.width": 64}), row("b", detector="gmm")]
+    assert differences.keys(rows, ["model.width"], None) == ["detector"]
+    rows[1]["detector"] = "mlg"
+    assert differences.keys(rows, ["model.width"], None) == ["model.width"]
+
+
+def test_exact_ml_is_listed_once_for_trainings_at_one_point():
+    rows = [
+        row(f"steps={steps}", experiment="train", detector=detector, steps=steps)
+        for steps in (1, 2)
+        for detector in ("mlp", "ml")
+    ]
+    kept = differences.without_repeats(rows, ["steps"])
+    assert [(r["detector"], r["steps"]) for r in kept] == [("mlp", 1), ("ml", None), ("mlp", 2)]
