@@ -1,11 +1,13 @@
 """The paper's figure of the largest SEP gain over CAI across SIR, against SNR."""
 
 import itertools
+import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
+from scipy.signal import find_peaks
 
 import mlg
 from mlg.evaluation.adaptive import Estimate
@@ -15,15 +17,20 @@ from mlg.experiments.running import terminal
 from mlg.experiments.running.run import Run
 from mlg.plots import curves
 from mlg.plots.rows import Row
+from mlg.search.problem import as_array, closest
 
 _ORDERS = (4, 8, 16, 32, 64, 128)
 _RIVALS = {"mlg": mlg.MLGDetector, "ml": mlg.MLDetector}
 _SCAN_TOL = 1e-2
+# How far below CAI's edge to look. The highest peak is about 2 dB wide, so no preset may take
+# longer steps near the edge. Further down the gain is flat, and then fades.
+_DEPTHS_DB = (*range(13), 14, 16, 19, 22, 26)
+_CONTENDING = 0.75  # of the best gain scanned; a step may straddle a peak's top
 
 
 def publish(preset: PresetConfig, out: Run) -> None:
     cases = list(itertools.product(_ORDERS, np.arange(10, 40.001, preset.snr_step_db).tolist()))
-    rows = [row for n, snr in terminal.track(cases, "Gains") for row in _largest(n, snr, preset)]
+    rows = [row for n, snr in terminal.track(cases, "Gains") for row in largest(n, snr, preset.tol)]
     out.table(rows, "gain")
     for name in _RIVALS:
         own = [row for row in rows if row["detector"] == name]
@@ -37,9 +44,12 @@ def publish(preset: PresetConfig, out: Run) -> None:
         )
 
 
-def _largest(order: int, snr_db: float, preset: PresetConfig) -> list[Row]:
-    """Scan SIR from −20 to 30 dB, then climb the highest peak."""
-    qam, step = mlg.Constellation.qam(order), preset.sir_step_db
+def largest(order: int, snr_db: float, tol: float) -> list[Row]:
+    """Each rival's largest gain: scan the SIR, then climb every peak that could be the highest."""
+    qam = mlg.Constellation.qam(order)
+    # Above this SIR the amplitude is under half the points' spacing, and CAI is Euclidean.
+    edge = -20 * math.log10(closest(as_array(qam)) / 2)
+    sirs = [edge - depth for depth in _DEPTHS_DB if edge - depth >= -20]
 
     @cache
     def sep(kind: type[mlg.Detector], sir_db: float, tol: float = _SCAN_TOL) -> Estimate:
@@ -51,19 +61,14 @@ def _largest(order: int, snr_db: float, preset: PresetConfig) -> list[Row]:
 
     rows = []
     for name, kind in _RIVALS.items():
-        scanned: dict[float, float] = {}
-        # Under strong interference the curves are flat, so the steps are longer there.
-        for sir_db in (*np.arange(-20, 0, 2.5 * step), *np.arange(0, 30.001, step)):
-            scanned[float(sir_db)] = loss(float(sir_db), kind)
-            # No gain can exceed CAI's SEP, which only falls once it is this low.
-            if sep(mlg.CAIDetector, sir_db).value < min(-min(scanned.values()), 0.02):
-                break
-        peak = min(scanned, key=scanned.__getitem__)
-        reach = step * (2.5 if peak <= 0 else 1)
-        bounds = (max(peak - reach, -20), min(peak + reach, 30))
-        found = minimize_scalar(loss, bounds=bounds, args=(kind,), options={"xatol": step / 20})
-        peak = float(found.x) if found.fun < scanned[peak] else peak
-        cai, own = (sep(each, peak, preset.tol) for each in (mlg.CAIDetector, kind))
+        scanned = [-loss(sir_db, kind) for sir_db in sirs]
+        tried = {sir_db: -gain for sir_db, gain in zip(sirs, scanned, strict=True)}
+        for n in find_peaks(scanned, height=_CONTENDING * max(scanned))[0]:
+            bounds = sirs[n + 1], sirs[n - 1]
+            found = minimize_scalar(loss, bounds=bounds, args=(kind,), options={"xatol": 0.1})
+            tried[float(found.x)] = found.fun
+        peak = min(tried, key=tried.__getitem__)
+        cai, own = (sep(each, peak, tol) for each in (mlg.CAIDetector, kind))
         gain, error = cai.value - own.value, cai.error + own.error
         row = {"order": order, "snr_db": snr_db, "m": 2, "detector": name, "sir_db": peak}
         rows.append(row | {"gain": gain, "gain_low": gain - error, "gain_high": gain + error})

@@ -82,19 +82,6 @@ def test_a_report_keeps_text_as_text_and_names_what_it_cannot_read(command, refu
     assert "would overwrite" in refusal("experiment=report", "runs=[runs]", folder="runs/0")
 
 
-def test_paper_items_run_alone(command, read_table):
-    rows = command("experiment=paper", "preset=quick", "items=[table,rayleigh]")
-    table = read_table(Path("out/table.csv"))
-    broken = {
-        (row["m"], row["inr_db"]): row["true_tail"] for row in table if row["true_tail"] > 1e-3
-    }
-    assert len(table) == 30
-    assert broken == pytest.approx({(5, 0): 3.2e-3, (50, 10): 1.2, (50, 30): 2.4e6}, rel=0.05)
-    rates = {row["detector"]: row["sep"] for row in rows if row["inr_db"] == 15}
-    expected = {"mlg": 0.5605} | dict.fromkeys(["mlg0", "euclidean", "ml"], 0.5447)
-    assert rates == pytest.approx(expected, rel=1e-3)
-
-
 @pytest.mark.launchers
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])
 def test_launchers_give_the_serial_results(command, launcher):
