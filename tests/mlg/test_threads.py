@@ -16,6 +16,7 @@ JOBS = {
     "decisions": lambda detector: detector(draws()).tolist(),
     "llrs": lambda detector: detector.llr(draws()[:50_000]).tolist(),
     "quadrature": lambda detector: mlg.sep(detector, CHANNEL),
+    "design": lambda detector: mlg.design_de(4, CHANNEL, type(detector), seed=0, effort=0.1).sep,
     "monte_carlo": lambda detector: mlg.simulate(detector, CHANNEL, seed=0, target_errors=10**5),
 }
 
