@@ -14,7 +14,7 @@ from mlg.limits import InputError
 from mlg.models.store import MODELS
 from mlg.models.training import PILOT_RANGE
 from mlg.plots import boards, curves
-from mlg.plots.rows import Row
+from mlg.plots.rows import Row, grouped
 
 _SPREAD = ("sep", "sep_min", "sep_max")
 
@@ -96,11 +96,8 @@ def run(config: Config, out: Run) -> None:
 
 def _summarise(rows: list[Row], key: str) -> list[Row]:
     """For each detector and value of ``key``: means over seeds, and the SEP's range."""
-    groups: dict[tuple[Any, str], list[Row]] = {}
-    for row in rows:
-        groups.setdefault((row[key], row["detector"]), []).append(row)
     summary = []
-    for own in groups.values():
+    for own in grouped(rows, [key, "detector"]):
         mean = dict(own[0], seed=None, seeds=len(own))
         for column in own[0]:
             values = [row[column] for row in own]

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -52,22 +52,22 @@ def largest(order: int, snr_db: float, tol: float) -> list[Row]:
     sirs = [edge - depth for depth in _DEPTHS_DB if edge - depth >= -20]
 
     @cache
-    def sep(kind: type[mlg.Detector], sir_db: float, tol: float = _SCAN_TOL) -> Estimate:
+    def sep(kind: type[mlg.Detector], sir_db: float, tol: float) -> Estimate:
         channel = mlg.NakagamiChannel(snr_db, snr_db - sir_db, 2)
         return mlg.sep(kind(qam, channel), channel, tol=tol)
 
     def loss(sir_db: float, kind: Any) -> float:
-        return sep(kind, sir_db).value - sep(mlg.CAIDetector, sir_db).value
+        return sep(kind, sir_db, _SCAN_TOL).value - sep(mlg.CAIDetector, sir_db, _SCAN_TOL).value
 
     rows = []
     for name, kind in _RIVALS.items():
         scanned = [-loss(sir_db, kind) for sir_db in sirs]
-        tried = {sir_db: -gain for sir_db, gain in zip(sirs, scanned, strict=True)}
+        tried = list(sirs)
         for n in find_peaks(scanned, height=_CONTENDING * max(scanned))[0]:
             bounds = sirs[n + 1], sirs[n - 1]
             found = minimize_scalar(loss, bounds=bounds, args=(kind,), options={"xatol": 0.1})
-            tried[float(found.x)] = found.fun
-        peak = min(tried, key=tried.__getitem__)
+            tried.append(float(found.x))
+        peak = min(tried, key=partial(loss, kind=kind))
         cai, own = (sep(each, peak, tol) for each in (mlg.CAIDetector, kind))
         gain, error = cai.value - own.value, cai.error + own.error
         row = {"order": order, "snr_db": snr_db, "m": 2, "detector": name, "sir_db": peak}

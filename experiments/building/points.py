@@ -42,12 +42,16 @@ class SweepConfig:
     values: list[float] | None
 
 
+def default_axis(inr_db: float | None) -> str:
+    """SIR, unless the channel has no interference."""
+    return "snr_db" if inr_db is None else "sir_db"
+
+
 def along(sweep: SweepConfig, config: ChannelConfig) -> tuple[str, list[Link]]:
     """The axis and its links. Along SIR, the SNR stays fixed and the INR moves."""
     link = components.link(config)
     base = link.truth
-    has_interference = "inr_db" in base.settings
-    axis = sweep.axis or ("sir_db" if has_interference else "snr_db")
+    axis = sweep.axis or default_axis(base.settings.get("inr_db"))
     key = "inr_db" if limits.choice("sweep.axis", axis, AXES) == "sir_db" else axis
     if key not in base.settings:
         raise InputError(f"channel={config.name} has no {key}; choose another sweep.axis")

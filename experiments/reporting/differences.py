@@ -1,10 +1,9 @@
 """What sets merged rows apart, so that tables and legends show that and no more."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from mlg.experiments.building import points
-from mlg.plots.rows import Row
+from mlg.plots.rows import Row, grouped
 
 AXES = points.AXES | {"pilots": "Pilots", "order": "Order"}
 POINT = ("constellation", "order", "channel", "phase", "snr_db", "inr_db", "sir_db", "m")
@@ -32,13 +31,6 @@ def keys(rows: list[Row], settings: list[str], along: str | None) -> list[str]:
         if len(grouped(rows, [*chosen, key])) > len(grouped(rows, chosen)):
             chosen.append(key)
     return [key for key in offered if key in chosen]
-
-
-def grouped(rows: list[Row], by: Sequence[str]) -> list[list[Row]]:
-    groups: dict[tuple[Any, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row.get(key) for key in by), []).append(row)
-    return list(groups.values())
 
 
 def without_repeats(rows: list[Row], settings: list[str]) -> list[Row]:

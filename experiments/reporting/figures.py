@@ -9,7 +9,7 @@ from mlg.experiments.building import points
 from mlg.experiments.reporting import differences
 from mlg.files.storage import plain_name
 from mlg.plots import boards, curves
-from mlg.plots.rows import Row
+from mlg.plots.rows import Row, grouped
 
 T = TypeVar("T")
 _MOST_CURVES, _MOST_DOTS = 8, 40
@@ -32,22 +32,22 @@ def draw(
 def _of_one_kind(
     rows: list[Row], settings: list[str], axis: str | None
 ) -> Iterator[tuple[list[str], Figure]]:
-    lines = differences.grouped(rows, _apart(rows, settings, axis))
+    lines = grouped(rows, _apart(rows, settings, axis))
     if axis is None or all(len({row[axis] for row in line}) == 1 for line in lines):
         keys = differences.keys(rows, settings, axis)
         # Seeds stand together, and so do the rows of one operating point.
-        alike = differences.grouped(rows, [key for key in keys if key != "seed"])
-        ordered = differences.grouped([row for own in alike for row in own], differences.POINT)
+        alike = grouped(rows, [key for key in keys if key != "seed"])
+        ordered = grouped([row for own in alike for row in own], differences.POINT)
         for page, shown in _pages([row for own in ordered for row in own], _MOST_DOTS):
             entries = [(_label(row, keys), row) for row in shown]
             yield [page], boards.dots(entries, _title(rows))
         return
     split = ["detector"] if len(lines) > _MOST_CURVES else []
-    for own in differences.grouped(rows, split):
+    for own in grouped(rows, split):
         keys = _apart(own, settings, axis)
         series = [
             (_label(line[0], keys), sorted(line, key=lambda row: row[axis]))
-            for line in differences.grouped(own, keys)
+            for line in grouped(own, keys)
         ]
         frame = curves.Frame(axis, differences.AXES[axis], _title(own))
         for page, some in _pages(series, _MOST_CURVES):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mlg.experiments.building import points
 from mlg.experiments.running import records
 from mlg.limits import InputError
 from mlg.plots.rows import Row
@@ -49,7 +50,7 @@ class Survey:
             record = self.records[folder]
             head = {"run": self._name(folder), "experiment": record["experiment"]}
             if record["experiment"] == "compare":
-                default = "snr_db" if table[0]["sir_db"] is None else "sir_db"
+                default = points.default_axis(table[0]["inr_db"])
                 self.swept[head["run"]] = record["config"]["sweep"]["axis"] or default
             tail = {"seed": record["seed"]} | {k: settings[folder].get(k) for k in self.varied}
             self.rows += [
