@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from mlg.limits import InputError
+from mlg.tracing import violated
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -38,7 +39,7 @@ def not_finite(name: str) -> InputError:
 
 
 def require_finite(name: str, values: Tensor) -> None:
-    if not values.is_meta and not torch.isfinite(values).all():
+    if violated(torch.isfinite(values)):
         raise not_finite(name)
 
 

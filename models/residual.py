@@ -16,6 +16,7 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.limits import InputError
 from mlg.models.learned import LearnedDetector, network
+from mlg.tracing import pieces
 
 _CHUNK = 2**13  # residuals in one pass, so that activations stay in the cache
 
@@ -28,7 +29,8 @@ class ResidualDetector(LearnedDetector):
 
     def logits(self, y: Any) -> Tensor:
         residuals = self.residuals(y)
-        scores = torch.cat([self.log_density(part) for part in residuals.reshape(-1).split(_CHUNK)])
+        parts = pieces(residuals.reshape(-1), _CHUNK)
+        scores = torch.cat([self.log_density(part) for part in parts])
         return scores.reshape(residuals.shape).to(residuals.real.dtype)
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:

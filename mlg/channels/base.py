@@ -15,6 +15,7 @@ from mlg.arrays import Complexes, as_complex, require_finite
 from mlg.densities.density import Density
 from mlg.kernels.runtime import spread
 from mlg.limits import InputError
+from mlg.tracing import outside_graph, tracing
 
 # Each block has its own random stream, so draws do not depend on the number of threads.
 _BLOCK = 2**14
@@ -65,6 +66,8 @@ class Channel(nn.Module):
 
     def forward(self, x: Any, generator: torch.Generator | None = None) -> Tensor:
         """Send complex ``[...]`` through the channel, at its precision and on its device."""
+        if tracing():
+            raise InputError("a trace would freeze the channel's draws; trace the detector alone")
         x = as_complex("x", x)
         require_finite("x", x)
         device = "cpu" if generator is None else generator.device
@@ -76,7 +79,7 @@ class Channel(nn.Module):
         """ln f(ρ) of the disturbance ρ = I + N: complex ``[...]`` to real ``[...]``."""
         residual = as_complex("residual", residual)
         require_finite("residual", residual)
-        return self._density().log_prob(residual.real, residual.imag)
+        return outside_graph(self._density).log_prob(residual.real, residual.imag)
 
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in self.settings.items())

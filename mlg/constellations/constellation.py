@@ -11,7 +11,9 @@ from torch import Tensor, nn
 from mlg import limits
 from mlg.arrays import Floats, as_tensor, not_finite, require_finite, to_numpy
 from mlg.constellations import files, geometry, labelling
+from mlg.files.names import listed
 from mlg.limits import InputError
+from mlg.tracing import transforming, violated
 
 
 class Constellation(nn.Module):
@@ -19,7 +21,8 @@ class Constellation(nn.Module):
 
     Args:
         points: complex ``[M]`` or real ``[M, 2]``, at any scale. Gradients flow back to a tensor
-            that requires them, and a real ``[M, 2]`` ``nn.Parameter`` becomes a parameter.
+            that requires them, and a real ``[M, 2]`` ``nn.Parameter`` becomes a parameter. Points
+            may coincide; a detector then decides for the one with the lowest index.
         labels: ``[M]``, the label of each point: a permutation of 0 … M−1, whose binary digits
             are the point's bits. The default counts up.
 
@@ -68,7 +71,7 @@ class Constellation(nn.Module):
         index = as_tensor("symbols", symbols).to(self.coordinates.device)
         whole = not (index.is_floating_point() or index.is_complex())
         index = index.long() if whole else index
-        if index.numel() and not (whole and index.min() >= 0 and index.max() < self.order):
+        if index.numel() and (not whole or violated((index >= 0) & (index < self.order))):
             raise InputError(f"symbols must be integers from 0 to {self.order - 1}")
         return self.points[index.long()]
 
@@ -114,14 +117,23 @@ class Constellation(nn.Module):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read CSV or text, JSON, ``.npy`` or ``.mat``. Warns if the points had to be rescaled."""
+        """Read CSV or text, JSON, ``.npy`` or ``.mat``.
+
+        It warns of whatever it ignored or had to guess, and if the points were rescaled.
+        """
         try:
-            loaded = cls(*files.read(path))
+            points, labels, notes = files.read(path)
+            loaded = cls(points, labels)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        energy = float(2 * loaded.coordinates.square().mean())
-        if abs(energy - 1) > 1e-6:
-            warnings.warn(f"{path}: rescaled from mean energy {energy:.7g} to 1", stacklevel=2)
+        first = geometry.first_alike(to_numpy(loaded.coordinates))
+        if len(repeats := np.flatnonzero(first != np.arange(loaded.order))):
+            pairs = listed(f"{first[k]} and {k}" for k in repeats)
+            notes.append(f"points {pairs} coincide; a tie goes to the lowest index")
+        if abs((energy := float(2 * loaded.coordinates.square().mean())) - 1) > 1e-6:
+            notes.append(f"rescaled from mean energy {energy:.7g} to 1")
+        for note in notes:
+            warnings.warn(f"{path}: {note}", stacklevel=2)
         return loaded
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -138,14 +150,14 @@ def _coordinates(points: Tensor) -> Tensor:
         raise InputError(f"points must be complex [M] or real [M, 2], got {list(points.shape)}")
     limits.integer("the number of points", len(points), *limits.ORDER_RANGE)
     require_finite("points", points)
+    if violated(points.any()):
+        raise InputError("the points are all zero; at least one needs some energy")
+    if points.requires_grad or transforming():
+        return points
+    # Points that differ by rounding alone become equal, or rounding would decide between them.
     values = to_numpy(points.double())
-    # Twelve digits, so that points which differ by rounding alone count as the same.
-    rounded = np.round(values / (abs(values).max() or 1), 12)
-    seen: dict[complex, int] = {}
-    for index, (i, q) in enumerate(rounded):
-        if (first := seen.setdefault(complex(i, q), index)) != index:
-            raise InputError(f"points {first} and {index} are duplicates; remove or move one")
-    return points if points.requires_grad else points.to(torch.float64, copy=True)
+    first = geometry.first_alike(np.round(values / abs(values).max(), 12))
+    return points.double()[torch.from_numpy(first)]
 
 
 def _labels(labels: Any, order: int) -> Tensor:

@@ -5,11 +5,17 @@ import math
 
 import numpy as np
 
-from mlg.arrays import Complexes, Floats
+from mlg.arrays import Complexes, Floats, Integers
 from mlg.limits import InputError
 
 # Ring radii of DVB-S2 at code rate 3/4.
 _APSK_RADII = {16: (1.0, 2.85), 32: (1.0, 2.84, 5.27)}
+
+
+def first_alike(points: Floats) -> Integers:
+    """For each point of ``[M, 2]``, the lowest index of a point in the same place."""
+    _, first, place = np.unique(points @ [1, 1j], return_index=True, return_inverse=True)
+    return first[place]
 
 
 def pam(order: int) -> Floats:

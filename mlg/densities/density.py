@@ -11,6 +11,7 @@ from mlg.arrays import Floats
 from mlg.densities import table
 from mlg.kernels.decisions import FAR
 from mlg.kernels.density import BEND_BITS, Law, evaluate
+from mlg.tracing import transforming
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +61,14 @@ class Density:
 
     def _look_up(self, squared: Tensor) -> list[Tensor]:
         key = (squared.device, squared.dtype)
-        if key not in self._tensors:
+        # A table that is made while torch traces or transforms is of no use afterwards.
+        kept = {} if transforming() else self._tensors
+        if key not in kept:
             # A table first made in inference mode could not take part in autograd later.
             with torch.inference_mode(False):
                 cubics = torch.from_numpy(self.cubics.transpose(1, 2, 0).copy())
-                self._tensors[key] = cubics.to(squared.dtype).to(squared.device)
-        return table.interpolate(self._tensors[key], 1 + self.scale * squared)
+                kept[key] = cubics.to(squared.dtype).to(squared.device)
+        return table.interpolate(kept[key], 1 + self.scale * squared)
 
     @cached_property
     def law(self) -> Law:

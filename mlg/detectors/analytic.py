@@ -16,6 +16,7 @@ from mlg.detectors.base import Detector
 from mlg.detectors.decision_map import DecisionMap
 from mlg.kernels.llr import llr
 from mlg.kernels.runtime import spread
+from mlg.tracing import outside_graph, transforming
 
 
 class AnalyticDetector(Detector):
@@ -28,7 +29,7 @@ class AnalyticDetector(Detector):
 
     def logits(self, y: Any) -> Tensor:
         """Complex ``[...]`` to real ``[..., M]``: the normalised ln f(y | x) it believes."""
-        density, y = self._density(), self._received(y)
+        density, y = outside_graph(self._density), self._received(y)
         points = (self.channel.gain * self.constellation.points).to(y.dtype)
 
         def scores(part: Tensor) -> Tensor:
@@ -67,8 +68,10 @@ class AnalyticDetector(Detector):
         return torch.from_numpy(out).reshape(*y.shape, bits)
 
     def _compiled(self, y: Tensor) -> bool:
-        """The kernels know nothing of a subclass's own ``logits``."""
-        return y.is_cpu and getattr(self.logits, "__func__", None) is AnalyticDetector.logits
+        """The kernels know nothing of a subclass's own ``logits``, nor torch of the kernels."""
+        if transforming() or not y.is_cpu:
+            return False
+        return getattr(self.logits, "__func__", None) is AnalyticDetector.logits
 
     def _centres(self) -> Floats:
         return self.constellation._received(self.channel.gain)

@@ -11,6 +11,7 @@ from mlg.arrays import as_complex, require_finite
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.limits import InputError
+from mlg.tracing import pieces, recording, transforming, violated
 
 _CHUNK_SCORES = 2**17
 _CHUNK_SAMPLES = 2**13  # bounds a network's activations when the order is small
@@ -35,8 +36,15 @@ class Detector(nn.Module):
 
     def forward(self, y: Any) -> Tensor:
         """Complex ``[...]`` to int64 ``[...]``: the index of the point with the highest logit."""
+        i, q = self.constellation.coordinates.unbind(1)
+
+        def decide(part: Tensor) -> Tensor:
+            best = self._scores(part).argmax(-1, keepdim=True)
+            # Coincident points tie, whatever rounding has made of their logits.
+            return ((i == i[best]) & (q == q[best])).byte().argmax(-1)
+
         with torch.no_grad():
-            return self._in_chunks(lambda part: self._scores(part).argmax(-1), self._received(y))
+            return self._in_chunks(decide, self._received(y))
 
     def llr(self, y: Any) -> Tensor:
         """Complex ``[...]`` to real ``[..., log2 M]``: ln P(bit = 1 | y) − ln P(bit = 0 | y)."""
@@ -64,18 +72,18 @@ class Detector(nn.Module):
     def _scores(self, y: Tensor) -> Tensor:
         """``logits``, checked: they may be a user's code or a network that diverged."""
         scores, name = self.logits(y), type(self).__name__
-        if scores.shape != (*y.shape, self.constellation.order):
+        if not recording() and scores.shape != (*y.shape, self.constellation.order):
             raise InputError(f"{name}.logits must return [..., M], not {list(scores.shape)}")
-        if not scores.is_meta and scores.isnan().any():
+        if violated(~scores.isnan()):
             raise InputError(f"{name}.logits returned NaN; check its formula or its training")
         return scores
 
     def _in_chunks(self, function: Callable[[Tensor], Tensor], y: Tensor) -> Tensor:
         """Apply a per-sample function without holding all its intermediate values at once."""
         size = min(_CHUNK_SAMPLES, _CHUNK_SCORES // self.constellation.order)
-        parts = y.reshape(-1).split(size)
+        parts = pieces(y.reshape(-1), size)
         out = function(parts[0])
-        if out.requires_grad:
+        if out.requires_grad or transforming():
             out = torch.cat([out, *map(function, parts[1:])])
         elif len(parts) > 1:
             # Small results kept between large temporaries would fragment the heap.

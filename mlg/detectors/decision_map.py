@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mlg.arrays import Array, Floats, Integers, not_finite
+from mlg.constellations.geometry import first_alike
 from mlg.densities.density import Density
 from mlg.kernels import decisions
 from mlg.kernels.runtime import spread
@@ -26,10 +27,11 @@ class DecisionMap:
         self.density, self.points = density, points
         self._half = float(abs(points).max()) + 3.5 * math.sqrt(1 + power)
         self._seen = 0
-        order = points.shape[1]
+        # Of coincident points, only the first can win.
+        rivals = np.unique(first_alike(points.T))
         self._cells: tuple[Array, Array] = (
             np.full((1, 1), ~0, np.int32),
-            np.array([order, *range(order)], np.int16),
+            np.array([len(rivals), *rivals], np.int16),
         )
 
     def decide(self, y: Array) -> Integers:
@@ -58,7 +60,7 @@ class DecisionMap:
         cost = 9 * len(pool) / max(len(mixed), 1)
         spread(decisions.prune, len(mixed), cost, *self._context(), grid, pool, mixed, kept)
         finer = np.empty((2 * len(grid), 2 * len(grid)), np.int32)
-        head = self.points.shape[1] + 1
+        head = int(pool[0]) + 1
         new_pool = np.empty(head + 4 * len(pool), np.int16)
         new_pool[:head] = pool[:head]
         end = decisions.rebuild(grid, pool, kept, finer, new_pool, head)

@@ -17,6 +17,8 @@ from mlg.evaluation.error_rates import sep
 from mlg.evaluation.plane import Plane
 from mlg.evaluation.scanning import Scanner
 from mlg.kernels.density import evaluate
+from mlg.limits import InputError
+from mlg.tracing import transforming
 
 _BLOCK = 2**17  # scores in one autograd graph
 
@@ -31,6 +33,8 @@ def differentiable_sep(detector: Detector, channel: Channel, *, tol: float = TOL
     >>> bool(points.grad[1, 1] < 0)  # the crowded point should move outwards
     True
     """
+    if transforming():
+        raise InputError("differentiable_sep cannot be traced or transformed; use backward()")
     estimate = sep(detector, channel, tol=tol)
     device = detector.constellation.coordinates.device
     value = torch.tensor(estimate.value, dtype=torch.float64, device=device)
