@@ -1,6 +1,7 @@
 """Maximum-likelihood estimates of the interference, from samples of interference plus noise."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,8 @@ from mlg.limits import InputError
 
 _DB = 10 / math.log(10)
 _QUICK = 20_000  # samples that choose between starts
-_STEP = 0.02
+_STEP = 0.02  # of the differences that give the curvature
+_NEAR_LIMIT = 0.02  # in ln m and ln Ω: on a flat likelihood the descent stops just short
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class InterferenceEstimate:
     """Each ``*_error`` is a standard error for independent samples; infinite if unidentifiable.
 
     ``noise_power`` is in the samples' own units. ``rotation_deg``, in [−45, 45), is the angle
-    from the in-phase axis to the interference's.
+    from the in-phase axis to the interference's. ``at_limit`` names the estimates that ended on
+    a limit of their range; if there are any, the model has failed to fit.
     """
 
     m: float
@@ -35,8 +38,15 @@ class InterferenceEstimate:
     inr_db_error: float
     noise_power_error: float
     rotation_deg_error: float
+    at_limit: tuple[str, ...] = ()
 
     def channel(self, snr_db: float) -> NakagamiChannel:
+        """The fitted channel. It warns if that is only the nearest one within the limits."""
+        if self.at_limit:
+            names = " and ".join(self.at_limit)
+            warnings.warn(
+                f"the Nakagami model failed to fit: {names} ended on a limit", stacklevel=2
+            )
         return NakagamiChannel(snr_db, self.inr_db, self.m)
 
 
@@ -110,6 +120,7 @@ def estimate_interference(
         return math.sqrt(along @ np.linalg.pinv(information) @ along)
 
     m, noise = float(np.clip(math.exp(x[0]), *limits.M_RANGE)), power * math.exp(log_noise(x))
+    ends = abs(bounds[:2] - x[:2, None]).min(axis=1) < _NEAR_LIMIT
     return InterferenceEstimate(
         m,
         float(np.clip(_DB * x[1], *limits.DB_RANGE)),
@@ -119,4 +130,5 @@ def estimate_interference(
         _DB * error([0, 1, 0, 0]),
         0.0 if noise_power else noise * error([0, -1 / (1 + math.exp(-x[1])), 1, 0]),
         math.degrees(error([0, 0, 0, 1])),
+        tuple(name for name, ended in zip(("m", "inr_db"), ends, strict=True) if ended),
     )

@@ -1,172 +1,164 @@
-"""IQ recordings, read a block at a time: SigMF, raw complex64, ``.npy`` and ``.mat``."""
+"""IQ recordings in any of the supported files, read a block at a time."""
 
-import json
 import math
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mlg.arrays import Array
-from mlg.files import containers
-from mlg.files.storage import decode
+from mlg.files import array_files, samples, sigmf_files
+from mlg.files.names import listed
+from mlg.files.samples import BLOCK, Stream
 from mlg.limits import InputError
 
-_BLOCK = 2**18
-_MAX_MAT_VALUES = 2**24  # a .mat file cannot be streamed
-_MAX_CHANNELS = 64
-_RAW = ("", ".cf32", ".fc32", ".c64", ".cfile", ".complex", ".raw", ".bin", ".dat", ".iq", ".32fc")
-
-# The length of a stream of samples, and a function that reads ``start`` to ``stop`` of it.
-_Stream = tuple[int, Callable[[int, int], Array]]
+_UNSTATED = ("", ".raw", ".bin", ".dat", ".iq")  # taken as complex64, if they look like it
+_ARCHIVE = re.compile(r"\.sigmf(\.tar)?(\.(gz|xz|bz2|zip))?$", re.IGNORECASE)
+_SNIFFED_BYTES = 2**18
+_NUMPY_NAMES = {"cf32": "complex64", "cf64": "complex128"}
 
 
 class Recording:
-    """One channel of complex samples. ``pick`` names it where the file has several."""
+    """One channel of complex samples.
 
-    def __init__(self, path: str | os.PathLike[str], pick: str | int | None = None) -> None:
+    ``pick`` names it where the file has several. ``format`` is the sample type of a raw file.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], pick: str | int | None = None, format: str | None = None
+    ) -> None:
         self.path = Path(path).expanduser()
-        try:
-            streams = _streams(self.path)
-        except InputError as error:
-            raise self._error(str(error)) from None
-        except OSError as error:
-            raise self._error(f"cannot read it ({error.strerror}); check the path") from None
-        name = next(iter(streams)) if pick is None and len(streams) == 1 else str(pick)
-        if name not in streams:
-            raise self._error(f"choose a channel by setting pick to one of {', '.join(streams)}")
-        self.length, self._read = streams[name]
-        if not self.length:
-            raise self._error("it holds no samples")
+        with self._naming_the_file():
+            streams = _by_name(_signals(self.path, format, pick is not None))
+            if pick is None and len({id(each) for each in streams.values()}) == 1:
+                pick = next(iter(streams))
+            if str(pick) not in streams:
+                raise InputError(f"choose a signal by setting pick to one of {listed(streams)}")
+            self.length, self._blocks = streams[str(pick)]
+            if not self.length:
+                raise InputError("it holds no samples")
 
     def blocks(self) -> Iterator[Array]:
         """All samples in order, checked as they go by."""
         quadrature = False
-        for start in range(0, self.length, _BLOCK):
-            block = self._read(start, min(start + _BLOCK, self.length))
-            if not (finite := np.isfinite(block)).all():
-                place = start + int(finite.argmin())
-                raise self._error(f"sample {place} is not finite; check the file's sample format")
-            quadrature = quadrature or bool(block.imag.any())
-            yield block
-        if not quadrature:
-            raise self._error("every imaginary part is zero; mlg needs complex IQ samples")
+        with self._naming_the_file():
+            for index, block in enumerate(self._blocks()):
+                if not (finite := np.isfinite(block)).all():
+                    place = index * BLOCK + int(finite.argmin())
+                    raise InputError(f"sample {place} is not finite; check the sample format")
+                quadrature = quadrature or bool(block.imag.any())
+                yield block
+            if not quadrature:
+                raise InputError("every imaginary part is zero; mlg needs complex IQ samples")
 
-    def thinned(self, most: int) -> Array:
-        """At most ``most`` samples, in order, from the whole length."""
+    def thinned(self, most: int, prepare: Callable[[Array], Array] = np.asarray) -> Array:
+        """At most ``most`` samples, in order, from the whole length.
+
+        ``prepare`` sees each block whole, before it is thinned.
+        """
         stride, rng, kept = math.ceil(self.length / most), np.random.default_rng(0), []
         # One at random from each stride: a fixed step could lock on to a radar's pulse period.
         places = np.arange(self.length // stride) * stride
         places += rng.integers(stride, size=len(places))
         for index, block in enumerate(self.blocks()):
-            first, last = np.searchsorted(places, [index * _BLOCK, (index + 1) * _BLOCK])
-            kept.append(block[places[first:last] - index * _BLOCK])
+            first, last = np.searchsorted(places, [index * BLOCK, (index + 1) * BLOCK])
+            kept.append(prepare(block)[places[first:last] - index * BLOCK])
         return np.concatenate(kept)
 
-    def _error(self, cause: str) -> InputError:
-        return InputError(f"{self.path}: {cause}")
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        except OSError as error:
+            cause = f"cannot read it ({error.strerror}); check the path"
+            raise InputError(f"{self.path}: {cause}") from None
 
 
-def sigmf_pair(path: Path) -> tuple[Path, Path]:
-    """The metadata and data files of a recording that is named by either, or by their stem."""
-    stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-    return Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
+def companions(path: Path) -> list[Path]:
+    """The other files that reading ``path`` may depend on."""
+    found = []
+    for meta in (sigmf_files.metadata_for(path), *_sidecars(path)):
+        with suppress(InputError, OSError):
+            found += [meta, sigmf_files.data_for(meta)]
+    return found
 
 
-def _streams(path: Path) -> dict[str, _Stream]:
-    suffix = path.suffix.lower()
-    if suffix.startswith(".sigmf") or (not path.exists() and sigmf_pair(path)[0].exists()):
-        return _sigmf(path)
-    size = path.stat().st_size
-    if suffix == ".npy":
-        # Mapped afresh for each block, so that the pages already read leave memory.
-        return _channels(partial(containers.npy, path))
-    if suffix == ".mat":
-        arrays = {n: v for n, v in containers.mat(path, _MAX_MAT_VALUES).items() if v.size > 1}
-        arrays = {n: v for n, v in arrays.items() if np.iscomplexobj(v)}
-        if not arrays:
-            raise InputError("it holds no complex array; mlg needs complex IQ samples")
-        found = {name: _channels(partial(np.asarray, value)) for name, value in arrays.items()}
-        if len(found) == 1 and len(only := next(iter(found.values()))) > 1:
-            return only
-        return {
-            n if len(own) == 1 else f"{n}.{k}": s
-            for n, own in found.items()
-            for k, s in own.items()
-        }
-    if suffix not in _RAW:
-        raise InputError("unknown format; use SigMF, .npy, .mat, or raw complex64 named .cf32")
-    if size % 8:
-        raise InputError(f"{size} bytes is no whole number of complex64 samples; it is truncated")
-    head = abs(np.fromfile(path, "<f4", min(size // 4, 2**16)))
-    # Integers read as floats come out as NaN, or absurdly large or small.
-    if head.size and np.mean((head != 0) & ~((head > 1e-25) & (head < 1e15))) > 0.01:
-        raise InputError("it does not look like complex64; describe its format with SigMF")
-    return {
-        "0": (
-            size // 8,
-            lambda start, stop: np.fromfile(path, "<c8", stop - start, offset=8 * start),
-        )
+def _signals(path: Path, format: str | None, picked: bool) -> dict[str, list[Stream]]:
+    """The channels of each signal in the file, by its name."""
+    suffix, meta = path.suffix.lower(), sigmf_files.metadata_for(path)
+    readers: dict[str, Callable[[], dict[str, list[Stream]]]] = {
+        ".npy": lambda: {"": array_files.npy(path)},
+        ".wav": lambda: {"": array_files.wav(path)},
+        ".mat": lambda: array_files.mat(path, picked),
     }
+    if suffix in (sigmf_files.META, sigmf_files.DATA) or (not path.exists() and meta.exists()):
+        read = partial(_pair, meta)
+    elif _ARCHIVE.search(path.name):
+        read = partial(sigmf_files.archive, path)
+    elif suffix in readers:
+        read = partial(readers[suffix])
+    elif sidecar := _describing(path):
+        read = partial(_pair, sidecar)
+    else:
+        return {"": _raw(path, format)}
+    if format is not None:
+        raise InputError("it states its own sample format; drop the format key")
+    return read()
 
 
-def _channels(open_array: Callable[[], Array]) -> dict[str, _Stream]:
-    """Time runs along the longer axis of a matrix."""
-    array = open_array().squeeze()
-    if not np.iscomplexobj(array):
-        raise InputError("it is real-valued; save complex IQ samples, as i + 1j*q")
-    if array.ndim not in (1, 2) or (array.ndim == 2 and min(array.shape) > _MAX_CHANNELS):
+def _pair(meta: Path) -> dict[str, list[Stream]]:
+    return {"": sigmf_files.pair(meta)}
+
+
+def _by_name(signals: dict[str, list[Stream]]) -> dict[str, Stream]:
+    """A signal goes by its name, a channel by its number, and by both where need be."""
+    named = {}
+    for name, channels in signals.items():
+        if name and len(channels) == 1:
+            named[name] = channels[0]
+        else:
+            named |= {f"{name}.{k}".lstrip("."): each for k, each in enumerate(channels)}
+        if len(signals) == 1:
+            named |= {str(k): each for k, each in enumerate(channels)}
+    return named
+
+
+def _sidecars(path: Path) -> list[Path]:
+    stems = dict.fromkeys((path.name, path.stem))
+    return [meta for stem in stems if (meta := path.parent / f"{stem}{sigmf_files.META}").is_file()]
+
+
+def _describing(path: Path) -> Path | None:
+    """The SigMF metadata beside a raw file, if it names that file."""
+    for meta in _sidecars(path):
+        if sigmf_files.data_for(meta).resolve() == path.resolve():
+            return meta
+        warnings.warn(f"ignored {meta}, whose core:dataset is not {path.name}", stacklevel=2)
+    return None
+
+
+def _raw(path: Path, format: str | None) -> list[Stream]:
+    suffix = path.suffix.lower()
+    if format is None and suffix not in _UNSTATED and suffix[1:] not in samples.FORMATS:
         raise InputError(
-            f"expected a vector or up to {_MAX_CHANNELS} channels, found {array.shape}"
+            "unknown format; use SigMF, .wav, .npy or .mat, or for raw samples set format "
+            f"(channel.format for a channel) to one of {samples.USUAL}"
         )
-
-    def matrix() -> Array:
-        values = np.atleast_2d(open_array().squeeze())
-        return values if values.shape[1] >= values.shape[0] else values.T
-
-    def read(channel: int, start: int, stop: int) -> Array:
-        return np.array(matrix()[channel, start:stop])
-
-    channels, length = matrix().shape
-    return {str(k): (length, partial(read, k)) for k in range(max(channels, 1))}
-
-
-def _sigmf(path: Path) -> dict[str, _Stream]:
-    import sigmf  # slow to import, and seldom needed
-
-    meta, companion = sigmf_pair(path)
-    if path.suffix != ".sigmf" and not meta.is_file():
-        raise InputError(f"{meta.name} is missing; keep both SigMF files together")
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", "Data source")  # sigmf only warns of truncation
-            if path.suffix == ".sigmf":
-                file = sigmf.fromfile(path)
-            else:
-                # Editors add byte-order marks, and MATLAB writes counts as 1.0.
-                metadata = json.loads(decode(meta.read_bytes()), parse_float=_whole_if_possible)
-                data = sigmf.sigmffile.get_dataset_filename_from_metadata(meta, metadata)
-                file = sigmf.SigMFFile(metadata, data)
-    except Exception as error:  # damaged metadata can fail in almost any way
-        cause = str(error).partition("\n")[0].rstrip(".")
-        raise InputError(f"the SigMF recording is truncated or damaged ({cause})") from None
-    if file.data_file is None and file.data_buffer is None:
-        raise InputError(f"{companion.name} is missing; keep both SigMF files together")
-    if not file.is_complex_data:
-        raise InputError("it is real-valued; mlg needs complex IQ samples")
-    if any(capture.get("core:header_bytes") for capture in file.get_captures()[1:]):
-        raise InputError("it has headers between its captures; save the samples alone")
-
-    def read(channel: int, start: int, stop: int) -> Array:
-        return np.asarray(
-            file.read_samples(start, stop - start).reshape(stop - start, -1)[:, channel]
+    name = format or ("cf32" if suffix in _UNSTATED else suffix[1:])
+    kind = samples.component(name)
+    with path.open("rb") as file:
+        likelier = samples.likelier_format(file.read(_SNIFFED_BYTES), kind)
+    if likelier and format is None:
+        raise InputError(
+            f"it does not look like {_NUMPY_NAMES.get(name, name)}, but like "
+            f"{_NUMPY_NAMES.get(likelier, likelier)}; if so, add format={likelier} "
+            "(channel.format for a channel)"
         )
-
-    return {str(k): (file.sample_count, partial(read, k)) for k in range(file.num_channels)}
-
-
-def _whole_if_possible(text: str) -> float:
-    return int(number) if (number := float(text)).is_integer() else number
+    return samples.interleaved(samples.opener(path), kind, 0, path.stat().st_size)

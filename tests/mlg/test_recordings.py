@@ -1,9 +1,15 @@
+import hashlib
 import json
+import struct
+import tarfile
+import wave
+import zipfile
 
 import numpy as np
 import pytest
 import torch
-from scipy.io import savemat
+from scipy.io import savemat, wavfile
+from sigmf import fromfile
 
 import mlg
 from mlg.files.recordings import Recording
@@ -13,13 +19,17 @@ COUNTS = RNG.integers(-2000, 2000, (300_000, 2, 2)).astype("<i2")  # time, chann
 SAMPLES = ((COUNTS[..., 0] + 1j * COUNTS[..., 1]) / 2**15).astype(np.complex64)
 
 
-def sigmf(folder, data=COUNTS, datatype="ci16_le", channels=2):
+def sigmf(folder, data=COUNTS, datatype="ci16_le", channels=2, more=(), first=(), annotated=0):
     fields = {
         "core:datatype": datatype,
         "core:num_channels": float(channels),
         "core:version": "1.2.0",
     }
-    meta = {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": []}
+    meta = {
+        "global": fields | dict(more),
+        "captures": [{"core:sample_start": 0} | dict(first)],
+        "annotations": [{"core:sample_start": annotated}],
+    }
     (folder / "a.b.sigmf-meta").write_text(json.dumps(meta), encoding="utf-8-sig")
     (folder / "a.b.sigmf-data").write_bytes(bytes(data))
     return folder / "a.b.sigmf-meta"
@@ -37,6 +47,104 @@ def test_every_format_reads_the_same_samples(tmp_path):
         blocks = list(Recording(tmp_path / name, pick).blocks())
         assert len(blocks) == 2
         assert np.array_equal(np.concatenate(blocks), SAMPLES[:, 1]), name
+
+
+def archive(folder, name, members):
+    """Recording k holds channel k."""
+    opened = (
+        zipfile.ZipFile(folder / name, "w")
+        if name.endswith("zip")
+        else tarfile.open(folder / name, "w:gz" if name.endswith("gz") else "w")  # noqa: SIM115
+    )
+    with opened:
+        add = getattr(opened, "add", None) or opened.write
+        for k, member in enumerate(members):
+            sigmf(folder, COUNTS[:, k].tobytes(), channels=1)
+            for suffix in (".sigmf-data", ".sigmf-meta"):
+                add(folder / f"a.b{suffix}", f"{member}/{member}{suffix}")
+    return folder / name
+
+
+def wav(folder, data):
+    wavfile.write(folder / "a.wav", 48_000, data)
+    return folder / "a.wav"
+
+
+def mat(folder, variables):
+    savemat(folder / "a.mat", variables)
+    return folder / "a.mat"
+
+
+def read(*args, **options):
+    return np.concatenate(list(Recording(*args, **options).blocks()))
+
+
+def test_what_radios_write(tmp_path):
+    counts, expected = COUNTS[:, 1], SAMPLES[:, 1]
+    assert np.array_equal(read(write(tmp_path / "a.cs16", counts)), expected)
+    assert np.array_equal(read(write(tmp_path / "a.x", counts), format="cs16"), expected)
+    assert np.array_equal(read(write(tmp_path / "a.cf64", expected.astype(complex))), expected)
+    assert np.array_equal(read(wav(tmp_path, counts)), expected)
+    with pytest.raises(ValueError, match="drop the format"):
+        read(tmp_path / "a.wav", format="cu8")
+    with wave.open(str(tmp_path / "b.wav"), "w") as file:
+        file.setparams((2, 3, 48_000, 0, "NONE", ""))
+        file.writeframes((counts.astype("<i4") << 16).view("u1").reshape(-1, 4)[:, 1:].tobytes())
+    assert np.array_equal(read(tmp_path / "b.wav"), expected)
+    for name in ("x.sigmf", "x.sigmf.gz", "x.sigmf.zip"):
+        assert np.array_equal(read(archive(tmp_path, name, ["a", "b"]), "b"), expected)
+    assert np.array_equal(
+        read(archive(tmp_path, "y.sigmf", ["a"])), fromfile(tmp_path / "y.sigmf")[:]
+    )
+
+
+def test_8_bit_samples_are_centred(tmp_path):
+    (tmp_path / "a.cu8").write_bytes(bytes([127, 128, 0, 255]))
+    (tmp_path / "a.cs8").write_bytes(bytes([255, 1, 128, 127]))
+    expected = [-0.5 + 0.5j, -127.5 + 127.5j]
+    assert (128 * read(tmp_path / "a.cu8")).tolist() == expected
+    assert (128 * read(sigmf(tmp_path, [127, 128, 0, 255], "cu8", 1))).tolist() == expected
+    assert (128 * read(tmp_path / "a.cs8")).tolist() == [-1 + 1j, -128 + 127j]
+
+
+def test_sigmf_offsets_checksums_and_datasets(tmp_path):
+    data = bytes(64) + bytes(COUNTS) + bytes(5)
+    (tmp_path / "a.b.dat").write_bytes(data)
+    more = {"core:dataset": "a.b.dat", "core:trailing_bytes": 5, "core:offset": 10**6}
+    more["core:sha512"] = hashlib.sha512(data).hexdigest().upper()
+    meta = sigmf(tmp_path, b"", more=more, first={"core:header_bytes": 64}, annotated=10**6 + 9)
+    for path in (meta, tmp_path / "a.b.dat"):
+        assert np.array_equal(read(path, 1), SAMPLES[:, 1])
+
+
+def matlab_object(name):
+    """A datetime, as MATLAB saves one: an opaque class that names itself after its flags."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def flags(kind):
+        return element(6, struct.pack("<II", kind, 0))
+
+    ids = flags(13) + element(5, struct.pack("<ii", 6, 1)) + element(1, b"") + element(6, bytes(24))
+    names = b"".join(element(1, text) for text in (name, b"MCOS", b"datetime"))
+    return element(14, flags(17) + names + element(14, ids))
+
+
+@pytest.mark.parametrize(
+    "fields", [{"iq": SAMPLES[:, 0]}, {"I": SAMPLES[:, 0].real, "Q": SAMPLES[:, 0].imag}]
+)
+def test_a_struct_loads_beside_matlab_objects(tmp_path, fields):
+    path = mat(tmp_path, {"rec": fields | {"fs": 1e6}})
+    path.write_bytes(path.read_bytes() + matlab_object(b"when") + matlab_object(b"log"))
+    with pytest.warns(UserWarning, match="ignored rec.fs, when, log"):
+        assert np.array_equal(read(path), SAMPLES[:, 0])
+
+
+def test_a_huge_array_in_a_struct_is_refused_unread(tmp_path):
+    savemat(tmp_path / "a.mat", {"s": {"x": np.zeros(10**6)}}, do_compression=True)
+    with pytest.raises(ValueError, match="over 65536 values"):
+        mlg.Constellation.load(tmp_path / "a.mat")
 
 
 def test_thinning_spans_the_recording_and_ignores_its_period(tmp_path):
@@ -65,6 +173,21 @@ def cut(path):
     ("make", "message"),
     [
         (sigmf, "pick to one of 0, 1"),
+        (lambda d: sigmf(d, first={"core:header_bytes": 64}), "only with core:dataset"),
+        (lambda d: sigmf(d, channels=1, more={"core:sha512": "ab"}), "checksum"),
+        (lambda d: sigmf(d, annotated=300_001), "truncated"),
+        (lambda d: cut(archive(d, "x.sigmf.gz", ["a"])), "damaged"),
+        (lambda d: archive(d, "x.sigmf", ["a", "b"]), "pick to one of a, b"),
+        (lambda d: write(d / "a.bin", SAMPLES.astype(complex)), "format=cf64"),
+        (lambda d: write(d / "a.dat", RNG.normal(size=1000)), "format=cf64"),
+        (lambda d: write(d / "a.iq", (COUNTS // 100 + 128).astype("u1")), "format=cu8"),
+        (lambda d: write(d / "a.raw", (COUNTS // 100).astype("i1")), "format=cs8"),
+        (lambda d: write(d / "a.cu8", (COUNTS // 100).astype("i1")), "format=cs8"),
+        (lambda d: write(d / "a.cf32", SAMPLES.astype(">c8")), "format=cf32_be"),
+        (lambda d: wav(d, COUNTS[:, 0, 0]), "stereo"),
+        (lambda d: cut(wav(d, COUNTS[:, 0])), "truncated"),
+        (lambda d: mat(d, {"h": SAMPLES[:4, 0], "r": {"iq": SAMPLES[:, 0]}}), "one of h, r.iq"),
+        (lambda d: mat(d, {"h": SAMPLES[:4, 0], "r": {"x": COUNTS[:, 0]}}), "r.x is real"),
         (lambda d: sigmf(d, bytes(COUNTS)[:-2]), "truncated"),
         (lambda d: sigmf(d, datatype="ri16_le", channels=1), "real-valued"),
         (lambda d: without(sigmf(d), ".sigmf-data"), "sigmf-data is missing"),
@@ -75,8 +198,8 @@ def cut(path):
         (lambda d: write(d / "a.npy", SAMPLES.real), "real-valued"),
         (lambda d: write(d / "a.cf32", SAMPLES.real.astype(np.complex64)), "imaginary"),
         (lambda d: write(d / "a.npy", np.array([1j, 2, np.nan])), "sample 2 is not finite"),
-        (lambda d: write(d / "a.bin", COUNTS), "not look like complex64"),
-        (lambda d: write(d / "a.wav", COUNTS), "unknown format"),
+        (lambda d: write(d / "a.bin", COUNTS), "not look like complex64.*format=cs16"),
+        (lambda d: write(d / "a.mp3", COUNTS), "unknown format"),
         (lambda d: write(d / "a.cf32", SAMPLES[:0]), "no samples"),
         (lambda d: d / "none.cf32", "check the path"),
     ],

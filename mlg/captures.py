@@ -1,0 +1,101 @@
+"""Fit the Nakagami model to a capture, and measure how well it fits."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.stats import ks_2samp
+
+from mlg import impairments, limits
+from mlg.arrays import Complexes
+from mlg.channels.analytic import NakagamiChannel
+from mlg.estimation import InterferenceEstimate, estimate_interference
+from mlg.files.recordings import Recording
+from mlg.impairments import Cleaned
+
+_MODEL_DRAWS = 2**20
+_POOR = 0.02  # the largest gap between distribution functions, beyond sampling noise
+_KS_QUANTILE = 1.95  # of √n times the Kolmogorov–Smirnov distance, at 99.9 %
+# Noise weaker than the quantiser's own does not spread samples over its steps.
+_LEAST_NOISE = 1.0
+
+
+@dataclass(frozen=True)
+class CaptureFit:
+    """``modelled`` holds draws from the fitted model, to set beside ``cleaned.samples``."""
+
+    estimate: InterferenceEstimate
+    cleaned: Cleaned
+    modelled: Complexes
+    envelope_distance: float
+    phase_distance: float
+
+    @property
+    def allowed_distance(self) -> float:
+        return _POOR + _KS_QUANTILE / math.sqrt(len(self.cleaned.samples))
+
+    @property
+    def good(self) -> bool:
+        close = max(self.envelope_distance, self.phase_distance) <= self.allowed_distance
+        return close and not self.estimate.at_limit
+
+    @property
+    def interference_power(self) -> float:
+        return self.estimate.noise_power * math.pow(10, self.estimate.inr_db / 10)
+
+    def row(self) -> dict[str, Any]:
+        estimate, cleaned = asdict(self.estimate), self.cleaned
+        at_limit = " ".join(estimate.pop("at_limit"))
+        return {
+            "samples": len(cleaned.samples),
+            **estimate,
+            "interference_power": self.interference_power,
+            "envelope_distance": self.envelope_distance,
+            "phase_distance": self.phase_distance,
+            "fit": "good" if self.good else "poor",
+            "failed_at_limit": at_limit or None,
+            "dropout_share": cleaned.dropped,
+            "clipped_share": cleaned.clipped,
+            "dc_offset_i": cleaned.offset.real,
+            "dc_offset_q": cleaned.offset.imag,
+            "quantisation_step": cleaned.step,
+        }
+
+
+def fit_capture(
+    recording: Recording, most: int, noise_power: float | None, seed: int
+) -> CaptureFit:
+    """Fit at most ``most`` samples. ``noise_power`` is that before quantisation, if known."""
+    marked = recording.thinned(most, impairments.without_dropouts)
+    cleaned = impairments.clean(marked, np.random.default_rng(seed))
+    if noise_power is not None:
+        noise_power = limits.real("noise_power", noise_power, 1e-300, 1e300)
+        noise_power += 2 * cleaned.quantisation_power
+    found = estimate_interference(cleaned.samples, noise_power=noise_power, rotation_deg=None)
+    turn = np.exp(1j * math.radians(found.rotation_deg))
+    modelled = NakagamiChannel(0, found.inr_db, found.m)._draw(_MODEL_DRAWS, seed)
+    modelled *= math.sqrt(found.noise_power)
+    # Measured from the fitted axes. A phase that is wrong alike in every quadrant shows best
+    # with the quadrants overlaid.
+    envelope, *phases = (
+        float(ks_2samp(view(cleaned.samples / turn), view(modelled), method="asymp").statistic)
+        for view in (abs, np.angle, lambda z: np.angle(z**4))
+    )
+    analogue = _before_quantisation(found, cleaned.quantisation_power)
+    return CaptureFit(analogue, cleaned, modelled * turn, envelope, max(phases))
+
+
+def _before_quantisation(found: InterferenceEstimate, added: float) -> InterferenceEstimate:
+    """Sheppard's correction, once for the quantiser and once for the dither."""
+    noise, at_limit = found.noise_power - 2 * added, found.at_limit
+    if found.noise_power_error and noise < _LEAST_NOISE * added:
+        noise, at_limit = _LEAST_NOISE * added, (*at_limit, "noise_power")
+    ratio = found.noise_power / noise
+    inr_db = found.inr_db + 10 * math.log10(ratio)
+    if inr_db > limits.DB_RANGE[1]:
+        inr_db, at_limit = limits.DB_RANGE[1], (*at_limit, "inr_db")
+    # An estimated floor is what makes the INR uncertain, and its relative error has grown.
+    error = found.inr_db_error * (ratio if found.noise_power_error else 1)
+    at_limit = tuple(dict.fromkeys(at_limit))
+    return replace(found, noise_power=noise, inr_db=inr_db, inr_db_error=error, at_limit=at_limit)
