@@ -15,7 +15,7 @@ from mlg.detectors.base import evaluating
 from mlg.experiments.building import components, entrants, points
 from mlg.experiments.building.config import LinkConfig
 from mlg.experiments.building.link import Link
-from mlg.experiments.running import errors, terminal
+from mlg.experiments.running import errors, paths, terminal
 from mlg.experiments.running.run import Run
 from mlg.files.recordings import Recording
 from mlg.files.storage import atomic
@@ -27,6 +27,7 @@ class Config(LinkConfig):
     detector: dict[str, Any]
     recording: str
     pick: str | None
+    format: str | None
     noise_power: float
     rotation_deg: float
     trained: str | None
@@ -48,7 +49,7 @@ def run(config: Config, out: Run) -> None:
     detector = Link(belief, belief, given=(belief, rotation)).believing(
         entrant.build, constellation
     )
-    recording = Recording(config.recording, config.pick)
+    recording = Recording(paths.located(config.recording), config.pick, config.format)
     outputs: dict[str, Any] = {"symbols.npy": (detector, "<i2", ())}
     if config.llr and has_bits(constellation.order):
         outputs["llr.npy"] = (detector.llr, "<f4", constellation.bits.shape[1:])

@@ -2,81 +2,105 @@
 
 import math
 import shlex
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
-import numpy as np
-from scipy.stats import ks_2samp
-
-import mlg
 from mlg import limits
+from mlg.captures import CaptureFit, fit_capture
 from mlg.experiments.building.config import BaseConfig
-from mlg.experiments.running import terminal
+from mlg.experiments.running import paths, terminal
 from mlg.experiments.running.run import Run
 from mlg.files.recordings import Recording
+from mlg.impairments import Cleaned
 from mlg.plots import fits
 
-_MODEL_DRAWS = 2**20
-_POOR = 0.02  # the largest gap between distribution functions, beyond sampling noise
+_UNCERTAIN_FLOOR = 0.1  # relative standard error
 
 
 @dataclass
 class Config(BaseConfig):
     recording: str
     pick: str | None
+    format: str | None
     noise_power: float | None
     max_samples: int
 
 
 def run(config: Config, out: Run) -> None:
     most = limits.integer("max_samples", config.max_samples, 100, 2**24)
-    recording = Recording(config.recording, config.pick)
-    samples = recording.thinned(most).astype(np.complex128)
-    found = mlg.estimate_interference(samples, noise_power=config.noise_power, rotation_deg=None)
-    turn = np.exp(1j * math.radians(found.rotation_deg))
-    # Measured from the fitted axes, where the model's phase law is stated.
-    samples /= turn
-    modelled = found.channel(0)._draw(_MODEL_DRAWS, config.seed) * math.sqrt(found.noise_power)
-    envelope, phase = (
-        float(ks_2samp(view(samples), view(modelled), method="asymp").statistic)
-        for view in (abs, np.angle)
-    )
-    # A phase that is wrong alike in every quadrant shows best with the quadrants overlaid.
-    folded = ks_2samp(np.angle(samples**4), np.angle(modelled**4), method="asymp")
-    phase = max(phase, float(folded.statistic))
-    allowed = _POOR + 1.95 / math.sqrt(len(samples))
-    poor = max(envelope, phase) > allowed
-    power = found.noise_power * 10 ** (found.inr_db / 10)
+    recording = Recording(paths.located(config.recording), config.pick, config.format)
+    fit = fit_capture(recording, most, config.noise_power, config.seed)
+    found, name = fit.estimate, recording.path.name
+    out.table([{"recording": name} | fit.row()])
+    outcome = "no fit" if found.at_limit else f"m = {found.m:.3g}, INR {found.inr_db:.1f} dB"
+    out.figure("fit", fits.histograms(fit.cleaned.samples, fit.modelled, f"{name}: {outcome}"))
+    _print_estimates(f"{name}, {len(fit.cleaned.samples)} samples", fit)
+    print("", *_treatment(fit.cleaned), sep="\n")
+    _print_verdict(fit)
+    _print_next_steps(config, fit)
 
-    row = {"recording": recording.path.name, "samples": len(samples), **asdict(found)}
-    row |= {"interference_power": power, "envelope_distance": envelope, "phase_distance": phase}
-    out.table([row | {"fit": "poor" if poor else "good"}])
-    title = f"{recording.path.name}: m = {found.m:.3g}, INR {found.inr_db:.1f} dB"
-    out.figure("fit", fits.histograms(samples * turn, modelled * turn, title))
+
+def _print_estimates(title: str, fit: CaptureFit) -> None:
+    found = fit.estimate
+
+    def line(label: str, name: str, form: str) -> list[str]:
+        if name in found.at_limit:
+            return [label, "at its limit", ""]
+        error = getattr(found, f"{name}_error")
+        shown = "given" if error == 0 else f"{error:.2g}" if math.isfinite(error) else "unknown"
+        return [label, format(getattr(found, name), form), shown]
+
     body = [
-        ["m", f"{found.m:.4g}", _error(found.m_error)],
-        ["INR (dB)", f"{found.inr_db:.2f}", _error(found.inr_db_error)],
-        ["interference power", f"{power:.4g}", ""],
-        ["noise power", f"{found.noise_power:.4g}", _error(found.noise_power_error)],
-        ["rotation (degrees)", f"{found.rotation_deg:.2f}", _error(found.rotation_deg_error)],
+        line("m", "m", ".4g"),
+        line("INR (dB)", "inr_db", ".2f"),
+        ["interference power", f"{fit.interference_power:.4g}", ""],
+        line("noise power", "noise_power", ".4g"),
+        line("rotation (degrees)", "rotation_deg", ".2f"),
     ]
     note = "Standard errors hold for independent samples that follow the model."
-    terminal.table(
-        f"{recording.path.name}, {len(samples)} samples", ["", "estimate", "±"], body, note
+    terminal.table(title, ["", "estimate", "±"], body, note)
+
+
+def _treatment(cleaned: Cleaned) -> list[str]:
+    dropouts = f"left out {100 * cleaned.dropped:.3g} % of the samples, which were zero or held"
+    offset = f"removed {cleaned.offset:.3g}"
+    steps = (
+        f"steps of {cleaned.step:.4g}; its noise power, {cleaned.quantisation_power:.3g}, is "
+        "allowed for, and is no part of the noise power above"
     )
-    gaps = f"KS distance {envelope:.3f} in envelope, {phase:.3f} in phase (limit {allowed:.3f})"
-    print(f"\nNakagami is a {'POOR' if poor else 'good'} fit: {gaps}.")
-    if not 1.001 * limits.M_RANGE[0] < found.m < limits.M_RANGE[1] / 1.001:
-        print("m is at the end of its supported range, so its standard error means little.")
-    if found.noise_power_error > 0.1 * found.noise_power:
+    lines = [
+        f"Dropouts: {dropouts if cleaned.dropped else 'none found'}.",
+        f"DC offset: {offset if cleaned.offset else 'none found'}.",
+        f"Quantisation: {steps if cleaned.step else 'none found'}.",
+    ]
+    if cleaned.clipped:
+        lines.append(f"Clipping: {100 * cleaned.clipped:.2g} % of the samples, kept as they are.")
+    return lines
+
+
+def _print_verdict(fit: CaptureFit) -> None:
+    found = fit.estimate
+    gaps = f"{fit.envelope_distance:.3f} in envelope, {fit.phase_distance:.3f} in phase"
+    verdict = "good" if fit.good else "POOR"
+    print(f"\nNakagami is a {verdict} fit: KS distance {gaps} (limit {fit.allowed_distance:.3f}).")
+    if found.at_limit:
+        names = " and ".join(found.at_limit)
+        print(f"The fit FAILED: {names} ended on a limit, so there is no model to use.")
+    if "m" not in found.at_limit and found.noise_power_error > _UNCERTAIN_FLOOR * found.noise_power:
         print("The noise floor, and so the INR, is uncertain. If you know it, set noise_power.")
-    model = f"channel.inr_db={found.inr_db:.2f} channel.m={found.m:.4g}"
-    pick = "" if config.pick is None else f" channel.pick={config.pick}"
-    path = shlex.quote(f'channel.path="{config.recording}"')
-    print(f"\nThe fitted model:      mlg sweep.axis=snr_db {model}")
-    print(f"The capture itself:    mlg channel=recorded {path}{pick}" + "  (prefer this)" * poor)
-    units = f"noise_power={found.noise_power:.4g} rotation_deg={found.rotation_deg:.2f}"
-    print(f"For experiment=detect: {model} {units}")
 
 
-def _error(value: float) -> str:
-    return "given" if value == 0 else f"{value:.2g}" if math.isfinite(value) else "unknown"
+def _print_next_steps(config: Config, fit: CaptureFit) -> None:
+    found = fit.estimate
+    keys = {"path": config.recording, "pick": config.pick, "format": config.format}
+    words = [f"channel.{key}={paths.quoted(text)}" for key, text in keys.items() if text]
+    advice = "" if fit.good else "  # prefer this"
+    print(f"\nThe capture itself:    mlg channel=recorded {shlex.join(words)}{advice}")
+    if found.at_limit:
+        return
+    m = f"channel.m={found.m:.4g}"
+    print(f"The fitted model:      mlg sweep.axis=snr_db channel.inr_db={found.inr_db:.2f} {m}")
+    # A detector meets the quantisation noise too.
+    floor = found.noise_power + fit.cleaned.quantisation_power
+    levels = f"channel.inr_db={10 * math.log10(fit.interference_power / floor):.2f} {m}"
+    units = f"noise_power={floor:.4g} rotation_deg={found.rotation_deg:.2f}"
+    print(f"For experiment=detect: {levels} {units}")

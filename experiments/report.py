@@ -7,7 +7,7 @@ from typing import Any
 from mlg.experiments.building.config import BaseConfig
 from mlg.experiments.reporting import differences, figures, tables
 from mlg.experiments.reporting.survey import Survey
-from mlg.experiments.running import errors
+from mlg.experiments.running import errors, paths
 from mlg.experiments.running.run import Run
 from mlg.limits import InputError
 
@@ -19,7 +19,7 @@ class Config(BaseConfig):
 
 def run(config: Config, out: Run) -> None:
     given = config.runs if isinstance(config.runs, list) else [config.runs]
-    folders = [Path(str(folder)).expanduser().resolve() for folder in given]
+    folders = [Path(paths.located(str(folder))).expanduser().resolve() for folder in given]
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder; check runs")

@@ -1,6 +1,8 @@
 """The benchmark's three studies: accuracy and cost, robustness, and learning from pilots."""
 
+import copy
 import time
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -17,6 +19,8 @@ from mlg.models.learned import LearnedDetector
 from mlg.models.store import MODELS
 from mlg.models.training import pilot_stream
 from mlg.plots.rows import Row
+
+_WARM_UP = 2**13  # samples, enough to reach every kernel
 
 
 @dataclass
@@ -41,6 +45,7 @@ class Coach:
     effort: float
     trainer: dict[str, Any]
     _conditioned: dict[int, tuple[LearnedDetector, float]] = field(default_factory=dict)
+    _warm: bool = False
 
     def train(
         self, detector: LearnedDetector, source: mlg.Channel, seed: int, pilots: int | None = None
@@ -49,6 +54,9 @@ class Coach:
         if shared and seed in self._conditioned:
             known, seconds = self._conditioned[seed]
             return Player(known.retarget(detector.constellation, detector.channel), seed, seconds)
+        if not self._warm:  # the first training in a process pays for torch's lazy imports
+            models.train(copy.deepcopy(detector), source, steps=1, trainer=self.trainer)
+            self._warm = True
         steps, began = max(round(self.effort * detector.steps), 1), time.perf_counter()
         models.train(detector, source, pilots=pilots, seed=seed, steps=steps, trainer=self.trainer)
         seconds = time.perf_counter() - began
@@ -128,9 +136,13 @@ class Arena:
         source = self.link.source
         probe = models.GMMDetector(self.points, self.link.belief)
         link = self.link.fitted(probe.draw(source, count, pilot_stream(seed))[0])
+        built = {e.name: link.believing(e.build, self.points) for e in self.entrants}
+        # One that comes with weights has seen more than these pilots.
         players = {
-            e.name: Player(link.believing(e.build, self.points), seed) for e in self.entrants
+            n: Player(each, seed) for n, each in built.items() if not list(each.parameters())
         }
+        if left_out := ", ".join(name for name in built if name not in players):
+            warnings.warn(f"the pilot study leaves out {left_out}, trained before", stacklevel=1)
         for name in self.models:
             detector = self._untrained(name)
             if not isinstance(detector, models.ConditionedDetector):
@@ -151,10 +163,11 @@ class Arena:
 
     def _throughput(self, detector: mlg.Detector) -> float:
         """Hard decisions a second, on the longest stream that takes about a fifth of one."""
-        count, generator = 2**13, torch.Generator().manual_seed(0)
+        count, generator = _WARM_UP, torch.Generator().manual_seed(0)
         while True:
             symbols = torch.randint(self.points.order, (count,), generator=generator)
             y = self.link.truth(self.points(symbols).to(torch.complex64), generator)
+            detector(y[:_WARM_UP])  # compiles or loads the kernels
             began = time.perf_counter()
             detector(y)
             if (spent := time.perf_counter() - began) > 0.1 or count >= 2**21:

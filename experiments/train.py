@@ -8,7 +8,7 @@ import mlg
 from mlg import limits, models
 from mlg.experiments.building import components, points, scoring
 from mlg.experiments.building.config import LinkConfig, given
-from mlg.experiments.running import terminal
+from mlg.experiments.running import paths, terminal
 from mlg.experiments.running.run import Run
 from mlg.models.store import MODELS
 from mlg.models.training import Epoch
@@ -76,7 +76,7 @@ def run(config: Config, out: Run) -> None:
             batch_size=config.batch_size,
             learning_rate=config.learning_rate,
             checkpoint=out.folder / "checkpoint.ckpt",
-            resume=config.resume,
+            resume=config.resume and paths.located(config.resume),
             trainer=config.trainer,
             callback=watch,
         )

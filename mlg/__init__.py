@@ -20,6 +20,8 @@ from mlg.evaluation.monte_carlo import simulate
 from mlg.search.evolution import design_de
 from mlg.series import phase_variance, truncation_index
 
+__version__ = "0.2.0"
+
 __all__ = [
     "AWGNChannel",
     "CAIDetector",

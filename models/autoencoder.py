@@ -106,7 +106,7 @@ class Autoencoder(LightningModule):
             values = self.forward(1.0).tolist()
         for value, points in zip(values, self.points(), strict=True):
             self.search.consider(value, points)
-        self.trainer.should_stop = self.search.progress >= (POLISH_FROM if self.plain else 1)
+        self.trainer.should_stop |= self.search.progress >= (POLISH_FROM if self.plain else 1)
 
     def points(self) -> Floats:
         return normalised(to_numpy(self.mapper))

@@ -3,15 +3,20 @@
 import logging
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from lightning.fabric.plugins.environments.cluster_environment import ClusterEnvironment
 from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.accelerators import MPSAccelerator
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar
+from lightning.pytorch.strategies import SingleDeviceStrategy
 
 from mlg.files.storage import atomic
 from mlg.limits import InputError
@@ -19,6 +24,19 @@ from mlg.models.store import read_weights
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
+# Trainer options that would cut or stretch the learning-rate schedule, and what to use instead.
+_SCHEDULE = {"accumulate_grad_batches": "batch_size"} | dict.fromkeys(
+    (
+        *("min_epochs", "max_epochs", "min_steps", "max_steps", "max_time"),
+        *("limit_train_batches", "overfit_batches", "fast_dev_run"),
+    ),
+    "steps, or a design's effort or seconds",
+)
+# The modules validate themselves, and draw their own batches.
+_UNUSED = {
+    *("limit_val_batches", "limit_test_batches", "limit_predict_batches", "val_check_interval"),
+    *("check_val_every_n_epoch", "num_sanity_val_steps", "reload_dataloaders_every_n_epochs"),
+}
 
 
 def fit(
@@ -36,25 +54,8 @@ def fit(
     if resume is not None:
         _check(resume, identity)
     with _quiet():
-        settings = {
-            "accelerator": "cpu",
-            "devices": 1,
-            "max_epochs": -1,
-            "logger": False,
-            "enable_checkpointing": False,
-            "enable_progress_bar": False,
-            "enable_model_summary": False,
-            "callbacks": [_Saver(checkpoint, identity)],
-            # Or Lightning would take a job of a Slurm sweep for one rank of a larger training.
-            "plugins": [LightningEnvironment()],
-        }
-        try:
-            trainer = Trainer(**settings | (options or {}))  # type: ignore[arg-type]
-        except (MisconfigurationException, TypeError, ValueError) as error:
-            raise InputError(f"trainer: {error}") from None
-        if trainer.world_size > 1:
-            raise InputError("trainer: these small models train on one device; set devices=1")
-        handler = signal.getsignal(signal.SIGINT)
+        trainer = _trainer(dict(options or {}), _Saver(checkpoint, identity))
+        on_interrupt = signal.getsignal(signal.SIGINT)
         try:
             trainer.fit(
                 module,
@@ -62,13 +63,70 @@ def fit(
                 ckpt_path=None if resume is None else str(resume),
                 weights_only=True,
             )
-        except SystemExit:
-            # Lightning turns Ctrl-C into an exit, and then ignores the next one.
-            if not trainer.interrupted:
+        except SystemExit as stop:
+            # Lightning turns Ctrl-C into an exit, and then ignores the next one. Any other exit,
+            # such as submitit's on pre-emption, must go through.
+            if not isinstance(stop.__context__, KeyboardInterrupt):
                 raise
-            if threading.current_thread() is threading.main_thread():
-                signal.signal(signal.SIGINT, handler)
+            _handle(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
+
+
+def _trainer(options: dict[str, Any], saver: Callback) -> Trainer:
+    """The user's options, merged with what mlg depends on."""
+    for name in options.keys() & _SCHEDULE:
+        raise InputError(f"trainer: mlg sets the schedule; drop {name}, and use {_SCHEDULE[name]}")
+    if unused := sorted(options.keys() & _UNUSED):
+        warnings.warn(f"trainer: {', '.join(unused)} has no effect here", stacklevel=4)
+    if "16" in (precision := str(options.get("precision"))) and precision.endswith("true"):
+        raise InputError(f"trainer: {precision} would round the points; use a mixed precision")
+    callbacks, plugins = (_as_list(options.pop(key, None)) for key in ("callbacks", "plugins"))
+    if not all(isinstance(each, Callback) for each in callbacks):
+        raise InputError("trainer: callbacks must be Lightning Callback objects, given from Python")
+    # Or Lightning would take a job of a Slurm sweep for one rank of a larger training.
+    if not any(isinstance(each, ClusterEnvironment) for each in plugins):
+        plugins.append(LightningEnvironment())
+    settings: dict[str, Any] = {
+        "accelerator": "cpu",
+        "devices": 1,
+        "max_epochs": -1,
+        "logger": False,
+        "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
+        "enable_progress_bar": any(isinstance(each, ProgressBar) for each in callbacks),
+        "enable_model_summary": False,
+        "callbacks": [_OwnSignals(), saver, *callbacks],
+        "plugins": plugins,
+    }
+    try:
+        trainer = Trainer(**settings | options)
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        raise InputError(f"trainer: {error}") from None
+    if not isinstance(trainer.strategy, SingleDeviceStrategy):
+        raise InputError("trainer: these small models train on one device; set devices=1")
+    if isinstance(trainer.accelerator, MPSAccelerator):
+        raise InputError("trainer: Apple's GPU has no double precision; set accelerator=cpu")
+    return trainer
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def _handle(number: int, handler: Any) -> None:
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(number, handler)
+
+
+class _OwnSignals(Callback):
+    """Give SIGTERM back to the process. Lightning's handler would exit with status 0."""
+
+    def __init__(self) -> None:
+        self.handler = signal.getsignal(signal.SIGTERM)
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        _handle(signal.SIGTERM, self.handler)
+        if trainer.received_sigterm:
+            sys.exit(128 + signal.SIGTERM)
 
 
 def _check(path: PathLike, identity: dict[str, Any]) -> None:

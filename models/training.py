@@ -141,7 +141,7 @@ class _Training(LightningModule):
     def training_step(self, _: int) -> Tensor:
         done = (self.global_step + 0.5) / self.steps
         self.trainer.optimizers[0].param_groups[0]["lr"] = self.rate * min(done, (1 - done) / 4) * 5
-        self.trainer.should_stop = self.global_step + 1 >= self.steps
+        self.trainer.should_stop |= self.global_step + 1 >= self.steps
         if self.pilots is None:
             batch = self.detector.draw(self.source, self.size, self.rng)
         else:
@@ -161,7 +161,7 @@ class _Training(LightningModule):
             weights = copy.deepcopy(self.detector.state_dict())
             self.best = {"loss": loss, "epoch": self.current_epoch, "weights": weights}
         stale = self.pilots is not None and self.current_epoch - self.best["epoch"] >= _PATIENCE
-        self.trainer.should_stop = stale or self.global_step >= self.steps
+        self.trainer.should_stop |= stale or self.global_step >= self.steps
         if self.callback:
             self.callback(
                 Epoch(self.global_step, self.steps, float(torch.stack(self.losses).mean()), loss)

@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 from hypothesis import settings
@@ -70,8 +71,15 @@ def sep_cases(reference):
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch):
-    """Run ``mlg`` in this process, in an empty folder, and return the rows of results.csv."""
+def command(tmp_path, monkeypatch, request):
+    """Run ``mlg`` in this process, in an empty folder, and return the rows of results.csv.
+
+    Rendering figures takes most of a small run's time, so only tests marked ``figures`` do it.
+    """
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("matplotlib.figure.Figure.draw_without_rendering", lambda self: None)
+        monkeypatch.setattr("mlg.plots.style.save", lambda drawn, path, kind: path.touch())
+        monkeypatch.setattr("mlg.plots.style.pixels", lambda drawn: np.zeros((1, 1, 3), np.uint8))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
 

@@ -1,4 +1,5 @@
 name: recorded
-path: ???  # SigMF, raw complex64, .npy or .mat
-pick: null  # which channel or variable, if there are several
+path: ???  # SigMF, raw IQ, WAV, .npy or .mat
+pick: null  # which recording, variable or channel, if there are several
+format: null  # of a raw file whose name does not say: cu8, cs8, cs16, cf32, cf64, …
 train_fraction: 0.5  # the opening stretch trains and fits; the rest tests

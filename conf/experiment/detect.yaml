@@ -7,7 +7,8 @@ defaults:
 
 experiment: detect
 recording: ???  # synchronised, one sample a symbol
-pick: null  # which channel or variable, if there are several
+pick: null  # which recording, variable or channel, if there are several
+format: null  # of a raw file whose name does not say: cu8, cs8, cs16, cf32, cf64, …
 noise_power: ???  # in the recording's units; SNR and INR are relative to it
 constellation:
   order: 16

@@ -1,6 +1,7 @@
 # @package _global_
 experiment: fit
-recording: ???  # interference and noise alone: SigMF, raw complex64, .npy or .mat
-pick: null  # which channel or variable, if there are several
+recording: ???  # interference and noise alone: SigMF, raw IQ, WAV, .npy or .mat
+pick: null  # which recording, variable or channel, if there are several
+format: null  # of a raw file whose name does not say: cu8, cs8, cs16, cf32, cf64, …
 noise_power: null  # in the recording's units; null estimates it
 max_samples: 1_048_576  # a longer recording is thinned evenly

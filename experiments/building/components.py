@@ -12,6 +12,7 @@ import mlg
 from mlg import limits
 from mlg.experiments.building.config import ChannelConfig, ConstellationConfig, given
 from mlg.experiments.building.link import Link
+from mlg.experiments.running import paths
 from mlg.files.recordings import Recording
 from mlg.limits import InputError
 
@@ -29,7 +30,7 @@ def constellation(config: ConstellationConfig) -> mlg.Constellation:
     if (name := limits.choice("constellation", str(config.name), [*SHAPES, "file"])) != "file":
         made: mlg.Constellation = getattr(mlg.Constellation, name)(config.order)
         return made
-    made = mlg.Constellation.load(config.path or "")
+    made = mlg.Constellation.load(paths.located(config.path or ""))
     if config.order not in (None, made.order):
         raise InputError(f"{config.path} has {made.order} points; drop constellation.order")
     return made
@@ -56,7 +57,8 @@ def link(config: ChannelConfig) -> Link:
         return Link(truth, truth)
     if config.m is not None or config.phase is not None:
         raise InputError("channel=recorded has no m or phase; they are fitted to the capture")
-    samples = Recording(config.path or "", config.pick).thinned(_MOST_RECORDED)
+    recording = Recording(paths.located(config.path or ""), config.pick, config.format)
+    samples = recording.thinned(_MOST_RECORDED)
     cut = round(len(samples) * limits.real("train_fraction", config.train_fraction, 0.05, 0.95))
     # A guard between the stretches, so that correlation does not carry one into the other.
     stretches = samples[cut + len(samples) // 100 :], samples[:cut]

@@ -24,6 +24,7 @@ class ChannelConfig:
     phase: str | None = None
     path: str | None = None
     pick: str | None = None
+    format: str | None = None
     train_fraction: float | None = None
 
 

@@ -9,6 +9,7 @@ import mlg
 from mlg import limits
 from mlg.experiments.building import components, entrants, points, scoring
 from mlg.experiments.building.config import LinkConfig, given
+from mlg.experiments.running import paths
 from mlg.limits import InputError
 from mlg.plots.rows import Row
 from mlg.search.problem import Problem
@@ -67,6 +68,8 @@ class Designer:
         name = limits.choice("method", options.pop("name"), LABELS)
         function: Any = mlg.design_de if name == "de" else mlg.models.design_autoencoder
         problem = self.problem
+        if config.resume:
+            options["resume"] = paths.located(config.resume)
         options |= {"start": self.start, "min_distance": problem.min_distance}
         shared = (problem.order, problem.channels, problem.detector)
         components.check_arguments(f"method={name}", function, *shared, **options)

@@ -1,6 +1,5 @@
 """Detectors by name: a YAML file in a ``detector`` folder, or a trained ``.pt`` file."""
 
-import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ import mlg
 from mlg import limits
 from mlg.experiments.building.components import check_arguments
 from mlg.experiments.building.config import LinkConfig
+from mlg.experiments.running import paths
 from mlg.experiments.running.run import Run
 from mlg.limits import InputError
 
@@ -58,7 +58,8 @@ def listed(
 
 def named(name: str) -> Entrant:
     if name.endswith(".pt"):
-        return Entrant(name, mlg.models.load(name).name, partial(mlg.models.load, name))
+        load = partial(mlg.models.load, paths.located(name))
+        return Entrant(name, load().name, load)
     return described(options(name))
 
 
@@ -83,8 +84,8 @@ def described(settings: dict[str, Any]) -> Entrant:
 
 def maker(settings: dict[str, Any]) -> type[mlg.Detector]:
     name, target = settings["name"], str(settings.get("_target_", ""))
-    if not target.startswith("mlg.") and os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())  # last, so that it shadows nothing
+    if not target.startswith("mlg.") and paths.start() not in sys.path:
+        sys.path.append(paths.start())  # last, so that it shadows nothing
     try:
         kind = hydra.utils.get_object(target)
     except (ImportError, ValueError) as error:

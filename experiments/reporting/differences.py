@@ -10,10 +10,11 @@ POINT = ("constellation", "order", "channel", "phase", "snr_db", "inr_db", "sir_
 _COLUMNS = ("experiment", "scenario", *POINT, "pilots", "detector", "method", "seed")
 
 
-def axis(rows: list[Row], swept: str) -> str | None:
+def axis(rows: list[Row], settings: list[str], swept: str) -> str | None:
     """The column to plot against: the one that the runs swept, or else the one with most values."""
-    counts = {key: len({row.get(key) for row in rows}) for key in AXES}
-    usable = [k for k in AXES if counts[k] > 1 and all(row.get(k) is not None for row in rows)]
+    numeric = [k for k in (*AXES, *settings) if all(type(r.get(k)) in (int, float) for r in rows)]
+    counts = {key: len({row[key] for row in rows}) for key in numeric}
+    usable = [key for key in numeric if counts[key] > 1]
     return max(usable, key=lambda k: (k == swept, counts[k], k != "sir_db"), default=None)
 
 

@@ -25,7 +25,7 @@ def draw(
     for (experiment, axis), own in kinds.items():
         several_axes = sum(other == experiment for other, _ in kinds) > 1
         stem = ["sep", experiment * (len(kinds) > 1), axis * several_axes]
-        for parts, figure in _of_one_kind(own, settings, differences.axis(own, axis)):
+        for parts, figure in _of_one_kind(own, settings, differences.axis(own, settings, axis)):
             yield plain_name("_".join(filter(None, [*stem, *parts]))), figure
 
 
@@ -49,7 +49,7 @@ def _of_one_kind(
             (_label(line[0], keys), sorted(line, key=lambda row: row[axis]))
             for line in grouped(own, keys)
         ]
-        frame = curves.Frame(axis, differences.AXES[axis], _title(own))
+        frame = curves.Frame(axis, differences.AXES.get(axis, axis), _title(own))
         for page, some in _pages(series, _MOST_CURVES):
             yield [*(own[0][key] for key in split), page], curves.error_rates(some, frame)
 

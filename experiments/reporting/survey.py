@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from mlg.plots.rows import Row
 
 # The config under these keys is in the columns already.
 _IN_COLUMNS = ("experiment", "seed", "channel", "constellation", "detectors", "sweep", "pilots")
-_FILE_KEYS = (".path", ".pick", ".train_fraction")
+_NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[+-]?\d+)?)", re.ASCII)
+_FILE_KEYS = (".path", ".pick", ".format", ".train_fraction")
 
 
 class Survey:
@@ -96,7 +98,7 @@ class Survey:
 
     @staticmethod
     def _find(folders: list[Path], name: str) -> list[Path]:
-        return sorted({path for folder in folders for path in folder.rglob(name)})
+        return sorted({path for folder in folders for path in folder.rglob(name)}, key=_natural)
 
     @contextlib.contextmanager
     def _noting(self) -> Iterator[None]:
@@ -104,6 +106,12 @@ class Survey:
             yield
         except (InputError, OSError) as error:
             self.problems.append(f"unreadable: {error}")
+
+
+def _natural(path: Path) -> list[list[Any]]:
+    """A key that sorts the numbers in names by value: terms=5 before terms=10."""
+    pieces = (_NUMBER.split(name) for name in path.parts)
+    return [[float(x) if k % 2 else x for k, x in enumerate(own)] + [0.0] for own in pieces]
 
 
 def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:

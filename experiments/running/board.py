@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
-from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard import SummaryWriter, summary
 
 from mlg.files.storage import plain_name
 from mlg.plots import style
@@ -53,7 +53,12 @@ class Board:
         """A line of the hparams table: what a row of results was run with, and how it did."""
         settings = {key: row[key] for key in _SETTINGS if row.get(key) is not None}
         tagged = {f"summary/{name}": value for name, value in metrics.items() if value is not None}
-        self._writer(series).add_hparams(self._settings | settings, tagged, run_name=".")
+        # Not the experiment summary: TensorBoard would take every run's columns from one of those.
+        _, *session = summary.hparams(self._settings | settings, tagged)
+        for part in session:
+            self._writer(series).file_writer.add_summary(part)
+        for tag, value in tagged.items():
+            self.scalar(series, tag, value, 0)
 
     def figure(self, tag: str, figure: Figure, step: int = 0, series: str = "") -> None:
         self._writer(series).add_image(tag, style.pixels(figure), step, dataformats="HWC")

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
+from mlg.experiments.running import paths
 from mlg.limits import InputError
 
 BAD_INPUT = (InputError, HydraException, OmegaConfBaseException, YAMLError, OSError)
@@ -50,7 +52,9 @@ def _explain(error: BaseException) -> str:
             return f"{name} is not installed; run pip install '.[{extra}]' in mlg's folder"
         return f"unknown {group} {name!r}; choose from {', '.join(error.options)}"
     if isinstance(error, OverrideParseException):
-        return f"cannot parse {error.override!r}; write key=value, and quote lists: 'key=[1,2]'"
+        key, _, value = str(error.override).partition("=")
+        as_text = f", or for text, {shlex.quote(f'{key}={paths.quoted(value)}')}" if value else ""
+        return f"cannot parse {error.override!r}; write key=value or 'key=[1,2]'{as_text}"
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key} is required; add {error.full_key}=…"
     if unknown := re.search(r"Could not override '([^']*)'|Key '([^']*)' not in", first):

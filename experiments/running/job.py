@@ -10,7 +10,6 @@ import sys
 import traceback
 from collections.abc import Iterator
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +18,13 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, open_dict
 
+import mlg
 from mlg import limits
 from mlg.experiments.building import entrants
 from mlg.experiments.building.config import BaseConfig, typed
-from mlg.experiments.running import errors, records
+from mlg.experiments.running import errors, paths, records
 from mlg.experiments.running.run import Run
-from mlg.files.recordings import sigmf_pair
+from mlg.files.recordings import companions
 
 EXPERIMENTS = (
     *("compare", "regions", "design", "design_compare", "train", "benchmark"),
@@ -38,6 +38,8 @@ def task(raw: DictConfig) -> None:
     context: Any = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
     if context.mode != RunMode.MULTIRUN:
+        if context.runtime.choices.get("launcher"):
+            errors.note("a launcher serves only sweeps, so this job runs here; add -m to use it")
         with errors.one_line_errors():
             _execute(raw, context, folder, reuse=False)
         return
@@ -89,12 +91,12 @@ def _fingerprint(config: BaseConfig) -> str:
     described += [
         entrants.options(n) for n in settings.get("detectors", []) if n in entrants.known()
     ]
-    files = [Path(os.path.expanduser(text)) for text in _strings(settings)]
+    files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
     files += [Path(inspect.getfile(entrants.maker(each))) for each in described]
-    digest = hashlib.sha256(json.dumps([version("mlg"), settings, described]).encode())
-    for path in (file for named in files for file in (named, *sigmf_pair(named))):
+    digest = hashlib.sha256(json.dumps([mlg.__version__, settings, described]).encode())
+    for named in files:
         with contextlib.suppress(OSError, ValueError):  # most strings name no file
-            if path.is_file():
+            for path in filter(Path.is_file, (named, *companions(named))):
                 status = path.stat()
                 dated = b"%d %d" % (status.st_size, status.st_mtime_ns)
                 digest.update(path.read_bytes() if status.st_size <= _HASHED_BYTES else dated)

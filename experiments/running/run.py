@@ -9,6 +9,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+import mlg
 from mlg.experiments.building.config import BaseConfig
 from mlg.experiments.running import records
 from mlg.experiments.running.board import Board
@@ -16,7 +17,7 @@ from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.plots import style
 
-_PACKAGES = ("mlg", "torch", "numpy", "scipy", "numba", "hydra-core", "lightning")
+_PACKAGES = ("torch", "numpy", "scipy", "numba", "hydra-core", "lightning")
 
 
 class Run:
@@ -65,7 +66,8 @@ class Run:
         return False
 
     def finish(self) -> None:
-        versions = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES}
+        versions = {"python": platform.python_version(), "mlg": mlg.__version__}
+        versions |= {package: version(package) for package in _PACKAGES}
         record = {"experiment": self.config.experiment, "seed": self.config.seed}
         record |= {"versions": versions, "config": asdict(self.config)}
         if "results.csv" in self._files:

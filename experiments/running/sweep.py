@@ -5,6 +5,7 @@ Scheduling is left to Hydra's launchers.
 
 import sys
 from pathlib import Path
+from shutil import which
 from typing import Any
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
@@ -15,15 +16,21 @@ from omegaconf import DictConfig, OmegaConf
 
 from mlg.experiments import report
 from mlg.experiments.reporting.survey import Survey
-from mlg.experiments.running import records
+from mlg.experiments.running import errors, records
 from mlg.experiments.running.run import Run
 from mlg.files.storage import plain_name
+from mlg.limits import InputError
 
 _open: list[tuple[Path, list[list[str]]]] = []  # the running sweep's folder and jobs
 
 
 class Planner(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        with errors.one_line_errors():  # Hydra would make a warning of a callback's exception
+            if config.hydra.launcher._target_.endswith("SlurmLauncher") and not which("srun"):
+                raise InputError(
+                    "Slurm's srun was not found; submit from a login node, or use launcher=joblib"
+                )
         listed = (config.hydra.sweeper.get("params") or {}).items()
         words = [f"{key}={value}" for key, value in listed] + list(config.hydra.overrides.task)
         parsed = OverridesParser.create(GlobalHydra.instance().config_loader()).parse_overrides(

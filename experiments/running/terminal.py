@@ -1,5 +1,8 @@
 """What the user sees while a run goes on: progress on stderr, tables on stdout."""
 
+import codecs
+import io
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Self, TypeVar
 
@@ -11,6 +14,21 @@ from rich.text import Text
 from mlg.plots.rows import Row, only_bounded
 
 T = TypeVar("T")
+_ASCII = {"–": "-", "−": "-", "±": "+/-", "×": "x", "…": "...", "≤": "<=", "≥": ">="}
+
+
+def tolerate_encodings() -> None:
+    """Spell out what the terminal's encoding lacks, in place of failing to print it."""
+
+    def spelled(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        lacking = error.object[error.start : error.end]
+        return "".join(_ASCII.get(mark, ascii(mark)[1:-1]) for mark in lacking), error.end
+
+    codecs.register_error("mlg.spelled", spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="mlg.spelled")
 
 
 class Meter:

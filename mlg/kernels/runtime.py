@@ -4,6 +4,7 @@ A plain thread pool stands in for Numba's parallel mode: it compiles faster, sur
 leaves ``torch.set_num_threads`` as the only setting.
 """
 
+import contextlib
 import functools
 import os
 from collections.abc import Callable
@@ -22,8 +23,11 @@ _BLOCKS_PER_THREAD = 4
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, release the GIL, and cache on disk."""
-    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    """Compile on first use, release the GIL, and cache on disk if anywhere is writable."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, AttributeError):  # the latter under NUMBA_DISABLE_JIT
+        compiled.enable_caching()
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:

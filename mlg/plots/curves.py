@@ -136,7 +136,11 @@ def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(xlabel=frame.label, ylabel=quantity, title=style.literal(frame.title, style.COLUMN))
+    axes.set(
+        xlabel=style.literal(frame.label),
+        ylabel=quantity,
+        title=style.literal(frame.title, style.COLUMN),
+    )
     axes.grid(True)
 
 

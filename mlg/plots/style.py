@@ -2,11 +2,11 @@
 
 import textwrap
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -35,10 +35,15 @@ _SETTINGS: Any = {
 }
 
 
+def _styled() -> AbstractContextManager[None]:
+    """Over Matplotlib's defaults, so that nothing of a user's matplotlibrc leaks in."""
+    return matplotlib.style.context(["default", _SETTINGS])
+
+
 @contextmanager
 def figure(width: float = 3.5, height: float = 2.8) -> Iterator[Figure]:
     """A figure outside pyplot, with the style in force until the block ends."""
-    with mpl.rc_context(_SETTINGS):
+    with _styled():
         drawn = Figure((width, height), dpi=150, layout="constrained")
         FigureCanvasAgg(drawn)
         yield drawn
@@ -62,7 +67,7 @@ def literal(text: str, width: int | None = None) -> str:
 
 
 def save(drawn: Figure, path: Path, kind: str) -> None:
-    with mpl.rc_context(_SETTINGS):
+    with _styled():
         # Without a date, equal results give equal files.
         undated = {"CreationDate": None} if kind == "pdf" else None
         drawn.savefig(path, format=kind, dpi=300, metadata=undated)
@@ -71,6 +76,6 @@ def save(drawn: Figure, path: Path, kind: str) -> None:
 def pixels(drawn: Figure) -> Array:
     """RGB ``[height, width, 3]``."""
     canvas: Any = drawn.canvas
-    with mpl.rc_context(_SETTINGS):
+    with _styled():
         canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3]

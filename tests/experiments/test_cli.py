@@ -53,6 +53,8 @@ from mlg.experiments.running import job
         ("experiment=paper items=[everything]", "choose from table"),
         ("experiment=report runs=nowhere", "not a folder"),
         ("experiment=fit", "recording is required"),
+        ("experiment=train steps=200 +trainer.min_epochs=80", "drop min_epochs"),
+        ("detector=ml detector.label=é", """'detector.label="é"'"""),
         ("experiment=regions pixels=100000", "pixels"),
     ],
 )

@@ -8,6 +8,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 SMALL = ("constellation.order=16", "channel.snr_db=20")
 
 
+@pytest.mark.figures
 def test_run_folder_table_and_tensorboard(command, capsys):
     rows = command(*SMALL, "sweep.values=[8,-2.5,0]")
     by_point = {(row["sir_db"], row["detector"]): row for row in rows}
@@ -27,7 +28,11 @@ def test_run_folder_table_and_tensorboard(command, capsys):
     curve = events.Scalars("vs_sir_db_x1000/log10_sep")
     assert [event.step for event in curve] == [-2500, 0, 8000]
     assert curve[1].value == pytest.approx(math.log10(row["sep"]))
-    assert events.PluginTagToContent("hparams")
+    # With an experiment summary, TensorBoard would show only one run's columns.
+    assert {tag.rpartition("/")[2] for tag in events.PluginTagToContent("hparams")} == {
+        "session_start_info",
+        "session_end_info",
+    }
     assert "sep" in EventAccumulator("out/tensorboard").Reload().Tags()["images"]
 
 
@@ -41,6 +46,7 @@ def test_a_points_draws_depend_on_the_seed_and_the_point_alone(command):
     assert command(*words, "sweep.values=[8]", "seed=1") != rows[1:]
 
 
+@pytest.mark.figures
 def test_no_errors_shows_a_bound_beside_the_computed_value(command, capsys):
     computed, counted = command(
         "constellation.order=4",
@@ -69,6 +75,7 @@ def test_axes_channels_and_shapes(command, words, column, values):
     assert [row[column] for row in command(*SMALL, "detectors=[mlg0]", *words)] == values
 
 
+@pytest.mark.figures
 def test_a_users_detector_is_one_class_and_one_yaml(command):
     Path("my_detector.py").write_text(
         "import mlg\n\nclass Mine(mlg.Detector):\n"
@@ -80,6 +87,7 @@ def test_a_users_detector_is_one_class_and_one_yaml(command):
     assert row["sep"] == pytest.approx(0.4078295, rel=1e-3)
 
 
+@pytest.mark.figures
 def test_a_file_name_stays_text(command):
     Path("=a$_$.csv").write_text("i,q\n1,0\n-1,0\n")
     (row,) = command(
@@ -88,6 +96,7 @@ def test_a_file_name_stays_text(command):
     assert (row["constellation"], row["order"]) == ("'=a$_$", 2)
 
 
+@pytest.mark.figures
 def test_regions(command):
     rows = command("experiment=regions", "channel.inr_db=20", "pixels=64")
     assert [row["sep"] for row in rows] == pytest.approx([0.7823, 0.8013, 0.8482, 0.6975], rel=1e-3)

@@ -40,6 +40,7 @@ def test_ctrl_c_saves_the_design_and_leaves_the_run_unfinished(command, monkeypa
     assert not Path("out/run.json").exists()
 
 
+@pytest.mark.figures
 def test_design_compare(command):
     rows = command(
         "experiment=design_compare", *SMALL, "seeds=1", "seconds=1", "sweep.values=[0,8]"

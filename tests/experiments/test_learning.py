@@ -1,10 +1,13 @@
+import time
 from pathlib import Path
 
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+import mlg
 
-def test_train_then_compare_and_regions(command, refusal):
+
+def test_train_then_compare_and_regions(command, refusal, read_table):
     words = ("experiment=train", "model=mlp", "model.width=32", "steps=80")
     learned, exact = command(*words)
     assert exact["sep"] == pytest.approx(0.6974862, rel=1e-3)
@@ -20,9 +23,28 @@ def test_train_then_compare_and_regions(command, refusal):
     assert command(*both, "sweep.values=[0]", folder="a")[0]["sep"] == learned["sep"]
     drawn = command("experiment=regions", *both, "channel.inr_db=20", "pixels=32", folder="b")
     assert drawn[0]["sep"] == learned["sep"]
+    study = ("preset=quick", "seeds=1", "pilots=[100]", "models=[]", both[0])
+    command("experiment=benchmark", *study, folder="d")
+    assert [row["detector"] for row in read_table("d/pilots.csv")] == ["ml"]
     assert "another constellation" in refusal("detectors=[out/detector.pt]", folder="c")
 
 
+def test_a_first_calls_compilation_is_not_timed(command, monkeypatch):
+    """The clock jumps by an hour at the first decision in each precision."""
+    clock, decide, seen = time.perf_counter, mlg.MLDetector.forward, set()
+
+    def compiling(self, y):
+        seen.add(y.dtype)
+        return decide(self, y)
+
+    monkeypatch.setattr(mlg.MLDetector, "forward", compiling)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + 3600 * len(seen))
+    words = ("preset=quick", "seeds=1", "pilots=[]", "models=[]", "detectors=[ml]")
+    (row,) = command("experiment=benchmark", *words, "catalogue.strong.order=2")
+    assert row["symbols_per_s"] > 2**21 / 3600
+
+
+@pytest.mark.figures
 def test_benchmark(command, read_table):
     words = ("preset=quick", "effort=0.02", "pilots=[1000]", "models=[gmm]", "detectors=[ml,cai]")
     rows = command("experiment=benchmark", *words, "catalogue.strong.order=4")

@@ -17,6 +17,7 @@ def disturbance(count, inr_db, m):
     return channel(np.zeros(count, complex), torch.Generator().manual_seed(0)).numpy()
 
 
+@pytest.mark.figures
 def test_fit_finds_the_model_and_its_next_command_runs(command, capsys):
     np.save("capture.npy", 0.01 * np.exp(0.3j) * disturbance(100_000, 15, 3))
     (row,) = command("experiment=fit", "recording=capture.npy", "noise_power=1e-4")
@@ -37,6 +38,35 @@ def test_fit_says_when_it_is_poor(command, capsys, kind):
     np.save("capture.npy", samples)
     assert command("experiment=fit", "recording=capture.npy")[0]["fit"] == "poor"
     assert "POOR fit" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("centre", [127.5, 130.2 + 3j])
+def test_fit_sees_through_quantisation_an_offset_and_dropouts(command, capsys, centre):
+    """With noise of one step, the quantiser alone would cost the INR 0.7 dB."""
+    counts = (disturbance(400_000, 10, 2) + centre.real * (1 + 1j) + 1j * centre.imag).view(float)
+    counts[20_000:60_000], counts[100_000:100_100] = 0, 128
+    counts.round().astype(np.uint8).tofile("capture.cu8")
+    (row,) = command("experiment=fit", "recording=capture.cu8", f"noise_power={128**-2}")
+    assert (row["m"], row["inr_db"]) == pytest.approx((2, 10), rel=0.015)
+    assert row["fit"] == "good"
+    (row,) = command("experiment=fit", "recording=capture.cu8", "max_samples=200000")
+    assert abs(row["inr_db"] - 10) < 3 * row["inr_db_error"] < 0.6
+    assert (row["dropout_share"], row["quantisation_step"]) == pytest.approx(
+        (0.05, 2**-7), rel=0.01
+    )
+    assert 128 * row["dc_offset_i"] == pytest.approx(centre.real - 127.5, abs=0.02)
+    assert "Dropouts: left out 5" in capsys.readouterr().out
+
+
+def test_an_estimate_on_a_limit_is_a_failure_and_no_value_to_use(command, capsys):
+    np.save("capture.npy", np.append(disturbance(400, 40, 3), disturbance(20_000, -40, 1)))
+    (row,) = command("experiment=fit", "recording=capture.npy")
+    assert (row["fit"], row["failed_at_limit"]) == ("poor", "m")
+    printed = capsys.readouterr().out
+    assert "FAILED" in printed
+    assert "channel.m=" not in printed
+    with pytest.warns(UserWarning, match="failed to fit: m"):
+        mlg.estimate_interference(np.load("capture.npy")).channel(10)
 
 
 def test_training_and_test_use_disjoint_stretches_at_one_gain(tmp_path):

@@ -35,6 +35,7 @@ def test_a_checkpoint_resumes_to_the_stored_result(run, command, read_table):
     assert row["sep_low"] <= found["sep_high"]
 
 
+@pytest.mark.figures
 def test_a_report_reads_every_stored_row(command, read_table):
     rows = command("experiment=report", f"runs='{STORED}'")
     stored = [row for run in RUNS for row in read_table(STORED / run / "results.csv")]

@@ -7,7 +7,10 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from mlg.plots import curves
 
 POINT = ("constellation.order=4", "sweep.values=[0,5]", "detectors=[mlg]", "method=monte_carlo")
 SWEEP = ("-m", *POINT, "channel.m=2,5", "seed=0,1")
@@ -49,6 +52,23 @@ def test_nothing_is_reused_once_the_config_or_an_input_file_changes(command):
     assert command(*words, "method.target_errors=50")[0]["errors"] == 50 != first[0]["errors"]
     Path("points.csv").write_text("1,0\n-1,0\n0,1\n")
     assert command(*words, "method.target_errors=50")[0]["order"] == 3
+
+
+def test_nothing_is_reused_once_a_sigmf_dataset_changes(command):
+    meta = {"global": {"core:datatype": "cf32_le", "core:dataset": "elsewhere.dat"}}
+    Path("a.sigmf-meta").write_text(json.dumps(meta))
+    for count in (200, 300):
+        np.random.default_rng(0).normal(size=2 * count).astype("f4").tofile("elsewhere.dat")
+        command("-m", "experiment=fit", "recording=a.sigmf-meta")
+        assert f"a.sigmf-meta,{count}," in Path("out/run/results.csv").read_text()
+
+
+def test_a_detectors_own_number_is_sorted_by_value_and_drawn_as_a_curve(command, monkeypatch):
+    frames, draw = [], curves.error_rates
+    monkeypatch.setattr(curves, "error_rates", lambda *a: frames.append(a[1]) or draw(*a))
+    rows = command("-m", POINT[0], "sweep.values=[0]", "detector=mlg", "detector.terms=10,2")
+    assert [row["detector.terms"] for row in rows] == [2, 10]
+    assert frames[-1].column == "detector.terms"
 
 
 def test_a_sweep_reports_its_own_jobs_only(command):

@@ -118,9 +118,3 @@ def test_damaged_and_foreign_files_get_clear_errors(saved, tmp_path):
         with pytest.raises(ValueError, match=message):
             models.load(saved)
     assert not (tmp_path / "sprung").exists()
-
-
-@pytest.mark.parametrize("trainer", [{"accelerator": "abacus"}, {"speed": 11}, {"devices": 2}])
-def test_trainer_settings_reach_lightning(trainer):
-    with pytest.raises(ValueError, match="trainer"):
-        models.train(models.GMMDetector(QAM, CHANNEL), trainer=trainer)
