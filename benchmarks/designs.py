@@ -6,7 +6,7 @@ from pathlib import Path
 from measuring import seconds, table
 
 import mlg
-from mlg.models import design_autoencoder
+from mlg import models
 from mlg.search.search import Design
 
 DETECTORS = {"mlg": mlg.MLGDetector, "ml": mlg.MLDetector}
@@ -15,7 +15,7 @@ BEST = Path(__file__).parents[1] / "tests/reference/best_designs.csv"
 
 def line(order: int, channel: mlg.NakagamiChannel, name: str, rival: float) -> list[str]:
     cells = [str(order), f"{channel.snr_db:g}", f"{channel.inr_db:g}", name, f"{rival:.4g}"]
-    for method in (mlg.design_de, design_autoencoder):
+    for method in (mlg.design_de, models.design_autoencoder):
         found: list[Design] = []
         spent = seconds(
             lambda f, out: out.append(f(order, channel, DETECTORS[name])), method, found, repeats=1

@@ -2,6 +2,7 @@
 
 import ctypes
 import itertools
+import math
 import os
 import re
 import statistics
@@ -10,8 +11,12 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from measuring import CHANNEL, samples, seconds, table, verdict
+from scipy.stats import norm
+from torch import Tensor
 
 import mlg
 
@@ -38,6 +43,37 @@ def sep_seconds(order: int, snr_db: float) -> list[float]:
         channel = mlg.NakagamiChannel(snr_db, snr_db - sir_db, 2)
         times.append(seconds(lambda make, true: mlg.sep(make(qam, true), true), kind, channel))
     return times
+
+
+class Ellipse(mlg.Channel):
+    """A user's channel: an off-centre Gaussian with unequal variances."""
+
+    def __init__(self, snr_db: float, mean: complex) -> None:
+        super().__init__(snr_db)
+        self.mean = mean
+
+    def interference(self, rng: np.random.Generator, count: int) -> Any:
+        return self.mean + rng.normal(0, 6**0.5, count) + 1j * rng.normal(0, 0.3**0.5, count)
+
+    def log_prob(self, residual: Tensor) -> Tensor:
+        z = residual - self.mean
+        return -(z.real**2) / 13 - z.imag**2 / 1.6 - math.log(2 * math.pi * (6.5 * 0.8) ** 0.5)
+
+
+def own_channel() -> tuple[float, float]:
+    """Down to an SEP of 1e-9: the worst error, and the worst time over that of Nakagami's law."""
+    qam, means, errors, ratios = mlg.Constellation.qam(16), itertools.count(), [], []
+
+    def sep(channel: mlg.Channel) -> float:
+        return mlg.sep(mlg.MLDetector(qam, channel), channel)
+
+    for snr_db in (10, 20, 25, 30, 33.7):
+        a, b = 1.5 * norm.sf(10 ** (snr_db / 20) / np.sqrt([65, 8]))
+        errors.append(100 * abs(sep(Ellipse(snr_db, 3 - 2j)) / (a + b - a * b) - 1))
+        # A new mean each time, so that its table and its checks are timed too.
+        own = seconds(lambda snr: sep(Ellipse(snr, 3 + next(means) * 0.01j)), snr_db)
+        ratios.append(own / seconds(sep, mlg.NakagamiChannel(snr_db, 12, 2)))
+    return max(errors), max(ratios)
 
 
 def command_seconds(cache: str) -> float:
@@ -76,6 +112,9 @@ def main() -> None:
         times = sep_seconds(order, snr_db)
         for name, pick in (("median", statistics.median(times)), ("slowest", max(times))):
             rows.append(verdict(f"Seconds for one SEP at order {order}, {name}", pick, "≤", target))
+    error, ratio = own_channel()
+    rows.append(verdict("A user's channel: error of the SEP (%)", error, "≤", 0.1))
+    rows.append(verdict("A user's channel: time for one SEP / a built-in's", ratio, "≤", 10))
     with tempfile.TemporaryDirectory() as cache:
         for name in ("compiling the kernels", "kernels cached"):
             rows.append(verdict(f"Seconds for `mlg`, {name}", command_seconds(cache), "≤", 30))

@@ -1,29 +1,31 @@
 """``experiment=benchmark``: analytic against learned detectors, on named scenarios."""
 
-import statistics
 from dataclasses import dataclass
 from typing import Any
 
+import mlg
 from mlg import limits
-from mlg.experiments import studies
-from mlg.experiments.building import entrants, points
-from mlg.experiments.building.config import BaseConfig, ChannelConfig, PresetConfig
-from mlg.experiments.running import terminal
-from mlg.experiments.running.run import Run
 from mlg.limits import InputError
-from mlg.models.store import MODELS
-from mlg.models.training import PILOT_RANGE
-from mlg.plots import boards, curves
-from mlg.plots.rows import Row, grouped
+from mlg.plots import lines, rankings
+from mlg.studies.rows import Row, detector_label, grouped, title
+
+from ..models.benchmark import Scenario, TimedTraining, over_seeds
+from ..models.training import PILOT_RANGE
+from .building import catalogue, components
+from .building.config import BaseConfig, ConstellationConfig, PresetConfig
+from .running import terminal
+from .running.run import Run
 
 _SPREAD = ("sep", "sep_min", "sep_max")
+_WHERE_TAKEN = ("inr_db", "m")  # so that the same scenarios serve every channel
+_LOGGED = ("sep", "gap_to_ml", "ber", "gmi", "parameters", "training_seconds", "symbols_per_s")
 
 
 @dataclass
 class Config(BaseConfig):
-    channel: ChannelConfig
+    channel: dict[str, Any]
     preset: PresetConfig
-    catalogue: dict[str, studies.Scenario]
+    catalogue: dict[str, dict[str, Any]]  # a constellation, its order, and keys of the channel
     scenarios: list[str]
     seeds: int
     effort: float
@@ -36,76 +38,76 @@ class Config(BaseConfig):
 def run(config: Config, out: Run) -> None:
     if not config.scenarios or not config.detectors:
         raise InputError("name at least one scenario and one analytic detector")
-    for key in ("snr_db", "inr_db", "m"):
-        if out.overrode(f"channel.{key}"):
-            raise InputError(f"scenarios set {key}; change catalogue.{config.scenarios[0]}.{key}")
     for count in config.pilots:
         limits.integer("pilots", count, *PILOT_RANGE)
     seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
-    models = [limits.choice("model", name, MODELS) for name in config.models]
-    analytic = [entrants.named(name) for name in config.detectors]
-    trainer = studies.Coach(limits.real("effort", config.effort, 1e-3, 1e3), config.trainer)
-    arenas = [
-        studies.Arena(name, config.catalogue[name], config.channel, analytic, models, trainer)
-        for name in (limits.choice("scenario", n, config.catalogue) for n in config.scenarios)
+    detectors = [components.named(name) for name in config.detectors]
+    models = [components.described(catalogue.contents("model", n), "model") for n in config.models]
+    makers = [{each.name: each.build for each in specs} for specs in (detectors, models)]
+    training = TimedTraining(limits.real("effort", config.effort, 1e-3, 1e3), config.trainer)
+    scenarios = [
+        Scenario(name, *_setting(config, name, out), makers[0], makers[1], training)
+        for name in config.scenarios
     ]
-    first = arenas[0]
 
     found: dict[str, list[Row]] = {"results": [], "pilots": [], "robustness": []}
-    tasks = [(arena, seed) for seed in seeds for arena in arenas]
-    for arena, seed in terminal.track(tasks, "Benchmarking"):
+    tasks = [(scenario, seed) for seed in seeds for scenario in scenarios]
+    for scenario, seed in terminal.track(tasks, "Benchmarking"):
         # An analytic detector is the same at every seed.
-        field = arena.learned(seed) | (arena.analytic() if seed == seeds[0] else {})
-        found["results"] += arena.accuracy_and_cost(field)
-        if arena is first:
-            found["robustness"] += arena.robustness(field)
-            found["pilots"] += [row for n in config.pilots for row in arena.with_pilots(n, seed)]
-    for name, rows in found.items():
-        if rows:
-            out.table(rows, name)
+        entries = scenario.learned(seed) | (scenario.analytic() if seed == seeds[0] else {})
+        found["results"] += scenario.accuracy_and_cost(entries)
+        if scenario is scenarios[0]:
+            found["robustness"] += scenario.robustness(entries)
+            found["pilots"] += [r for n in config.pilots for r in scenario.with_pilots(n, seed)]
+    found = {name: out.results(rows, name) for name, rows in found.items() if rows}
 
-    labels = {e.name: first.link.label(e.name, e.label) for e in analytic} | {n: n for n in models}
-    leaders = _summarise(found["results"], "scenario")
-    leaders.sort(key=lambda row: (config.scenarios.index(row["scenario"]), row["sep"]))
+    fit = scenarios[0].link.fit_columns()
+    labels = {
+        each.name: detector_label({"detector": each.name} | fit, {each.name: each.label})
+        for each in detectors + models
+    }
+    _publish(found, config.scenarios, labels, out)
+
+
+def _setting(config: Config, name: str, out: Run) -> tuple[mlg.Constellation, mlg.Channel]:
+    """A scenario sets those of its keys that the channel has."""
+    keys = dict(config.catalogue[limits.choice("scenario", name, config.catalogue)])
+    shape = ConstellationConfig(keys.pop("constellation", None), keys.pop("order", None))
+    for key in (key for key in keys if out.overrode(f"channel.{key}")):
+        raise InputError(f"scenarios set {key}; change catalogue.{name}.{key}")
+    taken = {
+        key: value
+        for key, value in keys.items()
+        if key not in _WHERE_TAKEN or catalogue.takes("channel", config.channel, key)
+    }
+    return components.constellation(shape), components.channel(config.channel | taken)
+
+
+def _publish(
+    found: dict[str, list[Row]], order: list[str], labels: dict[str, str], out: Run
+) -> None:
+    leaders = over_seeds(found["results"], "scenario")
+    leaders.sort(key=lambda row: (order.index(row["scenario"]), row["sep"]))
     out.table(leaders, "leaderboard")
-    for arena in arenas:
-        _print(arena.name, [row for row in leaders if row["scenario"] == arena.name], labels)
-    out.figure("leaderboard", boards.leaderboard(leaders, labels))
+    for rows in grouped(leaders, ["scenario"]):
+        _print(rows[0]["scenario"], rows, labels)
+    out.figure("leaderboard", rankings.leaderboard(leaders, labels))
     for row in leaders:
-        keys = ("sep", "gap_to_ml", "ber", "gmi", "parameters", "training_seconds", "symbols_per_s")
-        out.board.hparams(f"{row['scenario']},{row['detector']}", row, {k: row[k] for k in keys})
-    title = points.title(leaders[0])
+        series = f"{row['scenario']},{row['detector']}"
+        out.tensorboard.hparams(series, row, {key: row[key] for key in _LOGGED})
+    heading = title(leaders[0])
     if "ml" in labels:
-        labels["ml"] = "ML"  # on estimated or wrong parameters it is not exact
-    if found["pilots"]:
-        means = _summarise(found["pilots"], "pilots")
-        series = [
-            (labels[n], own) for n in labels if (own := [r for r in means if r["detector"] == n])
-        ]
-        out.figure(
-            "pilots", curves.bands(series, curves.Frame("pilots", "Pilots", title), _SPREAD, "SEP")
-        )
+        labels = labels | {"ml": "ML"}  # on estimated or wrong parameters it is not exact
+    if "pilots" in found:
+        means = over_seeds(found["pilots"], "pilots")
+        curves = [(labels[own[0]["detector"]], own) for own in grouped(means, ["detector"])]
+        out.figure("pilots", lines.bands(curves, lines.Frame("pilots", heading), _SPREAD, "SEP"))
         for row in means:
-            out.board.scalar(
-                f"pilots,{row['detector']}", "sep_vs_pilots", row["sep"], row["pilots"]
-            )
-    if found["robustness"]:
-        means = _summarise(found["robustness"], "mismatch")
-        out.figure("robustness", boards.heat_map(means, labels, f"Built for {title}"))
-
-
-def _summarise(rows: list[Row], key: str) -> list[Row]:
-    """For each detector and value of ``key``: means over seeds, and the SEP's range."""
-    summary = []
-    for own in grouped(rows, [key, "detector"]):
-        mean = dict(own[0], seed=None, seeds=len(own))
-        for column in own[0]:
-            values = [row[column] for row in own]
-            if column != "seed" and all(isinstance(value, int | float) for value in values):
-                mean[column] = statistics.mean(values)
-        rates = [row["sep"] for row in own]
-        summary.append(mean | {"sep_min": min(rates), "sep_max": max(rates)})
-    return summary
+            series = f"pilots,{row['detector']}"
+            out.tensorboard.scalar(series, "sep_vs_pilots", row["sep"], row["pilots"])
+    if "robustness" in found:
+        means = over_seeds(found["robustness"], "mismatch")
+        out.figure("robustness", rankings.heat_map(means, labels, f"Built for {heading}"))
 
 
 def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
@@ -125,4 +127,4 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
         for row in rows
     ]
     note = "Means over seeds; range: highest less lowest SEP. gap: SEP above exact ML, if known."
-    terminal.table(f"{scenario}: {points.title(rows[0])}", header, body, note)
+    terminal.table(f"{scenario}: {title(rows[0])}", header, body, note)

@@ -6,8 +6,10 @@ import sys
 import hydra
 
 import mlg
-from mlg.experiments.running import job, paths, sweep, terminal
-from mlg.experiments.running.errors import BAD_INPUT, one_line_errors
+
+from .. import conf
+from .running import job, paths, sweep, terminal
+from .running.errors import BAD_INPUT, one_line_errors
 
 
 def main() -> None:
@@ -15,12 +17,12 @@ def main() -> None:
         print(f"mlg {mlg.__version__}")
         return
     terminal.tolerate_encodings()
-    sys.argv[1:] = map(paths.protected, sys.argv[1:])
+    sys.argv[1:] = _overrides_together(sys.argv[1:])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises instead of printing
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     with one_line_errors():
         try:
-            hydra.main("pkg://mlg.conf", "config", version_base="1.3")(job.task)()
+            hydra.main(f"pkg://{conf.__name__}", "config", version_base="1.3")(job.task)()
         except BAD_INPUT:
             sweep.abandon()
             raise
@@ -28,3 +30,15 @@ def main() -> None:
             complete = sweep.conclude()
     if not complete:
         sys.exit(1)
+
+
+def _overrides_together(words: list[str]) -> list[str]:
+    """Hydra's parser takes overrides only in one unbroken run."""
+    flags, overrides = [], []
+    for before, word in zip(["", *words], words, strict=False):
+        is_value = before in ("--config-dir", "-cd", "--config-path", "-cp")
+        if not is_value and not word.startswith("-") and ("=" in word or word.startswith("~")):
+            overrides.append(paths.protected(word))
+        else:
+            flags.append(word)
+    return overrides + flags

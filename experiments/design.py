@@ -6,12 +6,14 @@ from typing import Any
 
 import mlg
 from mlg.evaluation.adaptive import TOLERANCE
-from mlg.experiments.building import designing, scoring
-from mlg.experiments.running import terminal
-from mlg.experiments.running.run import Run
-from mlg.plots import regions, searches
+from mlg.plots import decision_regions, searches
 from mlg.search.problem import as_array, closest
 from mlg.search.search import Step
+from mlg.studies import scoring
+
+from .building import designing
+from .running import terminal
+from .running.run import Run
 
 
 @dataclass
@@ -26,7 +28,7 @@ def run(config: Config, out: Run) -> None:
     options: dict[str, Any] = {"seed": config.seed, "effort": config.effort}
     if name == "autoencoder":
         options["checkpoint"] = out.folder / "checkpoint.ckpt"
-    out.board.resuming = config.method.resume is not None
+    out.tensorboard.resuming = config.method.resume is not None
     drawn: list[Step] = []
     with terminal.Meter("Designing") as meter:
 
@@ -34,11 +36,11 @@ def run(config: Config, out: Run) -> None:
             meter.show(step.progress, f"SEP {step.sep:.4g}")
             place = round(1e3 * step.seconds)
             if step.sep > 0:
-                out.board.scalar("", "design/log10_sep_vs_ms", math.log10(step.sep), place)
+                out.tensorboard.scalar("", "design/log10_sep_vs_ms", math.log10(step.sep), place)
             if not drawn or (step.sep < drawn[-1].sep and step.seconds > drawn[-1].seconds + 0.5):
                 drawn.append(step)
                 picture = searches.snapshot(step.constellation, f"SEP {step.sep:.4g}")
-                out.board.figure("constellation", picture, place)
+                out.tensorboard.figure("constellation", picture, place)
 
         design = designer.method(config.method)(seconds=config.seconds, callback=watch, **options)
 
@@ -47,7 +49,7 @@ def run(config: Config, out: Run) -> None:
     rows = designer.rows(
         "design", found, method=name, seed=config.seed, **designing.outcome(design)
     )
-    panels = [(f"SEP {design.sep}", designer.entrant.build(found, channels[0]))]
+    panels = [(f"SEP {design.sep}", designer.detector.build(found, channels[0]))]
     body = [["before refinement", str(design.sep_before_refinement)], ["final", str(design.sep)]]
     if network := getattr(design, "receiver", None):
         mlg.models.save(network, out.path("detector.pt"))
@@ -55,15 +57,15 @@ def run(config: Config, out: Run) -> None:
         rows.append(own | {"detector": "network", "method": name, "gap_to_ml": None})
         panels.append((f"Network, SEP {terminal.rate(own)}", network))
         body.append(["with the network", terminal.rate(own)])
-    out.table(rows)
+    rows = out.results(rows)
     title = f"{designing.LABELS[name]}, {designer.title()}"
-    out.figure("regions", regions.side_by_side(panels, designer.title(channels[0])))
+    out.figure("regions", decision_regions.side_by_side(panels, designer.title(channels[0])))
     out.figure(
         "search", searches.progress({designing.LABELS[name]: [design]}, {}, designer.title())
     )
     last = searches.snapshot(found, f"SEP {design.sep:.4g}")
-    out.board.figure("constellation", last, round(1e3 * design.seconds) + 1)
-    out.board.hparams("", rows[0], {"sep": design.sep.value, "seconds": design.seconds})
+    out.tensorboard.figure("constellation", last, round(1e3 * design.seconds) + 1)
+    out.tensorboard.hparams("", rows[0], {"sep": design.sep.value, "seconds": design.seconds})
     note = f"{design.seconds:.1f} s. Closest points: {closest(as_array(found)):.4f} apart."
     terminal.table(title, ["Design", "SEP"], body, note)
     if design.interrupted:

@@ -3,20 +3,22 @@
 import itertools
 import math
 import statistics
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import mlg
 from mlg import limits
 from mlg.constellations.labelling import has_bits
-from mlg.experiments.building import components, designing, points, scoring
-from mlg.experiments.building.entrants import Entrant
-from mlg.experiments.building.points import SweepConfig
-from mlg.experiments.running import terminal
-from mlg.experiments.running.run import Run
-from mlg.plots import curves, regions, searches
-from mlg.plots.rows import Row
+from mlg.plots import decision_regions, lines, searches
 from mlg.search.search import REPORTED_TOLERANCE, Design
+from mlg.studies.link import Link
+from mlg.studies.rows import SHAPES, Row
+from mlg.studies.sweep import Sweep
+
+from .building import designing
+from .building.config import SweepConfig
+from .running import terminal
+from .running.run import Run
 
 
 @dataclass
@@ -30,8 +32,7 @@ class Config(designing.ProblemConfig):
 def run(config: Config, out: Run) -> None:
     designer = designing.Designer(config)
     order, channel = designer.problem.order, designer.problem.channels[0]
-    axis, links = points.along(config.sweep, config.channel)
-    channels = [link.truth for link in links]
+    sweep = Sweep(Link(designer.channel), config.sweep.axis, config.sweep.values)
     methods = {name: designer.method(each) for name, each in config.methods.items()}
     seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
     limits.real("seconds", config.seconds, 0.1, 1e7)
@@ -55,50 +56,37 @@ def run(config: Config, out: Run) -> None:
     rates = {labels[name]: [design.sep.value for design in own] for name, own in designs.items()}
     standard = {}
     for shape in ("qam", "psk", "pam", "hexagonal")[0 if has_bits(order) else 1 :]:
-        label = components.SHAPES[shape]
+        label = SHAPES[shape]
         shown[label] = getattr(mlg.Constellation, shape)(order)
         rows += designer.rows(shape, shown[label])
         standard[label] = designer.problem.sep(shown[label], REPORTED_TOLERANCE).value
         rates[label] = [standard[label]]
-    out.table(rows)
+    out.results(rows)
 
     picks = (min, statistics.median, max)
     body = [[label, *(_text(pick(own)) for pick in picks)] for label, own in rates.items()]
     note = f"{len(seeds)} seeds of {config.seconds:g} s each. Quadrature, each value within 0.01 %."
     terminal.table(f"SEP, {designer.title()}", ["", "best", "median", "worst"], body, note)
     panels = [
-        (f"{label}, SEP {_text(min(rates[label]))}", designer.entrant.build(each, channel))
+        (f"{label}, SEP {_text(min(rates[label]))}", designer.detector.build(each, channel))
         for label, each in shown.items()
     ]
-    out.figure("regions", regions.side_by_side(panels, designer.title(channel)))
+    out.figure("regions", decision_regions.side_by_side(panels, designer.title(channel)))
     histories = {labels[name]: own for name, own in designs.items()}
     out.figure("search", searches.progress(histories, standard, designer.title()))
-    away(out, shown, designer.entrant, axis, channels, designer.title(channels[0], axis))
+    detector = {designer.detector.name: designer.detector.build}
+    with terminal.Meter("Sweeping") as meter:
+        along: dict[str, Any] = {"axis": sweep.axis, "values": sweep.values, "callback": meter.show}
+        away = mlg.compare(shown, designer.channel, detector, **along)
+    publish_sweep(out, away, sweep.column, designer.title(designer.channel, sweep.column))
 
 
-def away(
-    out: Run,
-    shown: dict[str, mlg.Constellation],
-    entrant: Entrant,
-    axis: str,
-    channels: Sequence[mlg.Channel],
-    title: str,
-    name: str = "sweep",
-) -> list[Row]:
+def publish_sweep(out: Run, rows: list[Row], axis: str, title: str, name: str = "sweep") -> None:
     """Each constellation's SEP away from the design point, as a table and a figure."""
-    series = []
-    for label, each in terminal.track(list(shown.items()), "Sweeping"):
-        own = [
-            points.columns(label, each.order, channel) | row
-            for channel in channels
-            for row in scoring.score({entrant.name: entrant.build(each, channel)}, channel)
-        ]
-        series.append((label, own))
-        out.board.curve(f"{label},{entrant.name}".replace(" ", "_"), own, axis)
-    rows = [row for _, own in series for row in own]
-    out.table(rows, name)
-    out.figure(name, curves.error_rates(series, curves.Frame(axis, points.AXES[axis], title)))
-    return rows
+    series = lines.series_of(out.results(rows, name), axis)
+    for label, own in series:
+        out.tensorboard.curve(f"{label},{own[0]['detector']}".replace(" ", "_"), own, axis)
+    out.figure(name, lines.error_rates(series, lines.Frame(axis, title), scale="log"))
 
 
 def _text(sep: float) -> str:
@@ -108,7 +96,9 @@ def _text(sep: float) -> str:
 def _log(out: Run, series: str, design: Design, row: Row) -> None:
     for step in design.history:
         place = round(1e3 * step.seconds)
-        out.board.scalar(series, "design/log10_sep_vs_ms", math.log10(max(step.sep, 1e-280)), place)
+        out.tensorboard.scalar(
+            series, "design/log10_sep_vs_ms", math.log10(max(step.sep, 1e-280)), place
+        )
     picture = searches.snapshot(design.constellation, f"SEP {_text(design.sep.value)}")
-    out.board.figure("constellation", picture, series=series)
-    out.board.hparams(series, row, {"sep": design.sep.value, "seconds": design.seconds})
+    out.tensorboard.figure("constellation", picture, series=series)
+    out.tensorboard.hparams(series, row, {"sep": design.sep.value, "seconds": design.seconds})

@@ -12,14 +12,16 @@ from mlg import limits
 from mlg.arrays import to_numpy
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import evaluating
-from mlg.experiments.building import components, entrants, points
-from mlg.experiments.building.config import LinkConfig
-from mlg.experiments.building.link import Link
-from mlg.experiments.running import errors, paths, terminal
-from mlg.experiments.running.run import Run
 from mlg.files.recordings import Recording
 from mlg.files.storage import atomic
 from mlg.limits import InputError
+from mlg.studies.link import Link, Model
+from mlg.studies.rows import point_columns
+
+from .building import components
+from .building.config import LinkConfig
+from .running import errors, paths, terminal
+from .running.run import Run
 
 
 @dataclass
@@ -35,20 +37,20 @@ class Config(LinkConfig):
 
 
 def run(config: Config, out: Run) -> None:
-    constellation, belief = (
-        components.constellation(config.constellation),
-        components.channel(config.channel),
-    )
+    constellation = components.constellation(config.constellation)
+    belief = components.channel(config.channel)
+    if belief.replays_capture:
+        raise InputError("detect needs a model of the interference; take it from experiment=fit")
     unit = math.sqrt(limits.real("noise_power", config.noise_power, 1e-60, 1e60))
     rotation = limits.real("rotation_deg", config.rotation_deg, -360, 360)
     if config.trained and not config.trained.endswith(".pt"):
         raise InputError("trained must be a detector.pt file from experiment=train")
-    entrant = (
-        entrants.named(config.trained) if config.trained else entrants.described(config.detector)
+    spec = (
+        components.named(config.trained)
+        if config.trained
+        else components.described(config.detector)
     )
-    detector = Link(belief, belief, given=(belief, rotation)).believing(
-        entrant.build, constellation
-    )
+    detector = Link(belief, given=Model(belief, rotation)).build(spec.build, constellation)
     recording = Recording(paths.located(config.recording), config.pick, config.format)
     outputs: dict[str, Any] = {"symbols.npy": (detector, "<i2", ())}
     if config.llr and has_bits(constellation.order):
@@ -74,10 +76,8 @@ def run(config: Config, out: Run) -> None:
 
     constellation.save(out.path("constellation.csv"))
     excess_db = 10 * math.log10(energy / done / (1 + belief.gain**2 + belief.interference_power))
-    row = points.columns(
-        components.constellation_name(config.constellation), constellation.order, belief
-    )
-    out.table([row | {"detector": entrant.name, "samples": done, "power_mismatch_db": excess_db}])
+    row = point_columns(constellation.name, constellation.order, belief)
+    out.results([row | {"detector": spec.name, "samples": done, "power_mismatch_db": excess_db}])
     print(f"{done} samples: wrote {' and '.join(outputs)}")
     if abs(excess_db) > 1:
         errors.note(

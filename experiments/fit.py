@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 from mlg import limits
 from mlg.captures import CaptureFit, fit_capture
-from mlg.experiments.building.config import BaseConfig
-from mlg.experiments.running import paths, terminal
-from mlg.experiments.running.run import Run
 from mlg.files.recordings import Recording
 from mlg.impairments import Cleaned
 from mlg.plots import fits
+
+from .building.config import BaseConfig
+from .running import paths, terminal
+from .running.run import Run
 
 _UNCERTAIN_FLOOR = 0.1  # relative standard error
 

@@ -10,16 +10,19 @@ from scipy.special import hyp1f1
 
 import mlg
 from mlg import limits
-from mlg.experiments import design_compare, gains
-from mlg.experiments.building import components, entrants
-from mlg.experiments.building.config import BaseConfig, PresetConfig
-from mlg.experiments.building.points import title as describe
-from mlg.experiments.running import job, terminal
-from mlg.experiments.running.run import Run
 from mlg.limits import InputError
-from mlg.plots import curves, regions
-from mlg.plots.rows import Row
+from mlg.plots import decision_regions, lines
+from mlg.studies import peak_gain
+from mlg.studies.rows import SHAPES, Row, detector_label, grouped
+from mlg.studies.rows import title as describe
 
+from . import design_compare
+from .building import components
+from .building.config import BaseConfig, PresetConfig
+from .running import job, terminal
+from .running.run import Run
+
+_GAIN_ORDERS = (4, 8, 16, 32, 64, 128)
 _DESIGN_INRS = (5, 12, 20)
 
 
@@ -86,10 +89,13 @@ def _regions(config: Config, out: Run) -> list[Row]:
     ]
     rows.sort(key=lambda row: ("cai", "mlg", "ml").index(row["detector"]))
     panels = [
-        _panel(row, mlg.Constellation.psk(8), entrants.named(row["detector"]).label) for row in rows
+        _panel(row, mlg.Constellation.psk(8), components.named(row["detector"]).label)
+        for row in rows
     ]
     out.table(rows, "regions")
-    out.figure("regions", regions.side_by_side(panels, "8-PSK, SNR 10 dB, m = 2", 3, columns=3))
+    out.figure(
+        "regions", decision_regions.side_by_side(panels, "8-PSK, SNR 10 dB, m = 2", 3, columns=3)
+    )
     return rows
 
 
@@ -106,14 +112,14 @@ def _designs(config: Config, out: Run) -> list[Row]:
     panels = [_panel(row, points, f"M = {points.order}") for row, points in found]
     out.table(rows, "designs")
     title = "Designs for ML-G, SNR 20 dB, m = 2"
-    out.figure("designs", regions.side_by_side(panels, title, 2.6, columns=3))
+    out.figure("designs", decision_regions.side_by_side(panels, title, 2.6, columns=3))
     return rows
 
 
 def _panel(row: Row, points: mlg.Constellation, label: str) -> tuple[str, mlg.Detector]:
     channel = mlg.NakagamiChannel(row["snr_db"], row["inr_db"], row["m"])
     title = f"{label}, INR {row['inr_db']:g} dB, SEP {terminal.rate(row)}"
-    return title, entrants.named(row["detector"]).build(points, channel)
+    return title, components.named(row["detector"]).build(points, channel)
 
 
 def _sirs(config: Config) -> list[float]:
@@ -122,20 +128,29 @@ def _sirs(config: Config) -> list[float]:
 
 def _curves(config: Config, out: Run) -> list[Row]:
     shared = (f"sweep.values={_sirs(config)}", f"method.tol={config.preset.tol}")
-    field, rows, panels = list(map(entrants.named, ("mlg", "cai", "euclidean", "ml"))), [], []
+    rows, panels = [], []
     for m, shape in itertools.product((2, 5), ("qam", "psk")):
         folder = out.folder / f"curves/{shape},m={m}"
         own = job.nested(folder, f"constellation={shape}", f"channel.m={m}", *shared)
-        series = [(e.label, [row for row in own if row["detector"] == e.name]) for e in field]
-        panels.append((series, curves.Frame("sir_db", "SIR (dB)", describe(own[0], "sir_db"))))
+        frame = lines.Frame("sir_db", describe(own[0], "sir_db"))
+        panels.append((lines.series_of(own, "sir_db"), frame))
         rows += own
     out.table(rows, "curves")
-    out.figure("curves", curves.close_ups(panels, 0.25))  # the range that the paper shows
+    out.figure("curves", lines.close_ups(panels, 0.25))  # the range that the paper shows
     return rows
 
 
 def _gain(config: Config, out: Run) -> list[Row]:
-    gains.publish(config.preset, out)
+    snrs = np.arange(10, 40.001, config.preset.snr_step_db).tolist()
+    cases = terminal.track(list(itertools.product(_GAIN_ORDERS, snrs)), "Gains")
+    rows = [row for n, snr in cases for row in peak_gain.largest(n, snr, config.preset.tol)]
+    out.table(rows, "gain")
+    for own in grouped(rows, ["detector"]):
+        series = [(f"M = {curve[0]['order']}", curve) for curve in grouped(own, ["order"])]
+        frame = lines.Frame("snr_db", f"{detector_label(own[0])} over CAI, QAM, m = 2")
+        columns = ("gain", "gain_low", "gain_high")
+        figure = lines.bands(series, frame, columns, "Largest SEP gain across SIR")
+        out.figure(f"gain_{own[0]['detector']}", figure)
     return []
 
 
@@ -143,13 +158,15 @@ def _design_curves(config: Config, out: Run) -> list[Row]:
     shown = {
         f"for SIR {20 - inr} dB": _design(config, out, 16, inr)[1] for inr in _DESIGN_INRS[::-1]
     }
-    shown |= {
-        components.SHAPES[s]: getattr(mlg.Constellation, s)(16) for s in ("pam", "qam", "psk")
-    }
-    channels, rows = [mlg.NakagamiChannel(20, 20 - sir, 2) for sir in _sirs(config)], []
-    for entrant in map(entrants.named, ("mlg", "ml")):
-        title, name = f"M = 16, {entrant.label}, SNR 20 dB, m = 2", f"design_curves_{entrant.name}"
-        rows += design_compare.away(out, shown, entrant, "sir_db", channels, title, name)
+    shown |= {SHAPES[s]: getattr(mlg.Constellation, s)(16) for s in ("pam", "qam", "psk")}
+    channel, rows = mlg.NakagamiChannel(20, 20, 2), []
+    for spec in map(components.named, ("mlg", "ml")):
+        with terminal.Meter("Sweeping") as meter:
+            detector = {spec.name: spec.build}
+            own = mlg.compare(shown, channel, detector, values=_sirs(config), callback=meter.show)
+        title, name = f"M = 16, {spec.label}, SNR 20 dB, m = 2", f"design_curves_{spec.name}"
+        design_compare.publish_sweep(out, own, "sir_db", title, name)
+        rows += own
     return rows
 
 

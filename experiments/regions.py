@@ -3,42 +3,52 @@
 from dataclasses import dataclass
 
 from mlg import limits
-from mlg.experiments.building import components, entrants, points
-from mlg.experiments.building.scoring import score
-from mlg.experiments.running import terminal
-from mlg.experiments.running.run import Run
-from mlg.plots import regions
+from mlg.plots import decision_regions
+from mlg.studies.comparison import try_out
+from mlg.studies.link import Link
+from mlg.studies.rows import detector_label, title
+from mlg.studies.scoring import score
+
+from .building import components
+from .building.config import DetectorsConfig
+from .running import terminal
+from .running.run import Run
 
 
-@dataclass
-class Config(entrants.FieldConfig):
+@dataclass(kw_only=True)
+class Config(DetectorsConfig):
     pixels: int
     extent: float | None
+    labels: bool = False
 
 
 def run(config: Config, out: Run) -> None:
-    constellation = components.constellation(config.constellation)
-    channel = components.channel(config.channel)
-    entered = entrants.listed(config, out, constellation, [channel])
+    points = components.constellation(config.constellation)
+    link = Link(components.channel(config.channel), config.belief)
+    specs = components.detectors(config, out)
+    try_out({each.name: each.build for each in specs}, points, [link])
     limits.integer("pixels", config.pixels, 16, 4000)
     if config.extent is not None:
         limits.real("extent", config.extent, 1e-3, 1e6)
 
-    detectors = {each.name: each.build(constellation, channel) for each in entered}
-    name = components.constellation_name(config.constellation)
-    point = points.columns(name, constellation.order, channel)
+    detectors = {each.name: link.build(each.build, points) for each in specs}
+    point = link.columns(points.name, points.order)
     with terminal.Meter("Mapping") as meter:
         meter.show(0)
-        rows = [point | row for row in score(detectors, channel)]
+        scores = score(detectors, link.truth, seed=config.seed)
         meter.show(0.5)
+        rows = [point | row | link.fit_columns() for row in scores]
+        labels = [detector_label(row, {e.name: e.label for e in specs}) for row in rows]
         panels = [
-            (f"{each.label}, SEP {terminal.rate(row)}", detectors[each.name])
-            for each, row in zip(entered, rows, strict=True)
+            (f"{label}, SEP {terminal.rate(row)}", detectors[row["detector"]])
+            for label, row in zip(labels, rows, strict=True)
         ]
-        figure = regions.side_by_side(panels, points.title(point), config.extent, config.pixels)
-        out.table(rows)
+        figure = decision_regions.side_by_side(
+            panels, title(point), config.extent, config.pixels, labels=config.labels
+        )
+        rows = out.results(rows)
         out.figure("regions", figure)
-    terminal.detectors(points.title(point), [each.label for each in entered], rows)
+    terminal.detectors(title(point), labels, rows)
     for row in rows:
         metrics = {key: row[key] for key in ("sep_low", "sep_high", "gap_to_ml")}
-        out.board.hparams(row["detector"], row, metrics)
+        out.tensorboard.hparams(row["detector"], row, metrics)

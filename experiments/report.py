@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mlg.experiments.building.config import BaseConfig
-from mlg.experiments.reporting import differences, figures, tables
-from mlg.experiments.reporting.survey import Survey
-from mlg.experiments.running import errors, paths
-from mlg.experiments.running.run import Run
 from mlg.limits import InputError
+from mlg.studies import differences
+
+from .building.config import BaseConfig
+from .reporting import figures, tables
+from .reporting.merging import MergedRuns
+from .running import errors, paths
+from .running.run import Run
 
 
 @dataclass
@@ -23,25 +25,25 @@ def run(config: Config, out: Run) -> None:
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder; check runs")
-    survey = Survey(folders)
-    if not survey.rows:
-        cause = "; ".join(survey.problems[:3]) or "check runs"
+    merged = MergedRuns(folders)
+    if not merged.rows:
+        cause = "; ".join(merged.problems[:3]) or "check runs"
         raise InputError(f"no finished run with error rates was found; {cause}")
-    if out.folder.resolve() in survey.records:
+    if out.folder.resolve() in merged.records:
         raise InputError(
             f"the report would overwrite the run in {out.folder}; choose another folder"
         )
-    publish(survey, out)
-    for problem in survey.problems:
+    publish(merged, out)
+    for problem in merged.problems:
         errors.note(problem)
 
 
-def publish(survey: Survey, out: Run) -> None:
-    out.table(survey.rows)
-    rows = differences.without_repeats(survey.rows, survey.varied)
-    along = "sir_db" if "sir_db" in survey.swept.values() else None
-    keys = differences.keys(rows, survey.varied, along) or ["detector"]
-    out.text("results.md", tables.markdown(rows, keys, survey.problems))
+def publish(merged: MergedRuns, out: Run) -> None:
+    out.table(merged.rows)
+    rows = merged.distinct()
+    along = "sir_db" if "sir_db" in merged.swept.values() else None
+    keys = differences.keys(rows, merged.varied, along) or ["detector"]
+    out.text("results.md", tables.markdown(rows, keys, merged.problems))
     out.text("results.tex", tables.latex(rows, keys))
-    for name, figure in figures.draw(rows, survey.varied, survey.swept):
+    for name, figure in figures.draw(rows, merged.varied, merged.swept):
         out.figure(name, figure)

@@ -19,6 +19,7 @@ from mlg.evaluation.information import gmi, mutual_information
 from mlg.evaluation.monte_carlo import simulate
 from mlg.search.evolution import design_de
 from mlg.series import phase_variance, truncation_index
+from mlg.studies.comparison import compare
 
 __version__ = "0.2.0"
 
@@ -35,6 +36,7 @@ __all__ = [
     "NakagamiChannel",
     "RecordedChannel",
     "ber",
+    "compare",
     "confusion",
     "design_de",
     "differentiable_sep",
@@ -49,7 +51,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _typing.Any:
-    """``mlg.models`` brings in Lightning, so it loads on first use."""
-    if name == "models":
-        return _importlib.import_module("mlg.models")
+    """``models`` brings in Lightning, and ``plots`` Matplotlib, so they load on first use."""
+    if name in ("models", "plots"):
+        return _importlib.import_module(f"mlg.{name}")
     raise AttributeError(f"module 'mlg' has no attribute {name!r}")

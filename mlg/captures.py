@@ -74,7 +74,7 @@ def fit_capture(
         noise_power += 2 * cleaned.quantisation_power
     found = estimate_interference(cleaned.samples, noise_power=noise_power, rotation_deg=None)
     turn = np.exp(1j * math.radians(found.rotation_deg))
-    modelled = NakagamiChannel(0, found.inr_db, found.m)._draw(_MODEL_DRAWS, seed)
+    modelled = NakagamiChannel(0, found.inr_db, found.m).draw_disturbance(_MODEL_DRAWS, seed)
     modelled *= math.sqrt(found.noise_power)
     # Measured from the fitted axes. A phase that is wrong alike in every quadrant shows best
     # with the quadrants overlaid.

@@ -40,6 +40,12 @@ class InterferenceEstimate:
     rotation_deg_error: float
     at_limit: tuple[str, ...] = ()
 
+    def __repr__(self) -> str:
+        names = ("m", "inr_db", "noise_power", "rotation_deg")
+        parts = [f"{n}={getattr(self, n):.4g} ± {getattr(self, f'{n}_error'):.2g}" for n in names]
+        failed = f", at_limit={self.at_limit}" if self.at_limit else ""
+        return f"InterferenceEstimate({', '.join(parts)}{failed})"
+
     def channel(self, snr_db: float) -> NakagamiChannel:
         """The fitted channel. It warns if that is only the nearest one within the limits."""
         if self.at_limit:

@@ -5,10 +5,10 @@ from typing import Any, TypeVar, cast
 
 import torch
 from torch import Tensor
-from torch._C import _functorch  # torch has no public test for its transforms
 from torch.autograd import forward_ad
 
 T = TypeVar("T")
+_functorch = torch._C._functorch  # torch has no public test for its transforms
 
 
 def tracing() -> bool:

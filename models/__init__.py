@@ -1,10 +1,10 @@
 """What is trained: learned detectors and the autoencoder. The names below are public."""
 
-from mlg.models.autoencoder import design_autoencoder
-from mlg.models.classifier import MLPDetector
-from mlg.models.residual import ConditionedDetector, GMMDetector, MetricDetector
-from mlg.models.store import load, save
-from mlg.models.training import train
+from .autoencoder import design_autoencoder
+from .classifier import MLPDetector
+from .residual import ConditionedDetector, GMMDetector, MetricDetector
+from .store import load, save
+from .training import train
 
 __all__ = [
     "ConditionedDetector",

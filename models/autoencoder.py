@@ -15,20 +15,22 @@ from mlg.arrays import Floats, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import MLGDetector
+from mlg.detectors.base import DetectorMaker
 from mlg.limits import InputError
-from mlg.models.classifier import MLPDetector
-from mlg.models.fitting import PathLike, fit
-from mlg.models.learned import seeded
-from mlg.search.problem import MIN_DISTANCE, DetectorMaker, Problem, as_array, normalised
+from mlg.search.problem import MIN_DISTANCE, Problem, as_array, normalised
 from mlg.search.refinement import POLISH_FROM, polish, standard_shapes
 from mlg.search.search import Design, Search, Step
 from mlg.search.surrogate import Surrogate
+
+from .classifier import MLPDetector
+from .learned import seeded
+from .lightning_runner import PathLike, fit
 
 _START_HEAT = 3.0
 _TORCH_COST, _NETWORK_COST = 4, 16  # against the compiled loss
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class AutoencoderDesign(Design):
     """``receiver`` is the jointly trained network, with the points it was trained for."""
 

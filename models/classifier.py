@@ -1,17 +1,14 @@
 """A classifier on the received sample."""
 
-import copy
 from typing import Any, Self
 
-import torch
 from torch import Tensor
-from torch.nn.functional import cross_entropy
 
 from mlg import limits
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
-from mlg.limits import InputError
-from mlg.models.learned import LearnedDetector, network, waves
+
+from .learned import LearnedDetector, network, waves
 
 
 class MLPDetector(LearnedDetector):
@@ -44,20 +41,8 @@ class MLPDetector(LearnedDetector):
         super().prepare(*batch)
         self.scale.copy_(batch[0].abs().square().mean().sqrt())
 
-    def loss(self, *batch: Tensor) -> Tensor:
-        y, symbols = batch
-        return cross_entropy(self.logits(y), symbols)
-
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
-        mine, theirs = self.constellation.points.cpu(), constellation.points.cpu()
-        if mine.shape != theirs.shape or not torch.allclose(mine, theirs.to(mine), atol=1e-6):
-            raise InputError(
-                f"this mlp was trained for another constellation, of {len(mine)} points; "
-                "choose that one, or train again"
-            )
-        other = copy.deepcopy(self)
-        other.constellation = constellation  # it may label the same points otherwise
+        other = super().retarget(constellation, channel)
         # Like every detector it is told the gain, so its regions scale with the points.
-        other.channel = self.channel.replace(snr_db=channel.snr_db)
         other.scale *= channel.gain / self.channel.gain
         return other

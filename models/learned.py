@@ -9,11 +9,14 @@ from typing import Any, ClassVar
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import cross_entropy
 
 from mlg import limits
+from mlg.arguments import arguments_of
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
+from mlg.limits import InputError
 
 FAR = 1e6  # in units of the training data's spread; keeps single precision finite
 
@@ -21,7 +24,7 @@ FAR = 1e6  # in units of the training data's spread; keeps single precision fini
 class LearnedDetector(Detector):
     """A detector with weights. Of its channel it knows the SNR, unless it says otherwise.
 
-    ``options`` are the plain constructor arguments that rebuild it from a file.
+    ``options`` are its constructor's arguments, checked and as plain numbers.
     """
 
     name: ClassVar[str]
@@ -30,11 +33,16 @@ class LearnedDetector(Detector):
     steps: ClassVar[int]
     batch_size: ClassVar[int] = 1024
     learning_rate: ClassVar[float] = 1e-2
+    universal: ClassVar[bool] = False  # whether one training serves every operating point
 
     def __init__(self, constellation: Constellation, channel: Channel, **options: Any) -> None:
         super().__init__(constellation, channel)
         self.options = options
         self.register_buffer("scale", torch.ones(()))
+
+    @classmethod
+    def check_training(cls, channel: Channel, pilots: int | None) -> None:
+        """Raise an ``InputError`` if it cannot be trained so."""
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A training batch: received samples and the symbols that were sent."""
@@ -58,16 +66,67 @@ class LearnedDetector(Detector):
                 layer.reset_parameters()  # type: ignore[operator]
 
     def loss(self, *batch: Tensor) -> Tensor:
-        raise NotImplementedError
+        y, symbols = batch
+        return cross_entropy(self.logits(y), symbols)
 
-    def retarget(self, constellation: Constellation, channel: Channel) -> "LearnedDetector":
-        """The same weights at another operating point, as far as this model can follow."""
-        raise NotImplementedError
+    def _kept(self, name: str, argument: Any) -> Any:
+        own = self.options.get(name)
+        return own if own is not None and np.array_equal(own, argument) else argument
 
     def _inputs(self, z: Tensor, scale: Tensor) -> Tensor:
         """Complex ``[...]`` to real ``[..., 2]``, scaled and at the weights' precision."""
         pairs = torch.stack([z.real, z.imag], -1) / scale[..., None]
         return pairs.clamp(-FAR, FAR).to(self.scale.dtype)
+
+
+class Trainable(LearnedDetector):
+    """A user's detector, with the defaults for training. It may define ``loss(y, symbols)``."""
+
+    steps = 2000
+
+    def __init__(self, detector: Detector) -> None:
+        super().__init__(detector.constellation, detector.channel)
+        self.detector = detector
+
+    def logits(self, y: Any) -> Tensor:
+        return self.detector.logits(y)
+
+    def prepare(self, *batch: Tensor) -> None:
+        """Only its constructor knows how the weights should start."""
+        own = self.detector
+        fresh = dict(
+            type(own)(own.constellation, own.channel, **options_of(own)).named_parameters()
+        )
+        for name, weights in own.named_parameters():
+            if weights.requires_grad and name in fresh:
+                weights.data.copy_(fresh[name])
+        for layer in own.modules():
+            if hasattr(layer, "reset_running_stats"):
+                layer.reset_running_stats()  # type: ignore[operator]
+
+    def loss(self, *batch: Tensor) -> Tensor:
+        y, symbols = batch
+        y = y.to(next(self.detector.parameters()).real.dtype.to_complex())
+        own = getattr(self.detector, "loss", super().loss)
+        # A module of that name, such as nn.CrossEntropyLoss, takes logits.
+        value: Tensor = own(self.logits(y) if isinstance(own, nn.Module) else y, symbols)
+        if value.ndim:
+            raise InputError(f"{type(self.detector).__name__}.loss must return one number")
+        return value
+
+
+def trainable(detector: Detector) -> LearnedDetector:
+    if not isinstance(detector, Detector) or not any(
+        p.requires_grad for p in detector.parameters()
+    ):
+        raise InputError(f"{type(detector).__name__} has nothing to train; give it parameters")
+    return detector if isinstance(detector, LearnedDetector) else Trainable(detector)
+
+
+def options_of(detector: Detector) -> dict[str, Any]:
+    """Its constructor's arguments, after the constellation and the channel."""
+    given = arguments_of(detector).items()
+    return {name: x for name, x in given if not isinstance(x, Constellation | Channel)}
 
 
 def network(inputs: int, width: int, depth: int, outputs: int) -> nn.Sequential:

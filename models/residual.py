@@ -1,6 +1,5 @@
 """Detectors that learn the density of the residual, so they serve any constellation and SNR."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import Any, Self
@@ -11,27 +10,30 @@ from torch import Tensor, nn
 from torch.nn.functional import softplus
 
 from mlg import limits
+from mlg.arrays import Complexes
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
+from mlg.densities.density import Density
+from mlg.densities.tabulated import TabulatedDensity
+from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.limits import InputError
-from mlg.models.learned import LearnedDetector, network
 from mlg.tracing import pieces
+
+from .learned import LearnedDetector, network
 
 _CHUNK = 2**13  # residuals in one pass, so that activations stay in the cache
 
 
-class ResidualDetector(LearnedDetector):
+class ResidualDetector(LearnedDetector, LikelihoodDetector):
     """One learned ln f(y − √S·x), shared by all symbols."""
 
     def log_density(self, residuals: Tensor) -> Tensor:
         raise NotImplementedError
 
-    def logits(self, y: Any) -> Tensor:
-        residuals = self.residuals(y)
-        parts = pieces(residuals.reshape(-1), _CHUNK)
-        scores = torch.cat([self.log_density(part) for part in parts])
-        return scores.reshape(residuals.shape).to(residuals.real.dtype)
+    def residual_density(self) -> Density:
+        name = f"the density that {type(self).__name__} learned"
+        return TabulatedDensity(self._in_pieces, name, name, self._typical, sampled=False)
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A training batch: residuals, and standard complex normal numbers for the loss to use."""
@@ -48,11 +50,18 @@ class ResidualDetector(LearnedDetector):
         super().prepare(*batch)
         self.scale.copy_(batch[0].abs().square().mean().sqrt())
 
-    def retarget(self, constellation: Constellation, channel: Channel) -> Self:
-        other = copy.deepcopy(self)
-        other.constellation = constellation
-        other.channel = self.channel.replace(snr_db=channel.snr_db)
-        return other
+    def _in_pieces(self, residuals: Tensor) -> Tensor:
+        parts = pieces(residuals.reshape(-1).to(self.scale.device), _CHUNK)
+        return torch.cat([self.log_density(part) for part in parts]).reshape(residuals.shape)
+
+    def _spread(self) -> Tensor:
+        """The RMS of the residuals that it expects."""
+        return self.scale
+
+    def _typical(self, count: int) -> Complexes:
+        """Residuals at every scale from the noise's to its own."""
+        scales = np.random.default_rng(0).permutation(np.geomspace(1, float(self._spread()), count))
+        return np.asarray(scales * _normal(count, np.random.default_rng(1)).numpy())
 
 
 def _normal(count: int, rng: np.random.Generator) -> Tensor:
@@ -132,6 +141,9 @@ class MetricDetector(ResidualDetector):
         """The residual's spread, and the network's further inputs."""
         return self.scale, self.scale.new_empty(0)
 
+    def _spread(self) -> Tensor:
+        return self._context()[0]
+
     def _score(self, residuals: Tensor, scale: Tensor, conditions: Tensor) -> Tensor:
         x = self._inputs(residuals, scale)
         # Inputs at the interference's scale and at the noise's: the density has detail at both.
@@ -150,7 +162,7 @@ class ConditionedDetector(MetricDetector):
 
     name, steps, batch_size = "conditioned", 4000, 2048
     _conditions = 2
-    synthetic = True  # it learns the model, not a recording
+    assumed_model, universal = "nakagami", True
 
     def __init__(
         self,
@@ -166,6 +178,17 @@ class ConditionedDetector(MetricDetector):
         self.options["m"] = _range("m", m, limits.M_RANGE)
         self._context()
 
+    @classmethod
+    def check_training(cls, channel: Channel, pilots: int | None) -> None:
+        if pilots is not None:
+            raise InputError(
+                "a conditioned detector trains over ranges, not on pilots; drop pilots"
+            )
+        if not isinstance(channel, NakagamiChannel):
+            raise InputError(
+                "a conditioned detector trains on the Nakagami channel; choose another model"
+            )
+
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """Residuals from 16 operating points, one from each sixteenth of either range."""
         places = [(rng.permutation(16) + rng.random(16)) / 16 for _ in range(2)]
@@ -173,7 +196,9 @@ class ConditionedDetector(MetricDetector):
         m = np.exp(np.interp(places[1], [0, 1], np.log(self.options["m"])))
         size = -(-count // 16)
         channels = [channel.replace(inr_db=a, m=b) for a, b in zip(inr_db, m, strict=True)]
-        drawn = np.concatenate([each._draw(size, int(rng.integers(2**63))) for each in channels])
+        drawn = np.concatenate(
+            [each.draw_disturbance(size, int(rng.integers(2**63))) for each in channels]
+        )
         batch = torch.from_numpy(drawn).to(torch.complex64), _normal(len(drawn), rng)
         context = self._encode(inr_db.repeat(size), m.repeat(size))
         return tuple(part.to(self.scale.device) for part in (*batch, *context))
@@ -188,7 +213,7 @@ class ConditionedDetector(MetricDetector):
         if not isinstance(self.channel, NakagamiChannel):
             raise InputError("a conditioned detector needs a Nakagami channel's INR and m")
         for key in ("inr_db", "m"):
-            (low, high), value = self.options[key], self.channel.settings[key]
+            (low, high), value = self.options[key], getattr(self.channel, key)
             if not low <= value <= high:
                 raise InputError(
                     f"this conditioned detector covers {key} from {low:g} to {high:g}, not "

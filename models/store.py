@@ -3,42 +3,66 @@
 import os
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import torch
 
-from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
+from mlg.arguments import arguments_of, short_name
+from mlg.arrays import Complexes
 from mlg.channels.base import Channel
+from mlg.channels.settings import BeliefWarning, described
 from mlg.constellations.constellation import Constellation
+from mlg.detectors.base import Detector
 from mlg.files.storage import atomic
 from mlg.limits import InputError
-from mlg.models.classifier import MLPDetector
-from mlg.models.learned import LearnedDetector, seeded
-from mlg.models.residual import ConditionedDetector, GMMDetector, MetricDetector
+
+from .learned import options_of, seeded
 
 FORMAT_VERSION = 1
-MODELS: dict[str, type[LearnedDetector]] = {
-    kind.name: kind for kind in (MLPDetector, MetricDetector, ConditionedDetector, GMMDetector)
-}
-_CHANNELS: dict[str, type[Channel]] = {
-    kind.__name__: kind for kind in (NakagamiChannel, ConstantAmplitudeChannel, AWGNChannel)
-}
+_DAMAGE = (AttributeError, KeyError, RuntimeError, TypeError, ValueError)
 
 
-def save(detector: LearnedDetector, path: str | os.PathLike[str]) -> None:
-    """Write a learned detector, with its constellation and channel, to one file."""
-    if type(detector) not in MODELS.values() or type(detector.channel) not in _CHANNELS.values():
+class StoredChannel(Channel):
+    """The settings of a channel whose class is not mlg's to build. It cannot draw."""
+
+    def __init__(self, snr_db: float, kind: str, power: float, stored: dict[str, Any]) -> None:
+        super().__init__(snr_db)
+        self._power = power
+        vars(self).update({k: v for k, v in stored.items() if not hasattr(self, k)})
+
+    @property
+    def interference_power(self) -> float:
+        return self._power
+
+    def interference(self, rng: np.random.Generator, count: int) -> Complexes:
+        kind = self.settings["kind"]
+        raise InputError(f"a file holds only the settings of a {kind}; pass channel= to load")
+
+
+def save(detector: Detector, path: str | os.PathLike[str]) -> None:
+    """Write a detector to one file, with its constellation, channel and options."""
+    if not isinstance(detector, Detector) or not list(detector.parameters()):
         raise InputError(
-            f"only these models, on mlg's own channels, are saved: {', '.join(MODELS)}"
+            f"{type(detector).__name__} has no weights to save; build it again instead"
         )
+    options, channel = options_of(detector), detector.channel
+    for name in (name for name, value in options.items() if not is_plain(value)):
+        raise InputError(
+            f"the argument {name} cannot be saved; make it numbers, text, tensors or lists of them"
+        )
+    settings = {k: v if is_plain(v) else described(v) for k, v in channel.settings.items()}
     record = {
         "mlg": "detector",
         "format_version": FORMAT_VERSION,
-        "model": detector.name,
-        "options": detector.options,
-        "channel": [type(detector.channel).__name__, detector.channel.settings],
+        "model": model_name(type(detector)),
+        "options": options,
+        "channel": [type(channel).__name__, settings],
         "weights": {key: value.detach().cpu() for key, value in detector.state_dict().items()},
     }
+    if not _is_ours(type(channel)) or settings.keys() != arguments_of(channel).keys():
+        record["foreign_channel"] = [channel.snr_db, channel.interference_power]
     with atomic(path) as draft, draft.open("wb") as file:
         torch.save(record, file)
 
@@ -47,28 +71,81 @@ def load(
     path: str | os.PathLike[str],
     constellation: Constellation | None = None,
     channel: Channel | None = None,
-) -> LearnedDetector:
-    """Restore a trained detector from its file alone.
+    *,
+    kind: type[Detector] | None = None,
+) -> Detector:
+    """Restore a trained detector. A file never names code to run, so give ``kind`` for your own.
 
-    With ``constellation`` or ``channel``, it is set up for those. An mlp refuses other points.
+    With ``constellation`` or ``channel``, it is set up for those; see ``Detector.retarget``.
     """
     record = read_weights(path, "detector", FORMAT_VERSION)
+    name = record.get("model")
+    kind = kind or {model_name(each): each for each in _ours(Detector)}.get(str(name))
+    if kind is None or model_name(kind) != name:
+        raise InputError(f"{path} holds the model {name!r:.60}; give that class as kind=")
     try:
-        weights, (kind, settings) = record["weights"], record["channel"]
+        weights = record["weights"]
         points = Constellation(
             weights["constellation.coordinates"], weights["constellation.labels"]
         )
-        with seeded(0):
-            made = MODELS[record["model"]](points, _CHANNELS[kind](**settings), **record["options"])
-        made.load_state_dict(weights)
-        if not all(value.isfinite().all() for value in weights.values()):
+        with seeded(0), warnings.catch_warnings(action="ignore", category=BeliefWarning):
+            made = kind(points, _belief(record, channel), **record["options"])
+            for key, own in made.named_parameters():
+                own.data = own.data.to(weights[key].dtype)
+            made.load_state_dict(weights)
+        if any(value.isnan().any() for value in weights.values()):
             raise ValueError
-    except (AttributeError, KeyError, RuntimeError, TypeError, ValueError):
-        raise InputError(f"{path} is damaged; copy it again, or train again") from None
+        if not all(value.isfinite().all() for value in made.parameters()):
+            raise ValueError
+    except _DAMAGE as error:
+        if _is_ours(kind):
+            raise InputError(f"{path} is damaged; copy it again, or train again") from None
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(
+            f"{path} does not fit {name} as it is now ({cause}); train again"
+        ) from None
     try:
         return made.eval().retarget(constellation or points, channel or made.channel)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def stored_model(path: str | os.PathLike[str]) -> str:
+    """The ``model_name`` in a file."""
+    return str(read_weights(path, "detector", FORMAT_VERSION).get("model"))
+
+
+def model_name(kind: type[Detector]) -> str:
+    """mlg's models go by their short names, and users' by those of their classes."""
+    return short_name(kind) if _is_ours(kind) else kind.__name__
+
+
+def is_plain(value: Any) -> bool:
+    """Whether a weights-only load gives it back."""
+    if type(value) in (list, tuple, dict):
+        return all(map(is_plain, value.items() if isinstance(value, dict) else value))
+    return type(value) in (type(None), bool, int, float, complex, str, torch.Tensor)
+
+
+def _belief(record: dict[str, Any], offered: Channel | None) -> Channel:
+    name, settings = record["channel"]
+    if "foreign_channel" not in record:
+        return {each.__name__: each for each in _ours(Channel)}[name](**settings)  # type: ignore[no-any-return]
+    if offered is not None and type(offered).__name__ == name:
+        kept = {k: v for k, v in settings.items() if is_plain(offered.settings.get(k))}
+        return offered.replace(**kept)
+    snr_db, power = record["foreign_channel"]
+    return StoredChannel(snr_db, name, power, settings)
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("mlg.")
+
+
+def _ours(base: Any) -> Iterator[Any]:
+    for kind in filter(_is_ours, base.__subclasses__()):
+        yield kind
+        yield from _ours(kind)
 
 
 def read_weights(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:

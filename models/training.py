@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -13,14 +14,16 @@ from torch import Tensor
 
 from mlg import limits
 from mlg.arrays import to_numpy
-from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
+from mlg.channels.settings import BeliefWarning, described
+from mlg.detectors.base import Detector, evaluating
 from mlg.limits import InputError
-from mlg.models.fitting import PathLike, fit
-from mlg.models.learned import LearnedDetector, seeded
-from mlg.models.residual import ConditionedDetector
 
-D = TypeVar("D", bound=LearnedDetector)
+from .learned import LearnedDetector, options_of, seeded, trainable
+from .lightning_runner import PathLike, fit
+from .store import is_plain, model_name
+
+D = TypeVar("D", bound=Detector)
 PILOT_RANGE = (10, 10_000_000)
 _EPOCHS = 40
 _PATIENCE = 10  # epochs
@@ -54,6 +57,9 @@ def train(
 ) -> D:
     """Train ``detector`` from scratch, in place, with one-cycle Adam, and return it.
 
+    Any detector with parameters trains. The loss is the cross-entropy of its ``logits``, unless it
+    defines ``loss(y, symbols)``. Its weights start as its constructor sets them under ``seed``.
+
     Args:
         channel: where samples come from; by default the detector's own.
         pilots: all the samples it may see. A fifth of them decide when to stop and which weights
@@ -63,29 +69,21 @@ def train(
         trainer: arguments for Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
         callback: called after each epoch.
     """
-    if not isinstance(detector, LearnedDetector):
-        raise InputError(f"{type(detector).__name__} has nothing to train; take one of mlg.models")
-    steps = limits.integer("steps", detector.steps if steps is None else steps, 1)
-    size = detector.batch_size if batch_size is None else batch_size
+    model, source = trainable(detector), (channel or detector.channel).training_source()
+    steps = limits.integer("steps", model.steps if steps is None else steps, 1)
+    size = model.batch_size if batch_size is None else batch_size
     size = limits.integer("batch_size", size, 1, 2**20)
-    rate = detector.learning_rate if learning_rate is None else learning_rate
+    rate = model.learning_rate if learning_rate is None else learning_rate
     rate = limits.real("learning_rate", rate, 1e-9, 10)
     if pilots is not None:
         pilots = limits.integer("pilots", pilots, *PILOT_RANGE)
-        if isinstance(detector, ConditionedDetector):
-            raise InputError(
-                "a conditioned detector trains over ranges, not on pilots; drop pilots"
-            )
         # Few pilots are learned by heart early, so the whole cycle is made shorter.
         steps = min(steps, round(10 * math.sqrt(pilots)) + 100)
-    source = channel or detector.channel
-    if isinstance(detector, ConditionedDetector) and not isinstance(source, NakagamiChannel):
-        raise InputError(
-            "a conditioned detector trains on the Nakagami channel; choose another model"
-        )
-    module = _Training(detector, source, pilots, limits.seed(seed), steps, size, rate, callback)
+    model.check_training(source, pilots)
+    module = _Training(model, source, pilots, limits.seed(seed), steps, size, rate, callback)
+    options = {k: v if is_plain(v) else described(v) for k, v in options_of(detector).items()}
     identity = {
-        "model": [detector.name, detector.options],
+        "model": [model_name(type(detector)), options],
         "channel": repr(source),
         "constellation": to_numpy(detector.constellation.coordinates).tolist(),
         "pilots": pilots,
@@ -94,9 +92,11 @@ def train(
         "batch_size": size,
         "learning_rate": rate,
     }
-    fit(module, identity, module.epoch_steps, checkpoint, resume, trainer)
+    with seeded(seed):
+        fit(module, identity, module.epoch_steps, checkpoint, resume, trainer)
     if pilots is not None:
-        detector.load_state_dict(module.best["weights"])
+        with warnings.catch_warnings(action="ignore", category=BeliefWarning):
+            model.load_state_dict(module.best["weights"])
     return detector.eval()
 
 
@@ -131,11 +131,14 @@ class _Training(LightningModule):
         self.best: dict[str, Any] = {"loss": math.inf, "epoch": 0, "weights": None}
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.detector.parameters(), betas=(0.9, 0.99), fused=True)
+        weights = list(self.detector.parameters())
+        fused = not any(each.is_complex() for each in weights)
+        return torch.optim.Adam(weights, betas=(0.9, 0.99), fused=fused)
 
     def on_train_epoch_start(self) -> None:
         # A stream for each epoch, so that a resumed run repeats an unbroken one.
         self.rng = np.random.default_rng([self.seed, 1 + self.current_epoch])
+        torch.default_generator.manual_seed(hash((self.seed, self.current_epoch)))  # for dropout
         self.losses: list[Tensor] = []
 
     def training_step(self, _: int) -> Tensor:
@@ -151,7 +154,7 @@ class _Training(LightningModule):
         return loss
 
     def end_epoch(self) -> None:
-        with torch.no_grad():
+        with torch.no_grad(), evaluating(self.detector):
             blocks = zip(*(part.split(2**14) for part in self.validation), strict=True)
             sums = [len(b[0]) * self.detector.loss(*(x.to(self.device) for x in b)) for b in blocks]
         loss = float(sum(sums)) / len(self.validation[0])

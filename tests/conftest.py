@@ -1,4 +1,5 @@
 import csv
+import importlib
 import os
 import sys
 from pathlib import Path
@@ -9,7 +10,8 @@ import torch
 from hypothesis import settings
 
 import mlg
-from mlg.experiments import cli
+
+cli = importlib.import_module("mlg.experiments.cli")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")

@@ -1,2 +1,3 @@
+_target_: mlg.AWGNChannel
 name: awgn
 inr_db: null

@@ -1,1 +1,2 @@
+_target_: mlg.ConstantAmplitudeChannel
 name: constant_amplitude

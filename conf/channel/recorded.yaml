@@ -1,3 +1,4 @@
+_target_: mlg.RecordedChannel.load
 name: recorded
 path: ???  # SigMF, raw IQ, WAV, .npy or .mat
 pick: null  # which recording, variable or channel, if there are several

@@ -1,5 +1,6 @@
 # @package _global_
 defaults:
+  - /open@channel
   - _self_
   - /channel: nakagami
   - /preset: full

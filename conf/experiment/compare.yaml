@@ -1,5 +1,7 @@
 # @package _global_
 defaults:
+  - /open@channel
+  - /open@belief
   - _self_
   - /constellation: qam
   - /channel: nakagami
@@ -9,11 +11,13 @@ defaults:
 experiment: compare
 constellation:
   order: 64
+constellations: null  # several shapes and files, in place of constellation
 channel:
   snr_db: 30
   inr_db: 20
+belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
 detector: null
 detectors: [mlg, cai, euclidean, ml]  # names, or trained .pt files
 sweep:
-  axis: null  # sir_db, inr_db, snr_db or m; null is sir_db, or snr_db without interference
-  values: null  # null is a range that suits the axis
+  axis: null  # sir_db, a key of the channel, or belief.KEY; null is sir_db, or else snr_db
+  values: null  # a list, one number or start:step:stop; null is a range that suits the axis

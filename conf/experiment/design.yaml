@@ -1,5 +1,7 @@
 # @package _global_
 defaults:
+  - /open@channel
+  - /open@over
   - _self_
   - /constellation: null  # choose one to start from it
   - /channel: nakagami

@@ -1,5 +1,7 @@
 # @package _global_
 defaults:
+  - /open@channel
+  - /open@model
   - _self_
   - /constellation: qam
   - /channel: nakagami

@@ -1,3 +1,4 @@
+_target_: mlg.models.ConditionedDetector
 name: conditioned
 width: 64
 depth: 3

@@ -1,2 +1,3 @@
+_target_: mlg.models.GMMDetector
 name: gmm
 components: 16

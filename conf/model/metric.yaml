@@ -1,3 +1,4 @@
+_target_: mlg.models.MetricDetector
 name: metric
 width: 48
 depth: 3

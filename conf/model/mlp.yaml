@@ -1,3 +1,4 @@
+_target_: mlg.models.MLPDetector
 name: mlp
 width: 128
 depth: 3

@@ -1,29 +1,29 @@
 """From config to the library's objects."""
 
-import inspect
-import math
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import mlg
 from mlg import limits
-from mlg.experiments.building.config import ChannelConfig, ConstellationConfig, given
-from mlg.experiments.building.link import Link
-from mlg.experiments.running import paths
-from mlg.files.recordings import Recording
+from mlg.detectors.base import DetectorMaker
 from mlg.limits import InputError
+from mlg.studies.rows import SHAPES
 
-SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
-CHANNELS: dict[str, type[mlg.Channel]] = {
-    "nakagami": mlg.NakagamiChannel,
-    "constant_amplitude": mlg.ConstantAmplitudeChannel,
-    "awgn": mlg.AWGNChannel,
-    "recorded": mlg.RecordedChannel,
-}
-_MOST_RECORDED = 2**22  # samples; a longer capture is thinned
+from ..running import paths
+from ..running.run import Run
+from . import catalogue
+from .config import ConstellationConfig, DetectorsConfig
+
+
+@dataclass(frozen=True)
+class DetectorSpec:
+    """A detector yet to be built: its name in tables, its label in figures, and its maker."""
+
+    name: str
+    label: str
+    build: DetectorMaker
 
 
 def constellation(config: ConstellationConfig) -> mlg.Constellation:
@@ -36,44 +36,83 @@ def constellation(config: ConstellationConfig) -> mlg.Constellation:
     return made
 
 
-def constellation_name(config: ConstellationConfig) -> str:
-    return Path(config.path or "").stem if config.name == "file" else str(config.name)
+def constellations(entries: list[str], order: int | None) -> dict[str, mlg.Constellation]:
+    """Shapes of the given order, and files of any, each under the shortest name that is its own."""
+    if not entries or len(set(entries)) < len(entries):
+        raise InputError("list each constellation once, as in 'constellations=[qam,mine.csv]'")
+    found = []
+    for entry in entries:
+        if entry not in SHAPES and not Path(paths.located(entry)).expanduser().exists():
+            raise InputError(
+                f"constellations: {entry!r} is no file, nor one of {', '.join(SHAPES)}"
+            )
+        config = (entry, order) if entry in SHAPES else ("file", None, entry)
+        found.append(constellation(ConstellationConfig(*config)))
+    # Every design is called constellation.csv, so there the folder tells.
+    stems = [(p.stem == "constellation" and p.parent.name) or p.stem for p in map(Path, entries)]
+    names = [s if stems.count(s) == 1 else e for s, e in zip(stems, entries, strict=True)]
+    return dict(zip(names, found, strict=True))
 
 
-def channel(config: ChannelConfig, **changes: float) -> mlg.Channel:
-    """A channel with a density."""
-    settings = given(config)
-    settings.update(changes)
-    name = limits.choice("channel", settings.pop("name"), CHANNELS)
-    if name == "recorded":
-        raise InputError("this experiment needs a density; use the model from experiment=fit")
-    check_arguments(f"channel={name}", CHANNELS[name], **settings)
-    return CHANNELS[name](**settings)
-
-
-def link(config: ChannelConfig) -> Link:
-    if config.name != "recorded":
-        truth = channel(config)
-        return Link(truth, truth)
-    if config.m is not None or config.phase is not None:
-        raise InputError("channel=recorded has no m or phase; they are fitted to the capture")
-    recording = Recording(paths.located(config.path or ""), config.pick, config.format)
-    samples = recording.thinned(_MOST_RECORDED)
-    cut = round(len(samples) * limits.real("train_fraction", config.train_fraction, 0.05, 0.95))
-    # A guard between the stretches, so that correlation does not carry one into the other.
-    stretches = samples[cut + len(samples) // 100 :], samples[:cut]
-    if min(map(np.count_nonzero, stretches)) < 100:
-        raise InputError(
-            f"{config.path}: training and test each need 100 samples that are not zero"
-        )
-    levels: Any = config.snr_db, config.inr_db
-    truth, source = (mlg.RecordedChannel(each, *levels) for each in stretches)
-    test, training = (np.mean(abs(each.astype(np.complex128)) ** 2) for each in stretches)
-    return Link(truth, source, source_db=10 * math.log10(training / test)).at()
-
-
-def check_arguments(what: str, maker: Callable[..., Any], /, *args: Any, **options: Any) -> None:
+def channel(settings: dict[str, Any]) -> mlg.Channel:
+    settings = dict(settings)
+    if isinstance(settings.get("path"), str):
+        settings["path"] = paths.located(settings["path"])
     try:
-        inspect.signature(maker).bind(*args, **options)
-    except TypeError as error:
-        raise InputError(f"{what}: {error}; check its keys") from None
+        made = catalogue.bound("channel", settings)()
+    except ValueError as error:
+        keyed = isinstance(settings.get(str(error).partition(" ")[0]), str)  # text for a number
+        raise InputError(f"channel.{error}" if keyed else str(error)) from None
+    if not isinstance(made, mlg.Channel):
+        raise InputError(f"channel {settings['name']}: _target_ must be a subclass of mlg.Channel")
+    return made
+
+
+def detectors(config: DetectorsConfig, out: Run) -> list[DetectorSpec]:
+    if config.detector and out.overrode("detectors"):
+        raise InputError("detector replaces the list in detectors; give only one of the two")
+    names = [str(name) for name in config.detectors]
+    if not names or len(set(names)) < len(names):
+        raise InputError("list each detector once, as in 'detectors=[mlg,ml]'")
+    found = [described(config.detector)] if config.detector else list(map(named, names))
+    labels = [each.label for each in found]
+    return [
+        each if labels.count(each.label) == 1 else replace(each, label=each.name) for each in found
+    ]
+
+
+def named(name: str, group: str = "detector") -> DetectorSpec:
+    """A YAML file of the group, or a trained ``.pt`` file."""
+    return (
+        _trained(name)
+        if name.endswith(".pt")
+        else described(catalogue.contents(group, name), group)
+    )
+
+
+def described(settings: dict[str, Any], group: str = "detector") -> DetectorSpec:
+    """From the contents of a YAML file, with its name added."""
+    build, name = catalogue.bound(group, settings, leading=2), settings["name"]
+    if not (isinstance(build.func, type) and issubclass(build.func, mlg.Detector)):
+        raise InputError(f"{group} {name}: _target_ must be a subclass of mlg.Detector")
+    return DetectorSpec(name, str(settings.get("label", name)), build)
+
+
+def _trained(file: str) -> DetectorSpec:
+    """The class is one that a YAML file under ``model`` names: the file only picks among them."""
+    from ...models import store  # Lightning loads only if it is needed
+
+    path = paths.located(file)
+    stored = store.stored_model(path)
+    for name in catalogue.known("model"):
+        settings = catalogue.contents("model", name)
+        if stored in (name, str(settings.get("_target_")).rpartition(".")[2]):
+            kind: Any = catalogue.target("model", settings)
+            if store.model_name(kind) == stored:
+                store.load(path, kind=kind)  # a damaged file is refused now
+                return DetectorSpec(
+                    file, settings.get("label", name), partial(store.load, path, kind=kind)
+                )
+    raise InputError(
+        f"{file} holds the model {stored!r:.60}; add --config-dir with the YAML file that names it"
+    )

@@ -1,11 +1,15 @@
-"""The types of the config. Its values, and so every default, are in the YAML files."""
+"""The types of the config. Its values, and so every default, are in the YAML files.
 
-from dataclasses import asdict, dataclass
+Keys that a release added have a default here too, so that users' older experiment files still run.
+"""
+
+from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar, cast
 
 from omegaconf import DictConfig, OmegaConf
 
 T = TypeVar("T")
+_OPEN = ("channel", "belief")  # their values go to a user's constructor as they were typed
 
 
 @dataclass
@@ -16,16 +20,9 @@ class ConstellationConfig:
 
 
 @dataclass
-class ChannelConfig:
-    name: str
-    snr_db: float | None
-    inr_db: float | None
-    m: float | None = None
-    phase: str | None = None
-    path: str | None = None
-    pick: str | None = None
-    format: str | None = None
-    train_fraction: float | None = None
+class SweepConfig:
+    axis: str | None
+    values: Any  # a list, one number, or start:step:stop
 
 
 @dataclass
@@ -39,7 +36,14 @@ class LinkConfig(BaseConfig):
     """For the experiments that send one constellation through one kind of channel."""
 
     constellation: ConstellationConfig
-    channel: ChannelConfig
+    channel: dict[str, Any]  # its keys are those of the channel's constructor
+
+
+@dataclass(kw_only=True)
+class DetectorsConfig(LinkConfig):
+    detector: dict[str, Any] | None
+    detectors: list[str]
+    belief: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass
@@ -56,9 +60,8 @@ class PresetConfig:
 def typed(schema: type[T], raw: DictConfig) -> T:
     """Check names and types against a dataclass, and return an instance of it."""
     values = OmegaConf.to_container(raw, resolve=True, throw_on_missing=True)
-    return cast(
-        T, OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(schema), _whole(values)))
-    )
+    merged = OmegaConf.merge(OmegaConf.structured(schema), _whole(values))
+    return cast(T, OmegaConf.to_object(merged))
 
 
 def given(config: Any) -> dict[str, Any]:
@@ -69,7 +72,7 @@ def given(config: Any) -> dict[str, Any]:
 def _whole(value: Any) -> Any:
     """Let 1e6 stand for an integer."""
     if isinstance(value, dict):
-        return {key: _whole(item) for key, item in value.items()}
+        return {key: item if key in _OPEN else _whole(item) for key, item in value.items()}
     return (
         int(value)
         if isinstance(value, float) and value.is_integer() and abs(value) < 1e18

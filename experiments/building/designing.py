@@ -1,5 +1,6 @@
 """What ``design`` and ``design_compare`` share: the problem from the config, and its methods."""
 
+import inspect
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,22 +8,17 @@ from typing import Any
 
 import mlg
 from mlg import limits
-from mlg.experiments.building import components, entrants, points, scoring
-from mlg.experiments.building.config import LinkConfig, given
-from mlg.experiments.running import paths
 from mlg.limits import InputError
-from mlg.plots.rows import Row
 from mlg.search.problem import Problem
 from mlg.search.search import REPORTED_TOLERANCE, Design
+from mlg.studies.rows import Row, point_columns, title
+from mlg.studies.scoring import Method, score
+
+from ..running import paths
+from . import components
+from .config import LinkConfig, given
 
 LABELS = {"de": "DE", "autoencoder": "Autoencoder"}
-
-
-@dataclass
-class OverConfig:
-    snr_db: list[float] | None
-    inr_db: list[float] | None
-    m: list[float] | None
 
 
 @dataclass
@@ -42,25 +38,26 @@ class MethodConfig:
 @dataclass
 class ProblemConfig(LinkConfig):
     detector: dict[str, Any]
-    over: OverConfig
+    over: dict[str, list[Any] | None]
     min_distance: float
 
 
 class Designer:
     def __init__(self, config: ProblemConfig) -> None:
         self.config = config
-        self.entrant = entrants.described(config.detector)
+        self.detector = components.described(config.detector)
         shape = config.constellation
         self.start = components.constellation(shape) if shape.name else None
-        varied = given(config.over)
+        self.channel = components.channel(config.channel)
+        varied = {key: values for key, values in config.over.items() if values is not None}
         channels = [
-            components.channel(config.channel, **dict(zip(varied, values, strict=True)))
+            self.channel.replace(**dict(zip(varied, values, strict=True)))
             for values in itertools.product(*varied.values())
         ]
         if not channels:
             raise InputError("a list under `over` is empty; give it values, or null")
         order: Any = self.start.order if self.start else shape.order
-        self.problem = Problem(order, channels, self.entrant.build, config.min_distance)
+        self.problem = Problem(order, channels, self.detector.build, config.min_distance)
 
     def method(self, config: MethodConfig) -> Callable[..., Design]:
         """The method with the problem and its own settings bound."""
@@ -72,25 +69,26 @@ class Designer:
             options["resume"] = paths.located(config.resume)
         options |= {"start": self.start, "min_distance": problem.min_distance}
         shared = (problem.order, problem.channels, problem.detector)
-        components.check_arguments(f"method={name}", function, *shared, **options)
+        for key in options.keys() - inspect.signature(function).parameters:
+            raise InputError(f"method={name} has no key {key}; drop method.{key}")
         return lambda **more: function(*shared, **options, **more)
 
     def rows(self, name: str, found: mlg.Constellation, **more: Any) -> list[Row]:
         """A constellation's error rates at each point designed for."""
-        method = scoring.MethodConfig("quadrature", REPORTED_TOLERANCE)
+        method = Method("quadrature", REPORTED_TOLERANCE)
         return [
-            points.columns(name, found.order, channel) | row | more
+            point_columns(name, found.order, channel) | row | more
             for channel in self.problem.channels
-            for row in scoring.score(
-                {self.entrant.name: self.entrant.build(found, channel)}, channel, method
+            for row in score(
+                {self.detector.name: self.detector.build(found, channel)}, channel, method
             )
         ]
 
     def title(self, channel: mlg.Channel | None = None, axis: str | None = None) -> str:
         channels, order = self.problem.channels, self.problem.order
         if channel is None and len(channels) > 1:
-            return f"M = {order}, {self.entrant.label}, mean of {len(channels)} points"
-        return points.title(points.columns(self.entrant.label, order, channel or channels[0]), axis)
+            return f"M = {order}, {self.detector.label}, mean of {len(channels)} points"
+        return title(point_columns(self.detector.label, order, channel or channels[0]), axis)
 
 
 def outcome(design: Design) -> dict[str, Any]:

@@ -2,9 +2,9 @@
 
 import re
 
-from mlg.experiments.reporting import differences
-from mlg.experiments.running import terminal
-from mlg.plots.rows import Row
+from mlg.studies.rows import Row, text
+
+from ..running import terminal
 
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -21,9 +21,9 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 def markdown(rows: list[Row], keys: list[str], problems: list[str]) -> str:
     lines = [[_markdown(cell) for cell in line] for line in _cells(rows, keys)]
     lines.insert(1, ["---"] * len(lines[0]))
-    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
     listed = "".join(f"\n- {_markdown(problem)}" for problem in problems)
-    return text + (f"\nNot included:\n{listed}\n" if problems else "")
+    return table + (f"\nNot included:\n{listed}\n" if problems else "")
 
 
 def latex(rows: list[Row], keys: list[str]) -> str:
@@ -33,7 +33,7 @@ def latex(rows: list[Row], keys: list[str]) -> str:
 
 
 def _cells(rows: list[Row], keys: list[str]) -> list[list[str]]:
-    body = [[differences.cell(row.get(key)) for key in keys] + _rates(row) for row in rows]
+    body = [[text(row.get(key)) for key in keys] + _rates(row) for row in rows]
     return [[*keys, "SEP", "low", "high"], *body]
 
 
@@ -42,9 +42,9 @@ def _rates(row: Row) -> list[str]:
     return [sep, f"{row['sep_low']:.5g}" if row["sep_low"] else "", f"{row['sep_high']:.5g}"]
 
 
-def _markdown(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(text.split()))
+def _markdown(cell: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(cell.split()))
 
 
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(mark, mark) for mark in " ".join(text.split()))
+def _latex(cell: str) -> str:
+    return "".join(_LATEX.get(mark, mark) for mark in " ".join(cell.split()))

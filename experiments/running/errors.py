@@ -12,8 +12,9 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
-from mlg.experiments.running import paths
 from mlg.limits import InputError
+
+from . import paths
 
 BAD_INPUT = (InputError, HydraException, OmegaConfBaseException, YAMLError, OSError)
 _DEBUGGING = os.environ.get("HYDRA_FULL_ERROR") == "1"

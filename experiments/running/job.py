@@ -20,16 +20,18 @@ from omegaconf import DictConfig, open_dict
 
 import mlg
 from mlg import limits
-from mlg.experiments.building import entrants
-from mlg.experiments.building.config import BaseConfig, typed
-from mlg.experiments.running import errors, paths, records
-from mlg.experiments.running.run import Run
 from mlg.files.recordings import companions
+
+from ..building import catalogue
+from ..building.config import BaseConfig, typed
+from . import errors, paths, records
+from .run import Run
 
 EXPERIMENTS = (
     *("compare", "regions", "design", "design_compare", "train", "benchmark"),
     *("paper", "report", "fit", "detect"),
 )
+_GROUPS = ("channel", "detector", "model")  # whose options are classes
 _HASHED_BYTES = 2**26  # a larger input is known by its size and date
 
 
@@ -67,16 +69,18 @@ def nested(folder: Path, *overrides: str) -> list[dict[str, Any]]:
 def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool) -> None:
     try:
         name = limits.choice("experiment", raw.experiment, EXPERIMENTS)
-        module = importlib.import_module(f"mlg.experiments.{name}")
+        module = importlib.import_module(f"..{name}", __package__)
         config = typed(module.Config, raw)
         limits.seed(config.seed)
-        if getattr(config, "detector", None):
-            config.detector.setdefault("name", context.runtime.choices.get("detector", "custom"))
-        run = Run(folder, config, list(context.overrides.task), _fingerprint(config))
+        overrides = list(context.overrides.task)
+        for group in _GROUPS:
+            if settings := getattr(config, group, None):
+                _complete(group, settings, context.runtime.choices.get(group), overrides)
+        run = Run(folder, config, overrides, _fingerprint(config))
         if reuse and run.reuse():
             print(f"Already finished: {folder}", file=sys.stderr)
             return
-        with contextlib.closing(run.board):
+        with contextlib.closing(run.tensorboard):
             module.run(config, run)
         run.finish()
     finally:
@@ -84,17 +88,33 @@ def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool) -> None:
             folder.rmdir()  # succeeds only if the run was refused and left it empty
 
 
+def _complete(group: str, settings: dict[str, Any], choice: str | None, words: list[str]) -> None:
+    """Name the chosen option, and drop an experiment's default levels where it takes none."""
+    typed_keys = {word.lstrip("+").partition("=")[0] for word in words}
+    settings.setdefault("name", choice or "custom")
+    if f"{group}.name" in typed_keys and settings["name"] in catalogue.known(group):
+        settings.pop("_target_", None)
+    for key in settings.keys() & {"snr_db", "inr_db"}:
+        if choice and not catalogue.takes(group, settings, key):
+            own = f"{group}.{key}" in typed_keys or key in catalogue.contents(group, choice)
+            settings[key] = settings[key] if own else None
+
+
 def _fingerprint(config: BaseConfig) -> str:
     """A digest of all that decides the results: config, version, and the files that it names."""
     settings = asdict(config)
-    described = [settings["detector"]] if settings.get("detector") else []
-    described += [
-        entrants.options(n) for n in settings.get("detectors", []) if n in entrants.known()
-    ]
+    described = [(group, settings[group]) for group in _GROUPS if settings.get(group)]
+    for group in ("detector", "model"):
+        names = [name for name in settings.get(f"{group}s", []) if name in catalogue.known(group)]
+        described += [(group, catalogue.contents(group, name)) for name in names]
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
-    files += [Path(inspect.getfile(entrants.maker(each))) for each in described]
+    for group, each in described:
+        maker = catalogue.target(group, each)
+        for owner in getattr(maker, "__mro__", [maker]):
+            with contextlib.suppress(TypeError, OSError):  # built-in classes have no file
+                files.append(Path(inspect.getfile(owner)))
     digest = hashlib.sha256(json.dumps([mlg.__version__, settings, described]).encode())
-    for named in files:
+    for named in dict.fromkeys(files):
         with contextlib.suppress(OSError, ValueError):  # most strings name no file
             for path in filter(Path.is_file, (named, *companions(named))):
                 status = path.stat()

@@ -12,7 +12,7 @@ from mlg.limits import InputError
 
 FORMAT_VERSION = 1
 RUN, FAILURE, SWEEP = "run.json", "failed.json", "sweep.json"
-_TEXT = {"run", "experiment", "scenario", "constellation", "channel", "phase", "detector", "method"}
+_TEXT = {"run", "experiment", "scenario", "constellation", "channel", "detector", "method"}
 _FORMULA = ("=", "+", "-", "@", "'")
 
 
@@ -37,8 +37,7 @@ def read(path: Path, *required: str) -> dict[str, Any]:
 
 def write_table(path: Path, rows: list[dict[str, Any]]) -> None:
     with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        columns = list(dict.fromkeys(key for row in rows for key in row))
-        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        writer = csv.DictWriter(file, _columns(rows), lineterminator="\n")
         writer.writeheader()
         writer.writerows({key: _inert(cell) for key, cell in row.items()} for row in rows)
 
@@ -58,6 +57,13 @@ def read_results(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
         raise InputError(f"{path} was removed or edited after its run; run that job again")
     rows = csv.DictReader(_lines(path))
     return [{name: _value(name, cell) for name, cell in row.items()} for row in rows]
+
+
+def _columns(rows: list[dict[str, Any]]) -> list[str]:
+    """Those of all rows. The settings of every channel stay ahead of the detector."""
+    headers = [list(keys) for keys in dict.fromkeys(tuple(row) for row in rows)]
+    leading = [k for own in headers if "detector" in own for k in own[: own.index("detector")]]
+    return list(dict.fromkeys([*leading, *(key for own in headers for key in own)]))
 
 
 def _lines(path: Path) -> list[str]:

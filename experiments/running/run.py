@@ -10,12 +10,13 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import mlg
-from mlg.experiments.building.config import BaseConfig
-from mlg.experiments.running import records
-from mlg.experiments.running.board import Board
 from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.plots import style
+
+from ..building.config import BaseConfig
+from . import records
+from .tensorboard_log import TensorBoardLog
 
 _PACKAGES = ("torch", "numpy", "scipy", "numba", "hydra-core", "lightning")
 
@@ -26,11 +27,11 @@ class Run:
     ) -> None:
         self.folder, self.config = folder, config
         self.overrides, self.fingerprint = overrides, fingerprint
-        self.board = Board(folder / "tensorboard", config.seed, overrides)
+        self.tensorboard = TensorBoardLog(folder / "tensorboard", config.seed, overrides)
         self._files: set[str] = set()
 
     def overrode(self, key: str) -> bool:
-        return any(override.startswith(f"{key}=") for override in self.overrides)
+        return any(override.lstrip("+").startswith(f"{key}=") for override in self.overrides)
 
     def path(self, name: str) -> Path:
         """Where to write a file. From now on an earlier run's record no longer describes it."""
@@ -41,6 +42,13 @@ class Run:
     def table(self, rows: list[dict[str, Any]], name: str = "results") -> None:
         records.write_table(self.path(f"{name}.csv"), rows)
 
+    def results(self, rows: list[dict[str, Any]], name: str = "results") -> list[dict[str, Any]]:
+        """Write and return rows of results. The channel goes by the name of its YAML file."""
+        if channel := getattr(self.config, "channel", None):
+            rows = [row | {"channel": channel["name"]} for row in rows]
+        self.table(rows, name)
+        return rows
+
     def text(self, name: str, content: str) -> None:
         with atomic(self.path(name)) as draft:
             draft.write_text(content, encoding="utf-8")
@@ -49,7 +57,7 @@ class Run:
         for kind in ("png", "pdf"):
             with atomic(self.path(f"{name}.{kind}")) as draft:
                 style.save(figure, draft, kind)
-        self.board.figure(name, figure)
+        self.tensorboard.figure(name, figure)
 
     def reuse(self) -> bool:
         """Adopt the run already in the folder, if it is complete and had the same inputs."""

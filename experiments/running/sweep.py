@@ -14,12 +14,13 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
-from mlg.experiments import report
-from mlg.experiments.reporting.survey import Survey
-from mlg.experiments.running import errors, records
-from mlg.experiments.running.run import Run
 from mlg.files.storage import plain_name
 from mlg.limits import InputError
+
+from .. import report
+from ..reporting.merging import MergedRuns
+from . import errors, records
+from .run import Run
 
 _open: list[tuple[Path, list[list[str]]]] = []  # the running sweep's folder and jobs
 
@@ -64,12 +65,12 @@ def conclude() -> bool:
     if not _open:
         return True
     folder, jobs = _open.pop()
-    survey = Survey([folder], jobs)
-    if survey.rows:
+    merged = MergedRuns([folder], jobs)
+    if merged.rows:
         out = Run(folder, report.Config("report", 0, [str(folder)]), [])
-        report.publish(survey, out)
-        out.board.close()
+        report.publish(merged, out)
+        out.tensorboard.close()
         out.finish()
-    for problem in survey.problems:
+    for problem in merged.problems:
         print(f"mlg: {problem}", file=sys.stderr)
-    return not survey.problems
+    return not merged.problems

@@ -1,23 +1,31 @@
 """The channels whose density is known."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from mlg import limits
 from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
 from mlg.densities import laws
 from mlg.densities.density import Density
 from mlg.series import phase_variance
 
+PHASES = ("nakagami", "gaussian", "uniform")
+
 
 class AWGNChannel(Channel):
     """Noise alone: I = 0."""
 
-    def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
+    @property
+    def interference_power(self) -> float:
+        return 0.0 if self._has_closed_form() else super().interference_power
+
+    def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         return np.zeros(count, np.complex128)
 
-    def _density(self) -> Density:
+    def _closed_form(self) -> Density:
         return laws.gaussian(0.0)
 
 
@@ -28,10 +36,10 @@ class ConstantAmplitudeChannel(Channel):
         super().__init__(snr_db)
         self.inr_db = inr_db
 
-    def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
+    def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         return _polar(math.sqrt(self.interference_power), rng.uniform(0, 2 * np.pi, count))
 
-    def _density(self) -> Density:
+    def _closed_form(self) -> Density:
         return laws.constant_amplitude(self.interference_power)
 
 
@@ -47,13 +55,18 @@ class NakagamiChannel(Channel):
     torch.Size([3, 5])
     """
 
+    setting_checks = Channel.setting_checks | {
+        "m": partial(limits.real, "m", low=limits.M_RANGE[0], high=limits.M_RANGE[1]),
+        "phase": partial(limits.choice, "phase", options=PHASES),
+    }
+
     def __init__(self, snr_db: float, inr_db: float, m: float, phase: str = "nakagami") -> None:
         super().__init__(snr_db)
         self.inr_db = inr_db
         self.m = m
         self.phase = phase
 
-    def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
+    def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         scale = self.interference_power / self.m
         if self.phase == "nakagami":
             # The joint density factorises: each axis is ± the root of a gamma variable.
@@ -65,7 +78,7 @@ class NakagamiChannel(Channel):
             angle = rng.uniform(0, 2 * np.pi, count)
         return _polar(np.sqrt(scale * rng.standard_gamma(self.m, count)), angle)
 
-    def _density(self) -> Density:
+    def _closed_form(self) -> Density:
         if self.phase == "nakagami":
             return laws.nakagami(self.m, self.interference_power)
         if self.phase == "gaussian":

@@ -1,68 +1,64 @@
 """What every channel does: draw its disturbance and, where it is known, give its density."""
 
-import copy
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from mlg import limits
-from mlg.arrays import Complexes, as_complex, require_finite
+from mlg.arrays import Array, Complexes, Integers, as_complex, require_finite, to_numpy
+from mlg.channels.settings import Settings
 from mlg.densities.density import Density
+from mlg.densities.tabulated import TabulatedDensity
 from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 from mlg.tracing import outside_graph, tracing
 
 # Each block has its own random stream, so draws do not depend on the number of threads.
 _BLOCK = 2**14
+_POWER_DRAWS = 2**18  # measure the power to about 0.01 dB
+# Off centre and of unequal sizes, so that a disturbance that depends on the signal shows.
+_TEST_POINTS = np.array([1.4, 0.9 + 0.9j, -0.3 + 0.5j, 0.1 - 0.2j])
 
 
-class Channel(nn.Module):
-    """Y = √S·X + I + N. Settings may be reassigned, and are checked when they are."""
+class Channel(Settings):
+    """Y = √S·X + I + N. Subclass it, and write ``interference`` and, if you can, ``log_prob``.
 
-    _CHECKS: ClassVar[dict[str, Callable[[Any], Any]]] = {
-        "snr_db": partial(limits.real, "snr_db", low=limits.DB_RANGE[0], high=limits.DB_RANGE[1]),
-        "inr_db": partial(limits.real, "inr_db", low=limits.DB_RANGE[0], high=limits.DB_RANGE[1]),
-        "m": partial(limits.real, "m", low=limits.M_RANGE[0], high=limits.M_RANGE[1]),
-        "phase": partial(limits.choice, "phase", options=("nakagami", "gaussian", "uniform")),
-    }
+    The constructor's arguments are the settings. They may be reassigned, and are checked when
+    they are. A setting named ``inr_db`` must be the mean power E|I|², in dB.
+
+    >>> import mlg
+    >>> class Offset(mlg.Channel):
+    ...     def __init__(self, snr_db, level):
+    ...         super().__init__(snr_db)
+    ...         self.level = level
+    ...     def interference(self, rng, count):
+    ...         return np.full(count, self.level, complex)
+    ...     def log_prob(self, residual):
+    ...         return -(residual - self.level).abs().square() - math.log(math.pi)
+    >>> channel = Offset(snr_db=0, level=3)
+    >>> print(f"{mlg.sep(mlg.MLDetector(mlg.Constellation.pam(2), channel), channel):.3f}")  # Q(√2)
+    0.079
+    """
+
+    replays_capture: ClassVar[bool] = False  # so its settings are no model to believe in
 
     def __init__(self, snr_db: float) -> None:
         super().__init__()
         self.snr_db = snr_db
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, self._CHECKS[name](value) if name in self._CHECKS else value)
+    def interference(self, rng: np.random.Generator, count: int) -> Complexes:
+        """``count`` independent draws of I alone, complex ``[count]``, using only ``rng``."""
+        raise InputError(f"{type(self).__name__} must define interference(rng, count)")
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The arguments that would build this channel again."""
-        return {name: getattr(self, name) for name in self._CHECKS if hasattr(self, name)}
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some settings changed."""
-        changed = copy.copy(self)
-        for name, value in changes.items():
-            setattr(changed, limits.choice("setting", name, self.settings), value)
-        return changed
-
-    @property
-    def has_density(self) -> bool:
-        return type(self)._density is not Channel._density
-
-    @property
-    def gain(self) -> float:
-        """√S."""
-        return math.pow(10, self.snr_db / 20)
-
-    @property
-    def interference_power(self) -> float:
-        """Ω = E|I|², in units of the noise power."""
-        return math.pow(10, getattr(self, "inr_db", -math.inf) / 10)
+    def log_prob(self, residual: Any) -> Tensor:
+        """ln f(ρ) of the disturbance ρ = I + N: complex ``[...]`` to real ``[...]``, in torch."""
+        residual = as_complex("residual", residual)
+        require_finite("residual", residual)
+        self._require_density()
+        return outside_graph(self._closed_form).log_prob(residual.real, residual.imag)
 
     def forward(self, x: Any, generator: torch.Generator | None = None) -> Tensor:
         """Send complex ``[...]`` through the channel, at its precision and on its device."""
@@ -75,14 +71,60 @@ class Channel(nn.Module):
         disturbance = torch.from_numpy(self._draw(x.numel(), key)).reshape(x.shape)
         return torch.add(disturbance.to(x.dtype).to(x.device), x, alpha=self.gain)
 
-    def log_prob(self, residual: Any) -> Tensor:
-        """ln f(ρ) of the disturbance ρ = I + N: complex ``[...]`` to real ``[...]``."""
-        residual = as_complex("residual", residual)
-        require_finite("residual", residual)
-        return outside_graph(self._density).log_prob(residual.real, residual.imag)
+    @property
+    def gain(self) -> float:
+        """√S."""
+        return math.pow(10, self.snr_db / 20)
 
-    def extra_repr(self) -> str:
-        return ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
+    @property
+    def interference_power(self) -> float:
+        """Ω = E|I|², in units of the noise power. Without an ``inr_db``, it is measured."""
+        inr_db = getattr(self, "inr_db", None)
+        return self._measured_power if inr_db is None else math.pow(10, inr_db / 10)
+
+    @property
+    def has_density(self) -> bool:
+        """Whether a density is known. One that is inherited lapses if the draws are overridden."""
+        law = min(self._depth("log_prob"), self._depth("_closed_form"))
+        return law < math.inf and law <= min(self._depth("interference"), self._depth("forward"))
+
+    def residual_density(self) -> Density:
+        """The density of I + N, as detectors, evaluators and designs take it."""
+        self._require_density()
+        if self._has_closed_form():
+            return self._closed_form()
+        name = f"{type(self).__name__}.log_prob"
+        # A table serves a whole sweep over SNR, unless its probes say otherwise.
+        identity = repr(self).replace(f"snr_db={self.snr_db!r}", "")
+        return TabulatedDensity(self.log_prob, name, identity, self._residuals, sampled=True)
+
+    def draw_received(self, points: Complexes, symbols: Integers, key: int) -> Complexes:
+        """What arrives for ``points[symbols]``, in double precision. A key gives the same draws."""
+        if self._depth("forward") == math.inf:
+            received = self._draw(len(symbols), key)
+            received += (self.gain * points).take(symbols)
+            return received
+        # A user's own ``forward`` may draw from torch's global generator.
+        with torch.no_grad(), torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(key ^ 1)
+            sent, generator = torch.from_numpy(points[symbols]), torch.Generator().manual_seed(key)
+            return self._checked("forward", self(sent, generator), len(symbols))
+
+    def draw_disturbance(self, count: int, key: int) -> Complexes:
+        """I + N: what arrives when nothing is sent."""
+        return self.draw_received(np.zeros(1, np.complex128), np.zeros(count, np.int64), key)
+
+    def training_source(self) -> "Channel":
+        """Where training and fitting draw from. For a capture, that is not what it is judged on."""
+        return self
+
+    def replayed_parts(self) -> tuple[list["Channel"], float]:
+        """For a capture: channels that replay equal stretches of it in turn, and its length."""
+        return [self], math.inf
+
+    def _closed_form(self) -> Density:
+        """The built-in laws' ``log_prob``, in a form that needs no table of the plane."""
+        raise InputError(f"{type(self).__name__} has no known density; use Monte Carlo")
 
     def _draw(self, count: int, key: int) -> Complexes:
         """I + N, in double precision: single would cut off the Gaussian tails."""
@@ -94,17 +136,49 @@ class Channel(nn.Module):
                 block = out[index * _BLOCK : (index + 1) * _BLOCK]
                 noise = rng.standard_normal(out=block.view(np.float64))
                 noise *= math.sqrt(0.5)
-                block += self._interference(rng, len(block))
+                drawn = self.interference(rng, len(block))
+                block += self._checked("interference", drawn, len(block))
 
         spread(fill, -(-count // _BLOCK), 4 * _BLOCK)
         return out
 
-    def _stretches(self) -> tuple[list["Channel"], float]:
-        """For a capture: channels that replay equal stretches of it in turn, and its length."""
-        return [self], math.inf
+    def _checked(self, method: str, drawn: Any, count: int) -> Complexes:
+        values: Array = np.asarray(to_numpy(drawn) if isinstance(drawn, Tensor) else drawn)
+        if values.shape != (count,) or values.dtype.kind not in "cfiu" or not _finite(values):
+            raise InputError(f"{type(self).__name__}.{method} must return {count} finite numbers")
+        return np.asarray(values, np.complex128)
 
-    def _interference(self, rng: np.random.Generator, count: int) -> Complexes:
-        raise NotImplementedError
+    def _residuals(self, count: int) -> Complexes:
+        symbols = np.arange(count) % len(_TEST_POINTS)
+        sent: Complexes = self.gain * _TEST_POINTS[symbols]
+        return self.draw_received(_TEST_POINTS, symbols, 0) - sent
 
-    def _density(self) -> Density:
-        raise InputError(f"{type(self).__name__} has no known density; use Monte Carlo")
+    @cached_property
+    def _measured_power(self) -> float:
+        if self._depth("forward") < math.inf:
+            return max(float(np.mean(abs(self._residuals(_POWER_DRAWS)) ** 2)) - 1, 0.0)
+        drawn = self.interference(np.random.default_rng(0), _POWER_DRAWS)
+        return float(np.mean(abs(self._checked("interference", drawn, _POWER_DRAWS)) ** 2))
+
+    def _has_closed_form(self) -> bool:
+        return self.has_density and self._depth("_closed_form") < self._depth("log_prob")
+
+    def _require_density(self) -> None:
+        if not self.has_density:
+            raise InputError(
+                f"{type(self).__name__} has no known density; use Monte Carlo, or write its "
+                "log_prob in the class that defines its draws"
+            )
+
+    def _depth(self, method: str) -> float:
+        """How far up from this object a method is overridden; infinite if it is not."""
+        for depth, owner in enumerate((self, *type(self).__mro__)):
+            if method in vars(owner):
+                return math.inf if owner is Channel else depth
+        return math.inf
+
+
+def _finite(values: Complexes) -> bool:
+    """One pass and no temporary: a NaN or an infinity survives the sum."""
+    with np.errstate(invalid="ignore"):
+        return bool(np.isfinite(values.sum()))

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +36,7 @@ class Constellation(nn.Module):
 
     coordinates: Tensor
     labels: Tensor
+    name = "custom"  # in rows of results
 
     def __init__(self, points: Any, labels: Any = None) -> None:
         super().__init__()
@@ -75,7 +77,23 @@ class Constellation(nn.Module):
             raise InputError(f"symbols must be integers from 0 to {self.order - 1}")
         return self.points[index.long()]
 
-    def _received(self, gain: float) -> Floats:
+    def map_bits(self, bits: Any) -> Tensor:
+        """Map bits ``[..., log2 M]``, most significant first, to the points that carry them.
+
+        It is the inverse of hard LLRs. Calling the constellation takes indices, not labels.
+
+        >>> Constellation([2, 2j, -2, -2j], labels=[0, 1, 3, 2]).map_bits([[1, 1], [0, 1]]).tolist()
+        [(-1+0j), 1j]
+        """
+        given, width = as_tensor("bits", bits).to(self.labels.device), self.bits.shape[1]
+        if given.shape[-1:] != (width,):
+            raise InputError(f"bits must be [..., {width}], not {list(given.shape)}; reshape them")
+        if violated((given == 0) | (given == 1)):
+            raise InputError("bits must be 0 or 1")
+        shifts = torch.arange(width - 1, -1, -1, device=given.device)
+        return self.points[self.labels.argsort()[((given == 1).long() << shifts).sum(-1)]]
+
+    def scaled(self, gain: float) -> Floats:
         """gain·points as ``[2, M]``, the layout of the kernels."""
         points = to_numpy(self.points).astype(np.complex128)
         if not np.isfinite(points).all():
@@ -85,35 +103,40 @@ class Constellation(nn.Module):
     def extra_repr(self) -> str:
         return f"order={self.order}"
 
+    def _named(self, name: str) -> Self:
+        self.name = name
+        return self
+
     @classmethod
     def psk(cls, order: int) -> Self:
         """Phase-shift keying, anticlockwise from 1 + 0j."""
         order = limits.order(order)
-        return cls(geometry.psk(order), labelling.gray(order))
+        return cls(geometry.psk(order), labelling.gray(order))._named("psk")
 
     @classmethod
     def pam(cls, order: int) -> Self:
         """Evenly spaced points on the real axis."""
         order = limits.order(order)
-        return cls(geometry.pam(order), labelling.gray(order))
+        return cls(geometry.pam(order), labelling.gray(order))._named("pam")
 
     @classmethod
     def qam(cls, order: int) -> Self:
         """Square QAM; 4 × 2 for order 8, and a cross for 32, 128, 512 and 2048."""
         order = limits.order(order)
-        return cls(geometry.qam(order), labelling.gray_grid(*geometry.qam_sides(order)))
+        labels = labelling.gray_grid(*geometry.qam_sides(order))
+        return cls(geometry.qam(order), labels)._named("qam")
 
     @classmethod
     def apsk(cls, order: int) -> Self:
         """Rings of 4, 12, 20, … points. Orders 16 and 32 have the DVB-S2 rate-3/4 radii."""
         points = geometry.apsk(limits.order(order))
-        return cls(points, labelling.quasi_gray(points))
+        return cls(points, labelling.quasi_gray(points))._named("apsk")
 
     @classmethod
     def hexagonal(cls, order: int) -> Self:
         """A compact, centred patch of the hexagonal lattice."""
         points = geometry.hexagonal(limits.order(order))
-        return cls(points, labelling.quasi_gray(points))
+        return cls(points, labelling.quasi_gray(points))._named("hexagonal")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -134,7 +157,7 @@ class Constellation(nn.Module):
             notes.append(f"rescaled from mean energy {energy:.7g} to 1")
         for note in notes:
             warnings.warn(f"{path}: {note}", stacklevel=2)
-        return loaded
+        return loaded._named(Path(path).stem)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the points and labels, in the format that the suffix names."""

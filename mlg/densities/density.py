@@ -1,101 +1,78 @@
-"""The one form that every residual density takes."""
+"""What every residual density offers to detectors, evaluators and designs."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from mlg.arrays import Floats
-from mlg.densities import table
-from mlg.kernels.decisions import FAR
-from mlg.kernels.density import BEND_BITS, Law, evaluate
-from mlg.tracing import transforming
+from mlg.kernels.density import FAR, Law
 
 
-@dataclass(frozen=True, eq=False)
-class Density:
-    """ln f(u + jv), as a Gaussian factor in closed form plus tabulated functions Tₖ.
+class Extent(NamedTuple):
+    """The lengths by which grids and maps are sized.
 
-    With z = u² + v², w(x) = 1 + scale·x and q² = z + 1/scale::
-
-        separable:  offset − decay·z + T₀(w(u²)) + T₀(w(v²))
-        polar:      offset − decay·z + T₀(w(z)) + ln(1 + Σₖ Tₖ(w(z))·Re((u + jv)/q)ᵏ)
-
-    A ring replaces z by (q − ring)² in the Gaussian factor. Unlike |ρ| and its angle, q is smooth
-    at the origin, so gradients exist there.
+    ``power`` is that of the interference while it is on. The tails fall like
+    exp(−(r − ring)²/width²), and beyond ``reach`` no probability is left to count.
     """
 
-    separable: bool
-    offset: float
-    decay: float
-    scale: float
-    cubics: Floats = field(repr=False)
-    ring: float = 0.0
-    _tensors: dict[tuple[torch.device, torch.dtype], Tensor] = field(
-        default_factory=dict, repr=False
-    )
+    power: float
+    width: float
+    ring: float
+    reach: float
 
+
+class Accuracy(NamedTuple):
+    """How well ``Density.law`` stands for ``Density.log_prob``.
+
+    It is within ``tolerance``·max(1, |ln f|), except where a probability of at most ``neglected``
+    lies. ``fault`` says why this is no density of its channel, if it is none.
+    """
+
+    tolerance: float = 0.0
+    neglected: float = 0.0
+    fault: str | None = None
+
+
+class Density(ABC):
+    """ln f(u + jv), in torch and for the compiled kernels."""
+
+    @abstractmethod
     def log_prob(self, u: Tensor, v: Tensor) -> Tensor:
         """ln f at the residual u + jv, on the inputs' device and at their precision."""
-        far = FAR if u.dtype == torch.float64 else 1e18
-        u, v = u.clamp(-far, far), v.clamp(-far, far)
-        z = u * u + v * v
-        if not self.cubics.size:
-            return self.offset - self.decay * z
-        if self.separable:
-            return self.offset - self.decay * z + self._look_up(u * u)[0] + self._look_up(v * v)[0]
-        radial, *weights = self._look_up(z)
-        q = (z + 1 / self.scale).sqrt()
-        value = self.offset - self.decay * ((q - self.ring).square() if self.ring else z) + radial
-        if not weights:
-            return value
-        x = u / q
-        norm = x.square() + (v / q).square()
-        previous, harmonic, total = torch.ones_like(x), x, torch.zeros_like(x)
-        for weight in weights:
-            total = total + weight * harmonic
-            previous, harmonic = harmonic, 2 * x * harmonic - norm * previous
-        return value + total.log1p()
 
-    def _look_up(self, squared: Tensor) -> list[Tensor]:
-        key = (squared.device, squared.dtype)
-        # A table that is made while torch traces or transforms is of no use afterwards.
-        kept = {} if transforming() else self._tensors
-        if key not in kept:
-            # A table first made in inference mode could not take part in autograd later.
-            with torch.inference_mode(False):
-                cubics = torch.from_numpy(self.cubics.transpose(1, 2, 0).copy())
-                kept[key] = cubics.to(squared.dtype).to(squared.device)
-        return table.interpolate(kept[key], 1 + self.scale * squared)
-
-    @cached_property
+    @property
+    @abstractmethod
     def law(self) -> Law:
         """The same density for the compiled kernels."""
-        unbent = np.empty((0, 2))
-        law = Law(
-            self.separable, self.offset, self.decay, self.ring, self.scale, self.cubics, unbent
-        )
-        return law._replace(bend=_bend(law))
+
+    @property
+    @abstractmethod
+    def extent(self) -> Extent: ...
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return Accuracy()
+
+    @property
+    def detailed(self) -> bool:
+        """Whether believing in it can draw thin or small regions, which a mesh must look for."""
+        return True
+
+    @property
+    def set_up(self) -> int:
+        """Roughly how many values of ``log_prob`` it costs to make ``law``."""
+        return 0
 
 
-def _bend(law: Law) -> Floats:
-    """Bounds on −∂² ln f and +∂² ln f along u or v, from each row's distance outwards.
+def within_range(x: Tensor) -> Tensor:
+    """Clamped, so that its square is finite."""
+    far = FAR if x.dtype == torch.float64 else 1e18
+    return x.clamp(-far, far)
 
-    The density is smooth on the scale of the rows, so a quarter more than the largest sampled
-    second difference bounds it.
-    """
-    w = table.KNOTS[:: 2**BEND_BITS, None]
-    angles = np.zeros(1) if law.separable else np.linspace(0, np.pi, 25)
-    centre = np.sqrt((w - 1) / law.scale) * np.exp(1j * angles)
-    step = np.sqrt(w / law.scale) / 100
-    second = []
-    for direction in (1,) if law.separable else (1, 1j):
-        stencil = np.stack([centre + k * direction * step for k in (-1, 0, 1)])
-        left, middle, right = evaluate(law, stencil.ravel()).reshape(stencil.shape)
-        second.append((left - 2 * middle + right) / step**2)
-    sampled = np.hstack(second)
-    sampled[-2:] = sampled[-3]  # these stencils straddle the end of the table
-    extremes = np.stack([-sampled.min(axis=1), sampled.max(axis=1)], axis=1).clip(min=0)
-    return np.asarray(1.25 * np.maximum.accumulate(extremes[::-1])[::-1], order="C")
+
+def same_law(first: Law, second: Law) -> bool:
+    """Tables are cached, so equal ones are the same object."""
+    return all(
+        a is b or (isinstance(a, float) and a == b) for a, b in zip(first, second, strict=True)
+    )

@@ -12,8 +12,8 @@ from scipy.special import i0e
 
 from mlg.arrays import Floats
 from mlg.densities import table
-from mlg.densities.density import Density
 from mlg.densities.kummer import log_scaled_kummer
+from mlg.densities.spline import SplineDensity
 from mlg.series import phase_variance
 
 # The ML-G tail after K terms is at most 2·Σ exp(−σ²k²/2) of the leading term, for every r.
@@ -22,38 +22,40 @@ _EXACT_TERMS = 5  # under 1e-23, so further terms change no double
 
 
 @lru_cache(64)
-def gaussian(power: float) -> Density:
+def gaussian(power: float) -> SplineDensity:
     """CN(0, 1 + Ω)."""
     variance = 1 + power
-    return Density(True, -math.log(math.pi * variance), 1 / variance, 1.0, np.empty((0, 0, 4)))
+    offset = -math.log(math.pi * variance)
+    return SplineDensity(power, True, offset, 1 / variance, 1.0, np.empty((0, 0, 4)))
 
 
 @lru_cache(64)
-def constant_amplitude(power: float) -> Density:
+def constant_amplitude(power: float) -> SplineDensity:
     """Amplitude √Ω and uniform phase: exp(−r² − Ω)·I₀(2√Ω·r)/π."""
     ring, scale = math.sqrt(power), max(4 * power, 1.0)
     r, q = np.sqrt((table.KNOTS - 1) / scale), np.sqrt(table.KNOTS / scale)
     # (q − √Ω)² − (r − √Ω)², without the cancellation.
     smoothing = (1 - 2 * ring / (q + r)) / scale
     cubics = table.fit((np.log(i0e(2 * ring * r)) + smoothing)[None])
-    return Density(False, -math.log(math.pi), 1.0, scale, cubics, ring)
+    return SplineDensity(power, False, -math.log(math.pi), 1.0, scale, cubics, ring)
 
 
 @lru_cache(64)
-def nakagami(m: float, power: float) -> Density:
+def nakagami(m: float, power: float) -> SplineDensity:
     """Nakagami envelope and phase: g(u)·g(v), with g(u) ∝ exp(−u²)·₁F₁(m/2; 1/2; u²/β)."""
     return _nakagami_family(True, m, power, _axis_table(m))
 
 
 @lru_cache(64)
-def gaussian_phase(m: float, power: float, terms: int = _EXACT_TERMS) -> Density:
+def gaussian_phase(m: float, power: float, terms: int = _EXACT_TERMS) -> SplineDensity:
     """Nakagami envelope and Gaussian phase (Proposition 1). No terms means uniform phase."""
     return _nakagami_family(False, m, power, _series_table(m, min(terms, _EXACT_TERMS)))
 
 
-def _nakagami_family(separable: bool, m: float, power: float, cubics: Floats) -> Density:
+def _nakagami_family(separable: bool, m: float, power: float, cubics: Floats) -> SplineDensity:
     offset = -m * math.log1p(power / m) - math.log(math.pi)
-    return Density(separable, offset, m / (power + m), _stretch(m) / (1 + m / power), cubics)
+    scale = _stretch(m) / (1 + m / power)
+    return SplineDensity(power, separable, offset, m / (power + m), scale, cubics)
 
 
 def _stretch(m: float) -> float:

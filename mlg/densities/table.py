@@ -11,12 +11,11 @@ from scipy.interpolate import CubicSpline
 from torch import Tensor
 
 from mlg.arrays import Floats
+from mlg.kernels.density import CELL_BITS, OCTAVES, TOP
 
-CELL_BITS = 6
-_CELLS, _OCTAVES = 2**CELL_BITS, 64
-_index = np.arange(_CELLS * _OCTAVES + 2)
+_CELLS = 2**CELL_BITS
+_index = np.arange(_CELLS * OCTAVES + 2)
 KNOTS: Floats = np.ldexp(1 + _index % _CELLS / _CELLS, _index // _CELLS)
-TOP = 2.0**_OCTAVES
 
 
 def fit(values: Floats) -> Floats:

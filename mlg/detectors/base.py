@@ -1,12 +1,14 @@
 """The interface of every detector, analytic or learned."""
 
+import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
 
+from mlg.arguments import RemembersArguments, short_name
 from mlg.arrays import as_complex, require_finite
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
@@ -17,11 +19,16 @@ _CHUNK_SCORES = 2**17
 _CHUNK_SAMPLES = 2**13  # bounds a network's activations when the order is small
 
 
-class Detector(nn.Module):
+class Detector(RemembersArguments, nn.Module):
     """Subclass it and write ``logits``; hard decisions and LLRs follow.
 
     ``channel`` is what the detector believes. An evaluator's channel is the truth.
     """
+
+    # The family of channels that it needs to believe in. Where the truth has no density, it is
+    # built from a fit of that family, and turned to the fitted axes.
+    assumed_model: ClassVar[str | None] = None
+    _in_bulk = False  # while an evaluator is at work, so that tables are worth making
 
     def __init__(self, constellation: Constellation, channel: Channel) -> None:
         super().__init__()
@@ -63,6 +70,27 @@ class Detector(nn.Module):
         points = self.channel.gain * self.constellation.points
         return samples[..., None] - points.to(samples.dtype)
 
+    def retarget(self, constellation: Constellation, channel: Channel) -> Self:
+        """A copy for another operating point. It keeps its belief, and is told the new SNR.
+
+        A detector with parameters takes other points only if its class overrides this.
+        """
+        mine, theirs = self.constellation.scaled(1.0), constellation.scaled(1.0)
+        same = mine.shape == theirs.shape and abs(mine - theirs).max() < 1e-6
+        if not same and not self._serves_any_points():
+            raise InputError(
+                f"this {short_name(type(self))} was trained for another constellation, of "
+                f"{self.constellation.order} points; choose that one, or train again"
+            )
+        other = copy.deepcopy(self)
+        other.constellation = constellation  # it may label the same points otherwise
+        if channel.snr_db != self.channel.snr_db:
+            other.channel = self.channel.replace(snr_db=channel.snr_db)
+        return other
+
+    def _serves_any_points(self) -> bool:
+        return not list(self.parameters())
+
     def _received(self, y: Any, check: bool = True) -> Tensor:
         samples = as_complex("y", y)
         if check:
@@ -71,12 +99,24 @@ class Detector(nn.Module):
 
     def _scores(self, y: Tensor) -> Tensor:
         """``logits``, checked: they may be a user's code or a network that diverged."""
-        scores, name = self.logits(y), type(self).__name__
+        scores, name = self._logits_at_any_precision(y), type(self).__name__
         if not recording() and scores.shape != (*y.shape, self.constellation.order):
             raise InputError(f"{name}.logits must return [..., M], not {list(scores.shape)}")
         if violated(~scores.isnan()):
             raise InputError(f"{name}.logits returned NaN; check its formula or its training")
         return scores
+
+    def _logits_at_any_precision(self, y: Tensor) -> Tensor:
+        """Evaluators work in double precision, and a user's layers may take only their own."""
+        try:
+            return self.logits(y)
+        except RuntimeError:
+            own = {
+                each.dtype.to_complex() for each in self.parameters() if each.is_floating_point()
+            }
+            if len(own) != 1 or y.dtype in own:
+                raise
+        return self.logits(y.to(own.pop())).to(y.real.dtype)
 
     def _in_chunks(self, function: Callable[[Tensor], Tensor], y: Tensor) -> Tensor:
         """Apply a per-sample function without holding all its intermediate values at once."""
@@ -94,14 +134,23 @@ class Detector(nn.Module):
         return out.reshape(y.shape + out.shape[1:])
 
 
+DetectorMaker = Callable[[Constellation, Channel], Detector]
+
+
 @contextmanager
 def evaluating(*detectors: Detector) -> Iterator[None]:
     """Switch off dropout and the like for a while, and restore each module's mode."""
-    modes = [(module, module.training) for each in detectors for module in each.modules()]
+    modules = [module for each in detectors for module in each.modules()]
+    modes = [module.training for module in modules]
+    waiting = [each for each in modules if isinstance(each, Detector) and not each._in_bulk]
     try:
         for each in detectors:
             each.eval()
+        for each in waiting:
+            each._in_bulk = True
         yield
     finally:
-        for module, training in modes:
+        for module, training in zip(modules, modes, strict=True):
             module.training = training
+        for each in waiting:
+            each._in_bulk = False

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mlg.arrays import Array, Floats, Integers, not_finite
+from mlg.arrays import Array, Floats, Integers
 from mlg.constellations.geometry import first_alike
 from mlg.densities.density import Density
 from mlg.kernels import decisions
@@ -13,6 +13,7 @@ from mlg.kernels.runtime import spread
 _MIN_SAMPLES = 4096
 _MAX_SIDE = 1024
 _MAX_POOL = 2**22
+_COVERED = 3.5  # RMS residuals beyond the points; few samples fall further out
 
 
 class DecisionMap:
@@ -22,10 +23,10 @@ class DecisionMap:
     set-up stays in proportion to the work it saves. Decisions never depend on how fine it is.
     """
 
-    def __init__(self, density: Density, points: Floats, power: float) -> None:
-        """``points`` are ``[2, M]`` as received; ``power`` is that of the interference."""
-        self.density, self.points = density, points
-        self._half = float(abs(points).max()) + 3.5 * math.sqrt(1 + power)
+    def __init__(self, density: Density, points: Floats) -> None:
+        """``points`` are ``[2, M]`` as received."""
+        self.law, self.points = density.law, points
+        self._half = float(abs(points).max()) + _COVERED * math.sqrt(1 + density.extent.power)
         self._seen = 0
         # Of coincident points, only the first can win.
         rivals = np.unique(first_alike(points.T))
@@ -34,20 +35,18 @@ class DecisionMap:
             np.array([len(rivals), *rivals], np.int16),
         )
 
-    def decide(self, y: Array) -> Integers:
+    def decide(self, y: Array, status: Array) -> Integers:
         self._seen += len(y)
         while self._worth_refining():
             self._cells = self._refined()
         grid, pool = self._cells
-        out, failed = np.empty(len(y), np.int64), np.zeros(1, np.bool_)
+        out = np.empty(len(y), np.int64)
         cost = 1 + len(pool) / grid.size
-        spread(decisions.decide, len(y), cost, *self._context(), grid, pool, y, out, failed)
-        if failed[0]:
-            raise not_finite("y")
+        spread(decisions.decide, len(y), cost, *self._context(), grid, pool, y, out, status)
         return out
 
     def _context(self) -> tuple[object, ...]:
-        return self.density.law, self.points, self._half
+        return self.law, self.points, self._half
 
     def _worth_refining(self) -> bool:
         grid, pool = self._cells

@@ -2,19 +2,24 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from mlg import limits
 from mlg.arrays import Floats
-from mlg.evaluation.plane import Plane, quarters
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.densities.mesh import Mesh, quarters
+from mlg.detectors.base import Detector
+from mlg.evaluation.estimate import Estimate
+from mlg.limits import InputError
 
 TOLERANCE = 1e-3
 FLOOR = 1e-280  # smaller probabilities are reported as a bound
-_UNSEEN = 0.04
+_UNSEEN = 0.04  # the allowance for slivers that both rules miss; see ``_running_error``
 _BIAS = 1 / 10  # of the tolerance: a margin for errors that both rules share
-_TABLE_ERROR = 2e-8
+_SPLINE_ERROR = 2e-8
+_TYPICAL_DEPTH = 15  # −ln f where a probability near 1 lies, at the highest INR
 _MAX_CELLS = 2**20
 _CHUNK = 2**11
 
@@ -22,24 +27,19 @@ _CHUNK = 2**11
 Measure = Callable[[Floats], tuple[Floats, Floats]]
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A computed ``value`` and an estimate of its absolute ``error``. ``float()`` is the value."""
-
-    value: float
-    error: float
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __format__(self, spec: str) -> str:
-        return format(self.value, spec) if spec else str(self)
-
-    def __str__(self) -> str:
-        if self.value <= self.error:
-            return f"< {self.value + self.error:.3g}"
-        digits = np.log10(self.value / self.error) + 2 if self.error else 16
-        return f"{self.value:.{min(int(digits), 16)}g} ± {self.error:.2g}"
+def mesh_for(
+    constellation: Constellation, channel: Channel, detector: Detector | None = None
+) -> Mesh:
+    """The mesh for a true channel. A density that fails its checks is refused."""
+    truth = channel.residual_density()
+    if truth.accuracy.fault:
+        raise InputError(truth.accuracy.fault)
+    belief = None
+    if detector is not None and detector.channel.has_density:
+        believed = detector.channel.residual_density()
+        if believed.detailed and repr(detector.channel) != repr(channel):
+            belief = believed.law, constellation.scaled(detector.channel.gain)
+    return Mesh(truth.law, truth.extent, constellation.scaled(channel.gain), truth.accuracy, belief)
 
 
 def tolerance(tol: float) -> float:
@@ -47,14 +47,14 @@ def tolerance(tol: float) -> float:
 
 
 def integrate(
-    plane: Plane, measure: Measure, tol: float, scale: float = FLOOR, peak: float = 1.0
+    mesh: Mesh, measure: Measure, tol: float, scale: float = FLOOR, peak: float = 1.0
 ) -> tuple[list[Estimate], Floats]:
     """Integrate to within ``tol``·max(value, ``scale``). Also returns the final cells.
 
     ``peak`` bounds the integrand per unit of probability, for the cells too faint to visit.
     """
     cutoff = 1e-5 * tol / peak
-    cells, faint, neglected = plane.resolve(plane.root(), cutoff)
+    cells, faint, neglected = mesh.resolve(mesh.root(), cutoff)
     values, differences = _measured(measure, cells)
     while True:
         total = np.maximum(values.sum(axis=0), scale)
@@ -62,7 +62,7 @@ def integrate(
         ranked = np.argsort((abs(doubts) + _UNSEEN * shares**2).max(axis=1), kind="stable")
         running = _running_error(shares[ranked], doubts[ranked])
         faint_error = peak * neglected / total
-        error = running[-1] + faint_error + _BIAS * tol + _TABLE_ERROR
+        error = running[-1] + faint_error + _BIAS * tol + _SPLINE_ERROR
         if error.max() <= tol:
             break
         if len(cells) > _MAX_CELLS:
@@ -72,7 +72,7 @@ def integrate(
         keep = np.ones(len(cells), np.bool_)
         if faint_error.max() > 0.1 * tol:
             cutoff *= max(0.01 * tol / faint_error.max(), 1e-20)
-            fresh, faint, neglected = plane.resolve(faint, cutoff)
+            fresh, faint, neglected = mesh.resolve(faint, cutoff)
         else:
             # Split the worst cells, until the others leave room for what their quarters add.
             worst = running.max(axis=1)
@@ -82,7 +82,8 @@ def integrate(
         cells = np.concatenate([cells[keep], fresh])
         values = np.concatenate([values[keep], new_values])
         differences = np.concatenate([differences[keep], new_differences])
-    absolute = error * total + FLOOR * (total == FLOOR)
+    error += mesh.accuracy.tolerance * (_TYPICAL_DEPTH - np.log(np.minimum(total, 1)))
+    absolute = error * total + FLOOR * (total == FLOOR) + peak * mesh.accuracy.neglected
     pairs = zip(values.sum(axis=0).tolist(), absolute.tolist(), strict=True)
     return [Estimate(*pair) for pair in pairs], cells
 

@@ -15,8 +15,8 @@ from mlg.arrays import Floats, Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations import labelling
 from mlg.detectors.base import Detector, evaluating
-from mlg.evaluation.adaptive import TOLERANCE, Estimate, in_chunks, integrate, tolerance
-from mlg.evaluation.plane import Plane
+from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for, tolerance
+from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
 from mlg.evaluation.scanning import Scanner
 
@@ -34,6 +34,10 @@ class Confusion:
     error: Tensor
     per_symbol: Tensor
     per_symbol_error: Tensor
+
+    def __repr__(self) -> str:
+        rate = Estimate(self.per_symbol.mean().item(), self.per_symbol_error.mean().item())
+        return f"Confusion(order={len(self.matrix)}, sep={rate})"
 
 
 def sep(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Estimate:
@@ -68,7 +72,7 @@ def rates(detector: Detector, channel: Channel, tol: float, with_bits: bool) -> 
         return sums[:, 1], sums[:, 1] - sums[:, 0]
 
     with evaluating(detector):
-        return integrate(mistakes.plane, measure, tol)[0]
+        return integrate(mistakes.mesh, measure, tol)[0]
 
 
 def confusion(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Confusion:
@@ -88,7 +92,7 @@ def confusion(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -
 
     matrix, error = np.zeros((2, order, order))
     with evaluating(detector):
-        (total,), cells = integrate(mistakes.plane, measure, tol)
+        (total,), cells = integrate(mistakes.mesh, measure, tol)
         for chunk in in_chunks(cells):
             for _, decision, masses in mistakes.blocks(chunk):
                 np.add.at(matrix.T, decision, order * masses[:, 1])
@@ -107,11 +111,11 @@ class _Mistakes:
 
     def __init__(self, detector: Detector, channel: Channel, tol: float) -> None:
         self.scanner = Scanner(detector, tolerance(tol))
-        self.plane = Plane(detector.constellation, channel, detector.channel)
+        self.mesh = mesh_for(detector.constellation, channel, detector)
 
     def blocks(self, cells: Floats) -> Iterator[tuple[Integers, Integers, Floats]]:
         """Yield cell, decision and ``[·, whole or quartered, sent]`` masses, in bounded blocks."""
-        order = self.plane.order
+        order = self.mesh.order
         rows, cuts = self.scanner.scan(cells)
         pairs, pair = np.unique(rows.cell[cuts.line] * order + cuts.decision, return_inverse=True)
         group = 2 * pair + rows.quartered[cuts.line]
@@ -127,7 +131,7 @@ class _Mistakes:
             cell, decision = np.divmod(pairs[first : first + size], order)
             own = edges[2 * first : 2 * (first + size) + 1]
             part = slice(own[0], own[-1])
-            masses = self.plane.masses(nodes[part], weights[part], own - own[0])
+            masses = self.mesh.masses(nodes[part], weights[part], own - own[0])
             masses = masses.reshape(-1, 2, order)
             masses[np.arange(len(cell)), :, decision] = 0
             yield cell, decision, masses

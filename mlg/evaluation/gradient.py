@@ -12,9 +12,8 @@ from torch import Tensor
 from mlg.arrays import Array, Complexes, Floats, Integers
 from mlg.channels.base import Channel
 from mlg.detectors.base import Detector, evaluating
-from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate
+from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for
 from mlg.evaluation.error_rates import sep
-from mlg.evaluation.plane import Plane
 from mlg.evaluation.scanning import Scanner
 from mlg.kernels.density import evaluate
 from mlg.limits import InputError
@@ -45,7 +44,7 @@ def differentiable_sep(detector: Detector, channel: Channel, *, tol: float = TOL
     boundaries = _Boundaries(detector, channel, tol)
     size = _BLOCK // detector.constellation.order
     with evaluating(detector):
-        for chunk in in_chunks(integrate(boundaries.plane, boundaries.measure, tol)[1]):
+        for chunk in in_chunks(integrate(boundaries.mesh, boundaries.measure, tol)[1]):
             for scanner in boundaries.scanners:
                 _, quartered, *found = boundaries.crossings(scanner, chunk)
                 blocks = (torch.from_numpy(x[quartered]).to(device).split(size) for x in found)
@@ -62,7 +61,7 @@ class _Boundaries:
     """Integrals along the boundaries, taken where rows and columns cross them."""
 
     def __init__(self, detector: Detector, channel: Channel, tol: float) -> None:
-        self.plane = Plane(detector.constellation, channel, detector.channel)
+        self.mesh = mesh_for(detector.constellation, channel, detector)
         self.scanners = Scanner(detector, tol), Scanner(detector, tol, transposed=True)
 
     def crossings(
@@ -74,13 +73,13 @@ class _Boundaries:
         line = cuts.line[at]
         y = rows.origin[line] + cuts.start[at] * rows.span[line]
         sides = np.stack([cuts.decision[at - 1], cuts.decision[at]], axis=1)
-        residuals = y[:, None] - (self.plane.points[0] + 1j * self.plane.points[1])[sides]
-        density = np.exp(evaluate(self.plane.law, residuals.ravel())).reshape(-1, 2)
-        flux = density * rows.weight[line, None] / self.plane.order
+        residuals = y[:, None] - (self.mesh.points[0] + 1j * self.mesh.points[1])[sides]
+        density = np.exp(evaluate(self.mesh.law, residuals.ravel())).reshape(-1, 2)
+        flux = density * rows.weight[line, None] / self.mesh.order
         return rows.cell[line], rows.quartered[line], y, sides, flux
 
     def measure(self, cells: Floats) -> tuple[Floats, Floats]:
-        """A stand-in for the gradient that, like it, jumps where three regions meet."""
+        """A proxy for the gradient that, like it, jumps where three regions meet."""
         sums = np.zeros(2 * len(cells))
         for scanner in self.scanners:
             cell, quartered, _, sides, flux = self.crossings(scanner, cells)

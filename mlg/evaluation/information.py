@@ -12,9 +12,10 @@ from mlg import limits
 from mlg.arrays import Complexes, Floats, Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
+from mlg.densities.mesh import Mesh, quarters
 from mlg.detectors.base import Detector, evaluating
-from mlg.evaluation.adaptive import TOLERANCE, Estimate, integrate, tolerance
-from mlg.evaluation.plane import Plane, quarters
+from mlg.evaluation.adaptive import TOLERANCE, integrate, mesh_for, tolerance
+from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
 
 _BLOCK = 2**19  # masses held at once
@@ -38,7 +39,7 @@ def mutual_information(
         total = masses.sum(axis=1)
         return np.asarray((xlogy(total, total) - xlogy(masses, masses).sum(axis=1)) / math.log(2))
 
-    return _rate(Plane(constellation, channel), equivocation, tolerance(tol))[0]
+    return _rate(mesh_for(constellation, channel), equivocation, tolerance(tol))[0]
 
 
 def gmi(
@@ -49,7 +50,7 @@ def gmi(
     log₂M − Σₖ E log₂(1 + exp(∓s·Lₖ)), at the best s ≥ 0. That is 1 for a matched detector.
     ``scale=1`` takes the LLRs as they are, which can give a negative rate.
     """
-    plane, tol = Plane(detector.constellation, channel, detector.channel), tolerance(tol)
+    mesh, tol = mesh_for(detector.constellation, channel, detector), tolerance(tol)
     bits = to_numpy(detector.constellation.bits).astype(np.float64)
 
     def evidence(nodes: Complexes, masses: Floats) -> tuple[Floats, Floats, Floats]:
@@ -63,12 +64,12 @@ def gmi(
         return np.asarray(nats.sum(axis=1) / math.log(2))
 
     def rate(s: float, tol: float) -> tuple[Estimate, Floats]:
-        return _rate(plane, lambda nodes, masses: lost(s, *evidence(nodes, masses)), tol)
+        return _rate(mesh, lambda nodes, masses: lost(s, *evidence(nodes, masses)), tol)
 
     def best_scale(cells: Floats) -> float:
         owner, nodes, weights = _grid(cells)
         fine = owner >= len(cells)
-        blocks = [evidence(*block) for block in _blocks(plane, nodes[fine], weights[fine])]
+        blocks = [evidence(*block) for block in _blocks(mesh, nodes[fine], weights[fine])]
         best = minimize_scalar(
             lambda log_s: sum(lost(math.exp(log_s), *block).sum() for block in blocks),
             bounds=(-25, 10),
@@ -83,15 +84,15 @@ def gmi(
         return rate(limits.real("scale", scale, 0, 1e6), tol)[0]
 
 
-def _rate(plane: Plane, loss: _Loss, tol: float) -> tuple[Estimate, Floats]:
+def _rate(mesh: Mesh, loss: _Loss, tol: float) -> tuple[Estimate, Floats]:
     def measure(cells: Floats) -> tuple[Floats, Floats]:
         owner, nodes, weights = _grid(cells)
-        lost = np.concatenate([loss(*block) for block in _blocks(plane, nodes, weights)])
+        lost = np.concatenate([loss(*block) for block in _blocks(mesh, nodes, weights)])
         whole, quartered = np.bincount(owner, lost).astype(float).reshape(2, len(cells), 1)
         return quartered, quartered - whole
 
-    most = math.log2(plane.order)
-    (lost,), cells = integrate(plane, measure, tol / most, scale=most, peak=_WORST_LOSS)
+    most = math.log2(mesh.order)
+    (lost,), cells = integrate(mesh, measure, tol / most, scale=most, peak=_WORST_LOSS)
     return Estimate(most - lost.value, lost.error), cells
 
 
@@ -105,6 +106,6 @@ def _grid(cells: Floats) -> tuple[Integers, Complexes, Floats]:
     return owner[row], u + 1j * v[row], weights * row_weights[row]
 
 
-def _blocks(plane: Plane, nodes: Complexes, weights: Floats) -> Iterator[tuple[Complexes, Floats]]:
-    for part in np.array_split(np.arange(len(nodes)), 1 + len(nodes) * plane.order // _BLOCK):
-        yield nodes[part], plane.masses(nodes[part], weights[part], np.arange(len(part) + 1))
+def _blocks(mesh: Mesh, nodes: Complexes, weights: Floats) -> Iterator[tuple[Complexes, Floats]]:
+    for part in np.array_split(np.arange(len(nodes)), 1 + len(nodes) * mesh.order // _BLOCK):
+        yield nodes[part], mesh.masses(nodes[part], weights[part], np.arange(len(part) + 1))

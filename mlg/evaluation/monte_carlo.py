@@ -37,7 +37,7 @@ class Simulation:
     ber_high: float | None = None
     bit_errors: int | None = None
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         counts = f"({self.errors} errors in {self.trials} trials)"
         if self.errors == 0:
             return f"SEP < {self.high:.3g} {counts}"
@@ -86,18 +86,17 @@ def simulate(
     detectors = [detector] if isinstance(detector, Detector) else list(detector)
     target, max_trials, risk = stopping_rule(target_errors, max_trials, confidence)
     rng = np.random.default_rng(limits.seed(seed))
-    sent = [each.constellation._received(channel.gain) for each in detectors]
+    sent = [each.constellation.scaled(1.0) for each in detectors]
     if not sent or any(x.shape != sent[0].shape or not np.allclose(x, sent[0]) for x in sent):
         raise InputError("simulate needs one or more detectors with the same constellation")
     points = sent[0][0] + 1j * sent[0][1]
-    stretches, length = channel._stretches()
+    stretches, length = channel.replayed_parts()
     tallies = [_Tally(each, target, len(stretches)) for each in detectors]
     done, batch = 0, _FIRST_BATCH
     with evaluating(*detectors):
         while done < max_trials and (running := [t for t in tallies if t.errors < target]):
             symbols = rng.integers(len(points), size=min(batch, max_trials - done))
-            y = _in_turn(stretches, len(symbols), rng)
-            y += points.take(symbols)
+            y = _in_turn(stretches, points, symbols, rng)
             for tally in running:
                 tally.add(symbols, to_numpy(tally.detector(torch.from_numpy(y))))
             done, batch = done + len(symbols), min(2 * batch, _LARGEST_BATCH)
@@ -114,12 +113,17 @@ def stopping_rule(
     return target, cap, 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
 
 
-def _in_turn(stretches: list[Channel], count: int, rng: np.random.Generator) -> Complexes:
+def _in_turn(
+    stretches: list[Channel], points: Complexes, symbols: Integers, rng: np.random.Generator
+) -> Complexes:
     """Trial n draws from stretch n mod their number, which divides every full batch."""
+    count = len(stretches)
+    padded = np.pad(symbols, (0, short)) if (short := -len(symbols) % count) else symbols
     parts = [
-        each._draw(-(-count // len(stretches)), int(rng.integers(2**63))) for each in stretches
+        each.draw_received(points, padded[index::count], int(rng.integers(2**63)))
+        for index, each in enumerate(stretches)
     ]
-    return parts[0] if len(parts) == 1 else np.stack(parts, axis=1).ravel()[:count]
+    return parts[0] if count == 1 else np.stack(parts, axis=1).ravel()[: len(symbols)]
 
 
 class _Tally:

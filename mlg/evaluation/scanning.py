@@ -10,8 +10,8 @@ import numpy as np
 import torch
 
 from mlg.arrays import Array, Complexes, Floats, Integers, to_numpy
+from mlg.densities.mesh import quarters
 from mlg.detectors.base import Detector
-from mlg.evaluation.plane import quarters
 from mlg.evaluation.rules import place
 
 _SAMPLES = 3  # inside each line, besides its ends

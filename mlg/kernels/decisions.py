@@ -9,16 +9,12 @@ import math
 import numpy as np
 
 from mlg.arrays import Array, Floats, Integers
-from mlg.kernels.density import Law, log_density, sag
-from mlg.kernels.runtime import inline, kernel
+from mlg.kernels.density import Law, clip, floor, log_density, sag
+from mlg.kernels.runtime import kernel
 
-FAR = 1e150  # squares of anything larger overflow
 _MARGIN = 1e-6  # covers rounding in the scores
-
-
-@inline
-def clip(x: float) -> float:
-    return min(max(x, -FAR), FAR)
+# What a kernel leaves in its ``status``.
+NOT_FINITE, UNSURE = 0, 1
 
 
 @kernel
@@ -32,8 +28,9 @@ def decide(
     pool: Array,
     y: Array,
     out: Integers,
-    failed: Array,
+    status: Array,
 ) -> None:
+    """A sample whose scores all lie below the law's floor gets −1."""
     side = len(grid)
     zoom = side / (2 * half)
     # Look-ups come first and apart, so that their cache misses overlap.
@@ -48,7 +45,7 @@ def decide(
             if out[n] >= 0:
                 continue
             if not (math.isfinite(y[n].real) and math.isfinite(y[n].imag)):
-                failed[0] = True
+                status[NOT_FINITE] = True
                 return
             u, v = clip(np.float64(y[n].real)), clip(np.float64(y[n].imag))
             at = ~out[n]
@@ -58,6 +55,8 @@ def decide(
                 score = log_density(law, u - points[0, i], v - points[1, i])
                 if score > top:
                     best, top = np.int64(i), score
+            if top < floor(law.patches):
+                best, status[UNSURE] = np.int64(-1), True
             out[n] = best
 
 
@@ -100,6 +99,10 @@ def prune(
                 level = (scores[k, a, b] + scores[k, a + 1, b + 1]) / 2 - sag_u - sag_v
                 if level > top:
                     leader, leader_sag, top = k, sag_u + sag_v, level
+            left_edge = min(scores[leader, a, b], scores[leader, a, b + 1])
+            right_edge = min(scores[leader, a + 1, b], scores[leader, a + 1, b + 1])
+            if top == -np.inf or min(left_edge, right_edge) - leader_sag < floor(law.patches):
+                leader_sag = np.inf
             for k in range(count):
                 i = pool[at + k]
                 sag_u, sag_v = sag(law, 0, x - points[0, i], y - points[1, i], step, step)

@@ -6,15 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from mlg.arrays import Complexes, Floats
-from mlg.densities.table import CELL_BITS, TOP
+from mlg.kernels import patches as tree
+from mlg.kernels.patches import Patches
 from mlg.kernels.runtime import inline, kernel
 
+FAR = 1e150  # squares of anything larger overflow
+CELL_BITS, OCTAVES = 6, 64  # a spline has 2**CELL_BITS cells to the octave
+TOP = 2.0**OCTAVES
+BEND_BITS = 3  # one row of ``Law.bend`` covers 2**BEND_BITS cells
 _SHIFT = 52 - CELL_BITS
-BEND_BITS = 3  # one row of ``Law.bend`` covers 2**BEND_BITS table cells
+_NEGLIGIBLE = -37.0  # e to this is lost beside 1 in a double
 
 
 class Law(NamedTuple):
-    """A ``Density`` in the form that kernels take."""
+    """A ``Density`` in the form that kernels take: a main term, and perhaps the noise alone.
+
+    The main term is ``offset`` plus ``patches`` if there are any, and else a ``SplineDensity``.
+    ``quiet`` adds exp(quiet − |ρ|²) to the density. Numba compiles a kernel anew for a field that
+    is not None, so a law pays only for the parts that it has.
+    """
 
     separable: bool
     offset: float
@@ -23,6 +33,13 @@ class Law(NamedTuple):
     scale: float
     table: Floats
     bend: Floats
+    patches: Patches | None = None
+    quiet: float | None = None
+
+
+@inline
+def clip(x: float) -> float:
+    return min(max(x, -FAR), FAR)
 
 
 @inline
@@ -67,12 +84,39 @@ def _polar(law: Law, u: float, v: float) -> float:
 
 
 @inline
-def log_density(law: Law, u: float, v: float) -> float:
+def _main(law: Law, patches: Patches | None, u: float, v: float) -> float:
+    if patches is not None:
+        return law.offset + tree.value(patches, u, v)
     if law.table.shape[1] == 0:
         return law.offset - law.decay * (u * u + v * v)
     if law.separable:
         return law.offset + along_axis(law, u) + along_axis(law, v)
     return _polar(law, u, v)
+
+
+@inline
+def softplus(x: float) -> float:
+    """ln(1 + eˣ)."""
+    return max(x, 0.0) + (math.log(1 + exp(-abs(x))) if -abs(x) > _NEGLIGIBLE else 0.0)
+
+
+@inline
+def with_quiet(main: float, quiet: float | None, u: float, v: float) -> float:
+    if quiet is None:
+        return main
+    noise = quiet - (u * u + v * v)
+    return max(main, noise) + softplus(-abs(main - noise))
+
+
+@inline
+def log_density(law: Law, u: float, v: float) -> float:
+    return with_quiet(_main(law, law.patches, u, v), law.quiet, u, v)
+
+
+@inline
+def floor(patches: Patches | None) -> float:
+    """Below this, ln f is only known to be below it."""
+    return -np.inf if patches is None else patches.floor
 
 
 @inline
@@ -97,13 +141,58 @@ def sag(
     The box's lower left residual is (u, v). ``side`` is 0 for above and 1 for below. A function
     whose second derivative is at most c leaves a chord of length h by at most c·h²/8.
     """
-    near_u = max(u, -u - width, 0.0) ** 2
-    near_v = max(v, -v - height, 0.0) ** 2
+    bend_u, bend_v = _bend(law, law.patches, side, u, v, width, height)
+    main = bend_u * width**2 / 8, bend_v * height**2 / 8
+    return _sag_with_quiet(law, law.quiet, main, side, u, v, width, height)
+
+
+@inline
+def _bend(
+    law: Law, patches: Patches | None, side: int, u: float, v: float, width: float, height: float
+) -> tuple[float, float]:
+    if patches is not None:
+        return tree.largest_bend(patches, side, u, v, width, height)
+    near_u, near_v = _nearest(u, width), _nearest(v, height)
     if not law.separable:
         near_u = near_v = near_u + near_v
     row_u = locate(1 + law.scale * near_u)[0] >> np.uint64(BEND_BITS)
     row_v = locate(1 + law.scale * near_v)[0] >> np.uint64(BEND_BITS)
-    return law.bend[row_u, side] * width**2 / 8, law.bend[row_v, side] * height**2 / 8
+    return law.bend[row_u, side], law.bend[row_v, side]
+
+
+@inline
+def _nearest(start: float, length: float) -> float:
+    """The least square on an interval."""
+    return max(start, -start - length, 0.0) ** 2
+
+
+@inline
+def _sag_with_quiet(
+    law: Law,
+    quiet: float | None,
+    main: tuple[float, float],
+    side: int,
+    u: float,
+    v: float,
+    width: float,
+    height: float,
+) -> tuple[float, float]:
+    if quiet is None:
+        return main
+    lowest, least_odds, most_odds = np.inf, np.inf, -np.inf
+    for corner in range(4):
+        x, y = u + corner // 2 * width, v + corner % 2 * height
+        loud, noise = _main(law, law.patches, x, y), quiet - (x * x + y * y)
+        lowest = min(lowest, max(loud, noise))
+        least_odds, most_odds = min(least_odds, noise - loud), max(most_odds, noise - loud)
+    if side == 0:
+        # The noise bends no more than it does alone, and adds no more than its own peak.
+        peak = softplus(quiet - _nearest(u, width) - _nearest(v, height) - lowest)
+        own_u, own_v = width**2 / 4, height**2 / 4
+        return max(main[0], min(own_u, main[0] + peak)), max(main[1], min(own_v, main[1] + peak))
+    # Where one term hands over to the other, ln f dips as softplus does below its chord.
+    dip = min((most_odds - least_odds) ** 2 / 32, softplus(most_odds), softplus(-least_odds))
+    return main[0] + dip / 2, main[1] + dip / 2
 
 
 @kernel

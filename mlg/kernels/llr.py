@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from mlg.arrays import Array, Floats
-from mlg.kernels.decisions import clip
-from mlg.kernels.density import Law, along_axis, exp, log_density
+from mlg.kernels.decisions import NOT_FINITE, UNSURE
+from mlg.kernels.density import Law, along_axis, clip, exp, floor, log_density, with_quiet
 from mlg.kernels.runtime import inline, kernel
+
+_CLEAR = 24.0  # nats above the floor, so that 4096 terms below it add under 1e-6
 
 
 @inline
@@ -43,9 +45,12 @@ def llr(
     y: Array,
     limit: float,
     out: Array,
-    failed: Array,
+    status: Array,
 ) -> None:
-    """``points`` are sorted by label. ``limit`` is the largest number that ``out`` can hold."""
+    """``points`` are sorted by label. ``limit`` is the largest number that ``out`` can hold.
+
+    An LLR that rests on scores near the law's floor is NaN.
+    """
     order = points.shape[1]
     scores, weights = np.empty(order), np.empty(order)
     # Points on a grid share their coordinates, and a separable density needs each only once.
@@ -55,7 +60,7 @@ def llr(
     by_column, by_row = np.empty(len(columns)), np.empty(len(rows))
     for n in range(start, stop):
         if not (math.isfinite(y[n].real) and math.isfinite(y[n].imag)):
-            failed[0] = True
+            status[NOT_FINITE] = True
             return
         u, v = clip(np.float64(y[n].real)), clip(np.float64(y[n].imag))
         if shared:
@@ -64,7 +69,8 @@ def llr(
             for k in range(len(rows)):
                 by_row[k] = along_axis(law, v - rows[k])
             for i in range(order):
-                scores[i] = by_column[column[i]] + by_row[row[i]]
+                main = law.offset + by_column[column[i]] + by_row[row[i]]
+                scores[i] = with_quiet(main, law.quiet, u - points[0, i], v - points[1, i])
         else:
             for i in range(order):
                 scores[i] = log_density(law, u - points[0, i], v - points[1, i])
@@ -83,7 +89,9 @@ def llr(
                 ones += high
                 weights[i] = low + high
             if min(zeros, ones) > 1e-280:
-                out[n, bit] = math.log(ones / zeros)
+                value = math.log(ones / zeros)
             else:
                 value = _log_sum(scores, half, half) - _log_sum(scores, half, 0)
-                out[n, bit] = min(max(value, -limit), limit)
+            if top - abs(value) < floor(law.patches) + _CLEAR:
+                value, status[UNSURE] = np.nan, True
+            out[n, bit] = -limit if value < -limit else limit if value > limit else value

@@ -10,7 +10,7 @@ from mlg.kernels.runtime import kernel
 
 
 @kernel
-def survey(
+def bound_cells(
     start: int, stop: int, law: Law, points: Floats, cells: Floats, cutoff: float, out: Floats
 ) -> None:
     """For each cell: an upper bound on P(Y in cell), and how far ln f can bulge along u and v.

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from mlg.arrays import Floats
-from mlg.kernels.density import Law, cubic, exp, locate
+from mlg.kernels.density import Law, cubic, exp, locate, with_quiet
+from mlg.kernels.patches import Patches, value_and_slopes
 from mlg.kernels.runtime import inline, kernel
 
 BLOCK = 256  # nodes summed together, so that results do not depend on the number of threads
@@ -54,7 +55,31 @@ def _polar(law: Law, u: float, v: float) -> tuple[float, float, float]:
 @inline
 def _fill(law: Law, u: Floats, v: Floats, x: float, y: float, out: Floats) -> None:
     """ln f at the nodes less the point (x, y), and its derivatives, as the rows of ``out``."""
-    if law.table.shape[1] == 0:
+    _fill_main(law, law.patches, u, v, x, y, out)
+    _add_quiet(law.quiet, u, v, x, y, out)
+
+
+@inline
+def _add_quiet(quiet: float | None, u: Floats, v: Floats, x: float, y: float, out: Floats) -> None:
+    if quiet is None:
+        return
+    for n in range(len(u)):
+        total = with_quiet(out[0, n], quiet, u[n] - x, v[n] - y)
+        loud = exp(out[0, n] - total)
+        out[0, n] = total
+        out[1, n] = loud * out[1, n] + 2 * (1 - loud) * (x - u[n])
+        out[2, n] = loud * out[2, n] + 2 * (1 - loud) * (y - v[n])
+
+
+@inline
+def _fill_main(
+    law: Law, patches: Patches | None, u: Floats, v: Floats, x: float, y: float, out: Floats
+) -> None:
+    if patches is not None:
+        for n in range(len(u)):
+            value, out[1, n], out[2, n] = value_and_slopes(patches, u[n] - x, v[n] - y)
+            out[0, n] = law.offset + value
+    elif law.table.shape[1] == 0:
         for n in range(len(u)):
             out[0, n] = law.offset - law.decay * ((u[n] - x) ** 2 + (v[n] - y) ** 2)
             out[1, n], out[2, n] = 2 * law.decay * (x - u[n]), 2 * law.decay * (y - v[n])

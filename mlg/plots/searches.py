@@ -12,7 +12,7 @@ from mlg.search.search import Design
 
 
 def snapshot(constellation: Constellation, title: str) -> Figure:
-    i, q = constellation._received(1.0)
+    i, q = constellation.scaled(1.0)
     reach = max(2.2, 1.05 * abs(i).max(), 1.05 * abs(q).max())
     with style.figure(2.6, 2.6) as figure:
         axes = figure.subplots()

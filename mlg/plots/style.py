@@ -1,5 +1,6 @@
 """One look for every figure: a journal column wide, legible in grey, with embedded fonts."""
 
+import io
 import textwrap
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -8,6 +9,7 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -35,6 +37,15 @@ _SETTINGS: Any = {
 }
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows a figure from outside pyplot only if it offers an image of itself."""
+
+    def _repr_png_(self) -> bytes:
+        with _styled(), io.BytesIO() as image:
+            self.savefig(image, format="png")
+            return image.getvalue()
+
+
 def _styled() -> AbstractContextManager[None]:
     """Over Matplotlib's defaults, so that nothing of a user's matplotlibrc leaks in."""
     return matplotlib.style.context(["default", _SETTINGS])
@@ -44,12 +55,27 @@ def _styled() -> AbstractContextManager[None]:
 def figure(width: float = 3.5, height: float = 2.8) -> Iterator[Figure]:
     """A figure outside pyplot, with the style in force until the block ends."""
     with _styled():
-        drawn = Figure((width, height), dpi=150, layout="constrained")
+        drawn = _NotebookFigure((width, height), dpi=150, layout="constrained")
         FigureCanvasAgg(drawn)
         yield drawn
         # Laid out once, instead of again for every format that it is saved in.
         drawn.draw_without_rendering()
         drawn.set_layout_engine(None)
+
+
+@contextmanager
+def panel(given: Axes | None, width: float = 3.5, height: float = 2.8) -> Iterator[Axes]:
+    """The user's axes, in the user's style, or else those of a new figure."""
+    if given is not None:
+        yield given
+        return
+    with figure(width, height) as drawn:
+        yield drawn.subplots()
+
+
+def figure_of(axes: Axes) -> Figure:
+    """The whole figure, even from within a subfigure."""
+    return axes.figure.figure
 
 
 def line(index: int) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""Constellation design: the problem, its smooth stand-in, and differential evolution."""
+"""Constellation design: the problem, its surrogate objective, and differential evolution."""

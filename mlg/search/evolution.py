@@ -11,8 +11,9 @@ from mlg.arrays import Floats
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import MLGDetector
+from mlg.detectors.base import DetectorMaker
 from mlg.search.archive import scattered
-from mlg.search.problem import MIN_DISTANCE, DetectorMaker, Problem, as_array, normalised
+from mlg.search.problem import MIN_DISTANCE, Problem, as_array, normalised
 from mlg.search.refinement import POLISH_FROM, descend, polish, standard_shapes
 from mlg.search.search import Design, Search, Step
 from mlg.search.surrogate import Surrogate

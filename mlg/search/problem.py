@@ -4,7 +4,7 @@ Throughout the search, a constellation is a real ``[M, 2]`` array at unit mean e
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -14,16 +14,16 @@ from mlg import limits
 from mlg.arrays import Floats
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
-from mlg.detectors.analytic import AnalyticDetector
-from mlg.detectors.base import Detector
-from mlg.evaluation.adaptive import Estimate
+from mlg.detectors.base import DetectorMaker
+from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.evaluation.error_rates import sep
+from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.limits import InputError
 
 MAX_ORDER = 256
 MIN_DISTANCE = 0.01
-DetectorMaker = Callable[[Constellation, Channel], Detector]
+_SCORED_EXPONENT = 400  # an SEP and its gradient still fit a double
 
 
 class Problem:
@@ -43,20 +43,21 @@ class Problem:
         self.detector = detector
         self.lattice = Constellation.hexagonal(self.order)
         probe = detector(self.lattice, self.channels[0])
-        if not isinstance(probe, AnalyticDetector) or not probe._compiled(torch.empty(0)):
+        if not isinstance(probe, LikelihoodDetector) or not probe.follows_density:
             raise InputError("a design needs an analytic detector: mlg, ml, cai or euclidean")
         self.spacing = closest(as_array(self.lattice))
         # The lattice proves that a distance can be met, and hardly anything packs tighter.
         self.min_distance = limits.real("min_distance", min_distance, 0, self.spacing * (1 - 1e-9))
-        self._scored = self.backed_off(400)
+        self._scored = self.backed_off(_SCORED_EXPONENT)
 
     def backed_off(self, exponent: float) -> list[Channel]:
         """The channels, with less SNR wherever the SEP would fall far below exp(−exponent)."""
         lowered = []
         for channel in self.channels:
-            tail = math.sqrt(exponent / channel._density().decay)
-            gain = 2 * (math.sqrt(channel.interference_power) + tail) / self.spacing
-            lowered.append(channel.replace(snr_db=min(channel.snr_db, 20 * math.log10(gain))))
+            extent = channel.residual_density().extent
+            gain = 2 * (math.sqrt(extent.power) + extent.width * math.sqrt(exponent)) / self.spacing
+            snr_db = 20 * math.log10(gain)
+            lowered.append(channel.replace(snr_db=snr_db) if snr_db < channel.snr_db else channel)
         return lowered
 
     def sep(self, points: Constellation, tol: float, channels: Sequence[Channel] = ()) -> Estimate:
@@ -106,4 +107,4 @@ def closest(points: Floats) -> float:
 
 
 def as_array(constellation: Constellation) -> Floats:
-    return np.ascontiguousarray(constellation._received(1.0).T)
+    return np.ascontiguousarray(constellation.scaled(1.0).T)

@@ -12,8 +12,9 @@ from mlg import limits
 from mlg.arrays import Floats, Integers, to_numpy
 from mlg.constellations import labelling
 from mlg.constellations.constellation import Constellation
-from mlg.evaluation.adaptive import TOLERANCE, Estimate
+from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.error_rates import confusion
+from mlg.evaluation.estimate import Estimate
 from mlg.limits import InputError
 from mlg.search.archive import Archive
 from mlg.search.problem import Problem, as_array, closest
@@ -46,6 +47,11 @@ class Design:
     seconds: float
     history: list[Step]
     interrupted: bool
+
+    def __repr__(self) -> str:
+        ending = ", interrupted" if self.interrupted else ""
+        found = f"order={self.constellation.order}, sep={self.sep}"
+        return f"Design({found}, seconds={self.seconds:.1f}{ending})"
 
 
 class Search:
@@ -95,7 +101,7 @@ class Search:
         self.report()
 
     def consider(self, value: float, points: Floats) -> None:
-        """Archive a local minimum of the stand-in, and offer it if it takes the lead."""
+        """Archive a local minimum of the surrogate, and offer it if it takes the lead."""
         if self.archive.add(value, points):
             self.offer(points)
         else:

@@ -1,4 +1,4 @@
-"""A smooth, cheap stand-in for the SEP: soft decisions, summed over a fixed grid.
+"""A smooth, cheap surrogate for the SEP: soft decisions, summed over a fixed grid.
 
 The grid lies in the received plane and each node is weighted by the channel's density. That is
 importance sampling, so an SEP of 1e-9 costs no more than one of 0.1.
@@ -13,31 +13,43 @@ from torch import Tensor
 
 from mlg.arrays import Floats
 from mlg.channels.base import Channel
-from mlg.detectors.analytic import AnalyticDetector
+from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.kernels.runtime import spread
 from mlg.kernels.soft_sep import BLOCK, soft_sep
 from mlg.search.problem import Problem
 
 _EXPONENT = 20  # deeper tails would need a finer grid, and lose 1 − p to rounding
 _MAX_CORE = 100  # nodes across the constellation, at fineness 1
+# Lengths are in units of the noise's RMS. They trade the grid's cost for the error of its sum.
+_CORE, _CORE_MARGIN = 1.8, 2.0  # designs keep their points within this many RMS, plus a margin
+_STEP_PER_WIDTH = 0.3  # the step grows with the width of the density …
+_WIDEST_STEP = 1.3  # … but must see ridges, which are as narrow as the noise
+_NATS_PER_STEP = 4.0  # and two neighbours' logits may part by no more than this within it
+_OUTER_STEP = 0.7  # in widths, outside the core, where only tails remain
+_POINT_REACH, _POWER_REACH, _TAIL_REACH = 2.0, 0.7, 2.5  # together they hold nearly all the mass
+_LEAST_TEMPERATURE = 0.05
+_TEMPERATURE_PER_NAT = 0.2  # a soft decision must turn over a few steps, or the grid would show
 
 
 class Grid:
     """Nodes for one channel: even where the points can lie, and sparser further out."""
 
     def __init__(self, problem: Problem, channel: Channel, fineness: float) -> None:
-        self.channel, self.truth = channel, channel._density()
+        self.channel, self.truth = channel, channel.residual_density()
         detector = problem.detector(problem.lattice, channel)
-        assert isinstance(detector, AnalyticDetector)
-        self.belief = detector._density()
-        width, power = self.truth.decay**-0.5, channel.interference_power
+        assert isinstance(detector, LikelihoodDetector)
+        self.belief = detector.residual_density()
+        power, width, ring, _ = self.truth.extent
         # How fast two neighbours' logits part as their boundary is crossed.
         steepness = 2 * problem.spacing * channel.gain / width**2
-        core = 1.8 * channel.gain + 2
-        step = max(min(0.3 + 0.3 * width, 1.3, 4 / steepness), 2 * core / _MAX_CORE) / fineness
-        self.temperature = min(0.05 / fineness + 0.2 * step * steepness, 1.0)
-        self._reach = 2 * channel.gain + 0.7 * math.sqrt(power) + 2.5 * width + self.truth.ring
-        widest = max(step, 0.7 * width / fineness, self._reach / _MAX_CORE / fineness)
+        core = _CORE * channel.gain + _CORE_MARGIN
+        wanted = min(_STEP_PER_WIDTH * (1 + width), _WIDEST_STEP, _NATS_PER_STEP / steepness)
+        step = max(wanted, 2 * core / _MAX_CORE) / fineness
+        softness = _LEAST_TEMPERATURE / fineness + _TEMPERATURE_PER_NAT * step * steepness
+        self.temperature = min(softness, 1.0)
+        disturbed = _POWER_REACH * math.sqrt(power) + _TAIL_REACH * width + ring
+        self._reach = _POINT_REACH * channel.gain + disturbed
+        widest = max(step, _OUTER_STEP * width / fineness, self._reach / _MAX_CORE / fineness)
         ticks = [step / 2]
         while ticks[-1] < self._reach + 2 * widest:
             ticks.append(ticks[-1] + min(step * (1 + (ticks[-1] / core) ** 4), widest))

@@ -1,8 +1,9 @@
+import importlib
 from pathlib import Path
 
 import pytest
 
-from mlg.experiments.running import job
+job = importlib.import_module("mlg.experiments.running.job")
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,6 @@ import pytest
 import torch
 
 import mlg
-from mlg.experiments.building import components
-from mlg.experiments.building.config import ChannelConfig
 
 QAM = mlg.Constellation.qam(16)
 RECORDED = ("channel=recorded", "channel.path=capture.npy")
@@ -71,10 +69,9 @@ def test_an_estimate_on_a_limit_is_a_failure_and_no_value_to_use(command, capsys
 
 def test_training_and_test_use_disjoint_stretches_at_one_gain(tmp_path):
     np.save(tmp_path / "halves.npy", np.repeat([2 + 2j, -1 - 1j], 500))
-    config = ChannelConfig("recorded", 0, 40, path=str(tmp_path / "halves.npy"), train_fraction=0.5)
-    link, rng = components.link(config), np.random.default_rng(0)
-    assert np.allclose(link.truth._interference(rng, 5000), -100 * np.sqrt(1j))
-    assert np.allclose(link.source._interference(rng, 5000), 200 * np.sqrt(1j))
+    truth, rng = mlg.RecordedChannel.load(tmp_path / "halves.npy", 0, 40), np.random.default_rng(0)
+    assert np.allclose(truth.interference(rng, 5000), -100 * np.sqrt(1j))
+    assert np.allclose(truth.training_source().interference(rng, 5000), 200 * np.sqrt(1j))
 
 
 def test_a_recording_of_the_model_gives_the_models_error_rate(command):

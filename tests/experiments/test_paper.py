@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mlg
-from mlg.experiments import gains
+from mlg.studies import peak_gain
 
 
 def test_paper_items_run_alone(command, read_table):
@@ -29,7 +29,7 @@ def test_the_largest_gain_is_that_of_a_dense_monte_carlo_scan(detectors, order, 
         field = [detectors[name](qam, channel) for name in ("cai", "mlg", "ml")]
         cai, *rivals = mlg.simulate(field, channel, seed=0, target_errors=None, max_trials=100_000)
         scan.append([cai.sep - rival.sep for rival in rivals])
-    found = [row["gain"] for row in gains.largest(order, snr_db, 1e-2)]
+    found = [row["gain"] for row in peak_gain.largest(order, snr_db, 1e-2)]
     # Four standard errors of the scan.
     assert found == pytest.approx(np.max(scan, axis=0), abs=4 / 400_000**0.5)
     assert found[0] < found[1]

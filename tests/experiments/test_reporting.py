@@ -1,4 +1,9 @@
-from mlg.experiments.reporting import differences, figures
+import importlib
+from pathlib import Path
+
+from mlg.studies import differences
+
+figures = importlib.import_module("mlg.experiments.reporting.figures")
 
 POINT = {"constellation": "qam", "order": 16, "channel": "nakagami", "phase": "nakagami"}
 RATES = {"method": "quadrature", "sep": 0.1, "sep_low": 0.09, "sep_high": 0.11}
@@ -6,7 +11,9 @@ RATES = {"method": "quadrature", "sep": 0.1, "sep_low": 0.09, "sep_high": 0.11}
 
 def row(run, inr_db=10, experiment="compare", **own):
     levels = {"snr_db": 20, "inr_db": inr_db, "sir_db": 20 - inr_db, "m": 2}
-    return {"run": run, "experiment": experiment, "detector": "mlg"} | POINT | levels | RATES | own
+    return (
+        {"run": run, "experiment": experiment} | POINT | levels | {"detector": "mlg"} | RATES | own
+    )
 
 
 def drawn(rows, settings=(), swept=None):
@@ -16,7 +23,7 @@ def drawn(rows, settings=(), swept=None):
 def test_the_title_holds_what_curves_share_and_the_legend_what_they_do_not():
     rows = [row(f"m={m}", inr_db, m=m) for m in (2, 5) for inr_db in (0, 15)]
     (axes,) = drawn(rows, swept={"m=2": "sir_db", "m=5": "sir_db"}).values()
-    assert (axes.get_title(), axes.get_xlabel()) == ("mlg, 16-QAM, SNR 20 dB", "SIR (dB)")
+    assert (axes.get_title(), axes.get_xlabel()) == ("ML-G, 16-QAM, SNR 20 dB", "SIR (dB)")
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["m = 2", "m = 5"]
 
 
@@ -38,11 +45,7 @@ def test_a_setting_that_one_model_lacks_shows_only_if_nothing_else_differs():
     assert differences.keys(rows, ["model.width"], None) == ["model.width"]
 
 
-def test_exact_ml_is_listed_once_for_trainings_at_one_point():
-    rows = [
-        row(f"steps={steps}", experiment="train", detector=detector, steps=steps)
-        for steps in (1, 2)
-        for detector in ("mlp", "ml")
-    ]
-    kept = differences.without_repeats(rows, ["steps"])
-    assert [(r["detector"], r["steps"]) for r in kept] == [("mlp", 1), ("ml", None), ("mlp", 2)]
+def test_exact_ml_is_listed_once_for_trainings_at_one_point(command):
+    command("-m", "experiment=train", "model=gmm", "constellation.order=2", "steps=1,2")
+    listed = [line.split("|")[1:3] for line in Path("out/results.md").read_text().splitlines()[2:]]
+    assert listed == [[" gmm ", " 1 "], [" ml ", "  "], [" gmm ", " 2 "]]

@@ -1,5 +1,6 @@
 """The command among awkward paths, terminals, settings and installations."""
 
+import importlib
 import io
 import shutil
 import sys
@@ -11,8 +12,9 @@ import numpy as np
 import pytest
 
 import mlg
-from mlg.experiments.running import paths
 from mlg.kernels.runtime import kernel
+
+paths = importlib.import_module("mlg.experiments.running.paths")
 
 TINY = ("constellation.order=2", "detectors=[ml]", "sweep.values=[0]")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mlg.plots import curves
+from mlg.plots import lines
 
 POINT = ("constellation.order=4", "sweep.values=[0,5]", "detectors=[mlg]", "method=monte_carlo")
 SWEEP = ("-m", *POINT, "channel.m=2,5", "seed=0,1")
@@ -64,8 +64,8 @@ def test_nothing_is_reused_once_a_sigmf_dataset_changes(command):
 
 
 def test_a_detectors_own_number_is_sorted_by_value_and_drawn_as_a_curve(command, monkeypatch):
-    frames, draw = [], curves.error_rates
-    monkeypatch.setattr(curves, "error_rates", lambda *a: frames.append(a[1]) or draw(*a))
+    frames, draw = [], lines.error_rates
+    monkeypatch.setattr(lines, "error_rates", lambda *a: frames.append(a[1]) or draw(*a))
     rows = command("-m", POINT[0], "sweep.values=[0]", "detector=mlg", "detector.terms=10,2")
     assert [row["detector.terms"] for row in rows] == [2, 10]
     assert frames[-1].column == "detector.terms"

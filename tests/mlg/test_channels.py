@@ -9,7 +9,7 @@ N = 200_000
 
 
 def interference(channel):
-    return channel._interference(np.random.default_rng(0), N)
+    return channel.interference(np.random.default_rng(0), N)
 
 
 def draw(channel, count=N, seed=0):

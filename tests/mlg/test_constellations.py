@@ -4,6 +4,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+import mlg
 from mlg import Constellation
 from mlg.constellations import labelling
 
@@ -100,3 +101,13 @@ def test_casts_keep_the_imaginary_part():
 def test_bad_input_is_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_map_bits_is_the_inverse_of_hard_llrs():
+    points = mlg.Constellation.apsk(32)
+    bits = torch.randint(2, (3, 50, 5), generator=torch.Generator().manual_seed(0))
+    llr = mlg.MLDetector(points, mlg.AWGNChannel(40)).llr(100 * points.map_bits(bits.float()))
+    assert torch.equal((llr > 0).long(), bits)
+    for bad, message in [(bits[..., :4], r"\[..., 5\]"), (2 * bits - 1, "0 or 1")]:
+        with pytest.raises(ValueError, match=message):
+            points.map_bits(bad)

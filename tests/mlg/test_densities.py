@@ -85,7 +85,7 @@ def test_gradcheck_in_samples_and_points(kind):
 
 @given(channel=channels)
 def test_kernel_matches_torch_and_its_curvature_bounds_hold(kind, channel):
-    density, rng = kind(ORIGIN, channel)._density(), np.random.default_rng(0)
+    density, rng = kind(ORIGIN, channel).residual_density(), np.random.default_rng(0)
     y = 10 ** rng.uniform(-4, 5, 2000) * np.exp(2j * np.pi * rng.random(2000))
     value = density.log_prob(torch.tensor(y.real), torch.tensor(y.imag))
     assert np.allclose(evaluate(density.law, y), value, rtol=1e-11, atol=1e-11)

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import mlg
-from mlg.models import design_autoencoder
+from mlg import models
 
 CHANNEL = mlg.NakagamiChannel(15, 10, 2)
 QPSK = mlg.sep(mlg.MLDetector(mlg.Constellation.qam(4), CHANNEL), CHANNEL).value
@@ -10,7 +10,9 @@ QPSK = mlg.sep(mlg.MLDetector(mlg.Constellation.qam(4), CHANNEL), CHANNEL).value
 
 def test_a_resumed_design_equals_an_unbroken_one(tmp_path):
     def run(**options):
-        return design_autoencoder(4, CHANNEL, mlg.MLDetector, effort=0.1, steps=20, **options)
+        return models.design_autoencoder(
+            4, CHANNEL, mlg.MLDetector, effort=0.1, steps=20, **options
+        )
 
     def stop(step):
         if step.progress > 0.5:
@@ -26,7 +28,7 @@ def test_a_resumed_design_equals_an_unbroken_one(tmp_path):
 
 
 def test_cross_entropy_raises_the_information():
-    found = design_autoencoder(4, CHANNEL, mlg.MLDetector, loss="cross_entropy", effort=0.3)
+    found = models.design_autoencoder(4, CHANNEL, mlg.MLDetector, loss="cross_entropy", effort=0.3)
     rates = [
         mlg.mutual_information(x, CHANNEL) for x in (found.constellation, mlg.Constellation.psk(4))
     ]
@@ -34,7 +36,7 @@ def test_cross_entropy_raises_the_information():
 
 
 def test_a_network_is_trained_with_the_mapper():
-    found = design_autoencoder(4, CHANNEL, mlg.MLDetector, receiver="network")
+    found = models.design_autoencoder(4, CHANNEL, mlg.MLDetector, receiver="network")
     own = mlg.sep(found.receiver, CHANNEL)
     best = mlg.sep(mlg.MLDetector(found.receiver.constellation, CHANNEL), CHANNEL)
     assert best.value - best.error - own.error <= own.value < 1.1 * QPSK

@@ -6,8 +6,13 @@ import torch
 
 import mlg
 from mlg import models
-from mlg.models.store import MODELS
 
+MODELS = {
+    "mlp": models.MLPDetector,
+    "metric": models.MetricDetector,
+    "conditioned": models.ConditionedDetector,
+    "gmm": models.GMMDetector,
+}
 QAM, CHANNEL = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 20, 2)
 Y = CHANNEL(QAM(torch.arange(64) % 16), torch.Generator().manual_seed(0))
 
@@ -65,9 +70,9 @@ def test_pilots_are_all_that_training_sees(name):
     drawn, epochs = [], []
 
     class Counting(mlg.NakagamiChannel):
-        def _draw(self, count, key):
+        def interference(self, rng, count):
             drawn.append(count)
-            return super()._draw(count, key)
+            return super().interference(rng, count)
 
     detector = MODELS[name](QAM, CHANNEL)
     models.train(detector, Counting(20, 20, 2), pilots=50, batch_size=64, callback=epochs.append)

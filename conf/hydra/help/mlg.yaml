@@ -8,7 +8,7 @@ template: |
   Usage: mlg [experiment=NAME] [GROUP=OPTION ...] [KEY=VALUE ...]
 
   == Experiments ==
-  compare   Error rates of detectors along SIR, INR, SNR or m (the default)
+  compare   Error rates of detectors along SIR or any setting (the default)
               mlg constellation=psk channel.m=5 'detectors=[mlg,ml]' 'sweep.values=[0,10,20]'
   regions   Decision regions side by side
               mlg experiment=regions constellation=psk constellation.order=8 channel.inr_db=15

@@ -10,7 +10,7 @@ from torch.utils.tensorboard import SummaryWriter, summary
 
 from mlg.files.storage import plain_name
 from mlg.plots import style
-from mlg.plots.rows import only_bounded
+from mlg.studies.rows import further_settings, only_bounded
 
 # Steps are integers, so they count thousandths: TensorBoard shows −2.5 dB as −2.5k.
 _STEPS_PER_UNIT = 1000
@@ -20,7 +20,7 @@ _SETTINGS = (
 )
 
 
-class Board:
+class TensorBoardLog:
     def __init__(self, folder: Path, seed: int, overrides: list[str]) -> None:
         self._folder = folder
         self._writers: dict[str, Any] = {}
@@ -38,10 +38,11 @@ class Board:
 
     def curve(self, series: str, rows: list[dict[str, Any]], axis: str) -> None:
         """Error rates along an axis, as logarithms: TensorBoard keeps single precision only."""
-        for row in rows:
-            step, tag = round(row[axis] * _STEPS_PER_UNIT), f"vs_{axis}_x{_STEPS_PER_UNIT}"
+        for index, row in enumerate(rows):
+            place = index if isinstance(row[axis], str) else row[axis]
+            step, tag = round(place * _STEPS_PER_UNIT), f"vs_{axis}_x{_STEPS_PER_UNIT}"
             for rate in ("sep", "ber"):
-                if row[rate] is None:
+                if row.get(rate) is None:
                     continue
                 name = f"{rate}_high" if only_bounded(row, rate) else rate
                 shown = name.replace("high", "upper_bound")
@@ -51,7 +52,8 @@ class Board:
 
     def hparams(self, series: str, row: dict[str, Any], metrics: dict[str, Any]) -> None:
         """A line of the hparams table: what a row of results was run with, and how it did."""
-        settings = {key: row[key] for key in _SETTINGS if row.get(key) is not None}
+        keys = (*_SETTINGS, *further_settings(row))
+        settings = {key: row[key] for key in keys if row.get(key) is not None}
         tagged = {f"summary/{name}": value for name, value in metrics.items() if value is not None}
         # Not the experiment summary: TensorBoard would take every run's columns from one of those.
         _, *session = summary.hparams(self._settings | settings, tagged)

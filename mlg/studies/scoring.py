@@ -1,64 +1,62 @@
 """Detectors' error rates at one operating point, as the closing columns of ``results.csv``."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
-import mlg
 from mlg import limits
+from mlg.channels.base import Channel
 from mlg.constellations.labelling import has_bits
-from mlg.evaluation.adaptive import TOLERANCE, Estimate, tolerance
+from mlg.detectors.analytic import MLDetector
+from mlg.detectors.base import Detector
+from mlg.evaluation.adaptive import TOLERANCE, tolerance
 from mlg.evaluation.error_rates import rates
-from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, stopping_rule
-from mlg.plots.rows import Row
+from mlg.evaluation.estimate import Estimate
+from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, simulate, stopping_rule
+from mlg.studies.rows import Row
 
 
 @dataclass
-class MethodConfig:
+class Method:
     name: str = "quadrature"
     tol: float = TOLERANCE
     target_errors: int | None = TARGET_ERRORS
     max_trials: int = MAX_TRIALS
     confidence: float = 0.95
 
-    def for_channel(self, channel: mlg.Channel) -> Self:
-        """Checked, and switched to Monte Carlo where there is no density to integrate."""
+    def __post_init__(self) -> None:
         limits.choice("method", self.name, ("quadrature", "monte_carlo", "both"))
         tolerance(self.tol)
         stopping_rule(self.target_errors, self.max_trials, self.confidence)
-        return self if channel.has_density else replace(self, name="monte_carlo")
-
-    @property
-    def parts(self) -> list[str]:
-        return ["quadrature", "monte_carlo"] if self.name == "both" else [self.name]
 
 
 def score(
-    detectors: dict[str, mlg.Detector],
-    channel: mlg.Channel,
-    method: MethodConfig | None = None,
+    detectors: dict[str, Detector],
+    channel: Channel,
+    method: Method | None = None,
     seed: int = 0,
 ) -> list[Row]:
     """One row for each method and detector, with its gap to exact ML."""
-    method = (method or MethodConfig()).for_channel(channel)
+    method, integrable = method or Method(), channel.has_density
+    parts = ["quadrature", "monte_carlo"] if method.name == "both" else [method.name]
     entered = list(detectors.values())
-    exact = [type(each) is mlg.MLDetector and each.channel is channel for each in entered]
-    if channel.has_density and not any(exact):
-        entered.append(mlg.MLDetector(entered[0].constellation, channel))
+    exact = [type(each) is MLDetector and each.channel is channel for each in entered]
+    if integrable and not any(exact):
+        entered.append(MLDetector(entered[0].constellation, channel))
     rows = []
-    for part in method.parts:
+    for part in parts if integrable else ["monte_carlo"]:
         if part == "quadrature":
             results = [computed(each, channel, method.tol) for each in entered]
         else:
             results = _counted(entered, channel, method, seed)
         best = results[exact.index(True) if any(exact) else -1]
         for name, result in zip(detectors, results, strict=False):
-            known = channel.has_density and result["sep_low"] > 0 and best["sep_low"] > 0
+            known = integrable and result["sep_low"] > 0 and best["sep_low"] > 0
             gap = result["sep"] / best["sep"] - 1 if known else None
             rows.append({"detector": name, **result, "gap_to_ml": gap})
     return rows
 
 
-def computed(detector: mlg.Detector, channel: mlg.Channel, tol: float) -> Row:
+def computed(detector: Detector, channel: Channel, tol: float) -> Row:
     def span(rate: Estimate) -> tuple[float, float, float]:
         value = min(rate.value, 1.0)
         return value, max(value - rate.error, 0.0), min(value + rate.error, 1.0)
@@ -67,10 +65,8 @@ def computed(detector: mlg.Detector, channel: mlg.Channel, tol: float) -> Row:
     return _row("quadrature", *span(sep), None, None, *(span(ber[0]) if ber else [None] * 3))
 
 
-def _counted(
-    detectors: list[mlg.Detector], channel: mlg.Channel, method: MethodConfig, seed: int
-) -> list[Row]:
-    runs = mlg.simulate(
+def _counted(detectors: list[Detector], channel: Channel, method: Method, seed: int) -> list[Row]:
+    runs = simulate(
         detectors,
         channel,
         seed=seed,

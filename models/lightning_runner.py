@@ -18,9 +18,11 @@ from lightning.pytorch.accelerators import MPSAccelerator
 from lightning.pytorch.callbacks import Checkpoint, ProgressBar
 from lightning.pytorch.strategies import SingleDeviceStrategy
 
+from mlg.channels.settings import BeliefWarning
 from mlg.files.storage import atomic
 from mlg.limits import InputError
-from mlg.models.store import read_weights
+
+from .store import read_weights
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
@@ -162,6 +164,7 @@ def _quiet() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="lightning")
+            warnings.filterwarnings("ignore", category=BeliefWarning)  # the identity was checked
             yield
     finally:
         logger.setLevel(level)

@@ -6,7 +6,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from mlg.plots import style
-from mlg.plots.rows import Row, only_bounded
+from mlg.studies.rows import Row, only_bounded
 
 
 def leaderboard(rows: list[Row], labels: dict[str, str]) -> Figure:

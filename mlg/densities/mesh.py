@@ -3,39 +3,39 @@
 Cells are rows of ``[left, bottom, width, height]``.
 """
 
-import math
-
 import numpy as np
 
 from mlg.arrays import Complexes, Floats, Integers
-from mlg.channels.base import Channel
-from mlg.constellations.constellation import Constellation
+from mlg.densities.density import Accuracy, Extent
 from mlg.kernels import quadrature
 from mlg.kernels.density import Law
 from mlg.kernels.runtime import spread
 
 _MAX_BULGE = 1.25  # for a Gaussian, cells about three standard deviations wide
+_EXACT = Accuracy()
 
 
-class Plane:
-    """Where each symbol's probability lies, once the channel has had its way."""
+class Mesh:
+    """Where the probability of each of ``points``, ``[2, M]`` as received, lies under ``law``.
+
+    ``belief`` is a detector's law and points, if its regions have detail where ``law`` is flat.
+    """
 
     def __init__(
-        self, constellation: Constellation, channel: Channel, belief: Channel | None = None
+        self,
+        law: Law,
+        extent: Extent,
+        points: Floats,
+        accuracy: Accuracy = _EXACT,
+        belief: tuple[Law, Floats] | None = None,
     ) -> None:
-        self.law = channel._density().law
-        self.points = constellation._received(channel.gain)
-        self.order = constellation.order
-        # A belief in the Nakagami phase draws long thin regions through each point, even where
-        # the true density is flat. They need narrow cells too.
-        self._ridges = None
-        ridged = getattr(belief, "phase", None) == "nakagami"
-        if belief and ridged and belief.settings != channel.settings:
-            self._ridges = belief._density().law, constellation._received(belief.gain)
+        self.law, self.points, self.accuracy = law, points, accuracy
+        self.order = points.shape[1]
+        self._reach, self._belief = extent.reach, belief
 
     def root(self) -> Floats:
         """One cell, outside which no probability fits a double."""
-        half: float = abs(self.points).max() + self.law.ring + math.sqrt(1500 / self.law.decay)
+        half: float = abs(self.points).max() + self._reach
         # Off centre, so that no cell edge lies along an axis of symmetry, where decisions tie.
         return np.array([[side * half for side in (-1.0732, -1.1415, 2.1708, 2.2361)]])
 
@@ -47,9 +47,9 @@ class Plane:
         """
         smooth, faint, neglected = [cells[:0]], [cells[:0]], 0.0
         while len(cells):
-            mass, bulge = _survey(self.law, self.points, cells, cutoff)
-            if self._ridges:
-                bulge = np.maximum(bulge, _survey(*self._ridges, cells, -1.0)[1])
+            mass, bulge = _bounds(self.law, self.points, cells, cutoff)
+            if self._belief:
+                bulge = np.maximum(bulge, _bounds(*self._belief, cells, -1.0)[1])
             # Cutting the rougher way first leaves long cells along a ridge.
             rough = (bulge > _MAX_BULGE) & (4 * bulge >= bulge[:, ::-1])
             counts, unsettled = mass > cutoff, rough.any(axis=1)
@@ -75,9 +75,9 @@ class Plane:
         return out
 
 
-def _survey(law: Law, points: Floats, cells: Floats, cutoff: float) -> tuple[Floats, Floats]:
-    found = np.empty((len(cells), 3))
-    spread(quadrature.survey, len(cells), 3 * points.size, law, points, cells, cutoff, found)
+def _bounds(law: Law, points: Floats, cells: Floats, cutoff: float) -> tuple[Floats, Floats]:
+    found, cost = np.empty((len(cells), 3)), 3 * points.size
+    spread(quadrature.bound_cells, len(cells), cost, law, points, cells, cutoff, found)
     return found[:, 0], found[:, 1:]
 
 

@@ -7,18 +7,22 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mlg.experiments.building import points
-from mlg.experiments.running import records
 from mlg.limits import InputError
-from mlg.plots.rows import Row
+from mlg.studies.rows import Row, column_of, grouped
+from mlg.studies.sweep import default_axis
+
+from ..running import records
 
 # The config under these keys is in the columns already.
-_IN_COLUMNS = ("experiment", "seed", "channel", "constellation", "detectors", "sweep", "pilots")
+_IN_COLUMNS = (
+    *("experiment", "seed", "channel", "belief", "constellation", "constellations"),
+    *("detectors", "sweep", "pilots"),
+)
 _NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[+-]?\d+)?)", re.ASCII)
 _FILE_KEYS = (".path", ".pick", ".format", ".train_fraction")
 
 
-class Survey:
+class MergedRuns:
     """Every finished run under some folders, and what is missing, failed or damaged there.
 
     ``only`` keeps to the jobs with these overrides, and leaves out what earlier sweeps made.
@@ -52,12 +56,33 @@ class Survey:
             record = self.records[folder]
             head = {"run": self._name(folder), "experiment": record["experiment"]}
             if record["experiment"] == "compare":
-                default = points.default_axis(table[0]["inr_db"])
-                self.swept[head["run"]] = record["config"]["sweep"]["axis"] or default
+                default = default_axis(table[0]["inr_db"])
+                axis = record["config"]["sweep"]["axis"] or default
+                self.swept[head["run"]] = column_of(axis.removeprefix("channel."))
             tail = {"seed": record["seed"]} | {k: settings[folder].get(k) for k in self.varied}
             self.rows += [
                 head | row | {k: v for k, v in tail.items() if k not in row} for row in table
             ]
+
+    def distinct(self) -> list[Row]:
+        """The rows, with those that a varied setting left unchanged given once, without it.
+
+        That takes other rows of the same runs that did change, as a model's do beside exact ML's.
+        """
+        results = [k for k in dict.fromkeys(k for row in self.rows for k in row) if k != "run"]
+        results = [key for key in results if key not in self.varied]
+        by_run = {
+            own[0]["run"]: tuple(row.get(key) for row in own for key in results)
+            for own in grouped(self.rows, ["run"])
+        }
+        kept: list[Row] = []
+        for alike in grouped(self.rows, results):
+            if len({by_run[row["run"]] for row in alike}) > 1:
+                moot = {k: None for k in self.varied if len({row.get(k) for row in alike}) > 1}
+                alike = [alike[0] | moot]
+            kept += alike
+        places = {run: place for place, run in enumerate(by_run)}
+        return sorted(kept, key=lambda row: places[row["run"]])
 
     def _account(self, folders: list[Path]) -> None:
         """Name the jobs that failed, and those that a sweep planned but never finished."""

@@ -1,0 +1,3 @@
+_target_: yacoub.Yacoub
+m: 2
+p: 0.5

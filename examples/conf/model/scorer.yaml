@@ -1,0 +1,2 @@
+_target_: network.Scorer
+width: 32

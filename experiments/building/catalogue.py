@@ -1,0 +1,72 @@
+"""Channels, detectors and models by name: a YAML file in any folder on Hydra's path."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from omegaconf import OmegaConf
+
+from mlg import limits
+from mlg.limits import InputError
+
+from ..running import paths
+
+_DESCRIPTIVE = ("name", "label", "_target_")
+
+
+def known(group: str) -> list[str]:
+    return GlobalHydra.instance().config_loader().get_group_options(group)
+
+
+def contents(group: str, name: str) -> dict[str, Any]:
+    """Those of ``<group>/<name>.yaml``, with its name added."""
+    file = hydra.compose(f"{group}/{limits.choice(group, name, known(group))}")
+    found: Any = OmegaConf.to_container(file.get(group) or file, resolve=True)
+    return {**found, "name": name}
+
+
+def target(group: str, settings: dict[str, Any]) -> Callable[..., Any]:
+    """What ``_target_`` names. Without one, it is that of the file called ``name``."""
+    name, path = settings["name"], settings.get("_target_")
+    if path is None and name in known(group):
+        path = contents(group, name).get("_target_")
+    if not path:
+        raise InputError(f"{group} {name}: add _target_, the import path of its class")
+    if not path.startswith("mlg.") and paths.start() not in sys.path:
+        sys.path.append(paths.start())  # last, so that it shadows nothing
+    try:
+        found = hydra.utils.get_object(path)
+    except (ImportError, ValueError) as error:
+        cause = error.__cause__ or error
+        raise InputError(f"{group} {name}: cannot import _target_ {path!r} ({cause})") from None
+    if not callable(found):
+        raise InputError(f"{group} {name}: _target_ {path} must be a class")
+    return found  # type: ignore[no-any-return]
+
+
+def bound(group: str, settings: dict[str, Any], leading: int = 0) -> partial[Any]:
+    """The target with its keys as arguments, after ``leading`` others. null takes the default."""
+    maker = target(group, settings)
+    parameters = list(inspect.signature(maker).parameters.values())[leading:]
+    named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+    required = [name for name, p in named.items() if p.default is p.empty]
+    given = {
+        key: value
+        for key, value in settings.items()
+        if key not in _DESCRIPTIVE and (value is not None or key in required)
+    }
+    for key in given.keys() - named if len(named) == len(parameters) else ():
+        keys = ", ".join(named) or "none"
+        raise InputError(f"unknown key '{group}.{key}'; the keys of {settings['name']} are {keys}")
+    for key in (key for key in required if key not in given):
+        raise InputError(f"{group}.{key} is required; add {group}.{key}=…")
+    return partial(maker, **given)
+
+
+def takes(group: str, settings: dict[str, Any], key: str) -> bool:
+    parameters = inspect.signature(target(group, settings)).parameters
+    return key in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())

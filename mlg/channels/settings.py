@@ -1,0 +1,101 @@
+"""A channel's settings: the arguments of its constructor."""
+
+import hashlib
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from torch import Tensor, nn
+
+from mlg import limits
+from mlg.arguments import RemembersArguments
+from mlg.arrays import to_numpy
+
+
+class BeliefWarning(UserWarning):
+    """A state dict was loaded, and the believed channel is not known to be the one it came with."""
+
+
+class Settings(RemembersArguments, nn.Module):
+    """Changing a setting runs the constructor again, so whatever that derives stays right."""
+
+    # By attribute: a function that refuses a bad value, and returns a good one in its usual type.
+    setting_checks: ClassVar[dict[str, Callable[[Any], Any]]] = {
+        name: partial(limits.real, name, low=limits.DB_RANGE[0], high=limits.DB_RANGE[1])
+        for name in ("snr_db", "inr_db")
+    }
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The constructor's arguments."""
+        changed = {k: v for k, v in self._assigned.items() if k in self._inherited}
+        return self._arguments | changed
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        arguments, assigned = dict(self._arguments), dict(self._assigned)
+        known = dict.fromkeys([*arguments, *(n for n in self._inherited if hasattr(self, n))])
+        for name, value in changes.items():
+            (arguments if limits.choice("setting", name, known) in arguments else assigned)[
+                name
+            ] = value
+        changed = type(self)(**arguments)
+        for name, value in assigned.items():
+            setattr(changed, name, value)
+        return changed
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        state = vars(self)
+        if name in state.get("_arguments", ()):
+            rebuilt = vars(self.replace(**{name: value}))
+            hooks = {key: own for key, own in state.items() if key.endswith("hooks")}
+            state.clear()
+            state.update(rebuilt | hooks)
+            return
+        if name in self.setting_checks:
+            value = self.setting_checks[name](value)
+        super().__setattr__(name, value)
+        if "_arguments" in state and not name.startswith("_"):
+            state["_later"] = self._assigned | {name: value}
+
+    def extra_repr(self) -> str:
+        return ", ".join(f"{name}={described(value)}" for name, value in self.settings.items())
+
+    @property
+    def _assigned(self) -> dict[str, Any]:
+        """Other attributes that were set after the constructor ran. They outlive a rebuild."""
+        later: dict[str, Any] = vars(self).get("_later", {})
+        return later
+
+    def _kept(self, name: str, argument: Any) -> Any:
+        checked = vars(self).get(name) if name in self.setting_checks else None
+        return checked if checked is not None and checked == argument else argument
+
+    # Settings travel beside a state dict's keys, which so stay as they always were.
+    def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
+        super()._save_to_state_dict(destination, prefix, keep_vars)
+        if hasattr(destination, "_metadata"):
+            destination._metadata[prefix[:-1]]["channel"] = repr(self)
+
+    def _load_from_state_dict(self, state: Any, prefix: str, metadata: Any, *rest: Any) -> None:
+        super()._load_from_state_dict(state, prefix, metadata, *rest)
+        if (saved := metadata.get("channel")) != repr(self):
+            origin = f"was saved with {saved}" if saved else "does not name its channel"
+            message = (
+                f"the state dict {origin}; the belief stays {self!r}. Set .channel to change it"
+            )
+            warnings.warn(message, BeliefWarning, stacklevel=2)
+
+
+def described(value: Any) -> str:
+    """A setting as text that is the same in every process, since seeds rest on it."""
+    if isinstance(value, np.generic):
+        return repr(value.item())
+    if isinstance(value, Tensor | np.ndarray):
+        array = to_numpy(value) if isinstance(value, Tensor) else value
+        short = array.size <= 16
+        return repr(array.tolist()) if short else hashlib.sha256(array.tobytes()).hexdigest()[:12]
+    text = repr(value)
+    return getattr(value, "__qualname__", type(value).__name__) if " at 0x" in text else text

@@ -1,0 +1,107 @@
+"""Maximum likelihood under one density of the residual, with compiled paths on the CPU."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mlg.arrays import Array, not_finite, to_numpy
+from mlg.densities.density import Density, same_law
+from mlg.detectors.base import Detector
+from mlg.detectors.decision_map import DecisionMap
+from mlg.kernels.decisions import NOT_FINITE, UNSURE
+from mlg.kernels.llr import llr
+from mlg.kernels.runtime import spread
+from mlg.tracing import outside_graph, transforming
+
+
+class LikelihoodDetector(Detector):
+    """A subclass gives ``residual_density``, which is shared by all symbols."""
+
+    _map: DecisionMap | None = None
+
+    def residual_density(self) -> Density:
+        raise NotImplementedError
+
+    @property
+    def follows_density(self) -> bool:
+        """False for a subclass with its own ``logits``, of which the kernels know nothing."""
+        return getattr(self.logits, "__func__", None) is LikelihoodDetector.logits
+
+    def logits(self, y: Any) -> Tensor:
+        """Complex ``[...]`` to real ``[..., M]``: the normalised ln f(y | x) it believes."""
+        density = outside_graph(self.residual_density)
+
+        def scores(part: Tensor) -> Tensor:
+            residuals = self.residuals(part)
+            return density.log_prob(residuals.real, residuals.imag)
+
+        return self._in_chunks(scores, self._received(y))
+
+    def forward(self, y: Any) -> Tensor:
+        y = self._received(y, check=False)
+        if (density := self._for_kernels(y)) is None:
+            return super().forward(y)
+        points, known = self.constellation.scaled(self.channel.gain), self._map
+        # Comparing values catches every change, even one made in place.
+        if not (
+            known and same_law(known.law, density.law) and np.array_equal(known.points, points)
+        ):
+            known = self._map = DecisionMap(density, points)
+        samples, status = _flat(y), np.zeros(2, np.bool_)
+        out = known.decide(samples, status)
+        return _finished(out, status, lambda: out < 0, super().forward, samples).reshape(y.shape)
+
+    def llr(self, y: Any) -> Tensor:
+        y = self._received(y, check=False)
+        inputs = (y, self.constellation.coordinates, *self.parameters())
+        tracked = torch.is_grad_enabled() and any(each.requires_grad for each in inputs)
+        if tracked or (density := self._for_kernels(y)) is None:
+            return super().llr(y)
+        order, bits = self.constellation.bits.shape
+        by_label = to_numpy(self.constellation.labels).argsort()
+        points = self.constellation.scaled(self.channel.gain).take(by_label, axis=1)
+        samples, status = _flat(y), np.zeros(2, np.bool_)
+        out = np.empty((len(samples), bits), samples.real.dtype)
+        limit = float(np.finfo(out.dtype).max)
+        spread(llr, len(samples), order, density.law, points, samples, limit, out, status)
+        done = _finished(out, status, lambda: np.isnan(out).any(axis=1), super().llr, samples)
+        return done.reshape(*y.shape, bits)
+
+    def _for_kernels(self, y: Tensor) -> Density | None:
+        """The density, unless torch must see the work, or there is too little of it for a table."""
+        own_residuals = getattr(self.residuals, "__func__", None) is not Detector.residuals
+        if transforming() or not y.is_cpu or not self.follows_density or own_residuals:
+            return None
+        density = self.residual_density()
+        if not self._in_bulk and y.numel() * self.constellation.order < density.set_up:
+            return None
+        if density.accuracy.fault:
+            warnings.warn(density.accuracy.fault, stacklevel=1)
+        return density
+
+    def _serves_any_points(self) -> bool:
+        return True
+
+
+def _flat(y: Tensor) -> Array:
+    return np.ascontiguousarray(to_numpy(y).reshape(-1))
+
+
+def _finished(
+    out: Array,
+    status: Array,
+    unsure: Callable[[], Any],
+    exactly: Callable[[Tensor], Tensor],
+    samples: Array,
+) -> Tensor:
+    """Torch takes over the samples that lie too deep in the tails for a table."""
+    if status[NOT_FINITE]:
+        raise not_finite("y")
+    if status[UNSURE]:
+        left = unsure()
+        out[left] = to_numpy(exactly(torch.from_numpy(samples[left])))
+    return torch.from_numpy(out)

@@ -1,0 +1,217 @@
+"""Curves from rows of ``results.csv``."""
+
+import statistics
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter, StrMethodFormatter
+
+from mlg import limits
+from mlg.arrays import Array
+from mlg.limits import InputError
+from mlg.plots import style
+from mlg.studies import differences
+from mlg.studies.rows import BELIEF, Row, axis_label, grouped, only_bounded
+
+Rows = list[Row]
+Series = list[tuple[str, Rows]]
+_LEGEND_ROOM = 110  # characters, in all, that fit beside the curves
+_CROWDED = 0.3  # on a log axis, rates above this share its top few per cent
+
+
+class Frame(NamedTuple):
+    """The column along the horizontal axis, and the figure's title."""
+
+    column: str
+    title: str
+
+
+def curves(
+    rows: Any,
+    metric: str = "sep",
+    *,
+    axis: str | None = None,
+    scale: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Plot the rows of ``mlg.compare``, as a list or a DataFrame: a curve for each detector.
+
+    Args:
+        axis: the column to plot against; by default the one that was swept.
+        scale: ``"log"`` or ``"linear"``. The default is log, unless most rates lie near 1.
+        labels: legend entries by detector name.
+    """
+    rows = _records(rows)
+    limits.choice("metric", metric, [m for m in ("sep", "ber") if rows[0].get(m) is not None])
+    axis = limits.choice("axis", axis or differences.axis(rows) or "snr_db", rows[0])
+    frame = Frame(axis, differences.shared_title(rows, labels, axis))
+    return error_rates(series_of(rows, axis, labels), frame, metric, scale, ax)
+
+
+def series_of(rows: Rows, axis: str, labels: Mapping[str, str] | None = None) -> Series:
+    """One for each combination of whatever else differs. Both methods share a curve."""
+    apart = [key for key in differences.keys(rows, (), axis) if key not in (axis, "method")]
+    return [
+        (differences.legend_entry(own[0], apart, labels), sorted(own, key=lambda row: row[axis]))
+        for own in grouped(rows, apart)
+    ]
+
+
+def default_scale(rows: Rows, rate: str) -> str:
+    known = [row[rate] for row in rows if row[rate] is not None]
+    return "linear" if statistics.median(known) > _CROWDED else "log"
+
+
+def error_rates(
+    series: Series,
+    frame: Frame,
+    rate: str = "sep",
+    scale: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    scale = scale or default_scale([row for _, rows in series for row in rows], rate)
+    limits.choice("scale", scale, ("log", "linear"))
+    with style.panel(ax, height=_height(series)) as axes:
+        _error_rates(axes, series, frame, rate, scale)
+        _legend(axes, series, below=ax is None)
+    return style.figure_of(axes)
+
+
+def close_ups(panels: list[tuple[Series, Frame]], floor: float) -> Figure:
+    """SEP curves two abreast, from 1 down to ``floor`` on a linear scale."""
+    with style.figure(7, 1.25 * len(panels)) as figure:
+        grid = figure.subplots(len(panels) // 2, 2, squeeze=False)
+        for axes, (series, frame) in zip(grid.flat, panels, strict=True):
+            _error_rates(axes, series, frame, "sep", "linear")
+            _legend(axes, series)
+            axes.set_ylim(floor, 1)
+    return figure
+
+
+def _error_rates(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> None:
+    """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
+    arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}
+    any_bounded = False
+    for index, (label, rows) in enumerate(series):
+        look = style.line(index)
+        axes.add_line(Line2D([], [], label=_entry(label), mfc="none", **look))
+        methods = sorted({row["method"] for row in rows}, reverse=True)
+        for method in methods:
+            own = [row for row in rows if row["method"] == method]
+            x = np.array([row[frame.column] for row in own])
+            y, low, high = _columns(own, rate, f"{rate}_low", f"{rate}_high")
+            bounded = np.array([only_bounded(row, rate) for row in own])
+            y = np.where(bounded, np.nan, y)
+            shown: dict[str, Any] = dict(look, mfc="none")
+            if method == "monte_carlo":
+                shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
+                axes.errorbar(x, y, (y - low, high - y), elinewidth=0.7, capsize=1.5, **shown)
+            else:
+                shown["marker"] = look["marker"] if len(methods) == 1 else "none"
+                axes.plot(x, y, markevery=_every(x, index), **shown)
+            if bounded.any():
+                axes.plot(x[bounded], high[bounded], color=look["color"], **arrow)
+                any_bounded = True
+    if any_bounded:
+        axes.add_line(Line2D([], [], label="upper bound", color="grey", **arrow))
+    axes.set_yscale(scale)
+    axes.set_ylim(top=min(axes.get_ylim()[1], 1.5 if scale == "log" else 1.02))
+    _dress(axes, frame, rate.upper())
+
+
+def gaps(series: Series, frame: Frame) -> Figure:
+    """Each detector's SEP over that of exact ML, which a plot across decades hides."""
+    with style.figure(height=_height(series)) as figure:
+        axes = figure.subplots()
+        for index, (label, rows) in enumerate(series):
+            own = [row for row in rows if row["method"] == rows[0]["method"]]
+            x = np.array([row[frame.column] for row in own])
+            gap, sep, low, high = _columns(own, "gap_to_ml", "sep", "sep_low", "sep_high")
+            look: dict[str, Any] = style.line(index) | {"label": _entry(label), "mfc": "none"}
+            axes.plot(x, 1 + gap, markevery=_every(x, index), **look)
+            ratio = (1 + gap) / np.where(low > 0, sep, np.nan)
+            axes.fill_between(x, low * ratio, high * ratio, color=look["color"], alpha=0.2, lw=0)
+        if axes.get_ylim()[1] > 5:
+            axes.set_yscale("log")
+            axes.yaxis.set_major_formatter(LogFormatter())
+            axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
+        _legend(axes, series)
+        _dress(axes, frame, "SEP / SEP of exact ML")
+    return figure
+
+
+def bands(series: Series, frame: Frame, columns: tuple[str, str, str], quantity: str) -> Figure:
+    """The first of ``columns`` as a line, in a band between the other two."""
+    with style.figure(3.5, 3.1) as figure:
+        axes = figure.subplots()
+        for index, (label, rows) in enumerate(series):
+            x, y, low, high = _columns(rows, frame.column, *columns)
+            look = style.line(index)
+            axes.plot(x, y, label=style.literal(label), mfc="none", **look)
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.15, lw=0)
+        figure.legend(loc="outside lower center", ncols=4, columnspacing=1)
+        _dress(axes, frame, quantity)
+    return figure
+
+
+def _lines_below(series: Series) -> int:
+    """The lines of a legend that would hide the curves, and so goes below them; else none."""
+    labels = [_entry(label) for label, _ in series]
+    crowded = len(labels) * max(map(len, labels)) > _LEGEND_ROOM
+    return sum(1 + label.count("\n") for label in labels) if crowded else 0
+
+
+def _height(series: Series) -> float:
+    return 2.8 + 0.17 * _lines_below(series)
+
+
+def _entry(label: str) -> str:
+    return style.literal(label, style.COLUMN)
+
+
+def _legend(axes: Axes, series: Series, below: bool = True) -> None:
+    """The room below the axes is ours only in a figure that we made."""
+    if below and _lines_below(series):
+        axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center")
+    else:
+        axes.legend()
+
+
+def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
+    least, most = axes.dataLim.intervalx
+    if frame.column.removeprefix(BELIEF) in ("m", "pilots", "order") and most >= 4 * least > 0:
+        axes.set_xscale("log", base=2 if frame.column == "order" else 10)
+        if frame.column != "order" and most <= 200 * least:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(
+        xlabel=style.literal(axis_label(frame.column)),
+        ylabel=quantity,
+        title=style.literal(frame.title, style.COLUMN),
+    )
+    axes.grid(True)
+
+
+def _every(x: Array, index: int) -> tuple[int, int]:
+    """On a dense curve, mark only some points, and other ones than the next curve does."""
+    step = 1 + len(x) // 16 if len(x) > 24 else 1
+    return index % step, step
+
+
+def _columns(rows: Rows, *names: str) -> list[Array]:
+    """Empty cells become NaN, which leaves a gap in the line."""
+    return [np.array([row[name] for row in rows], dtype=np.float64) for name in names]
+
+
+def _records(rows: Any) -> Rows:
+    """A DataFrame marks an empty cell as NaN, which is the only value unequal to itself."""
+    listed = rows.to_dict("records") if hasattr(rows, "to_dict") else list(rows)
+    if not listed or not all(isinstance(row, dict) and "detector" in row for row in listed):
+        raise InputError("curves takes one or more rows, as mlg.compare returns them")
+    return [{key: cell if cell == cell else None for key, cell in row.items()} for row in listed]

@@ -1,0 +1,1 @@
+"""Studies: detectors and constellations scored along a sweep, as rows of results."""

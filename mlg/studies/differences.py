@@ -1,0 +1,85 @@
+"""What sets rows apart, so that tables and legends show that and no more.
+
+``settings`` names further columns to consider, such as the config keys that differ between runs.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from mlg.studies.rows import (
+    POINT,
+    SHAPES,
+    Row,
+    detector_label,
+    further_settings,
+    grouped,
+    phrase,
+    title,
+)
+
+_NAMES = ("experiment", "scenario", "constellation", "channel", "detector", "method")
+_AXES = ("sir_db", "inr_db", "snr_db", "m", "pilots", "order")
+
+
+def point(rows: list[Row]) -> list[str]:
+    """The columns that give the operating point."""
+    return list(dict.fromkeys([*POINT, *(key for row in rows for key in further_settings(row))]))
+
+
+def axis(rows: list[Row], settings: Sequence[str] = (), swept: str = "") -> str | None:
+    """The column to plot against: the one that the runs swept, or else the one with most values.
+
+    SNR, INR and SIR move together, and the one that was swept is the one that rises.
+    """
+    offered = dict.fromkeys((*_AXES, *point(rows)[len(POINT) :], *settings))
+    numeric = [k for k in offered if all(type(row.get(k)) in (int, float) for row in rows)]
+    values = {key: list(dict.fromkeys(row[key] for row in rows)) for key in numeric}
+
+    def rank(key: str) -> tuple[bool, int, bool, bool]:
+        return key == swept, len(values[key]), values[key][0] < values[key][1], key != "sir_db"
+
+    return max((key for key in numeric if len(values[key]) > 1), key=rank, default=None)
+
+
+def keys(rows: list[Row], settings: Sequence[str], along: str | None) -> list[str]:
+    """The columns and settings that differ.
+
+    One that is merely absent from some rows, as a model's own settings are from another's,
+    counts only if nothing else tells those rows apart.
+    """
+    # Any two of SNR, INR and SIR give the third.
+    implied = "inr_db" if along == "sir_db" else "sir_db"
+    columns = ("experiment", "scenario", *point(rows), "pilots", "detector", "method", "seed")
+    offered = [key for key in dict.fromkeys((*columns, *settings)) if key != implied]
+    chosen = [key for key in offered if len({row.get(key) for row in rows} - {None}) > 1]
+    for key in offered:
+        if len(grouped(rows, [*chosen, key])) > len(grouped(rows, chosen)):
+            chosen.append(key)
+    return [key for key in offered if key in chosen]
+
+
+def shared_title(
+    rows: list[Row], labels: Mapping[str, str] | None = None, along: str | None = None
+) -> str:
+    """What all the rows have in common, apart from the axis."""
+    shared = {
+        key: rows[0].get(key) if len({row.get(key) for row in rows}) == 1 else None
+        for key in (*point(rows), "detector")
+    }
+    detector = shared["detector"] and detector_label(rows[0], labels)
+    return ", ".join(filter(None, [detector, title(shared, along)]))
+
+
+def legend_entry(row: Row, apart: list[str], labels: Mapping[str, str] | None = None) -> str:
+    """What sets a row apart."""
+    if "scenario" in apart:  # it stands for its operating point
+        apart = [key for key in apart if key not in point([row])]
+    named = {
+        "detector": detector_label(row, labels),
+        "constellation": SHAPES.get(row["constellation"]),
+    }
+    parts = [
+        named.get(key) or (str(row[key]) if key in _NAMES else phrase(key, row[key]))
+        for key in apart
+        if row.get(key) is not None
+    ]
+    return ", ".join(parts) or detector_label(row, labels)

@@ -1,0 +1,121 @@
+"""Rows of ``results.csv``: their leading columns, and how tables and figures name them."""
+
+import itertools
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mlg.arguments import short_name
+from mlg.channels.base import Channel
+from mlg.channels.settings import described
+from mlg.detectors.analytic import LABELS
+
+Row = dict[str, Any]
+
+POINT = ("constellation", "order", "channel", "phase", "snr_db", "inr_db", "sir_db", "m")
+SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
+BELIEF = "belief."
+_AXES = {
+    "sir_db": "SIR (dB)",
+    "inr_db": "INR (dB)",
+    "snr_db": "SNR (dB)",
+    "pilots": "Pilots",
+    "order": "Order",
+}
+_FORMS = {"snr_db": "SNR {} dB", "inr_db": "INR {} dB", "sir_db": "SIR {} dB", "order": "M = {}"}
+_CHANNELS = {"nakagami": "", "awgn": "AWGN", "recorded": "recorded interference"}
+# A channel's setting of one of these names gets the prefix "channel.".
+_TAKEN = {
+    *("constellation", "order", "channel", "detector", "method", "run", "experiment", "scenario"),
+    *("seed", "pilots", "errors", "trials", "blocks", "parameters", "seconds", "samples"),
+    *("sep", "ber", "mi", "gmi", "bler"),
+}
+
+
+def point_columns(constellation: str, order: int, channel: Channel) -> Row:
+    """The columns of ``POINT``, None where the channel lacks one, and then its other settings."""
+    inr_db = getattr(channel, "inr_db", None)
+    row = dict.fromkeys(POINT) | {
+        "constellation": constellation,
+        "order": order,
+        "channel": short_name(type(channel)),
+        "snr_db": channel.snr_db,
+        "inr_db": inr_db,
+        "sir_db": None if inr_db is None else round(channel.snr_db - inr_db, 12),
+    }
+    return row | {column_of(name): as_cell(value) for name, value in channel.settings.items()}
+
+
+def column_of(setting: str) -> str:
+    return f"channel.{setting}" if setting in _TAKEN else setting
+
+
+def as_cell(value: Any) -> Any:
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return described(value)
+
+
+def further_settings(row: Row) -> list[str]:
+    """The columns of a channel's own settings, and of the belief: those between m and detector."""
+    after = list(itertools.dropwhile(lambda key: key != "m", row))[1:]
+    return list(itertools.takewhile(lambda key: key != "detector", after))
+
+
+def grouped(rows: list[Row], by: Sequence[str]) -> list[list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row.get(key) for key in by), []).append(row)
+    return list(groups.values())
+
+
+def only_bounded(row: Row, rate: str = "sep") -> bool:
+    """Whether a rate cannot be told from zero, so that its upper limit is shown in its place."""
+    return not (row[f"{rate}_low"] or row.get("errors"))
+
+
+def text(value: Any) -> str:
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def axis_label(column: str) -> str:
+    name = column.removeprefix(BELIEF)
+    return ("Believed " if name != column else "") + _AXES.get(name, name)
+
+
+def phrase(column: str, value: Any) -> str:
+    """A setting as titles and legends give it."""
+    name, shown = column.removeprefix(BELIEF), f"{value:g}" if isinstance(value, float) else value
+    form = "{} phase" if name == "phase" and isinstance(value, str) else _FORMS.get(name)
+    return ("believed " if name != column else "") + (
+        form.format(shown) if form else f"{name} = {shown}"
+    )
+
+
+def title(row: Row, axis: str | None = None) -> str:
+    """Everything in a row that stays fixed along ``axis``. What is None is left out."""
+    order, shape = row["order"], SHAPES.get(row["constellation"])
+    parts = [order and phrase("order", order), shape or row["constellation"]]
+    if order and shape:
+        parts = [f"{order}-{shape}"]
+    moving = {axis, "inr_db" if axis == "sir_db" else axis}
+
+    def fixed(*columns: str) -> list[str]:
+        return [phrase(k, row[k]) for k in columns if k not in moving and row[k] is not None]
+
+    parts += fixed("snr_db", "inr_db", "m")
+    parts.append(_CHANNELS.get(row["channel"], (row["channel"] or "").replace("_", " ")))
+    parts += fixed("phase") if row["phase"] != "nakagami" else []
+    return ", ".join(filter(None, parts + fixed(*further_settings(row))))
+
+
+def detector_label(row: Row, labels: Mapping[str, str] | None = None) -> str:
+    """ML is exact only while it believes the truth."""
+    name = str(row["detector"])
+    if name == "ml" and row.get("fitted_m") is not None:
+        return "Nakagami ML"
+    if name == "ml" and any(k.startswith(BELIEF) and v is not None for k, v in row.items()):
+        return "ML"
+    return {**LABELS, **(labels or {})}.get(name, name)

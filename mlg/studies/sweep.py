@@ -1,0 +1,111 @@
+"""The operating points along one axis."""
+
+import hashlib
+import numbers
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import numpy as np
+
+from mlg.channels.base import Channel
+from mlg.limits import InputError
+from mlg.studies.link import Link
+from mlg.studies.rows import BELIEF, column_of, text
+
+_DEFAULT_VALUES = {
+    "sir_db": np.linspace(-20, 30, 21),
+    "inr_db": np.linspace(-10, 40, 21),
+    "snr_db": np.linspace(0, 40, 17),
+    "m": np.array([0.5, 0.75, 1, 1.5, 2, 3, 5, 7, 10, 20, 50]),
+}
+_MAX_VALUES = 10_000
+
+
+def default_axis(inr_db: float | None) -> str:
+    """SIR, unless the channel has no INR to move."""
+    return "snr_db" if inr_db is None else "sir_db"
+
+
+class Sweep:
+    """``links`` along ``axis``, in rising order. Along SIR, the SNR stays and the INR moves.
+
+    ``column`` is the axis's column in rows of results, and ``setting`` is what it replaces.
+    """
+
+    def __init__(self, link: Link, axis: str | None = None, values: Any = None) -> None:
+        settings = link.truth.settings
+        self._link, self.axis = link, axis or default_axis(settings.get("inr_db"))
+        derived = self.axis == "sir_db" and "sir_db" not in settings
+        self.setting = "inr_db" if derived else self.axis.removeprefix("channel.")
+        self.column = "sir_db" if derived else column_of(self.setting)
+        if self.setting not in settings and not self.axis.startswith(BELIEF):
+            axes = ["sir_db"] * ("inr_db" in settings) + [*settings, "belief.KEY"]
+            raise InputError(
+                f"sweep.axis: the channel has no {self.setting}; choose from {', '.join(axes)}"
+            )
+        default = _DEFAULT_VALUES.get(self.column.removeprefix(BELIEF))
+        if values is None and default is None:
+            raise InputError(f"{self.axis} has no default range; give sweep.values")
+        self.values, self.links = [], list[Link]()
+        for value in _listed(default if values is None else values):
+            try:
+                self.links.append(self.at(value))
+                self.values.append(value)
+            except InputError as error:
+                # The default range simply stops at the limits.
+                if values is not None:
+                    message = f"at {self.axis}={text(value)}, {error}; change sweep.values"
+                    raise InputError(message) from None
+        if not self.links:
+            self.at(default[0])  # type: ignore[index]
+
+    def at(self, value: Any) -> Link:
+        truth = self._link.truth
+        if self.column == "sir_db" and self.setting == "inr_db":
+            value = round(truth.snr_db - value, 12)
+        link = self._link.at(self.setting, value)
+        if link.belief and truth.has_density:
+            link.believed()  # a belief beyond the limits is refused now
+        return link
+
+
+def seed_at(seed: int, channel: Channel) -> int:
+    """A stream that depends on the seed and the point, not on the rest of the sweep."""
+    digest = hashlib.sha256(f"{seed} {channel!r}".encode()).digest()
+    return int.from_bytes(digest[:8], "little") >> 1
+
+
+def _listed(values: Any) -> list[Any]:
+    """From a list, one number, or ``start:step:stop``."""
+    if isinstance(values, str):
+        values = _stepped(values)
+    try:
+        given = [values] if isinstance(values, numbers.Real) else list(values)
+        given = [x.item() if hasattr(x, "item") else x for x in given]
+    except (TypeError, ValueError, RuntimeError):
+        given = [None]
+    kinds = {
+        str if isinstance(x, str) else float if isinstance(x, int | float) else None for x in given
+    }
+    if None in kinds or len(kinds) > 1:
+        raise InputError("sweep.values must be a flat list of numbers, or start:step:stop")
+    if not 0 < len(set(given)) == len(given) <= _MAX_VALUES:
+        raise InputError(f"sweep.values must hold 1 to {_MAX_VALUES} different numbers")
+    return sorted(given)
+
+
+def _stepped(span: str) -> list[float]:
+    """In decimals, so that 0:0.1:0.3 ends on 0.3."""
+    try:
+        start, step, stop = map(Decimal, span.split(":"))
+        steps = (stop - start) / step
+        usable = 0 <= steps < _MAX_VALUES
+    except (ValueError, InvalidOperation, ZeroDivisionError):
+        usable = False
+    if not usable:
+        raise InputError(
+            f"sweep.values={span} must be start:step:stop, as in 0:2:20, with a step that leads "
+            f"to the stop in under {_MAX_VALUES} values"
+        )
+    kind = float if "." in span or "e" in span.lower() else int
+    return [kind(start + k * step) for k in range(int(steps) + 1)]

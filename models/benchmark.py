@@ -1,0 +1,196 @@
+"""The benchmark's three studies: accuracy and cost, robustness, and learning from pilots."""
+
+import contextlib
+import copy
+import statistics
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import torch
+
+from mlg.channels.analytic import PHASES
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.constellations.labelling import has_bits
+from mlg.detectors.base import Detector, DetectorMaker, evaluating
+from mlg.evaluation.information import gmi
+from mlg.limits import InputError
+from mlg.studies.link import Link
+from mlg.studies.rows import Row, grouped, phrase, point_columns
+from mlg.studies.scoring import Method, score
+
+from .learned import LearnedDetector, trainable
+from .residual import GMMDetector
+from .training import pilot_stream, train
+
+_WARM_UP = 2**13  # samples, enough to reach every kernel
+_TIMED_SECONDS, _MOST_TIMED = 0.1, 2**21
+# Close rivals on a recording need many errors on shared draws to be told apart.
+_METHOD = Method(target_errors=None, max_trials=2**18)
+_M_FACTORS, _INR_SHIFTS_DB = (0.25, 0.5, 2.5, 10), (-10, -3, 3, 10)
+
+
+class Entry(NamedTuple):
+    """A detector that is ready to be scored, and what it took to get there."""
+
+    detector: Detector
+    seed: int | None = None
+    training_seconds: float = 0.0
+
+
+@dataclass
+class TimedTraining:
+    """A universal model is trained once a seed, and serves every scenario."""
+
+    effort: float
+    trainer: dict[str, Any]
+    _universal: dict[tuple[str, int], Entry] = field(default_factory=dict)
+    _warm: bool = False
+
+    def __call__(
+        self, name: str, detector: Detector, source: Channel, seed: int, pilots: int | None
+    ) -> Entry:
+        if known := self._universal.get((name, seed)):
+            moved = known.detector.retarget(detector.constellation, detector.channel)
+            return known._replace(detector=moved)
+        if not self._warm:  # the first training in a process pays for torch's lazy imports
+            train(copy.deepcopy(detector), source, steps=1, trainer=self.trainer)
+            self._warm = True
+        model = trainable(detector)
+        steps, began = max(round(self.effort * model.steps), 1), time.perf_counter()
+        train(detector, source, pilots=pilots, seed=seed, steps=steps, trainer=self.trainer)
+        entry = Entry(detector, seed, time.perf_counter() - began)
+        if model.universal:
+            self._universal[name, seed] = entry
+        return entry
+
+
+class Scenario:
+    """One constellation on one channel, with the detectors and the models to be trained there."""
+
+    def __init__(
+        self,
+        name: str,
+        points: Constellation,
+        truth: Channel,
+        detectors: Mapping[str, DetectorMaker],
+        models: Mapping[str, DetectorMaker],
+        training: TimedTraining,
+    ) -> None:
+        self.name, self.points, self.link = name, points, Link(truth)
+        self._detectors, self._models, self._training = detectors, dict(models), training
+        for model in list(models):
+            # A scenario outside a model's ranges is refused now.
+            if reason := self._cannot_train(model, None):
+                warnings.warn(f"{name} leaves out {model}: {reason}", stacklevel=1)
+                del self._models[model]
+
+    def analytic(self) -> dict[str, Entry]:
+        return {n: Entry(self.link.build(make, self.points)) for n, make in self._detectors.items()}
+
+    def learned(self, seed: int, pilots: int | None = None) -> dict[str, Entry]:
+        return {
+            name: self._training(name, self._untrained(name), self.link.truth, seed, pilots)
+            for name in self._models
+            if not self._cannot_train(name, pilots)
+        }
+
+    def accuracy_and_cost(self, entries: dict[str, Entry]) -> list[Row]:
+        rows, truth = self._score(entries, self.link.truth), self.link.truth
+        for row, (detector, _, seconds) in zip(rows, entries.values(), strict=True):
+            known = row["method"] == "quadrature" and has_bits(self.points.order)
+            rate = gmi(detector, truth) if known else None
+            row["gmi"], row["gmi_error"] = (
+                (None, None) if rate is None else (rate.value, rate.error)
+            )
+            row["parameters"] = sum(weights.numel() for weights in detector.parameters())
+            row |= {"training_seconds": seconds, "symbols_per_s": self._throughput(detector)}
+        return rows
+
+    def robustness(self, entries: dict[str, Entry]) -> list[Row]:
+        """Nothing is rebuilt or retrained; only the truth moves. It needs exact ML to compare."""
+        truth, changes = self.link.truth, list[tuple[str, Any]]()
+        if not truth.has_density:
+            return []
+        settings = truth.settings
+        if "m" in settings:
+            changes += [("m", settings["m"] * factor) for factor in _M_FACTORS]
+        if "inr_db" in settings:
+            changes += [("inr_db", settings["inr_db"] + shift) for shift in _INR_SHIFTS_DB]
+        if settings.get("phase") in PHASES:
+            changes += [("phase", phase) for phase in sorted({*PHASES} - {settings["phase"]})]
+        truths = {"as built": truth}
+        for key, value in changes:
+            with contextlib.suppress(ValueError):  # beyond the channel's limits
+                truths[phrase(key, value)] = truth.replace(**{key: value})
+        return [
+            row | {"mismatch": name}
+            for name, moved in truths.items()
+            for row in self._score(entries, moved)
+        ]
+
+    def with_pilots(self, count: int, seed: int) -> list[Row]:
+        """Every detector gets the same pilots, and nothing else but the SNR."""
+        truth = self.link.truth
+        drawn = GMMDetector(self.points, truth).draw(
+            truth.training_source(), count, pilot_stream(seed)
+        )
+        link = self.link.estimated(drawn[0])
+        built = {name: link.build(make, self.points) for name, make in self._detectors.items()}
+        # One that comes with weights has seen more than these pilots.
+        entries = {n: Entry(each, seed) for n, each in built.items() if not list(each.parameters())}
+        if left_out := ", ".join(name for name in built if name not in entries):
+            warnings.warn(f"the pilot study leaves out {left_out}, trained before", stacklevel=1)
+        entries |= self.learned(seed, count)
+        return [row | {"pilots": count} for row in self._score(entries, truth)]
+
+    def _untrained(self, name: str) -> Detector:
+        return self.link.unturned(self._models[name], self.points)
+
+    def _cannot_train(self, name: str, pilots: int | None) -> str | None:
+        kind: Any = getattr(self._models[name], "func", self._models[name])
+        try:
+            if issubclass(kind, LearnedDetector):
+                kind.check_training(self.link.truth, pilots)
+        except InputError as error:
+            return str(error).partition(";")[0]
+        trainable(self._untrained(name))
+        return None
+
+    def _score(self, entries: dict[str, Entry], truth: Channel) -> list[Row]:
+        if not entries:
+            return []
+        point = {"scenario": self.name} | point_columns(self.points.name, self.points.order, truth)
+        rows = score({name: each.detector for name, each in entries.items()}, truth, _METHOD)
+        return [point | row | {"seed": entries[row["detector"]].seed} for row in rows]
+
+    def _throughput(self, detector: Detector) -> float:
+        """Hard decisions a second, on a stream that is long enough to time."""
+        count, generator = _WARM_UP, torch.Generator().manual_seed(0)
+        while True:
+            symbols = torch.randint(self.points.order, (count,), generator=generator)
+            y = self.link.truth(self.points(symbols).to(torch.complex64), generator)
+            with evaluating(detector):
+                detector(y[:_WARM_UP])  # compiles or loads the kernels
+                began = time.perf_counter()
+                detector(y)
+            if (spent := time.perf_counter() - began) > _TIMED_SECONDS or count >= _MOST_TIMED:
+                return count / spent
+            count *= 4
+
+
+def over_seeds(rows: list[Row], key: str) -> list[Row]:
+    """For each detector and value of ``key``: means over seeds, and the SEP's range."""
+    summary = []
+    for own in grouped(rows, [key, "detector"]):
+        mean = dict(own[0], seed=None, seeds=len(own))
+        for column in own[0]:
+            values = [row[column] for row in own]
+            if column != "seed" and all(type(value) in (int, float) for value in values):
+                mean[column] = statistics.mean(values)
+        rates = [row["sep"] for row in own]
+        summary.append(mean | {"sep_min": min(rates), "sep_max": max(rates)})
+    return summary

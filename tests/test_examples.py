@@ -1,0 +1,63 @@
+"""Each example runs as a script, and so does the command in its docstring."""
+
+import ast
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import mlg
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SCRIPTS = sorted(path.name for path in EXAMPLES.glob("*.py"))
+SMALL = ("constellation.order=4", "channel.snr_db=15")
+
+
+@pytest.fixture
+def run(command):
+    shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
+
+    def both(name, *reduced):
+        words = shlex.split(
+            ast.get_docstring(ast.parse(Path(name).read_text())).partition("mlg")[2]
+        )
+        return runpy.run_path(name, run_name="__main__"), command(*words, *reduced)
+
+    return both
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_short_and_with_public_names_only(name):
+    text = (EXAMPLES / name).read_text()
+    assert len(text.splitlines()) < 50
+    assert not re.search(r"from mlg|import mlg\.|\._[a-z]", text)
+    assert set(re.findall(r"\bmlg\.(\w+)", text)) <= {*mlg.__all__, "models", "plots"}
+
+
+def test_a_users_channel(run):
+    script, rows = run("yacoub.py", *SMALL, "sweep.values=0:0.6:0.6", "detectors=[ml]")
+    counted = mlg.simulate(script["detector"], script["channel"], confidence=0.999)
+    assert counted.low < mlg.sep(script["detector"], script["channel"]) < counted.high
+    assert [(row["channel"], row["p"]) for row in rows] == [("yacoub", 0), ("yacoub", 0.6)]
+    balanced = mlg.NakagamiChannel(15, 20, 2)
+    expected = mlg.sep(mlg.MLDetector(mlg.Constellation.qam(4), balanced), balanced)
+    assert rows[0]["sep"] == pytest.approx(expected, rel=2e-4)
+
+
+def test_a_users_network(run, command, refusal, capsys):
+    _, (learned, exact) = run("network.py", *SMALL, "steps=100", "batch_size=256")
+    assert float(re.search(r"scorer: SEP (\S+),", capsys.readouterr().out)[1]) < 0.72
+    assert exact["sep_low"] < learned["sep"] < 1.1 * exact["sep"]
+    words = ("detectors=[out/detector.pt]", *SMALL, "sweep.values=-5")
+    assert command("--config-dir=conf", *words, folder="again")[0]["sep"] == learned["sep"]
+    assert "--config-dir" in refusal(*words)
+
+
+def test_a_study(run, read_table):
+    script, rows = run("study.py")
+    assert rows == script["rows"]
+    assert script["best"]["belief.m"] == 5  # the truth
+    assert Path("study.png").exists()
