@@ -2,7 +2,7 @@ PYTHON ?= python3
 # The release that the documented figures were measured with. See the README for the CPU build.
 TORCH ?= torch==2.13.0
 VENV ?= .venv
-BENCHMARKS ?= speed scaling
+BENCHMARKS ?= speed scaling coded
 BIN := $(VENV)/bin
 
 .PHONY: run test test-launchers lint benchmark clean
@@ -38,5 +38,5 @@ clean:
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip show --quiet torch 2>/dev/null || $(BIN)/pip install $(TORCH)
-	$(BIN)/pip install --quiet -e '.[dev]'
+	$(BIN)/pip install --quiet -e '.[dev,coded]'
 	touch $@

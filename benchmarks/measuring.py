@@ -1,7 +1,10 @@
 """What the benchmark scripts share."""
 
+import ctypes
+import re
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import torch
 from torch import Tensor
@@ -28,6 +31,19 @@ def seconds(task: Callable[..., object], *args: object, repeats: int = 3) -> flo
         task(*args)
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_megabytes(task: Callable[..., object], *args: object) -> float:
+    """The most memory that ``task`` adds to the process."""
+
+    def status(key: str) -> float:
+        return int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+
+    ctypes.CDLL("libc.so.6").malloc_trim(0)  # or freed memory would be reused unseen
+    Path("/proc/self/clear_refs").write_text("5")
+    before = status("VmRSS")
+    task(*args)
+    return status("VmHWM") - before
 
 
 def table(header: list[str], rows: list[list[str]]) -> None:

@@ -1,39 +1,23 @@
 """The cost of one SEP, and how time and memory grow. Memory figures need Linux."""
 
-import ctypes
 import itertools
 import math
 import os
-import re
 import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import CHANNEL, samples, seconds, table, verdict
+from measuring import CHANNEL, peak_megabytes, samples, seconds, table, verdict
 from scipy.stats import norm
 from torch import Tensor
 
 import mlg
 
 KINDS = (mlg.MLGDetector, mlg.CAIDetector, mlg.EuclideanDetector, mlg.MLDetector)
-
-
-def peak_megabytes(task: Callable[[], object]) -> float:
-    """The most memory that ``task`` adds to the process."""
-
-    def status(key: str) -> float:
-        return int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
-
-    ctypes.CDLL("libc.so.6").malloc_trim(0)  # or freed memory would be reused unseen
-    Path("/proc/self/clear_refs").write_text("5")
-    before = status("VmRSS")
-    task()
-    return status("VmHWM") - before
 
 
 def sep_seconds(order: int, snr_db: float) -> list[float]:

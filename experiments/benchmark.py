@@ -1,24 +1,28 @@
 """``experiment=benchmark``: analytic against learned detectors, on named scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import mlg
 from mlg import limits
 from mlg.limits import InputError
 from mlg.plots import lines, rankings
+from mlg.studies.comparison import check
+from mlg.studies.metrics import METRICS, checked
 from mlg.studies.rows import Row, detector_label, grouped, title
+from mlg.studies.scoring import Code, Scoring
 
 from ..models.benchmark import Scenario, TimedTraining, over_seeds
 from ..models.training import PILOT_RANGE
 from .building import catalogue, components
 from .building.config import BaseConfig, ConstellationConfig, PresetConfig
+from .reporting import printing
 from .running import terminal
 from .running.run import Run
 
 _SPREAD = ("sep", "sep_min", "sep_max")
 _WHERE_TAKEN = ("inr_db", "m")  # so that the same scenarios serve every channel
-_LOGGED = ("sep", "gap_to_ml", "ber", "gmi", "parameters", "training_seconds", "symbols_per_s")
+_LOGGED = (*METRICS, "gap_to_ml", "parameters", "training_seconds", "symbols_per_s")
 
 
 @dataclass
@@ -33,6 +37,8 @@ class Config(BaseConfig):
     detectors: list[str]
     models: list[str]
     trainer: dict[str, Any]
+    metrics: list[str] | None = None
+    code: dict[str, Any] = field(default_factory=dict)
 
 
 def run(config: Config, out: Run) -> None:
@@ -49,13 +55,16 @@ def run(config: Config, out: Run) -> None:
         Scenario(name, *_setting(config, name, out), makers[0], makers[1], training)
         for name in config.scenarios
     ]
+    metrics, code = checked(config.metrics), Code(**components.code(config.code, out))
+    for scenario in scenarios:
+        check(Scoring(metrics, code=code), scenario.points, scenario.link.truth)
 
     found: dict[str, list[Row]] = {"results": [], "pilots": [], "robustness": []}
     tasks = [(scenario, seed) for seed in seeds for scenario in scenarios]
     for scenario, seed in terminal.track(tasks, "Benchmarking"):
         # An analytic detector is the same at every seed.
         entries = scenario.learned(seed) | (scenario.analytic() if seed == seeds[0] else {})
-        found["results"] += scenario.accuracy_and_cost(entries)
+        found["results"] += scenario.accuracy_and_cost(entries, metrics, code)
         if scenario is scenarios[0]:
             found["robustness"] += scenario.robustness(entries)
             found["pilots"] += [r for n in config.pilots for r in scenario.with_pilots(n, seed)]
@@ -66,7 +75,7 @@ def run(config: Config, out: Run) -> None:
         each.name: detector_label({"detector": each.name} | fit, {each.name: each.label})
         for each in detectors + models
     }
-    _publish(found, config.scenarios, labels, out)
+    _publish(found, config.scenarios, metrics, labels, out)
 
 
 def _setting(config: Config, name: str, out: Run) -> tuple[mlg.Constellation, mlg.Channel]:
@@ -84,17 +93,26 @@ def _setting(config: Config, name: str, out: Run) -> tuple[mlg.Constellation, ml
 
 
 def _publish(
-    found: dict[str, list[Row]], order: list[str], labels: dict[str, str], out: Run
+    found: dict[str, list[Row]],
+    order: list[str],
+    metrics: list[str],
+    labels: dict[str, str],
+    out: Run,
 ) -> None:
     leaders = over_seeds(found["results"], "scenario")
-    leaders.sort(key=lambda row: (order.index(row["scenario"]), row["sep"]))
+    sign = -1 if METRICS[metrics[0]].in_bits else 1
+    leaders.sort(key=lambda row: (order.index(row["scenario"]), sign * row[metrics[0]]))
     out.table(leaders, "leaderboard")
     for rows in grouped(leaders, ["scenario"]):
         _print(rows[0]["scenario"], rows, labels)
-    out.figure("leaderboard", rankings.leaderboard(leaders, labels))
+        printing.differences_table(rows, labels)
+    for metric in dict.fromkeys(["sep", "gmi", *metrics]):
+        if shown := [row for row in leaders if row.get(metric) is not None]:
+            name = "leaderboard" if metric == "sep" else f"leaderboard_{metric}"
+            out.figure(name, rankings.leaderboard(shown, labels, metric))
     for row in leaders:
         series = f"{row['scenario']},{row['detector']}"
-        out.tensorboard.hparams(series, row, {key: row[key] for key in _LOGGED})
+        out.tensorboard.hparams(series, row, {key: row.get(key) for key in _LOGGED})
     heading = title(leaders[0])
     if "ml" in labels:
         labels = labels | {"ml": "ML"}  # on estimated or wrong parameters it is not exact
@@ -111,15 +129,24 @@ def _publish(
 
 
 def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
-    header = ["", "SEP", "range", "gap", "BER", "GMI", "params", "train s", "M sym/s"]
+    further = [name for name in METRICS if name in ("ber", "gmi") or name in rows[0]][1:]
+    header = [
+        "",
+        "SEP",
+        "range",
+        "gap",
+        *(METRICS[name].label for name in further),
+        "params",
+        "train s",
+        "M sym/s",
+    ]
     body = [
         [
             labels[row["detector"]],
-            terminal.rate(row),
+            printing.rate(row),
             f"{row['sep_max'] - row['sep_min']:.1e}" if row["seeds"] > 1 else "",
-            terminal.gap(row, 2),
-            terminal.rate(row, "ber"),
-            "–" if row["gmi"] is None else f"{row['gmi']:.3f}",
+            printing.gap(row, 2),
+            *(printing.rate(row, name) for name in further),
             str(row["parameters"]),
             f"{row['training_seconds']:.1f}",
             f"{row['symbols_per_s'] / 1e6:.3g}",

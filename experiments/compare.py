@@ -2,21 +2,26 @@
 
 import math
 import statistics
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import mlg
 from mlg.limits import InputError
 from mlg.plots import lines
-from mlg.studies import differences
+from mlg.studies import differences, targets
 from mlg.studies.link import Link
-from mlg.studies.rows import BELIEF, Row, grouped, only_bounded
+from mlg.studies.metrics import METRICS, checked, only_bounded, present
+from mlg.studies.rows import BELIEF, MOVED, Row, grouped
 from mlg.studies.scoring import Method
 from mlg.studies.sweep import Sweep
 
 from .building import components
 from .building.config import DetectorsConfig, SweepConfig
+from .reporting import printing
 from .running import errors, terminal
 from .running.run import Run
+
+_GAINS = ("constellation", "order", "detector", *targets.COLUMNS)
 
 
 @dataclass(kw_only=True)
@@ -24,11 +29,15 @@ class Config(DetectorsConfig):
     sweep: SweepConfig
     method: Method
     constellations: list[str] | None = None
+    metrics: list[str] | None = None
+    target: float | None = None
+    code: dict[str, Any] = field(default_factory=dict)
 
 
 def run(config: Config, out: Run) -> None:
     channel, specs = components.channel(config.channel), components.detectors(config, out)
     sweep = Sweep(Link(channel, config.belief), config.sweep.axis, config.sweep.values)
+    metrics = checked(config.metrics)
     options = asdict(config.method)
     swept = sweep.setting if sweep.setting.startswith(BELIEF) else f"channel.{sweep.setting}"
     with terminal.Meter("Comparing") as meter:
@@ -37,7 +46,10 @@ def run(config: Config, out: Run) -> None:
             channel,
             {each.name: each.build for each in specs},
             axis=sweep.axis,
-            values=sweep.values,
+            values=config.sweep.values,
+            metrics=metrics,
+            target=config.target,
+            code=components.code(config.code, out),
             belief=config.belief,
             method=options.pop("name"),
             seed=config.seed,
@@ -48,7 +60,13 @@ def run(config: Config, out: Run) -> None:
         errors.note(f"sweep.axis={sweep.axis} replaces {swept}")
     rows = out.results(rows)
     labels = {each.name: each.label for each in specs}
-    terminal.sweep(rows, sweep.column, labels, config.method)
+    for metric in metrics:
+        printing.sweep(rows, metric, sweep.column, labels, config.method)
+    printing.differences_table(rows, labels, sweep.column)
+    if config.target is not None:
+        gains = [own[0] for own in grouped(rows, ["constellation", "detector"])]
+        out.table([{key: row[key] for key in _GAINS} for row in gains], "gains")
+        printing.gains(gains, metrics[0], sweep.column, labels)
     _draw(rows, sweep.column, labels, out)
     _log(rows, sweep.column, out)
 
@@ -65,12 +83,11 @@ def _constellations(config: Config, out: Run) -> dict[str, mlg.Constellation]:
 def _draw(rows: list[Row], axis: str, labels: dict[str, str], out: Run) -> None:
     series = lines.series_of(rows, axis, labels)
     frame = lines.Frame(axis, differences.shared_title(rows, labels, axis))
-    for rate in ("sep", "ber"):
-        if any(row[rate] is not None for row in rows):
-            out.figure(rate, lines.error_rates(series, frame, rate))
-    if lines.default_scale(rows, "sep") != "log":
-        out.figure("sep_log", lines.error_rates(series, frame, "sep", "log"))
-    if any(row["gap_to_ml"] is not None for row in rows):
+    for metric in present(rows):
+        out.figure(metric, lines.curves(rows, metric, axis=axis, labels=labels))
+    if "sep" in rows[0] and lines.default_scale(rows, "sep") != "log":
+        out.figure("sep_log", lines.of_metric(series, frame, "sep", "log"))
+    if any(row.get("gap_to_ml") is not None for row in rows):
         out.figure("gap", lines.gaps(series, frame))
 
 
@@ -81,11 +98,14 @@ def _log(rows: list[Row], axis: str, out: Run) -> None:
         series = f"{first['constellation']}," * several + first["detector"]
         series += f"_{first['method']}" * (first["method"] != rows[0]["method"])
         out.tensorboard.curve(series, own, axis)
-        logs = [math.log10(row["sep_high" if only_bounded(row) else "sep"]) for row in own]
-        gaps = [100 * row["gap_to_ml"] for row in own if row["gap_to_ml"] is not None]
-        metrics = {
-            "mean_log10_sep": statistics.fmean(logs),
-            "worst_gap_to_ml_percent": max(gaps, default=None),
-        }
-        moving = {"inr_db" if axis == "sir_db" else axis: None}
+        gaps = [100 * row["gap_to_ml"] for row in own if row.get("gap_to_ml") is not None]
+        metrics = {"worst_gap_to_ml_percent": max(gaps, default=None)}
+        metrics |= {key: first.get(key) for key in ("required_db", "gain_db")}
+        for name in present(own):
+            values = [row[f"{name}_high" if only_bounded(row, name) else name] for row in own]
+            if METRICS[name].in_bits:
+                metrics[f"mean_{name}"] = statistics.fmean(values)
+            else:
+                metrics[f"mean_log10_{name}"] = statistics.fmean(map(math.log10, values))
+        moving = dict.fromkeys([MOVED.get(axis, axis), axis])
         out.tensorboard.hparams(series, first | moving, metrics)

@@ -12,6 +12,7 @@ from mlg.search.search import Step
 from mlg.studies import scoring
 
 from .building import designing
+from .reporting import printing
 from .running import terminal
 from .running.run import Run
 
@@ -55,8 +56,8 @@ def run(config: Config, out: Run) -> None:
         mlg.models.save(network, out.path("detector.pt"))
         own = rows[0] | scoring.computed(network, channels[0], TOLERANCE)
         rows.append(own | {"detector": "network", "method": name, "gap_to_ml": None})
-        panels.append((f"Network, SEP {terminal.rate(own)}", network))
-        body.append(["with the network", terminal.rate(own)])
+        panels.append((f"Network, SEP {printing.rate(own)}", network))
+        body.append(["with the network", printing.rate(own)])
     rows = out.results(rows)
     title = f"{designing.LABELS[name]}, {designer.title()}"
     out.figure("regions", decision_regions.side_by_side(panels, designer.title(channels[0])))

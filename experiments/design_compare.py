@@ -86,7 +86,7 @@ def publish_sweep(out: Run, rows: list[Row], axis: str, title: str, name: str = 
     series = lines.series_of(out.results(rows, name), axis)
     for label, own in series:
         out.tensorboard.curve(f"{label},{own[0]['detector']}".replace(" ", "_"), own, axis)
-    out.figure(name, lines.error_rates(series, lines.Frame(axis, title), scale="log"))
+    out.figure(name, lines.of_metric(series, lines.Frame(axis, title), scale="log"))
 
 
 def _text(sep: float) -> str:

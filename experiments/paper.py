@@ -19,6 +19,7 @@ from mlg.studies.rows import title as describe
 from . import design_compare
 from .building import components
 from .building.config import BaseConfig, PresetConfig
+from .reporting import printing
 from .running import job, terminal
 from .running.run import Run
 
@@ -118,7 +119,7 @@ def _designs(config: Config, out: Run) -> list[Row]:
 
 def _panel(row: Row, points: mlg.Constellation, label: str) -> tuple[str, mlg.Detector]:
     channel = mlg.NakagamiChannel(row["snr_db"], row["inr_db"], row["m"])
-    title = f"{label}, INR {row['inr_db']:g} dB, SEP {terminal.rate(row)}"
+    title = f"{label}, INR {row['inr_db']:g} dB, SEP {printing.rate(row)}"
     return title, components.named(row["detector"]).build(points, channel)
 
 

@@ -7,10 +7,11 @@ from mlg.plots import decision_regions
 from mlg.studies.comparison import try_out
 from mlg.studies.link import Link
 from mlg.studies.rows import detector_label, title
-from mlg.studies.scoring import score
+from mlg.studies.scoring import Scoring
 
 from .building import components
 from .building.config import DetectorsConfig
+from .reporting import printing
 from .running import terminal
 from .running.run import Run
 
@@ -35,12 +36,12 @@ def run(config: Config, out: Run) -> None:
     point = link.columns(points.name, points.order)
     with terminal.Meter("Mapping") as meter:
         meter.show(0)
-        scores = score(detectors, link.truth, seed=config.seed)
+        scores = Scoring()(detectors, link.truth, config.seed)
         meter.show(0.5)
         rows = [point | row | link.fit_columns() for row in scores]
         labels = [detector_label(row, {e.name: e.label for e in specs}) for row in rows]
         panels = [
-            (f"{label}, SEP {terminal.rate(row)}", detectors[row["detector"]])
+            (f"{label}, SEP {printing.rate(row)}", detectors[row["detector"]])
             for label, row in zip(labels, rows, strict=True)
         ]
         figure = decision_regions.side_by_side(
@@ -48,7 +49,7 @@ def run(config: Config, out: Run) -> None:
         )
         rows = out.results(rows)
         out.figure("regions", figure)
-    terminal.detectors(title(point), labels, rows)
+    printing.detectors(title(point), labels, rows)
     for row in rows:
         metrics = {key: row[key] for key in ("sep_low", "sep_high", "gap_to_ml")}
         out.tensorboard.hparams(row["detector"], row, metrics)

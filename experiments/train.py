@@ -6,14 +6,16 @@ from typing import Any
 
 import mlg
 from mlg.plots import decision_regions
-from mlg.studies import scoring
 from mlg.studies.link import Link
-from mlg.studies.rows import detector_label, only_bounded, title
+from mlg.studies.metrics import only_bounded
+from mlg.studies.rows import detector_label, title
+from mlg.studies.scoring import Method, Scoring
 
 from .. import models
 from ..models.training import Epoch
 from .building import components
 from .building.config import LinkConfig
+from .reporting import printing
 from .running import paths, terminal
 from .running.run import Run
 
@@ -72,7 +74,7 @@ def run(config: Config, out: Run) -> None:
 
     models.save(detector, out.path("detector.pt"))
     exact = link.build(mlg.MLDetector, constellation)
-    scores = scoring.score({spec.name: detector, "ml": exact}, link.truth, seed=config.seed)
+    scores = Scoring()({spec.name: detector, "ml": exact}, link.truth, config.seed)
     rows = [point | row for row in scores]
     rows[0] |= {"seed": config.seed, "pilots": config.pilots, "training_seconds": seconds}
     if rows[1]["method"] == "monte_carlo":
@@ -80,25 +82,25 @@ def run(config: Config, out: Run) -> None:
     rows = out.results(rows)
     labels = [spec.label, detector_label(rows[1] | link.fit_columns())]
     panels = [
-        (f"{label}, SEP {terminal.rate(row)}", each)
+        (f"{label}, SEP {printing.rate(row)}", each)
         for label, row, each in zip(labels, rows, (detector, exact), strict=True)
     ]
     out.figure("regions", decision_regions.side_by_side(panels, title(point)))
     out.tensorboard.hparams("", rows[0], {key: rows[0][key] for key in ("sep", "gap_to_ml", "ber")})
-    terminal.detectors(title(point), labels, rows, f"Trained in {seconds:.1f} s.")
+    printing.detectors(title(point), labels, rows, f"Trained in {seconds:.1f} s.")
 
 
 def _review(out: Run, detector: mlg.Detector, truth: mlg.Channel, step: int) -> None:
     """For the user's eyes only: nothing measured here steers training."""
-    rough = scoring.Method(tol=2e-2, target_errors=2000, max_trials=200_000)
-    (row,) = scoring.score({"": detector}, truth, rough)
+    rough = Method(tol=2e-2, target_errors=2000, max_trials=200_000)
+    (row,) = Scoring(method=rough)({"": detector}, truth)
     if not only_bounded(row):
         out.tensorboard.scalar("", "validation/sep", row["sep"], step)
     else:
         out.tensorboard.scalar("", "validation/sep_upper_bound", row["sep_high"], step)
     if row["gap_to_ml"] is not None:
         out.tensorboard.scalar("", "validation/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
-    panel = (f"Step {step}, SEP {terminal.rate(row)}", detector)
+    panel = (f"Step {step}, SEP {printing.rate(row)}", detector)
     out.tensorboard.figure(
         "regions_in_training", decision_regions.side_by_side([panel], "", pixels=200), step
     )

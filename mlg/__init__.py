@@ -9,6 +9,7 @@ import typing as _typing
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.recorded import RecordedChannel
+from mlg.coding.simulation import simulate_coded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
@@ -17,6 +18,7 @@ from mlg.evaluation.error_rates import ber, confusion, sep
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
 from mlg.evaluation.monte_carlo import simulate
+from mlg.evaluation.sampled_gmi import simulate_gmi
 from mlg.search.evolution import design_de
 from mlg.series import phase_variance, truncation_index
 from mlg.studies.comparison import compare
@@ -46,6 +48,8 @@ __all__ = [
     "phase_variance",
     "sep",
     "simulate",
+    "simulate_coded",
+    "simulate_gmi",
     "truncation_index",
 ]
 

@@ -5,7 +5,7 @@ import copy
 import statistics
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,11 +16,11 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker, evaluating
-from mlg.evaluation.information import gmi
 from mlg.limits import InputError
 from mlg.studies.link import Link
+from mlg.studies.metrics import present
 from mlg.studies.rows import Row, grouped, phrase, point_columns
-from mlg.studies.scoring import Method, score
+from mlg.studies.scoring import Code, Method, Scoring
 
 from .learned import LearnedDetector, trainable
 from .residual import GMMDetector
@@ -30,6 +30,7 @@ _WARM_UP = 2**13  # samples, enough to reach every kernel
 _TIMED_SECONDS, _MOST_TIMED = 0.1, 2**21
 # Close rivals on a recording need many errors on shared draws to be told apart.
 _METHOD = Method(target_errors=None, max_trials=2**18)
+_SEP = Scoring(method=_METHOD)
 _M_FACTORS, _INR_SHIFTS_DB = (0.25, 0.5, 2.5, 10), (-10, -3, 3, 10)
 
 
@@ -98,14 +99,15 @@ class Scenario:
             if not self._cannot_train(name, pilots)
         }
 
-    def accuracy_and_cost(self, entries: dict[str, Entry]) -> list[Row]:
-        rows, truth = self._score(entries, self.link.truth), self.link.truth
+    def accuracy_and_cost(
+        self, entries: dict[str, Entry], metrics: Sequence[str], code: Code
+    ) -> list[Row]:
+        """The SEP, BER and GMI, and any further ``metrics``."""
+        always = ["sep", "gmi"] if has_bits(self.points.order) else ["sep"]
+        rows = self._score(entries, self.link.truth, Scoring([*always, *metrics], _METHOD, code))
         for row, (detector, _, seconds) in zip(rows, entries.values(), strict=True):
-            known = row["method"] == "quadrature" and has_bits(self.points.order)
-            rate = gmi(detector, truth) if known else None
-            row["gmi"], row["gmi_error"] = (
-                (None, None) if rate is None else (rate.value, rate.error)
-            )
+            rate = row.setdefault("gmi", None)
+            row["gmi_error"] = rate and max(rate - row["gmi_low"], row["gmi_high"] - rate)
             row["parameters"] = sum(weights.numel() for weights in detector.parameters())
             row |= {"training_seconds": seconds, "symbols_per_s": self._throughput(detector)}
         return rows
@@ -160,11 +162,13 @@ class Scenario:
         trainable(self._untrained(name))
         return None
 
-    def _score(self, entries: dict[str, Entry], truth: Channel) -> list[Row]:
+    def _score(
+        self, entries: dict[str, Entry], truth: Channel, scoring: Scoring = _SEP
+    ) -> list[Row]:
         if not entries:
             return []
         point = {"scenario": self.name} | point_columns(self.points.name, self.points.order, truth)
-        rows = score({name: each.detector for name, each in entries.items()}, truth, _METHOD)
+        rows = scoring({name: each.detector for name, each in entries.items()}, truth)
         return [point | row | {"seed": entries[row["detector"]].seed} for row in rows]
 
     def _throughput(self, detector: Detector) -> float:
@@ -183,14 +187,16 @@ class Scenario:
 
 
 def over_seeds(rows: list[Row], key: str) -> list[Row]:
-    """For each detector and value of ``key``: means over seeds, and the SEP's range."""
+    """For each detector and value of ``key``: means over seeds, and each metric's range."""
     summary = []
     for own in grouped(rows, [key, "detector"]):
         mean = dict(own[0], seed=None, seeds=len(own))
         for column in own[0]:
-            values = [row[column] for row in own]
+            values: list[Any] = [row.get(column) for row in own]
             if column != "seed" and all(type(value) in (int, float) for value in values):
                 mean[column] = statistics.mean(values)
-        rates = [row["sep"] for row in own]
-        summary.append(mean | {"sep_min": min(rates), "sep_max": max(rates)})
+        for metric in present(own):
+            values = [row[metric] for row in own]
+            mean |= {f"{metric}_min": min(values), f"{metric}_max": max(values)}
+        summary.append(mean)
     return summary

@@ -8,6 +8,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+import torch
+from scipy import stats
 
 import mlg
 
@@ -22,7 +24,7 @@ def run(command):
 
     def both(name, *reduced):
         words = shlex.split(
-            ast.get_docstring(ast.parse(Path(name).read_text())).partition("mlg")[2]
+            ast.get_docstring(ast.parse(Path(name).read_text())).partition("\nmlg")[2]
         )
         return runpy.run_path(name, run_name="__main__"), command(*words, *reduced)
 
@@ -61,3 +63,10 @@ def test_a_study(run, read_table):
     assert rows == script["rows"]
     assert script["best"]["belief.m"] == 5  # the truth
     assert Path("study.png").exists()
+
+
+def test_a_sionna_chain(run):
+    script, (row,) = run("sionna_chain.py", "detectors=[ml]")
+    assert stats.binomtest(script["errors"], 300, row["bler"]).pvalue > 1e-3
+    qam, returned = script["qam"], script["detector"].constellation
+    assert torch.allclose(returned.map_bits(qam.bits), qam.points, atol=1e-6)

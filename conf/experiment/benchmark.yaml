@@ -4,6 +4,7 @@ defaults:
   - _self_
   - /channel: nakagami
   - /preset: full
+  - /code: ldpc5g
 
 experiment: benchmark
 # Each scenario sets these.
@@ -22,6 +23,7 @@ effort: ${preset.effort}  # scales each model's training steps
 pilots: ${preset.pilots}
 detectors: [ml, mlg, cai, euclidean]
 models: [mlp, metric, conditioned, gmm]
+metrics: null  # measured beside sep, ber and gmi; the first ranks the leaderboard
 trainer:  # passed to Lightning's Trainer
   accelerator: cpu
   devices: 1

@@ -7,6 +7,7 @@ defaults:
   - /channel: nakagami
   - /detector: null  # one detector with its settings, in place of the list
   - /method: quadrature
+  - /code: ldpc5g
 
 experiment: compare
 constellation:
@@ -18,6 +19,8 @@ channel:
 belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
 detector: null
 detectors: [mlg, cai, euclidean, ml]  # names, or trained .pt files
+metrics: null  # out of sep, ber, mi, gmi and bler; null is sep and ber
+target: null  # a value of the first metric: find the level that reaches it, and the gains in dB
 sweep:
-  axis: null  # sir_db, a key of the channel, or belief.KEY; null is sir_db, or else snr_db
+  axis: null  # sir_db, ebn0_db, a key of the channel, or belief.KEY; null is sir_db, or else snr_db
   values: null  # a list, one number or start:step:stop; null is a range that suits the axis

@@ -1,6 +1,6 @@
 """From config to the library's objects."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from mlg import limits
 from mlg.detectors.base import DetectorMaker
 from mlg.limits import InputError
 from mlg.studies.rows import SHAPES
+from mlg.studies.scoring import Code
 
 from ..running import paths
 from ..running.run import Run
@@ -116,3 +117,11 @@ def _trained(file: str) -> DetectorSpec:
     raise InputError(
         f"{file} holds the model {stored!r:.60}; add --config-dir with the YAML file that names it"
     )
+
+
+def code(settings: dict[str, Any], out: Run) -> dict[str, Any]:
+    """The keys of ``code`` that the user has set: only then does Eb/N0 count its rate."""
+    defaults = asdict(Code())
+    for key in settings:
+        limits.choice("key of code", key, defaults)
+    return {k: v for k, v in settings.items() if v != defaults[k] or out.overrode(f"code.{k}")}

@@ -12,7 +12,7 @@ from mlg.limits import InputError
 from mlg.search.problem import Problem
 from mlg.search.search import REPORTED_TOLERANCE, Design
 from mlg.studies.rows import Row, point_columns, title
-from mlg.studies.scoring import Method, score
+from mlg.studies.scoring import Method, Scoring
 
 from ..running import paths
 from . import components
@@ -75,13 +75,11 @@ class Designer:
 
     def rows(self, name: str, found: mlg.Constellation, **more: Any) -> list[Row]:
         """A constellation's error rates at each point designed for."""
-        method = Method("quadrature", REPORTED_TOLERANCE)
+        score = Scoring(method=Method("quadrature", REPORTED_TOLERANCE))
         return [
             point_columns(name, found.order, channel) | row | more
             for channel in self.problem.channels
-            for row in score(
-                {self.detector.name: self.detector.build(found, channel)}, channel, method
-            )
+            for row in score({self.detector.name: self.detector.build(found, channel)}, channel)
         ]
 
     def title(self, channel: mlg.Channel | None = None, axis: str | None = None) -> str:

@@ -15,21 +15,22 @@ _MOST_CURVES, _MOST_DOTS = 8, 40
 
 
 def draw(
-    rows: list[Row], settings: list[str], swept: dict[str, str]
+    rows: list[Row], settings: list[str], swept: dict[str, str], metric: str = "sep"
 ) -> Iterator[tuple[str, Figure]]:
     """Figures with their names. ``swept`` has the axis of each run that has one."""
     kinds: dict[tuple[str, str], list[Row]] = {}
-    for row in rows:
+    for row in (row for row in rows if row.get(metric) is not None):
         kinds.setdefault((row["experiment"], swept.get(row["run"], "")), []).append(row)
     for (experiment, axis), own in kinds.items():
         several_axes = sum(other == experiment for other, _ in kinds) > 1
-        stem = ["sep", experiment * (len(kinds) > 1), axis * several_axes]
-        for parts, figure in _of_one_kind(own, settings, differences.axis(own, settings, axis)):
+        stem = [metric, experiment * (len(kinds) > 1), axis * several_axes]
+        along = differences.axis(own, settings, axis)
+        for parts, figure in _of_one_kind(own, settings, along, metric):
             yield plain_name("_".join(filter(None, [*stem, *parts]))), figure
 
 
 def _of_one_kind(
-    rows: list[Row], settings: list[str], axis: str | None
+    rows: list[Row], settings: list[str], axis: str | None, metric: str
 ) -> Iterator[tuple[list[str], Figure]]:
     curves = grouped(rows, _apart(rows, settings, axis))
     if axis is None or all(len({row[axis] for row in curve}) == 1 for curve in curves):
@@ -39,7 +40,7 @@ def _of_one_kind(
         ordered = grouped([row for own in alike for row in own], differences.point(rows))
         for page, shown in _pages([row for own in ordered for row in own], _MOST_DOTS):
             entries = [(differences.legend_entry(row, keys), row) for row in shown]
-            yield [page], rankings.dots(entries, differences.shared_title(rows))
+            yield [page], rankings.dots(entries, differences.shared_title(rows), metric)
         return
     split = ["detector"] if len(curves) > _MOST_CURVES else []
     for own in grouped(rows, split):
@@ -50,7 +51,7 @@ def _of_one_kind(
         ]
         frame = lines.Frame(axis, differences.shared_title(own))
         for page, some in _pages(series, _MOST_CURVES):
-            yield [*(own[0][key] for key in split), page], lines.error_rates(some, frame)
+            yield [*(own[0][key] for key in split), page], lines.of_metric(some, frame, metric)
 
 
 def _apart(rows: list[Row], settings: list[str], axis: str | None) -> list[str]:

@@ -16,7 +16,7 @@ from ..running import records
 # The config under these keys is in the columns already.
 _IN_COLUMNS = (
     *("experiment", "seed", "channel", "belief", "constellation", "constellations"),
-    *("detectors", "sweep", "pilots"),
+    *("detectors", "sweep", "pilots", "metrics"),
 )
 _NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[+-]?\d+)?)", re.ASCII)
 _FILE_KEYS = (".path", ".pick", ".format", ".train_fraction")

@@ -2,9 +2,10 @@
 
 import re
 
+from mlg.studies.metrics import METRICS
 from mlg.studies.rows import Row, text
 
-from ..running import terminal
+from . import printing
 
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -18,28 +19,40 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 }
 
 
-def markdown(rows: list[Row], keys: list[str], problems: list[str]) -> str:
-    lines = [[_markdown(cell) for cell in line] for line in _cells(rows, keys)]
+def markdown(rows: list[Row], keys: list[str], metrics: list[str], problems: list[str]) -> str:
+    lines = [[_markdown(cell) for cell in line] for line in _cells(rows, keys, metrics)]
     lines.insert(1, ["---"] * len(lines[0]))
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
     listed = "".join(f"\n- {_markdown(problem)}" for problem in problems)
     return table + (f"\nNot included:\n{listed}\n" if problems else "")
 
 
-def latex(rows: list[Row], keys: list[str]) -> str:
-    top, *rest = (" & ".join(map(_latex, line)) + " \\\\\n" for line in _cells(rows, keys))
-    opening = f"\\begin{{tabular}}{{{'l' * len(keys)}rrr}}\n\\hline\n{top}\\hline\n"
+def latex(rows: list[Row], keys: list[str], metrics: list[str]) -> str:
+    top, *rest = (" & ".join(map(_latex, line)) + " \\\\\n" for line in _cells(rows, keys, metrics))
+    opening = (
+        f"\\begin{{tabular}}{{{'l' * len(keys) + 'rrr' * len(metrics)}}}\n\\hline\n{top}\\hline\n"
+    )
     return f"{opening}{''.join(rest)}\\hline\n\\end{{tabular}}\n"
 
 
-def _cells(rows: list[Row], keys: list[str]) -> list[list[str]]:
-    body = [[text(row.get(key)) for key in keys] + _rates(row) for row in rows]
-    return [[*keys, "SEP", "low", "high"], *body]
+def _cells(rows: list[Row], keys: list[str], metrics: list[str]) -> list[list[str]]:
+    header = [cell for name in metrics for cell in (METRICS[name].label, "low", "high")]
+    body = [
+        [text(row.get(key)) for key in keys] + [x for name in metrics for x in _values(row, name)]
+        for row in rows
+    ]
+    return [keys + header, *body]
 
 
-def _rates(row: Row) -> list[str]:
-    sep = terminal.rate(row).partition(" ")[0]
-    return [sep, f"{row['sep_low']:.5g}" if row["sep_low"] else "", f"{row['sep_high']:.5g}"]
+def _values(row: Row, metric: str) -> list[str]:
+    if row.get(metric) is None:
+        return [""] * 3
+    low, high = row[f"{metric}_low"], row[f"{metric}_high"]
+    return [
+        printing.rate(row, metric).partition(" ")[0],
+        f"{low:.5g}" if low else "",
+        f"{high:.5g}",
+    ]
 
 
 def _markdown(cell: str) -> str:

@@ -10,7 +10,8 @@ from torch.utils.tensorboard import SummaryWriter, summary
 
 from mlg.files.storage import plain_name
 from mlg.plots import style
-from mlg.studies.rows import further_settings, only_bounded
+from mlg.studies.metrics import METRICS, only_bounded, present
+from mlg.studies.rows import further_settings
 
 # Steps are integers, so they count thousandths: TensorBoard shows −2.5 dB as −2.5k.
 _STEPS_PER_UNIT = 1000
@@ -37,12 +38,13 @@ class TensorBoardLog:
         self._writer(series).add_scalar(tag, value, step)
 
     def curve(self, series: str, rows: list[dict[str, Any]], axis: str) -> None:
-        """Error rates along an axis, as logarithms: TensorBoard keeps single precision only."""
+        """Metrics along an axis. Error rates are logarithms, which fit single precision."""
         for index, row in enumerate(rows):
             place = index if isinstance(row[axis], str) else row[axis]
             step, tag = round(place * _STEPS_PER_UNIT), f"vs_{axis}_x{_STEPS_PER_UNIT}"
-            for rate in ("sep", "ber"):
-                if row.get(rate) is None:
+            for rate in present([row]):
+                if METRICS[rate].in_bits:
+                    self.scalar(series, f"{tag}/{rate}", row[rate], step)
                     continue
                 name = f"{rate}_high" if only_bounded(row, rate) else rate
                 shown = name.replace("high", "upper_bound")

@@ -1,4 +1,4 @@
-"""What the user sees while a run goes on: progress on stderr, tables on stdout."""
+"""The terminal: progress on stderr, and tables on stdout."""
 
 import codecs
 import io
@@ -10,11 +10,6 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
-
-from mlg.detectors.analytic import LABELS
-from mlg.studies import differences
-from mlg.studies.rows import Row, axis_label, detector_label, grouped, only_bounded, text
-from mlg.studies.scoring import Method
 
 T = TypeVar("T")
 _ASCII = {"–": "-", "−": "-", "±": "+/-", "×": "x", "…": "...", "≤": "<=", "≥": ">="}
@@ -66,63 +61,6 @@ def track(items: Sequence[T], description: str) -> Iterable[T]:
         for index, item in enumerate(items):
             meter.show(index / len(items))
             yield item
-
-
-def rate(row: Row, name: str = "sep") -> str:
-    """A rate with its uncertainty, or an upper bound where it cannot be told from zero."""
-    value, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
-    if value is None:
-        return "–"
-    if only_bounded(row, name):
-        return f"<{high:.2e}"
-    shown = f"{value:.4f}" if value >= 0.1 else f"{value:.3e}"
-    if row["method"] != "monte_carlo":
-        return shown
-    spread = 100 * max(high - value, value - low) / value
-    if spread > 30:  # such intervals are lopsided
-        return f"{shown} [{low:.2g}, {high:.2g}]"
-    return f"{shown} ±{spread:.{int(spread < 10)}f}%"
-
-
-def gap(row: Row, digits: int = 1) -> str:
-    excess = row["gap_to_ml"]
-    if excess is None:
-        return ""
-    # Adding zero turns a rounded −0.0 into +0.0.
-    return (
-        f"{round(100 * excess, digits) + 0.0:+.{digits}f}%" if excess < 9 else f"×{1 + excess:.3g}"
-    )
-
-
-def detectors(title: str, labels: list[str], rows: list[Row], note: str = "") -> None:
-    """Detectors at one operating point."""
-    body = [[n, rate(r), gap(r, 2), rate(r, "ber")] for n, r in zip(labels, rows, strict=True)]
-    counted = rows[0]["method"] == "monte_carlo"
-    how = (
-        "Monte Carlo, ± at 95 % confidence." if counted else "Quadrature, each value within 0.1 %."
-    )
-    table(title, ["Detector", "SEP", "gap to ML", "BER"], body, f"{how} {note}")
-
-
-def sweep(rows: list[Row], axis: str, labels: dict[str, str], method: Method) -> None:
-    """A table for each method: a line for each constellation and point, and detectors abreast."""
-    notes = {
-        "quadrature": f"Quadrature, each value within {100 * method.tol:g} %",
-        "monte_carlo": f"Monte Carlo, ± at {100 * method.confidence:g} % confidence",
-    }
-    several = len(grouped(rows, ["constellation"])) > 1
-    for part in grouped(rows, ["method"]):
-        series = grouped(part, ["detector"])
-        columns = [["", *(row["constellation"] for row in series[0])]] * several
-        columns.append([axis_label(axis), *(text(row[axis]) for row in series[0])])
-        note = f"{notes[part[0]['method']]}. <: upper bound."
-        for own in series:
-            columns.append([label := detector_label(own[0], labels), *map(rate, own)])
-            if label != LABELS["ml"] and any(row["gap_to_ml"] is not None for row in own):
-                columns.append(["gap", *map(gap, own)])
-        note += " gap: SEP above exact ML." * any(column[0] == "gap" for column in columns)
-        header, *body = map(list, zip(*columns, strict=True))
-        table(f"SEP, {differences.shared_title(part, labels, axis)}", header, body, note)
 
 
 def table(title: str, header: list[str], rows: list[list[str]], note: str = "") -> None:

@@ -49,8 +49,13 @@ class Channel(Settings):
         super().__init__()
         self.snr_db = snr_db
 
+    @property
+    def memory_length(self) -> float:
+        """Over about how many symbols draws depend on each other. If any, time is the last axis."""
+        return 0
+
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
-        """``count`` independent draws of I alone, complex ``[count]``, using only ``rng``."""
+        """``count`` draws of I alone, complex ``[count]``, using only ``rng``."""
         raise InputError(f"{type(self).__name__} must define interference(rng, count)")
 
     def log_prob(self, residual: Any) -> Tensor:
@@ -68,7 +73,7 @@ class Channel(Settings):
         require_finite("x", x)
         device = "cpu" if generator is None else generator.device
         key = int(torch.randint(2**63 - 1, (), generator=generator, device=device))
-        disturbance = torch.from_numpy(self._draw(x.numel(), key)).reshape(x.shape)
+        disturbance = torch.from_numpy(self._draw(x.shape, key))
         return torch.add(disturbance.to(x.dtype).to(x.device), x, alpha=self.gain)
 
     @property
@@ -101,14 +106,14 @@ class Channel(Settings):
     def draw_received(self, points: Complexes, symbols: Integers, key: int) -> Complexes:
         """What arrives for ``points[symbols]``, in double precision. A key gives the same draws."""
         if self._depth("forward") == math.inf:
-            received = self._draw(len(symbols), key)
+            received = self._draw(symbols.shape, key)
             received += (self.gain * points).take(symbols)
             return received
         # A user's own ``forward`` may draw from torch's global generator.
         with torch.no_grad(), torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(key ^ 1)
             sent, generator = torch.from_numpy(points[symbols]), torch.Generator().manual_seed(key)
-            return self._checked("forward", self(sent, generator), len(symbols))
+            return self._checked("forward", self(sent, generator), symbols.shape)
 
     def draw_disturbance(self, count: int, key: int) -> Complexes:
         """I + N: what arrives when nothing is sent."""
@@ -126,25 +131,31 @@ class Channel(Settings):
         """The built-in laws' ``log_prob``, in a form that needs no table of the plane."""
         raise InputError(f"{type(self).__name__} has no known density; use Monte Carlo")
 
-    def _draw(self, count: int, key: int) -> Complexes:
+    def _draw(self, shape: tuple[int, ...], key: int) -> Complexes:
         """I + N, in double precision: single would cut off the Gaussian tails."""
-        out = np.empty(count, np.complex128)
+        out = np.empty(math.prod(shape), np.complex128)
+        # With memory, each row of the last axis is one unbroken run. A block holds whole rows.
+        run = max(shape[-1], 1) if shape and self.memory_length else _BLOCK
+        size = run * max(_BLOCK // run, 1)
 
         def fill(start: int, stop: int) -> None:
             for index in range(start, stop):
                 rng = np.random.Generator(np.random.SFC64([key, index]))
-                block = out[index * _BLOCK : (index + 1) * _BLOCK]
+                block = out[index * size : (index + 1) * size]
                 noise = rng.standard_normal(out=block.view(np.float64))
                 noise *= math.sqrt(0.5)
-                drawn = self.interference(rng, len(block))
-                block += self._checked("interference", drawn, len(block))
+                for row in np.split(block, range(run, len(block), run)):
+                    row += self._checked(
+                        "interference", self.interference(rng, len(row)), row.shape
+                    )
 
-        spread(fill, -(-count // _BLOCK), 4 * _BLOCK)
-        return out
+        spread(fill, -(-len(out) // size), 4 * size)
+        return out.reshape(shape)
 
-    def _checked(self, method: str, drawn: Any, count: int) -> Complexes:
+    def _checked(self, method: str, drawn: Any, shape: tuple[int, ...]) -> Complexes:
         values: Array = np.asarray(to_numpy(drawn) if isinstance(drawn, Tensor) else drawn)
-        if values.shape != (count,) or values.dtype.kind not in "cfiu" or not _finite(values):
+        if values.shape != shape or values.dtype.kind not in "cfiu" or not _finite(values):
+            count = " × ".join(map(str, shape))
             raise InputError(f"{type(self).__name__}.{method} must return {count} finite numbers")
         return np.asarray(values, np.complex128)
 
@@ -158,7 +169,7 @@ class Channel(Settings):
         if self._depth("forward") < math.inf:
             return max(float(np.mean(abs(self._residuals(_POWER_DRAWS)) ** 2)) - 1, 0.0)
         drawn = self.interference(np.random.default_rng(0), _POWER_DRAWS)
-        return float(np.mean(abs(self._checked("interference", drawn, _POWER_DRAWS)) ** 2))
+        return float(np.mean(abs(self._checked("interference", drawn, (_POWER_DRAWS,))) ** 2))
 
     def _has_closed_form(self) -> bool:
         return self.has_density and self._depth("_closed_form") < self._depth("log_prob")

@@ -1,5 +1,6 @@
 """A set of points with their bit labels."""
 
+import math
 import os
 import warnings
 from pathlib import Path
@@ -51,6 +52,11 @@ class Constellation(nn.Module):
     @property
     def order(self) -> int:
         return len(self.coordinates)
+
+    @property
+    def capacity(self) -> float:
+        """log₂M, the most bits that a symbol can carry."""
+        return math.log2(self.order)
 
     @property
     def points(self) -> Tensor:

@@ -68,3 +68,6 @@ class MLDetector(AnalyticDetector):
 
     def residual_density(self) -> Density:
         return self.channel.residual_density()
+
+    def is_exact_on(self, channel: Channel) -> bool:
+        return type(self) is MLDetector and repr(self.channel) == repr(channel)

@@ -28,6 +28,8 @@ class Detector(RemembersArguments, nn.Module):
     # The family of channels that it needs to believe in. Where the truth has no density, it is
     # built from a fit of that family, and turned to the fitted axes.
     assumed_model: ClassVar[str | None] = None
+    # Whether a sample's logits depend on its neighbours. If so, the last axis of y is time.
+    has_memory: bool = False
     _in_bulk = False  # while an evaluator is at work, so that tables are worth making
 
     def __init__(self, constellation: Constellation, channel: Channel) -> None:
@@ -69,6 +71,10 @@ class Detector(RemembersArguments, nn.Module):
         samples = self._received(y)
         points = self.channel.gain * self.constellation.points
         return samples[..., None] - points.to(samples.dtype)
+
+    def is_exact_on(self, channel: Channel) -> bool:
+        """Whether its LLRs are known to be true posteriors on this channel, and need no scale."""
+        return False
 
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
         """A copy for another operating point. It keeps its belief, and is told the new SNR.

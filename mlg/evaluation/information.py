@@ -17,6 +17,7 @@ from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation.adaptive import TOLERANCE, integrate, mesh_for, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
+from mlg.evaluation.sampled_gmi import simulate_gmi
 
 _BLOCK = 2**19  # masses held at once
 _WORST_LOSS = 1e4  # bits that one sample is allowed to cost in a cell too faint to visit
@@ -48,8 +49,19 @@ def gmi(
     """The bit-wise rate with the detector's LLRs L, to within about ``tol`` bits.
 
     log₂M − Σₖ E log₂(1 + exp(∓s·Lₖ)), at the best s ≥ 0. That is 1 for a matched detector.
-    ``scale=1`` takes the LLRs as they are, which can give a negative rate.
+    ``scale=1`` takes the LLRs as they are, which can give a negative rate. Without a density it
+    is ``simulate_gmi``, and the error reaches to the further of its 95 % limits.
     """
+    if channel.has_density:
+        return gmi_and_scale(detector, channel, scale, tol)[0]
+    run = simulate_gmi(detector, channel, scale=scale)
+    return Estimate(run.gmi, max(run.gmi - run.low, run.high - run.gmi))
+
+
+def gmi_and_scale(
+    detector: Detector, channel: Channel, scale: float | None, tol: float
+) -> tuple[Estimate, float]:
+    """By quadrature."""
     mesh, tol = mesh_for(detector.constellation, channel, detector), tolerance(tol)
     bits = to_numpy(detector.constellation.bits).astype(np.float64)
 
@@ -78,10 +90,12 @@ def gmi(
         return math.exp(best.x)
 
     with evaluating(detector), torch.no_grad():
-        if scale is None:
+        if scale is None and detector.is_exact_on(channel):
+            scale = 1.0
+        elif scale is None:
             # The rate is flat at the best s, so a rough mesh finds it.
             scale = best_scale(rate(1.0, math.sqrt(tol))[1])
-        return rate(limits.real("scale", scale, 0, 1e6), tol)[0]
+        return rate(limits.real("scale", scale, 0, 1e6), tol)[0], scale
 
 
 def _rate(mesh: Mesh, loss: _Loss, tol: float) -> tuple[Estimate, Floats]:

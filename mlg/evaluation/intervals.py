@@ -1,11 +1,13 @@
 """Confidence intervals that hold when a run stops at a target error count."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betaincinv, rel_entr, stdtrit
+from scipy.special import betaincinv, gammaincinv, rel_entr, stdtrit
 
-from mlg.arrays import Floats, Integers
+from mlg.arrays import Array, Floats
 
 
 def error_rate(errors: int, trials: int, stopped: bool, risk: float) -> tuple[float, float]:
@@ -37,24 +39,72 @@ def bit_error_rate(
 
 
 def allowing_for_capture(
-    interval: tuple[float, float], hits: Floats, trials: Integers, length: float, risk: float
+    interval: tuple[float, float], hits: Floats, trials: Array, length: float, risk: float
 ) -> tuple[float, float]:
     """Widen an interval by how much a capture of ``length`` samples can tell of its source.
 
-    Replaying samples adds no knowledge, and neighbouring samples are correlated. So the rates of
-    whole stretches are taken as the observations (batch means), at three lengths of stretch.
+    Replaying samples adds no knowledge, and neighbouring samples are correlated.
     """
     if math.isinf(length):
         return interval
-    rate, fresh = float(hits.sum() / trials.sum()), int(min(length, trials.sum()))
+    rate, fresh = float(hits.sum() / trials.sum()), max(int(min(length, trials.sum())), 1)
     found = [interval, error_rate(round(rate * fresh), fresh, False, risk)]
-    for count in (len(hits), len(hits) // 2, len(hits) // 4):
-        hit, tried = (x.reshape(count, -1).sum(axis=1) for x in (hits, trials))
-        if not tried.all():
-            return 0.0, 1.0
-        spread = stdtrit(count - 1, 1 - risk / 2) * (hit / tried).std(ddof=1) / math.sqrt(count)
-        found.append((max(rate - spread, 0.0), min(rate + spread, 1.0)))
-    return float(min(low for low, _ in found)), float(max(high for _, high in found))
+    found += batch_means(hits, trials, risk)
+    return max(min(low for low, _ in found), 0.0), min(max(high for _, high in found), 1.0)
+
+
+def batch_means(sums: Floats, counts: Array, risk: float) -> list[tuple[float, float]]:
+    """Intervals that take whole stretches as the observations, at three lengths of stretch."""
+    mean, found = float(sums.sum() / counts.sum()), []
+    for parts in (len(sums), len(sums) // 2, len(sums) // 4) if len(sums) > 1 else ():
+        total, count = (x.reshape(parts, -1).sum(axis=1) for x in (sums, counts))
+        if not count.all():
+            return [(-math.inf, math.inf)]
+        spread = stdtrit(parts - 1, 1 - risk / 2) * (total / count).std(ddof=1) / math.sqrt(parts)
+        found.append((mean - float(spread), mean + float(spread)))
+    return found
+
+
+def stretch_rates(sums: Floats, counts: Array) -> tuple[float, ...]:
+    """Nothing, unless there are stretches and each was tried."""
+    return tuple((sums / counts).tolist()) if len(sums) > 1 and counts.all() else ()
+
+
+def paired_margin(first: Sequence[float], second: Sequence[float], risk: float) -> float:
+    """Half the interval of the difference between two rates, from their values by stretch."""
+    spans = batch_means(np.subtract(first, second), np.ones(len(first)), risk)
+    return max(high - low for low, high in spans) / 2
+
+
+class RowSums:
+    """The mean of independent rows' sums, which are not negative and may be mostly zero.
+
+    The interval is Fay and Feuer's gamma interval. Its upper limit allows for one more row as bad
+    as the worst seen, or as ``unseen``, so it holds even when bursts are few or absent.
+    """
+
+    def __init__(self, unseen: float) -> None:
+        self.rows = self.hit = 0
+        self._total, self._squares, self._worst = 0.0, 0.0, unseen
+
+    def add(self, sums: Array) -> None:
+        self.rows, self.hit = self.rows + len(sums), self.hit + int(np.count_nonzero(sums))
+        self._total += float(sums.sum())
+        self._squares += float(np.square(sums, dtype=np.float64).sum())
+        self._worst = max(self._worst, float(sums.max()))
+
+    def interval(self, risk: float) -> tuple[float, float]:
+        def quantile(mean: float, variance: float, level: float) -> float:
+            return float(gammaincinv(mean**2 / variance, level)) * variance / mean / self.rows
+
+        total, worst = self._total, self._worst
+        variance = max(self._squares - total**2 / self.rows, 0.0) + worst**2
+        low = quantile(total, variance, risk / 2) if total > 1e-100 else 0.0
+        return low, quantile(total + worst, variance, 1 - risk / 2)
+
+
+def as_text(rate: float, low: float, high: float) -> str:
+    return f"{rate:.4g} [{low:.4g}, {high:.4g}]" if rate else f"< {high:.3g}"
 
 
 def _bounded_mean(mean: float, count: int, risk: float) -> tuple[float, float]:

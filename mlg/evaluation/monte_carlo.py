@@ -1,30 +1,31 @@
 """Error rates by counting errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import overload
 
 import numpy as np
-import torch
 
 from mlg import limits
-from mlg.arrays import Complexes, Floats, Integers, to_numpy
+from mlg.arrays import Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations import labelling
 from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation import intervals
-from mlg.limits import InputError
+from mlg.evaluation.transmitter import Transmitter
 
 TARGET_ERRORS = 10_000
 MAX_TRIALS = 10_000_000
 _FIRST_BATCH, _LARGEST_BATCH = 2**12, 2**18
+_LEAST_BURSTS = 50  # rows with errors, before their spread is known well enough to stop
 
 
 @dataclass(frozen=True)
 class Simulation:
     """Counts, rates and their confidence limits. With no errors, quote ``high``, not ``sep``.
 
-    The BER fields are None where the order is no power of two.
+    The BER fields are None where the order is no power of two. ``by_stretch`` has the SEP on each
+    stretch of a capture.
     """
 
     sep: float
@@ -36,12 +37,12 @@ class Simulation:
     ber_low: float | None = None
     ber_high: float | None = None
     bit_errors: int | None = None
+    by_stretch: tuple[float, ...] = field(default=(), compare=False)
+    ber_by_stretch: tuple[float, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
-        counts = f"({self.errors} errors in {self.trials} trials)"
-        if self.errors == 0:
-            return f"SEP < {self.high:.3g} {counts}"
-        return f"SEP {self.sep:.4g} [{self.low:.4g}, {self.high:.4g}] {counts}"
+        rate = intervals.as_text(self.sep, self.low, self.high)
+        return f"SEP {rate} ({self.errors} errors in {self.trials} trials)"
 
 
 @overload
@@ -76,7 +77,8 @@ def simulate(
     """Monte Carlo SEP and BER in constant memory, for one detector or a list of them.
 
     All detectors see the same draws. Each count stops at its ``target_errors``-th error (never,
-    if None) or at ``max_trials``, and its interval is exact under that rule.
+    if None) or at ``max_trials``, and its interval is exact under that rule. Where the channel or
+    a detector has memory, it stops after a whole batch, and the interval allows for bursts.
 
     >>> import mlg
     >>> channel = mlg.AWGNChannel(snr_db=30)
@@ -85,22 +87,16 @@ def simulate(
     """
     detectors = [detector] if isinstance(detector, Detector) else list(detector)
     target, max_trials, risk = stopping_rule(target_errors, max_trials, confidence)
-    rng = np.random.default_rng(limits.seed(seed))
-    sent = [each.constellation.scaled(1.0) for each in detectors]
-    if not sent or any(x.shape != sent[0].shape or not np.allclose(x, sent[0]) for x in sent):
-        raise InputError("simulate needs one or more detectors with the same constellation")
-    points = sent[0][0] + 1j * sent[0][1]
-    stretches, length = channel.replayed_parts()
-    tallies = [_Tally(each, target, len(stretches)) for each in detectors]
-    done, batch = 0, _FIRST_BATCH
+    link = Transmitter(detectors, channel, limits.seed(seed), most=max_trials)
+    tallies = [_Tally(each, target, link) for each in detectors]
+    left, batch = max_trials // link.length, max(_FIRST_BATCH // link.length, len(link.stretches))
     with evaluating(*detectors):
-        while done < max_trials and (running := [t for t in tallies if t.errors < target]):
-            symbols = rng.integers(len(points), size=min(batch, max_trials - done))
-            y = _in_turn(stretches, points, symbols, rng)
+        while left and (running := [tally for tally in tallies if not tally.finished]):
+            symbols, y = link.send(min(batch, left))
             for tally in running:
-                tally.add(symbols, to_numpy(tally.detector(torch.from_numpy(y))))
-            done, batch = done + len(symbols), min(2 * batch, _LARGEST_BATCH)
-    results = [tally.result(risk, length) for tally in tallies]
+                tally.add(symbols, link.payload(tally.detector(y)))
+            left, batch = left - len(symbols), min(2 * batch, _LARGEST_BATCH // link.length)
+    results = [tally.result(risk) for tally in tallies]
     return results[0] if isinstance(detector, Detector) else results
 
 
@@ -113,48 +109,47 @@ def stopping_rule(
     return target, cap, 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
 
 
-def _in_turn(
-    stretches: list[Channel], points: Complexes, symbols: Integers, rng: np.random.Generator
-) -> Complexes:
-    """Trial n draws from stretch n mod their number, which divides every full batch."""
-    count = len(stretches)
-    padded = np.pad(symbols, (0, short)) if (short := -len(symbols) % count) else symbols
-    parts = [
-        each.draw_received(points, padded[index::count], int(rng.integers(2**63)))
-        for index, each in enumerate(stretches)
-    ]
-    return parts[0] if count == 1 else np.stack(parts, axis=1).ravel()[: len(symbols)]
-
-
 class _Tally:
-    def __init__(self, detector: Detector, target: int, stretches: int) -> None:
-        self.detector, self.target = detector, target
+    def __init__(self, detector: Detector, target: int, link: Transmitter) -> None:
+        self.detector, self.target, self.link = detector, target, link
         self.labels = to_numpy(detector.constellation.labels).astype(np.uint16)
-        self.counts = np.zeros((3, stretches), np.int64)  # trials, errors and wrong bits
+        self.bits = len(self.labels).bit_length() - 1
+        self.counts = np.zeros((3, len(link.stretches)), np.int64)  # trials, errors and wrong bits
+        self.bursts = intervals.RowSums(link.burst), intervals.RowSums(link.burst * self.bits / 2)
 
     @property
-    def errors(self) -> int:
-        return int(self.counts[1].sum())
+    def finished(self) -> bool:
+        varied = not self.link.in_order or self.bursts[0].hit >= _LEAST_BURSTS
+        return bool(self.counts[1].sum() >= self.target) and varied
 
     def add(self, symbols: Integers, decided: Integers) -> None:
         flipped = self.labels.take(symbols) ^ self.labels.take(decided)
-        missing, stretches = self.target - self.errors, self.counts.shape[1]
-        if np.count_nonzero(flipped) >= missing:
+        missing, stretches = self.target - self.counts[1].sum(), self.counts.shape[1]
+        if self.link.in_order:
+            self.bursts[0].add(np.count_nonzero(flipped, axis=1))
+            self.bursts[1].add(np.bitwise_count(flipped).sum(axis=1))
+        elif np.count_nonzero(flipped) >= missing:
             flipped = flipped[: np.flatnonzero(flipped)[missing - 1] + 1]
         for index in range(stretches):
             own = flipped[index::stretches]
             wrong = np.bitwise_count(own).sum()
-            self.counts[:, index] += np.array([len(own), np.count_nonzero(own), wrong], np.int64)
+            self.counts[:, index] += np.array([own.size, np.count_nonzero(own), wrong], np.int64)
 
-    def result(self, risk: float, length: float) -> Simulation:
-        (trials, errors, wrong), order = self.counts.sum(axis=1).tolist(), len(self.labels)
-        run, bits = (errors, trials, errors == self.target, risk), order.bit_length() - 1
+    def result(self, risk: float) -> Simulation:
+        trials, errors, wrong = self.counts.sum(axis=1).tolist()
+        run, link = (errors, trials, errors == self.target, risk), self.link
 
-        def widened(interval: tuple[float, float], hits: Floats) -> tuple[float, float]:
+        def widened(interval: tuple[float, float], row: int, bits: int) -> tuple[float, float]:
+            if link.in_order:
+                low, high = (x / link.length / bits for x in self.bursts[row - 1].interval(risk))
+                interval = min(interval[0], low), min(max(interval[1], high), 1.0)
+            hits, length = self.counts[row] / bits, link.capture_length
             return intervals.allowing_for_capture(interval, hits, self.counts[0], length, risk)
 
-        symbol = errors / trials, *widened(intervals.error_rate(*run), self.counts[1] / 1)
-        if not labelling.has_bits(order):
-            return Simulation(*symbol, errors, trials)
-        bounds = widened(intervals.bit_error_rate(wrong, bits, *run), self.counts[2] / bits)
-        return Simulation(*symbol, errors, trials, wrong / (bits * trials), *bounds, wrong)
+        symbol = errors / trials, *widened(intervals.error_rate(*run), 1, 1), errors, trials
+        seps = intervals.stretch_rates(self.counts[1] / 1, self.counts[0])
+        if not labelling.has_bits(len(self.labels)):
+            return Simulation(*symbol, by_stretch=seps)
+        bounds = widened(intervals.bit_error_rate(wrong, self.bits, *run), 2, self.bits)
+        bers = intervals.stretch_rates(self.counts[2] / self.bits, self.counts[0])
+        return Simulation(*symbol, wrong / (self.bits * trials), *bounds, wrong, seps, bers)

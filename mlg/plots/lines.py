@@ -15,11 +15,13 @@ from mlg.arrays import Array
 from mlg.limits import InputError
 from mlg.plots import style
 from mlg.studies import differences
-from mlg.studies.rows import BELIEF, Row, axis_label, grouped, only_bounded
+from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
+from mlg.studies.rows import BELIEF, Row, axis_label, grouped
 
 Rows = list[Row]
 Series = list[tuple[str, Rows]]
 _LEGEND_ROOM = 110  # characters, in all, that fit beside the curves
+_MARGIN_POINTS = 2
 _CROWDED = 0.3  # on a log axis, rates above this share its top few per cent
 
 
@@ -32,7 +34,7 @@ class Frame(NamedTuple):
 
 def curves(
     rows: Any,
-    metric: str = "sep",
+    metric: str | None = None,
     *,
     axis: str | None = None,
     scale: str | None = None,
@@ -42,15 +44,19 @@ def curves(
     """Plot the rows of ``mlg.compare``, as a list or a DataFrame: a curve for each detector.
 
     Args:
+        metric: by default the first that the rows have, of sep, ber, mi, gmi and bler.
         axis: the column to plot against; by default the one that was swept.
         scale: ``"log"`` or ``"linear"``. The default is log, unless most rates lie near 1.
         labels: legend entries by detector name.
     """
     rows = _records(rows)
-    limits.choice("metric", metric, [m for m in ("sep", "ber") if rows[0].get(m) is not None])
+    metric = limits.choice("metric", metric or present(rows)[0], present(rows))
     axis = limits.choice("axis", axis or differences.axis(rows) or "snr_db", rows[0])
+    if metric == "mi":  # it is the same for every detector
+        first = grouped(rows, ["detector"])[0]
+        rows = [row | {"detector": None} for row in first]
     frame = Frame(axis, differences.shared_title(rows, labels, axis))
-    return error_rates(series_of(rows, axis, labels), frame, metric, scale, ax)
+    return of_metric(series_of(rows, axis, labels), frame, metric, scale, ax)
 
 
 def series_of(rows: Rows, axis: str, labels: Mapping[str, str] | None = None) -> Series:
@@ -63,23 +69,38 @@ def series_of(rows: Rows, axis: str, labels: Mapping[str, str] | None = None) ->
 
 
 def default_scale(rows: Rows, rate: str) -> str:
-    known = [row[rate] for row in rows if row[rate] is not None]
-    return "linear" if statistics.median(known) > _CROWDED else "log"
+    known = [row[rate] for row in rows if row.get(rate) is not None]
+    crowded = rate != "bler" and statistics.median(known) > _CROWDED
+    return "linear" if crowded or METRICS[rate].in_bits else "log"
 
 
-def error_rates(
+def of_metric(
     series: Series,
     frame: Frame,
     rate: str = "sep",
     scale: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
+    if rate == "bler":
+        series = _around_waterfalls(series, frame.column)
     scale = scale or default_scale([row for _, rows in series for row in rows], rate)
     limits.choice("scale", scale, ("log", "linear"))
     with style.panel(ax, height=_height(series)) as axes:
-        _error_rates(axes, series, frame, rate, scale)
+        _draw(axes, series, frame, rate, scale)
         _legend(axes, series, below=ax is None)
     return style.figure_of(axes)
+
+
+def _around_waterfalls(series: Series, axis: str) -> Series:
+    """Without the points at either end where every block is lost, or none is."""
+    rows = [row for _, own in series for row in own if row.get("bler") is not None]
+    levels = sorted({row[axis] for row in rows})
+    flat = [{round(r["bler"], 9) for r in rows if r[axis] == x} in ({0}, {1}) for x in levels]
+    if all(flat):
+        return series
+    first, last = flat.index(False), len(flat) - flat[::-1].index(False)
+    kept = levels[max(first - _MARGIN_POINTS, 0) : last + _MARGIN_POINTS]
+    return [(label, [row for row in own if row[axis] in kept]) for label, own in series]
 
 
 def close_ups(panels: list[tuple[Series, Frame]], floor: float) -> Figure:
@@ -87,18 +108,18 @@ def close_ups(panels: list[tuple[Series, Frame]], floor: float) -> Figure:
     with style.figure(7, 1.25 * len(panels)) as figure:
         grid = figure.subplots(len(panels) // 2, 2, squeeze=False)
         for axes, (series, frame) in zip(grid.flat, panels, strict=True):
-            _error_rates(axes, series, frame, "sep", "linear")
+            _draw(axes, series, frame, "sep", "linear")
             _legend(axes, series)
             axes.set_ylim(floor, 1)
     return figure
 
 
-def _error_rates(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> None:
+def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> None:
     """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
     arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}
     any_bounded = False
     for index, (label, rows) in enumerate(series):
-        look = style.line(index)
+        look, rows = style.line(index), [row for row in rows if row.get(rate) is not None]
         axes.add_line(Line2D([], [], label=_entry(label), mfc="none", **look))
         methods = sorted({row["method"] for row in rows}, reverse=True)
         for method in methods:
@@ -108,7 +129,7 @@ def _error_rates(axes: Axes, series: Series, frame: Frame, rate: str, scale: str
             bounded = np.array([only_bounded(row, rate) for row in own])
             y = np.where(bounded, np.nan, y)
             shown: dict[str, Any] = dict(look, mfc="none")
-            if method == "monte_carlo":
+            if is_sampled(own[0], rate):
                 shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
                 axes.errorbar(x, y, (y - low, high - y), elinewidth=0.7, capsize=1.5, **shown)
             else:
@@ -120,8 +141,9 @@ def _error_rates(axes: Axes, series: Series, frame: Frame, rate: str, scale: str
     if any_bounded:
         axes.add_line(Line2D([], [], label="upper bound", color="grey", **arrow))
     axes.set_yscale(scale)
-    axes.set_ylim(top=min(axes.get_ylim()[1], 1.5 if scale == "log" else 1.02))
-    _dress(axes, frame, rate.upper())
+    if not METRICS[rate].in_bits:
+        axes.set_ylim(top=min(axes.get_ylim()[1], 1.5 if scale == "log" else 1.02))
+    _dress(axes, frame, METRICS[rate].axis_label)
 
 
 def gaps(series: Series, frame: Frame) -> Figure:

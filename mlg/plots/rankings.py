@@ -6,11 +6,12 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from mlg.plots import style
-from mlg.studies.rows import Row, only_bounded
+from mlg.studies.metrics import METRICS, only_bounded
+from mlg.studies.rows import Row
 
 
-def leaderboard(rows: list[Row], labels: dict[str, str]) -> Figure:
-    """One panel a scenario. Bars span the seeds, or the SEP's own interval if that is wider."""
+def leaderboard(rows: list[Row], labels: dict[str, str], metric: str = "sep") -> Figure:
+    """One panel a scenario. Bars span the seeds, or the value's own interval if that is wider."""
     scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
     names = [name for name in labels if any(row["detector"] == name for row in rows)]
     with style.figure(1.2 + 1.5 * max(len(scenarios), 1.5), 0.9 + 0.2 * len(names)) as figure:
@@ -18,12 +19,9 @@ def leaderboard(rows: list[Row], labels: dict[str, str]) -> Figure:
         for axes, scenario in zip(grid, scenarios, strict=True):
             for row in (row for row in rows if row["scenario"] == scenario):
                 place = names.index(row["detector"])
-                low, high = (
-                    min(row["sep_min"], row["sep_low"]),
-                    max(row["sep_max"], row["sep_high"]),
-                )
-                _dot(axes, place, row, low, high, int(row["parameters"] > 0))
-            axes.set(title=style.literal(scenario), xlabel="SEP")
+                ends = [row[f"{metric}_{end}"] for end in ("min", "low", "max", "high")]
+                _dot(axes, place, row, metric, (min(ends), max(ends)), int(row["parameters"] > 0))
+            axes.set(title=style.literal(scenario), xlabel=METRICS[metric].axis_label)
             axes.margins(x=0.12)
             axes.locator_params(axis="x", nbins=3)
             axes.grid(True)
@@ -52,30 +50,32 @@ def heat_map(rows: list[Row], labels: dict[str, str], title: str) -> Figure:
     return figure
 
 
-def dots(entries: list[tuple[str, Row]], title: str) -> Figure:
-    """One SEP a line, with its interval."""
+def dots(entries: list[tuple[str, Row]], title: str, metric: str = "sep") -> Figure:
+    """One value a line, with its interval."""
     longest = max(len(label) for label, _ in entries)
     with style.figure(3.5 + 0.06 * longest, 1 + 0.2 * len(entries)) as figure:
         axes = figure.subplots()
         for place, (_, row) in enumerate(entries):
-            _dot(axes, place, row, row["sep_low"], row["sep_high"], 0)
+            _dot(axes, place, row, metric, (row[f"{metric}_low"], row[f"{metric}_high"]), 0)
         axes.set_yticks(range(len(entries)), [style.literal(label) for label, _ in entries])
-        highs = [row["sep_high"] for _, row in entries]
-        if max(highs) > 10 * min(highs):
+        highs = [row[f"{metric}_high"] for _, row in entries]
+        if max(highs) > 10 * min(highs) and not METRICS[metric].in_bits:
             axes.set_xscale("log")
         else:
             axes.locator_params(axis="x", nbins=4)
-        axes.set_xlabel("SEP")
+        axes.set_xlabel(METRICS[metric].axis_label)
         axes.set(title=style.literal(title, style.COLUMN), ylim=(len(entries) - 0.5, -0.5))
         axes.grid(True)
     return figure
 
 
-def _dot(axes: Axes, place: int, row: Row, low: float, high: float, kind: int) -> None:
+def _dot(
+    axes: Axes, place: int, row: Row, metric: str, span: tuple[float, float], kind: int
+) -> None:
     """An upper bound is an arrowhead."""
-    sep, colour = row["sep"], style.line(kind)["color"]
-    if not only_bounded(row):
-        bar = [[max(sep - low, 0)], [max(high - sep, 0)]]
-        axes.errorbar(sep, place, xerr=bar, marker="o", color=colour, capsize=2)
+    value, (low, high), colour = row[metric], span, style.line(kind)["color"]
+    if not only_bounded(row, metric):
+        bar = [[max(value - low, 0)], [max(high - value, 0)]]
+        axes.errorbar(value, place, xerr=bar, marker="o", color=colour, capsize=2)
     else:
         axes.plot(high, place, marker="<", color=colour)

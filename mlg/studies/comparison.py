@@ -1,5 +1,7 @@
 """Detectors and constellations side by side, along one axis."""
 
+import dataclasses
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
@@ -8,18 +10,23 @@ import torch
 from mlg import limits
 from mlg.arguments import short_name
 from mlg.channels.base import Channel
+from mlg.coding.ldpc import ldpc_code
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
+from mlg.studies import targets
+from mlg.studies.curves import Curves
 from mlg.studies.link import Link
+from mlg.studies.metrics import checked
 from mlg.studies.rows import Row
-from mlg.studies.scoring import Method, score
-from mlg.studies.sweep import Sweep, seed_at
+from mlg.studies.scoring import Code, Method, Scoring
+from mlg.studies.sweep import Sweep
 
 T = TypeVar("T")
+_CODE_KEYS = [field.name for field in dataclasses.fields(Code)]
 Several: TypeAlias = T | Sequence[T] | Mapping[str, T]
 
 
@@ -35,7 +42,10 @@ def compare(
     *,
     axis: str | None = None,
     values: Any = None,
+    metrics: Sequence[str] | None = None,
+    target: float | None = None,
     belief: Mapping[str, Any] | None = None,
+    code: Mapping[str, Any] | None = None,
     method: str = "quadrature",
     tol: float = TOLERANCE,
     target_errors: int | None = TARGET_ERRORS,
@@ -50,8 +60,13 @@ def compare(
         constellation: one, a list, or a dict that names them.
         detectors: likewise. A class, or a function of constellation and channel, is built anew at
             each point. A detector that is built already keeps its belief, and is told the SNR.
-        axis: ``"sir_db"``, a setting of the channel, or ``"belief.KEY"``. The default is SIR.
+        axis: ``"sir_db"`` (the default), ``"ebn0_db"``, a channel's setting, or ``"belief.KEY"``.
         values: a list, one number, or ``"start:step:stop"``. The default suits the axis.
+        metrics: out of ``sep``, ``ber``, ``mi``, ``gmi`` and ``bler``. By default the first two.
+        target: a value of the first metric. Each row then says at what level its curve reaches it,
+            and the gain in dB over the first curve.
+        code: arguments of ``simulate_coded``, such as ``k`` and ``n``. Eb/N0 counts the code rate
+            if these are given or the BLER is measured.
         belief: the settings in which the detectors' belief differs from the truth.
         method: ``"quadrature"``, ``"monte_carlo"`` or ``"both"``. Without a density it is Monte
             Carlo. ``mlg.sep`` describes ``tol``, and ``mlg.simulate`` the three after it.
@@ -71,20 +86,48 @@ def compare(
         name: each.retarget if isinstance(each, Detector) else each
         for name, each in _by_name("detector", detectors, _detector_name).items()
     }
-    how, seed = Method(method, tol, target_errors, max_trials, confidence), limits.seed(seed)
-    links = Sweep(Link(channel, dict(belief or {})), axis, values).links
-    for points in shapes.values():
-        try_out(makers, points, [links[0], links[-1]])
+    options = {limits.choice("key of code", key, _CODE_KEYS): x for key, x in (code or {}).items()}
+    how = Method(method, tol, target_errors, max_trials, confidence)
+    scoring = Scoring(checked(metrics), how, Code(**options))
+    coded = "bler" in scoring.metrics
+    rate = scoring.code.k / scoring.code.n if coded or options.keys() & {"k", "n"} else 1.0
+    link, studies = Link(channel, dict(belief or {})), []
+    for name, points in shapes.items():
+        sweep = Sweep(link, axis, values, rate * points.capacity)
+        check(scoring, points, channel)
+        if target is not None:
+            targets.check(target, scoring.metrics[0], sweep.column)
+        try_out(makers, points, [sweep.links[0], sweep.links[-1]])
+        studies.append(Curves(name, points, makers, sweep, scoring, limits.seed(seed), target))
+    if options and not coded and (axis != "ebn0_db" or options.keys() - {"k", "n"}):
+        warnings.warn("without the metric bler, code only sets the rate in Eb/N0", stacklevel=2)
 
     rows: list[Row] = []
-    tasks = [(name, points, link) for name, points in shapes.items() for link in links]
-    for done, (name, points, link) in enumerate(tasks):
-        if callback:
-            callback(done / len(tasks))
-        built = {key: link.build(maker, points) for key, maker in makers.items()}
-        scores = score(built, link.truth, how, seed_at(seed, link.truth))
-        rows += [link.columns(name, points.order) | row | link.fit_columns() for row in scores]
+    first = None
+    for done, study in enumerate(studies):
+        own: list[Row] = []
+        for index, value in enumerate(study.sweep.values):
+            if callback:
+                callback((done + index / len(study.sweep.values)) / len(studies))
+            own += study.at(value, before=own[-len(makers) :])
+        if coded and values is None:
+            own = study.with_waterfalls(own)
+        if target is not None:
+            found = {name: study.crossing(name, own) for name in makers}
+            first = first or next(iter(found.values()))
+            own = [row | targets.columns(found[row["detector"]], first, target) for row in own]
+        rows += own
     return rows
+
+
+def check(scoring: Scoring, points: Constellation, channel: Channel) -> None:
+    """Refuse now what would fail after hours of work."""
+    if {"ber", "gmi", "bler"} & {*scoring.metrics}:
+        bits = points.bits.shape[1]
+        if "bler" in scoring.metrics:
+            ldpc_code(scoring.code.k, scoring.code.n, bits)
+    if "mi" in scoring.metrics and not channel.has_density:
+        raise InputError("mi needs a density; on this channel, measure gmi")
 
 
 def try_out(makers: Mapping[str, DetectorMaker], points: Constellation, links: list[Link]) -> None:

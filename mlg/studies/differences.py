@@ -6,6 +6,7 @@
 from collections.abc import Mapping, Sequence
 
 from mlg.studies.rows import (
+    MOVED,
     POINT,
     SHAPES,
     Row,
@@ -17,7 +18,7 @@ from mlg.studies.rows import (
 )
 
 _NAMES = ("experiment", "scenario", "constellation", "channel", "detector", "method")
-_AXES = ("sir_db", "inr_db", "snr_db", "m", "pilots", "order")
+_AXES = ("ebn0_db", "sir_db", "inr_db", "snr_db", "m", "pilots", "order")
 
 
 def point(rows: list[Row]) -> list[str]:
@@ -46,10 +47,10 @@ def keys(rows: list[Row], settings: Sequence[str], along: str | None) -> list[st
     One that is merely absent from some rows, as a model's own settings are from another's,
     counts only if nothing else tells those rows apart.
     """
-    # Any two of SNR, INR and SIR give the third.
-    implied = "inr_db" if along == "sir_db" else "sir_db"
+    # Any two of SNR, INR and SIR give the third, and the SNR follows Eb/N0.
+    implied = {MOVED.get(along), "sir_db"} - {along}
     columns = ("experiment", "scenario", *point(rows), "pilots", "detector", "method", "seed")
-    offered = [key for key in dict.fromkeys((*columns, *settings)) if key != implied]
+    offered = [key for key in dict.fromkeys((*columns, *settings)) if key not in implied]
     chosen = [key for key in offered if len({row.get(key) for row in rows} - {None}) > 1]
     for key in offered:
         if len(grouped(rows, [*chosen, key])) > len(grouped(rows, chosen)):

@@ -3,14 +3,16 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.rotated import RotatedDetector
-from mlg.estimation import estimate_interference
+from mlg.estimation import InterferenceEstimate, estimate_interference
 from mlg.limits import InputError
 from mlg.studies.rows import BELIEF, Row, as_cell, point_columns
 
@@ -97,5 +99,11 @@ class Link:
     def _fit(self, residuals: Any) -> Model:
         """The axes of a recording may lie at any angle."""
         rotation_deg = 0.0 if self.truth.has_density else None
-        found = estimate_interference(residuals, rotation_deg=rotation_deg)
+        found = _estimate(np.asarray(residuals, np.complex128).tobytes(), rotation_deg)
         return Model(found.channel(self.truth.snr_db), found.rotation_deg)
+
+
+@lru_cache(8)
+def _estimate(residuals: bytes, rotation_deg: float | None) -> InterferenceEstimate:
+    """Along SNR the draws stay the same, and so one fit serves the whole sweep."""
+    return estimate_interference(np.frombuffer(residuals, np.complex128), rotation_deg=rotation_deg)

@@ -15,14 +15,23 @@ Row = dict[str, Any]
 POINT = ("constellation", "order", "channel", "phase", "snr_db", "inr_db", "sir_db", "m")
 SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
 BELIEF = "belief."
+# Axes that are no settings, and the setting that each moves.
+MOVED: dict[str | None, str] = {"sir_db": "inr_db", "ebn0_db": "snr_db"}
 _AXES = {
     "sir_db": "SIR (dB)",
     "inr_db": "INR (dB)",
     "snr_db": "SNR (dB)",
+    "ebn0_db": "Eb/N0 (dB)",
     "pilots": "Pilots",
     "order": "Order",
 }
-_FORMS = {"snr_db": "SNR {} dB", "inr_db": "INR {} dB", "sir_db": "SIR {} dB", "order": "M = {}"}
+_FORMS = {
+    "snr_db": "SNR {} dB",
+    "inr_db": "INR {} dB",
+    "sir_db": "SIR {} dB",
+    "ebn0_db": "Eb/N0 {} dB",
+    "order": "M = {}",
+}
 _CHANNELS = {"nakagami": "", "awgn": "AWGN", "recorded": "recorded interference"}
 # A channel's setting of one of these names gets the prefix "channel.".
 _TAKEN = {
@@ -71,11 +80,6 @@ def grouped(rows: list[Row], by: Sequence[str]) -> list[list[Row]]:
     return list(groups.values())
 
 
-def only_bounded(row: Row, rate: str = "sep") -> bool:
-    """Whether a rate cannot be told from zero, so that its upper limit is shown in its place."""
-    return not (row[f"{rate}_low"] or row.get("errors"))
-
-
 def text(value: Any) -> str:
     return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
@@ -100,7 +104,7 @@ def title(row: Row, axis: str | None = None) -> str:
     parts = [order and phrase("order", order), shape or row["constellation"]]
     if order and shape:
         parts = [f"{order}-{shape}"]
-    moving = {axis, "inr_db" if axis == "sir_db" else axis}
+    moving = {axis, MOVED.get(axis)}
 
     def fixed(*columns: str) -> list[str]:
         return [phrase(k, row[k]) for k in columns if k not in moving and row[k] is not None]
@@ -113,7 +117,7 @@ def title(row: Row, axis: str | None = None) -> str:
 
 def detector_label(row: Row, labels: Mapping[str, str] | None = None) -> str:
     """ML is exact only while it believes the truth."""
-    name = str(row["detector"])
+    name = str(row["detector"] or SHAPES.get(row["constellation"], row["constellation"]))
     if name == "ml" and row.get("fitted_m") is not None:
         return "Nakagami ML"
     if name == "ml" and any(k.startswith(BELIEF) and v is not None for k, v in row.items()):

@@ -1,18 +1,27 @@
-"""Detectors' error rates at one operating point, as the closing columns of ``results.csv``."""
+"""Detectors' metrics at one operating point, as the closing columns of ``results.csv``."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mlg import limits
 from mlg.channels.base import Channel
+from mlg.coding import ldpc
+from mlg.coding.simulation import MAX_BLOCKS, simulate_coded
+from mlg.coding.simulation import TARGET_ERRORS as TARGET_BLOCK_ERRORS
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.analytic import MLDetector
 from mlg.detectors.base import Detector
+from mlg.evaluation import intervals
 from mlg.evaluation.adaptive import TOLERANCE, tolerance
 from mlg.evaluation.error_rates import rates
 from mlg.evaluation.estimate import Estimate
+from mlg.evaluation.information import gmi_and_scale, mutual_information
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, simulate, stopping_rule
+from mlg.evaluation.sampled_gmi import TRIALS, simulate_gmi
 from mlg.studies.rows import Row
+
+_SHORT_RUN = 50  # times fewer blocks, for a point that is expected to have no errors
 
 
 @dataclass
@@ -29,67 +38,182 @@ class Method:
         stopping_rule(self.target_errors, self.max_trials, self.confidence)
 
 
-def score(
-    detectors: dict[str, Detector],
-    channel: Channel,
-    method: Method | None = None,
-    seed: int = 0,
-) -> list[Row]:
-    """One row for each method and detector, with its gap to exact ML."""
-    method, integrable = method or Method(), channel.has_density
-    parts = ["quadrature", "monte_carlo"] if method.name == "both" else [method.name]
-    entered = list(detectors.values())
-    exact = [type(each) is MLDetector and each.channel is channel for each in entered]
-    if integrable and not any(exact):
-        entered.append(MLDetector(entered[0].constellation, channel))
-    rows = []
-    for part in parts if integrable else ["monte_carlo"]:
+@dataclass
+class Code:
+    """The arguments of ``simulate_coded``."""
+
+    k: int = ldpc.K
+    n: int = ldpc.N
+    target_errors: int | None = TARGET_BLOCK_ERRORS
+    max_blocks: int = MAX_BLOCKS
+    scale: float | None = None
+    iterations: int = ldpc.ITERATIONS
+
+    def __post_init__(self) -> None:
+        self.k, self.n = limits.integer("k", self.k, 1), limits.integer("n", self.n, self.k)
+        stopping_rule(self.target_errors, limits.integer("max_blocks", self.max_blocks, 1), 0.95)
+        limits.integer("iterations", self.iterations, 1, 1000)
+        limits.real("scale", self.scale or 0, 0, 1e6)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What to measure, and how."""
+
+    metrics: Sequence[str] = ("sep",)
+    method: Method = field(default_factory=Method)
+    code: Code = field(default_factory=Code)
+
+    def __call__(
+        self,
+        detectors: Mapping[str, Detector],
+        channel: Channel,
+        seed: int = 0,
+        flawless: Collection[str] = (),
+    ) -> list[Row]:
+        """One row for each method and detector.
+
+        The ``flawless`` detectors are expected to lose no block, so a short run is tried first.
+        """
+        entered, rows = list(detectors.values()), []
+        parts = self._methods(entered, channel)
+        for part in parts:
+            found: list[Row] = [{"detector": name, "method": part} for name in detectors]
+            if {"sep", "ber"} & {*self.metrics}:
+                _extend(found, self._error_rates(entered, channel, part, seed))
+            if "mi" in self.metrics:
+                rate = mutual_information(entered[0].constellation, channel, tol=self.method.tol)
+                _extend(
+                    found, [_limited("mi", rate, entered[0].constellation.capacity)] * len(found)
+                )
+            if "gmi" in self.metrics:
+                _extend(found, [self._gmi(each, channel, part, seed) for each in entered])
+            if "bler" in self.metrics and part == parts[-1]:
+                blocks = [self._bler(d, channel, seed, n in flawless) for n, d in detectors.items()]
+                _extend(found, blocks)
+            rows += _paired(found, 1 - self.method.confidence)
+        return rows
+
+    def _methods(self, detectors: list[Detector], channel: Channel) -> list[str]:
+        integrable = channel.has_density and not any(each.has_memory for each in detectors)
+        if not integrable or list(self.metrics) == ["bler"]:
+            return ["monte_carlo"]
+        return ["quadrature", "monte_carlo"] if self.method.name == "both" else [self.method.name]
+
+    def _error_rates(
+        self, detectors: list[Detector], channel: Channel, part: str, seed: int
+    ) -> list[Row]:
+        """With each one's gap to exact, symbol-wise ML, if that is known."""
+        exact = [type(each) is MLDetector and each.channel is channel for each in detectors]
+        entered = list(detectors)
+        if channel.has_density and not any(exact):
+            entered.append(MLDetector(entered[0].constellation, channel))
+            exact.append(True)
         if part == "quadrature":
-            results = [computed(each, channel, method.tol) for each in entered]
+            rows = [computed(each, channel, self.method.tol) for each in entered]
         else:
-            results = _counted(entered, channel, method, seed)
-        best = results[exact.index(True) if any(exact) else -1]
-        for name, result in zip(detectors, results, strict=False):
-            known = integrable and result["sep_low"] > 0 and best["sep_low"] > 0
-            gap = result["sep"] / best["sep"] - 1 if known else None
-            rows.append({"detector": name, **result, "gap_to_ml": gap})
-    return rows
+            rows = self._counted(entered, channel, seed)
+        best = rows[exact.index(True)] if any(exact) else {"sep_low": 0}
+        for row in rows:
+            known = row["sep_low"] > 0 and best["sep_low"] > 0
+            row["gap_to_ml"] = row["sep"] / best["sep"] - 1 if known else None
+        return rows[: len(detectors)]
+
+    def _counted(self, detectors: list[Detector], channel: Channel, seed: int) -> list[Row]:
+        how = self.method
+        runs = simulate(
+            detectors,
+            channel,
+            seed=seed,
+            target_errors=how.target_errors,
+            max_trials=how.max_trials,
+            confidence=how.confidence,
+        )
+        return [
+            _columns("sep", run.sep, run.low, run.high, run.by_stretch)
+            | {"errors": run.errors, "trials": run.trials}
+            | _columns("ber", run.ber, run.ber_low, run.ber_high, run.ber_by_stretch)
+            for run in runs
+        ]
+
+    def _gmi(self, detector: Detector, channel: Channel, part: str, seed: int) -> Row:
+        if part == "quadrature":
+            rate, scale = gmi_and_scale(detector, channel, None, self.method.tol)
+            return _limited("gmi", rate, detector.constellation.capacity) | {"gmi_scale": scale}
+        trials, confidence = max(min(self.method.max_trials, TRIALS), 2), self.method.confidence
+        run = simulate_gmi(detector, channel, seed=seed, trials=trials, confidence=confidence)
+        return _columns("gmi", run.gmi, run.low, run.high, run.by_stretch) | {
+            "gmi_scale": run.scale
+        }
+
+    def _bler(self, detector: Detector, channel: Channel, seed: int, flawless: bool) -> Row:
+        options: dict[str, Any] = asdict(self.code) | {
+            "seed": seed,
+            "confidence": self.method.confidence,
+        }
+        if flawless:
+            short: dict[str, Any] = {
+                "max_blocks": -(-self.code.max_blocks // _SHORT_RUN),
+                "target_errors": 1,
+            }
+            run = simulate_coded(detector, channel, **options | short)
+        if not flawless or run.errors:
+            run = simulate_coded(detector, channel, **options)
+        counts = {"block_errors": run.errors, "blocks": run.blocks, "llr_scale": run.scale}
+        sizes = {"code_k": self.code.k, "code_n": self.code.n}
+        return _columns("bler", run.bler, run.low, run.high, run.by_stretch) | counts | sizes
 
 
 def computed(detector: Detector, channel: Channel, tol: float) -> Row:
-    def span(rate: Estimate) -> tuple[float, float, float]:
-        value = min(rate.value, 1.0)
-        return value, max(value - rate.error, 0.0), min(value + rate.error, 1.0)
-
     sep, *ber = rates(detector, channel, tol, has_bits(detector.constellation.order))
-    return _row("quadrature", *span(sep), None, None, *(span(ber[0]) if ber else [None] * 3))
-
-
-def _counted(detectors: list[Detector], channel: Channel, method: Method, seed: int) -> list[Row]:
-    runs = simulate(
-        detectors,
-        channel,
-        seed=seed,
-        target_errors=method.target_errors,
-        max_trials=method.max_trials,
-        confidence=method.confidence,
+    bits = _limited("ber", ber[0], 1.0) if ber else _columns("ber", None, None, None)
+    return (
+        {"method": "quadrature"}
+        | _limited("sep", sep, 1.0)
+        | {"errors": None, "trials": None}
+        | bits
     )
-    return [
-        _row("monte_carlo", r.sep, r.low, r.high, r.errors, r.trials, r.ber, r.ber_low, r.ber_high)
-        for r in runs
-    ]
 
 
-def _row(*values: Any) -> Row:
-    names = (
-        "method",
-        "sep",
-        "sep_low",
-        "sep_high",
-        "errors",
-        "trials",
-        "ber",
-        "ber_low",
-        "ber_high",
-    )
-    return dict(zip(names, values, strict=True))
+def _limited(metric: str, found: Estimate, most: float) -> Row:
+    value = min(max(found.value, 0.0), most)
+    return _columns(metric, value, max(value - found.error, 0.0), min(value + found.error, most))
+
+
+def _columns(
+    metric: str,
+    value: float | None,
+    low: float | None,
+    high: float | None,
+    parts: Sequence[float] = (),
+) -> Row:
+    """A value with ``parts`` was measured on the stretches of a capture."""
+    row: Row = {metric: value, f"{metric}_low": low, f"{metric}_high": high}
+    return row | ({f"{metric}_diff": parts} if parts else {})
+
+
+def _paired(rows: list[Row], risk: float) -> list[Row]:
+    """Turn the values by stretch into each detector's difference from the first.
+
+    All detectors meet the same stretches, so most of what makes their own limits wide cancels.
+    """
+    first, paired = rows[0], []
+    for row in rows:
+        own = {key: value for key, value in row.items() if not key.endswith("_diff")}
+        for key in (key for key in row if key.endswith("_diff") and len(rows) > 1):
+            metric = key.removesuffix("_diff")
+            difference = row[metric] - first[metric]
+            margin = intervals.paired_margin(row[key], first[key], risk)
+            span = (
+                (None,) * 3
+                if row is first
+                else (difference, difference - margin, difference + margin)
+            )
+            own |= _columns(key, *span)
+        paired.append(own)
+    return paired
+
+
+def _extend(rows: list[Row], more: list[Row]) -> None:
+    for row, columns in zip(rows, more, strict=True):
+        row |= columns

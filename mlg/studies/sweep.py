@@ -1,6 +1,7 @@
 """The operating points along one axis."""
 
 import hashlib
+import math
 import numbers
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -10,12 +11,13 @@ import numpy as np
 from mlg.channels.base import Channel
 from mlg.limits import InputError
 from mlg.studies.link import Link
-from mlg.studies.rows import BELIEF, column_of, text
+from mlg.studies.rows import BELIEF, MOVED, column_of, text
 
 _DEFAULT_VALUES = {
     "sir_db": np.linspace(-20, 30, 21),
     "inr_db": np.linspace(-10, 40, 21),
     "snr_db": np.linspace(0, 40, 17),
+    "ebn0_db": np.linspace(-2, 40, 43),
     "m": np.array([0.5, 0.75, 1, 1.5, 2, 3, 5, 7, 10, 20, 50]),
 }
 _MAX_VALUES = 10_000
@@ -30,16 +32,19 @@ class Sweep:
     """``links`` along ``axis``, in rising order. Along SIR, the SNR stays and the INR moves.
 
     ``column`` is the axis's column in rows of results, and ``setting`` is what it replaces.
+    ``bits`` are the information bits in a symbol, which turn Eb/N0 into the SNR.
     """
 
-    def __init__(self, link: Link, axis: str | None = None, values: Any = None) -> None:
+    def __init__(
+        self, link: Link, axis: str | None = None, values: Any = None, bits: float = 1.0
+    ) -> None:
         settings = link.truth.settings
         self._link, self.axis = link, axis or default_axis(settings.get("inr_db"))
-        derived = self.axis == "sir_db" and "sir_db" not in settings
-        self.setting = "inr_db" if derived else self.axis.removeprefix("channel.")
-        self.column = "sir_db" if derived else column_of(self.setting)
+        derived, self._bits = self.axis in MOVED and self.axis not in settings, bits
+        self.setting = MOVED[self.axis] if derived else self.axis.removeprefix("channel.")
+        self.column = self.axis if derived else column_of(self.setting)
         if self.setting not in settings and not self.axis.startswith(BELIEF):
-            axes = ["sir_db"] * ("inr_db" in settings) + [*settings, "belief.KEY"]
+            axes = ["sir_db"] * ("inr_db" in settings) + ["ebn0_db", *settings, "belief.KEY"]
             raise InputError(
                 f"sweep.axis: the channel has no {self.setting}; choose from {', '.join(axes)}"
             )
@@ -61,8 +66,12 @@ class Sweep:
 
     def at(self, value: Any) -> Link:
         truth = self._link.truth
+        if isinstance(value, str) and self.column != column_of(self.setting):
+            raise InputError("a level must be a number")
         if self.column == "sir_db" and self.setting == "inr_db":
             value = round(truth.snr_db - value, 12)
+        if self.column == "ebn0_db" and self.setting == "snr_db":
+            value += 10 * math.log10(self._bits)
         link = self._link.at(self.setting, value)
         if link.belief and truth.has_density:
             link.believed()  # a belief beyond the limits is refused now

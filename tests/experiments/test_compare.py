@@ -101,3 +101,18 @@ def test_regions(command):
     rows = command("experiment=regions", "channel.inr_db=20", "pixels=64")
     assert [row["sep"] for row in rows] == pytest.approx([0.7823, 0.8013, 0.8482, 0.6975], rel=1e-3)
     assert Path("out/regions.pdf").exists()
+
+
+def test_metrics_reach_tables_figures_tensorboard_and_reports(command, read_table, capsys):
+    words = ("metrics=[gmi,mi,bler]", "code.k=64", "code.n=130", "code.max_blocks=300", "target=2")
+    rows = command(*SMALL, *words, "detectors=[euclidean,ml]", "sweep.values=[0,8]")
+    assert (rows[3]["gmi"], rows[3]["mi"]) == pytest.approx((2.6475, 2.6502), abs=1e-3)
+    assert "sep" not in rows[0]
+    assert read_table("out/gains.csv")[1]["gain_db"] > 0
+    assert "GMI of 2" in capsys.readouterr().out
+    tags = EventAccumulator("out/tensorboard/ml").Reload().Tags()["scalars"]
+    assert {"vs_sir_db_x1000/gmi", "vs_sir_db_x1000/log10_bler", "summary/gain_db"} <= set(tags)
+    command("experiment=report", "runs=out", folder="report")
+    assert "| GMI | low | high | BLER |" in Path("report/results.md").read_text()
+    for folder in ("out", "report"):
+        assert {path.stem for path in Path(folder).glob("*.png")} == {"gmi", "mi", "bler"}

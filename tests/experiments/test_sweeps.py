@@ -64,8 +64,8 @@ def test_nothing_is_reused_once_a_sigmf_dataset_changes(command):
 
 
 def test_a_detectors_own_number_is_sorted_by_value_and_drawn_as_a_curve(command, monkeypatch):
-    frames, draw = [], lines.error_rates
-    monkeypatch.setattr(lines, "error_rates", lambda *a: frames.append(a[1]) or draw(*a))
+    frames, draw = [], lines.of_metric
+    monkeypatch.setattr(lines, "of_metric", lambda *a: frames.append(a[1]) or draw(*a))
     rows = command("-m", POINT[0], "sweep.values=[0]", "detector=mlg", "detector.terms=10,2")
     assert [row["detector.terms"] for row in rows] == [2, 10]
     assert frames[-1].column == "detector.terms"

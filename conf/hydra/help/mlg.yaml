@@ -10,6 +10,7 @@ template: |
   == Experiments ==
   compare   Error rates of detectors along SIR or any setting (the default)
               mlg constellation=psk channel.m=5 'detectors=[mlg,ml]' 'sweep.values=[0,10,20]'
+              mlg constellation.order=16 'metrics=[bler]' sweep.axis=ebn0_db target=1e-2
   regions   Decision regions side by side
               mlg experiment=regions constellation=psk constellation.order=8 channel.inr_db=15
   design    A constellation that minimises the SEP, by DE or by an autoencoder

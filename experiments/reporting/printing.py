@@ -1,0 +1,117 @@
+"""Rows of results as tables on the terminal."""
+
+from mlg.detectors.analytic import LABELS
+from mlg.studies import differences
+from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
+from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
+from mlg.studies.scoring import Method
+
+from ..running.terminal import table
+
+_LOPSIDED = 30  # per cent; a wider interval is shown by its ends
+
+
+def rate(row: Row, name: str = "sep") -> str:
+    """A value with its uncertainty, or an upper bound where it cannot be told from zero."""
+    if (value := row.get(name)) is None:
+        return "–"
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    margin = max(high - value, value - low)
+    if METRICS[name].in_bits:
+        return f"{value:.3f}" + f" ±{margin:.3f}" * is_sampled(row, name)
+    if only_bounded(row, name):
+        return f"<{high:.2e}"
+    shown = f"{value:.4f}" if value >= 0.1 else f"{value:.3e}"
+    if not is_sampled(row, name):
+        return shown
+    spread = 100 * margin / value
+    if spread > _LOPSIDED:
+        return f"{shown} [{low:.2g}, {high:.2g}]"
+    return f"{shown} ±{spread:.{int(spread < 10)}f}%"
+
+
+def gap(row: Row, digits: int = 1) -> str:
+    excess = row["gap_to_ml"]
+    if excess is None:
+        return ""
+    # Adding zero turns a rounded −0.0 into +0.0.
+    return (
+        f"{round(100 * excess, digits) + 0.0:+.{digits}f}%" if excess < 9 else f"×{1 + excess:.3g}"
+    )
+
+
+def detectors(title: str, labels: list[str], rows: list[Row], note: str = "") -> None:
+    """Detectors at one operating point."""
+    body = [[n, rate(r), gap(r, 2), rate(r, "ber")] for n, r in zip(labels, rows, strict=True)]
+    counted = rows[0]["method"] == "monte_carlo"
+    how = (
+        "Monte Carlo, ± at 95 % confidence." if counted else "Quadrature, each value within 0.1 %."
+    )
+    table(title, ["Detector", "SEP", "gap to ML", "BER"], body, f"{how} {note}")
+
+
+def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], method: Method) -> None:
+    """A table for each method: a line for each constellation and point, and detectors abreast."""
+    kind = METRICS[metric]
+    within = f"{method.tol:g} bit" if kind.in_bits else f"{100 * method.tol:g} %"
+    several = len(grouped(rows, ["constellation"])) > 1
+    for part in grouped([row for row in rows if metric in row], ["method"]):
+        series = grouped(part, ["detector"])[: 1 if metric == "mi" else None]
+        columns = [["", *(row["constellation"] for row in series[0])]] * several
+        columns.append([axis_label(axis), *(text(row[axis]) for row in series[0])])
+        for own in series:
+            label = kind.label if metric == "mi" else detector_label(own[0], labels)
+            columns.append([label, *(rate(row, metric) for row in own)])
+            gaps = metric == "sep" and any(row["gap_to_ml"] is not None for row in own)
+            if gaps and label != LABELS["ml"]:
+                columns.append(["gap", *map(gap, own)])
+        note = f"Quadrature, each value within {within}."
+        if is_sampled(part[0], metric):
+            note = f"Monte Carlo, ± at {100 * method.confidence:g} % confidence."
+        note += " <: upper bound." * (not kind.in_bits)
+        note += " gap: SEP above exact ML." * any(column[0] == "gap" for column in columns)
+        header, *body = map(list, zip(*columns, strict=True))
+        heading = f"{kind.axis_label}, {differences.shared_title(part, labels, axis)}"
+        table(heading, header, body, note)
+
+
+def differences_table(rows: list[Row], labels: dict[str, str], axis: str | None = None) -> None:
+    """On a capture: each detector less the first, with the paired interval."""
+    metrics = [m for m in present(rows) if any(row.get(f"{m}_diff") is not None for row in rows)]
+    if not metrics:
+        return
+    first = next(row for row in rows if row.get(f"{metrics[0]}_diff") is None)
+    apart = differences.keys(rows, (), axis) if axis else ["detector"]
+    body = [
+        [differences.legend_entry(row, apart, labels)]
+        + [_span(row, f"{m}_diff", "+.4f") for m in metrics]
+        for row in rows
+        if row["detector"] != first["detector"]
+    ]
+    note = "Paired over the stretches of the capture. An interval that excludes 0 ranks the two."
+    header = ["", *(METRICS[name].label for name in metrics)]
+    table(f"Difference from {detector_label(first, labels)}", header, body, note)
+
+
+def gains(rows: list[Row], metric: str, axis: str, labels: dict[str, str]) -> None:
+    """One row for each curve."""
+    apart = [key for key in ("constellation", "detector") if len(grouped(rows, [key])) > 1]
+    body = [
+        [
+            differences.legend_entry(row, apart, labels),
+            _span(row, "required_db", ".2f") or row["target_status"],
+            "" if row is rows[0] else _span(row, "gain_db", "+.2f"),
+        ]
+        for row in rows
+    ]
+    note = (
+        "The target holds from there to the end of the sweep. Gain: dB less than the first needs."
+    )
+    heading = f"{METRICS[metric].label} of {rows[0]['target']:g}"
+    table(heading, ["", axis_label(axis), "gain (dB)"], body, note)
+
+
+def _span(row: Row, column: str, form: str) -> str:
+    value, low, high = (row.get(column + end) for end in ("", "_low", "_high"))
+    ends = ", ".join("?" if end is None else format(end, form) for end in (low, high))
+    return "" if value is None else f"{value:{form}} [{ends}]"

@@ -1,0 +1,1 @@
+"""Bit-interleaved coded modulation with the LDPC code of 5G NR."""

@@ -1,0 +1,99 @@
+"""Block error rates by counting.
+
+The all-zero codeword is sent behind a random scrambler. The code is linear and the decoder is
+symmetric, so that has the statistics of random codewords, and needs no encoder.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+
+from mlg import limits
+from mlg.arrays import Array, to_numpy
+from mlg.channels.base import Channel
+from mlg.coding.ldpc import ITERATIONS, K, N, ldpc_code
+from mlg.detectors.base import Detector, evaluating
+from mlg.evaluation import intervals
+from mlg.evaluation.monte_carlo import stopping_rule
+from mlg.evaluation.sampled_gmi import best_scale
+from mlg.evaluation.transmitter import Transmitter, by_stretch
+
+TARGET_ERRORS, MAX_BLOCKS = 100, 100_000
+_FIRST_BATCH = 128  # blocks
+_MOST_BITS = 2**21  # in one batch
+
+
+@dataclass(frozen=True)
+class CodedSimulation:
+    """The block error rate and its confidence limits. With no errors, quote ``high``.
+
+    ``scale`` multiplied the LLRs. ``by_stretch`` has the rate on each stretch of a capture.
+    """
+
+    bler: float
+    low: float
+    high: float
+    errors: int
+    blocks: int
+    scale: float
+    by_stretch: tuple[float, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        rate = intervals.as_text(self.bler, self.low, self.high)
+        return f"BLER {rate} ({self.errors} errors in {self.blocks} blocks, scale {self.scale:.3g})"
+
+
+def simulate_coded(
+    detector: Detector,
+    channel: Channel,
+    k: int = K,
+    n: int = N,
+    *,
+    seed: int = 0,
+    target_errors: int | None = TARGET_ERRORS,
+    max_blocks: int = MAX_BLOCKS,
+    confidence: float = 0.95,
+    scale: float | None = None,
+    iterations: int = ITERATIONS,
+) -> CodedSimulation:
+    """The block error rate of bit-interleaved 5G NR LDPC, in constant memory.
+
+    It needs the extra ``coded``. A block is wrong if any of its information bits is.
+
+    Args:
+        k, n: the information bits and the coded bits of a block.
+        target_errors, max_blocks: the count stops at either, and its interval allows for that.
+        scale: multiplies the LLRs. None takes the one that maximises the GMI, on other draws.
+        iterations: the most layered sum-product iterations for one block.
+    """
+    limits.integer("max_blocks", max_blocks, 1)
+    target, cap, risk = stopping_rule(target_errors, max_blocks, confidence)
+    iterations, seed = limits.integer("iterations", iterations, 1, 1000), limits.seed(seed)
+    bits = to_numpy(detector.constellation.bits).astype(np.uint8)
+    code = ldpc_code(k, n, bits.shape[1])
+    link = Transmitter([detector], channel, seed, code.symbols)
+    scale = (
+        best_scale(detector, channel, seed)
+        if scale is None
+        else limits.real("scale", scale, 0, 1e6)
+    )
+    counts = np.zeros((2, len(link.stretches)), np.int64)  # blocks and errors
+    batch, largest = _FIRST_BATCH, max(_MOST_BITS // len(code.carried) // 64, 1) * 64
+    with evaluating(detector), torch.no_grad():
+        while (done := int(counts[0].sum())) < cap and (missing := target - counts[1].sum()) > 0:
+            symbols, y = link.send(min(batch, cap - done))
+            llr = link.payload(detector.llr(y.to(torch.complex64)))
+            llr = np.ascontiguousarray(llr, np.float32).reshape(len(symbols), -1)
+            scrambler = bits.take(symbols, axis=0).reshape(llr.shape)
+            wrong: Array = np.asarray(code.decode(llr, scrambler, scale, iterations).any(axis=1))
+            if wrong.sum() >= missing:
+                wrong = wrong[: np.flatnonzero(wrong)[missing - 1] + 1]
+            counts += [by_stretch(x, counts.shape[1]) for x in (np.ones_like(wrong), wrong)]
+            batch = min(2 * batch, largest)
+    blocks, errors = counts.sum(axis=1).tolist()
+    exact = intervals.error_rate(errors, blocks, errors == target, risk)
+    length = link.capture_length / code.symbols
+    low, high = intervals.allowing_for_capture(exact, counts[1] / 1, counts[0], length, risk)
+    rates = intervals.stretch_rates(counts[1] / 1, counts[0])
+    return CodedSimulation(errors / blocks, low, high, errors, blocks, scale, rates)

@@ -1,0 +1,130 @@
+"""The level at which a metric reaches a target, and the gains in dB that follow."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mlg import limits
+from mlg.limits import InputError
+from mlg.studies.metrics import METRICS, only_bounded
+from mlg.studies.rows import Row
+from mlg.studies.scoring import Scoring
+
+COLUMNS = (
+    *("target", "target_status"),
+    *(f"{name}_db{end}" for name in ("required", "gain") for end in ("", "_low", "_high")),
+)
+_AXES = ("snr_db", "sir_db", "ebn0_db")
+_SCAN_DB = 1.0  # half the width of the narrowest hump seen, that of CAI
+_RESOLUTION_DB = 0.05
+_INTERPOLATION_DB = 0.002  # what a straight line over that resolution can miss by
+_SCAN_TOL, _SCAN_ERRORS = 2e-2, 5
+
+
+class Crossing(NamedTuple):
+    """A limit is None where the sweep's range does not contain it."""
+
+    status: str
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+def check(target: float, metric: str, axis: str) -> None:
+    if axis not in _AXES:
+        raise InputError(f"a target needs sweep.axis to be one of {', '.join(_AXES)}")
+    most = math.log2(limits.ORDER_RANGE[1]) if METRICS[metric].in_bits else 1
+    limits.real(f"the target for {metric}", target, 1e-250, most)
+
+
+def roughly(scoring: Scoring, target: float) -> Scoring:
+    """Just enough to see whether a point is well clear of the target."""
+    few = math.ceil(_SCAN_ERRORS / target)
+    method = replace(scoring.method, tol=max(scoring.method.tol, _SCAN_TOL))
+    if not METRICS[scoring.metrics[0]].in_bits:
+        method = replace(method, max_trials=min(method.max_trials, few))
+    code = replace(scoring.code, max_blocks=min(scoring.code.max_blocks, few))
+    return replace(scoring, method=method, code=code)
+
+
+def crossing(
+    known: dict[float, Row], measure: Callable[[float, bool], Row], metric: str, target: float
+) -> Crossing:
+    """The level beyond which the target holds, up to the end of the sweep.
+
+    ``known`` has the sweep's rows by level, and ``measure(level, roughly)`` gives further ones.
+    Curves have humps, so the scan runs down from the top until the target first fails.
+    """
+    rows = dict(known)
+
+    def excess(row: Row, limit: str) -> float:
+        """How far a row misses the target. Error rates are nearly straight in their logarithm."""
+        if METRICS[metric].in_bits:
+            return float(target - row[metric + {"": "", "best": "_high", "worst": "_low"}[limit]])
+        rate = row[metric + {"": "", "best": "_low", "worst": "_high"}[limit]]
+        return math.log(rate / target) if rate else -math.inf
+
+    def holds(level: float, rough: bool) -> bool:
+        if level not in rows:
+            rows[level] = measure(level, rough)
+        undecided = excess(rows[level], "worst") > 0 >= excess(rows[level], "best")
+        if undecided and (rough or level in vague):
+            rows[level] = measure(level, False)
+        return excess(rows[level], "") <= 0
+
+    vague = {level for level, row in known.items() if only_bounded(row, metric)}
+    levels = _filled(sorted(known))
+    failing = next((x for x in reversed(levels) if not holds(x, x not in known)), None)
+    if failing == levels[-1]:
+        return Crossing("not reached")
+    if only_bounded(rows[levels[-1]], metric) and excess(rows[levels[-1]], "worst") > 0:
+        return Crossing("too few trials")
+    if failing is None:
+        return Crossing("always met", None, None, levels[0])
+    below, above = failing, levels[levels.index(failing) + 1]
+    while above - below > _RESOLUTION_DB:
+        middle = (below + above) / 2
+        below, above = (below, middle) if holds(middle, False) else (middle, above)
+
+    def last_crossing(limit: str) -> float | None:
+        curve = [(level, excess(rows[level], limit)) for level in sorted(rows, reverse=True)]
+        for (right, less), (left, more) in itertools.pairwise(curve):
+            if less > 0:
+                break
+            if more > 0:
+                # With no errors on the right there is no slope, only the two ends.
+                share = more / (more - less) if less > -math.inf else {"best": 0.0}.get(limit, 0.5)
+                return left + share * (right - left)
+        return None
+
+    value, low, high = map(last_crossing, ("", "best", "worst"))
+    return Crossing("reached", value, _shifted(low, -1), _shifted(high, 1))
+
+
+def columns(own: Crossing, first: Crossing, target: float) -> Row:
+    """The gain is how many dB less this entry needs than the first. Their limits add up."""
+
+    def less(a: float | None, b: float | None) -> float | None:
+        return None if a is None or b is None else a - b
+
+    gains = less(first.value, own.value), less(first.low, own.high), less(first.high, own.low)
+    if own is first:
+        gains = (gains[0],) * 3
+    return dict(zip(COLUMNS, (target, *own, *gains), strict=True))
+
+
+def _filled(levels: list[float]) -> list[float]:
+    """With points in between, so that no gap is wider than a step of the scan."""
+    filled = levels[:1]
+    for left, right in itertools.pairwise(levels):
+        between = np.linspace(left, right, math.ceil((right - left) / _SCAN_DB - 1e-9) + 1)
+        filled += [*between[1:-1].tolist(), right]
+    return filled
+
+
+def _shifted(level: float | None, way: int) -> float | None:
+    return None if level is None else level + way * _INTERPOLATION_DB

@@ -1,0 +1,74 @@
+import math
+import sys
+
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+
+import mlg
+from mlg.coding import ldpc
+
+QAM, CHANNEL = mlg.Constellation.qam(16), mlg.NakagamiChannel(19, 12, 2)
+
+
+def test_bpsk_is_no_worse_than_aff3cts_curve():
+    awgn = mlg.AWGNChannel(1.5 - 10 * math.log10(2))
+    found = mlg.simulate_coded(mlg.MLDetector(mlg.Constellation.pam(2), awgn), awgn)
+    assert found.errors == 100
+    assert found.bler > 0.0623 / 2
+    assert found.low < 0.0623
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "order", "snr_db"), [(512, 1024, 16, 19), (100, 301, 8, 14.5), (700, 800, 4, 17)]
+)
+def test_the_scrambled_zero_codeword_does_as_real_codewords_do(k, n, order, snr_db):
+    """With filler bits, padding, both base graphs, and a detector that is not symmetric."""
+    from sionna.phy.fec.ldpc import LDPC5GEncoder
+
+    points, channel = mlg.Constellation.qam(order), CHANNEL.replace(snr_db=snr_db)
+    detector, bits = mlg.MLGDetector(points, channel), points.bits.shape[1]
+    generator, encoder = torch.Generator().manual_seed(0), LDPC5GEncoder(k, n)
+    sent = torch.randint(2, (1500, k), generator=generator)
+    words = torch.nn.functional.pad(encoder(sent.float()), (0, -n % bits))
+    words = words[:, encoder.generate_out_int(words.shape[1], bits)[0]]
+    llr = detector.llr(channel(points.map_bits(words.unflatten(1, (-1, bits))), generator))
+    llr, code = llr.flatten(1).float().numpy(), ldpc.ldpc_code(k, n, bits)
+    wrong = (code.decode(llr, np.zeros(llr.shape, np.uint8)) != sent.numpy()).any(axis=1)
+    descrambled = code.decode(llr, words.numpy().astype(np.uint8)).any(axis=1)
+    assert np.count_nonzero(wrong != descrambled) <= 3  # rounding differs between odds and 1/odds
+    found = mlg.simulate_coded(detector, channel, k, n, scale=1, target_errors=1000)
+    assert 0.01 < found.bler < 0.95
+    assert stats.binomtest(int(wrong.sum()), len(wrong), found.bler).pvalue > 1e-3
+
+
+def test_a_mismatched_detector_gets_its_best_scale():
+    """On Gaussian noise, believing in four times the power makes every LLR a quarter."""
+    qpsk, truth = mlg.Constellation.qam(4), mlg.AWGNChannel(1.5)
+    timid = mlg.EuclideanDetector(qpsk, mlg.NakagamiChannel(1.5, 10 * math.log10(3), 1))
+    best, fixed = (mlg.simulate_coded(timid, truth, scale=scale) for scale in (None, 1))
+    assert best.scale == pytest.approx(4, rel=0.05)
+    assert best.high < 0.1 < fixed.low
+
+
+def test_erasures_are_errors_and_no_errors_are_a_bound():
+    detector = mlg.MLDetector(QAM, CHANNEL)
+    assert mlg.simulate_coded(detector, CHANNEL, scale=0, max_blocks=10).bler == 1
+    clean = CHANNEL.replace(snr_db=60)
+    found = mlg.simulate_coded(mlg.MLDetector(QAM, clean), clean, max_blocks=200)
+    assert repr(found).startswith(f"BLER < {1 - 0.025 ** (1 / 200):.3g} (0 errors in 200")
+
+
+@pytest.mark.parametrize(
+    ("k", "n"), [(5, 20), (512, 520), (100, 600), (9000, 12000), (4000, 16000)]
+)
+def test_sizes_that_the_code_lacks_are_refused(k, n):
+    with pytest.raises(ValueError, match=r"^(k must|the 5G code|with k)[^\n]*$"):
+        mlg.simulate_coded(mlg.MLDetector(QAM, CHANNEL), CHANNEL, k, n)
+
+
+def test_without_sionna_the_error_gives_the_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sionna.phy.fec.ldpc", None)
+    with pytest.raises(ValueError, match=r"pip install '\.\[coded\]'"):
+        mlg.simulate_coded(mlg.MLDetector(QAM, CHANNEL), CHANNEL, 77, 154)
