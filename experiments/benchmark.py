@@ -37,6 +37,8 @@ class Config(BaseConfig):
     detectors: list[str]
     models: list[str]
     trainer: dict[str, Any]
+    bursty_detectors: list[str] = field(default_factory=list)
+    bursty_models: list[str] = field(default_factory=list)
     metrics: list[str] | None = None
     code: dict[str, Any] = field(default_factory=dict)
 
@@ -47,17 +49,18 @@ def run(config: Config, out: Run) -> None:
     for count in config.pilots:
         limits.integer("pilots", count, *PILOT_RANGE)
     seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
-    detectors = [components.named(name) for name in config.detectors]
-    models = [components.described(catalogue.contents("model", n), "model") for n in config.models]
-    makers = [{each.name: each.build for each in specs} for specs in (detectors, models)]
-    training = TimedTraining(limits.real("effort", config.effort, 1e-3, 1e3), config.trainer)
-    scenarios = [
-        Scenario(name, *_setting(config, name, out), makers[0], makers[1], training)
-        for name in config.scenarios
-    ]
     metrics, code = checked(config.metrics), Code(**components.code(config.code, out))
-    for scenario in scenarios:
-        check(Scoring(metrics, code=code), scenario.points, scenario.link.truth)
+    training = TimedTraining(limits.real("effort", config.effort, 1e-3, 1e3), config.trainer)
+    scenarios, specs = [], dict[str, components.DetectorSpec]()
+    for name in config.scenarios:
+        points, truth = _setting(config, name, out)
+        truth = truth.in_order() if "bler" in metrics else truth
+        check(Scoring(metrics, code=code), points, truth)
+        bursty = truth.replays_capture or "duty" in truth.settings
+        detectors, models = (_listed(config, group, bursty, out) for group in ("detector", "model"))
+        specs |= {each.name: each for each in detectors + models}
+        makers = [{each.name: each.build for each in own} for own in (detectors, models)]
+        scenarios.append(Scenario(name, points, truth, makers[0], makers[1], training))
 
     found: dict[str, list[Row]] = {"results": [], "pilots": [], "robustness": []}
     tasks = [(scenario, seed) for seed in seeds for scenario in scenarios]
@@ -73,9 +76,18 @@ def run(config: Config, out: Run) -> None:
     fit = scenarios[0].link.fit_columns()
     labels = {
         each.name: detector_label({"detector": each.name} | fit, {each.name: each.label})
-        for each in detectors + models
+        for each in specs.values()
     }
     _publish(found, config.scenarios, metrics, labels, out)
+
+
+def _listed(config: Config, group: str, bursty: bool, out: Run) -> list[components.DetectorSpec]:
+    names, more = getattr(config, f"{group}s"), getattr(config, f"bursty_{group}s")
+    if bursty and (out.overrode(f"bursty_{group}s") or not out.overrode(f"{group}s")):
+        names = dict.fromkeys([*names, *more])
+    if group == "model":  # a trained file is no model to train
+        return [components.described(catalogue.contents(group, name), group) for name in names]
+    return list(map(components.named, names))
 
 
 def _setting(config: Config, name: str, out: Run) -> tuple[mlg.Constellation, mlg.Channel]:

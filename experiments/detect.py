@@ -12,10 +12,12 @@ from mlg import limits
 from mlg.arrays import to_numpy
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import evaluating
+from mlg.detectors.windows import windows
 from mlg.files.recordings import Recording
 from mlg.files.storage import atomic
+from mlg.fitting.model import Model
 from mlg.limits import InputError
-from mlg.studies.link import Link, Model
+from mlg.studies.link import Link
 from mlg.studies.rows import point_columns
 
 from .building import components
@@ -64,10 +66,11 @@ def run(config: Config, out: Run) -> None:
             files[name] = stack.enter_context(draft.open("wb"))
             header = {"descr": dtype, "fortran_order": False, "shape": (recording.length, *shape)}
             np.lib.format.write_array_header_1_0(files[name], header)
-        for block in recording.blocks():
-            y = torch.from_numpy(block.astype(np.complex128) / unit)
+        blocks = (torch.from_numpy(x.astype(np.complex128) / unit) for x in recording.blocks())
+        for window, kept in windows(blocks, detector.memory_span * detector.has_memory):
+            y = window[kept]
             for name, (function, dtype, _) in outputs.items():
-                to_numpy(function(y)).clip(-3e38, 3e38).astype(dtype).tofile(files[name])
+                to_numpy(function(window)[kept]).clip(-3e38, 3e38).astype(dtype).tofile(files[name])
             done, energy = done + len(y), energy + float(np.square(to_numpy(y).view(float)).sum())
             if done < recording.length:
                 meter.show(done / recording.length)

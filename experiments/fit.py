@@ -1,19 +1,21 @@
-"""``experiment=fit``: the Nakagami model that best fits a recording, and how well it does."""
+"""``experiment=fit``: the models that best fit a recording, and how well they do."""
 
 import math
 import shlex
 from dataclasses import dataclass
 
 from mlg import limits
-from mlg.captures import CaptureFit, fit_capture
 from mlg.files.recordings import Recording
-from mlg.impairments import Cleaned
+from mlg.fitting.captures import CaptureFit, fit_capture
+from mlg.fitting.impairments import Cleaned
+from mlg.fitting.model import Model
 from mlg.plots import fits
 
 from .building.config import BaseConfig
 from .running import paths, terminal
 from .running.run import Run
 
+_LABELS = {"nakagami": "Nakagami", "pulsed": "Pulsed Nakagami", "mixture": "Gaussian mixture"}
 _UNCERTAIN_FLOOR = 0.1  # relative standard error
 
 
@@ -30,13 +32,16 @@ def run(config: Config, out: Run) -> None:
     most = limits.integer("max_samples", config.max_samples, 100, 2**24)
     recording = Recording(paths.located(config.recording), config.pick, config.format)
     fit = fit_capture(recording, most, config.noise_power, config.seed)
-    found, name = fit.estimate, recording.path.name
+    name = recording.path.name
     out.table([{"recording": name} | fit.row()])
-    outcome = "no fit" if found.at_limit else f"m = {found.m:.3g}, INR {found.inr_db:.1f} dB"
-    out.figure("fit", fits.histograms(fit.cleaned.samples, fit.modelled, f"{name}: {outcome}"))
-    _print_estimates(f"{name}, {len(fit.cleaned.samples)} samples", fit)
+    out.table(fit.family_rows(), "families")
+    modelled = {_LABELS[family]: draws for family, draws in fit.modelled.items()}
+    heading = f"{name}: {_LABELS[fit.ranks[0].family]} fits best"
+    out.figure("fit", fits.histograms(fit.cleaned.samples, modelled, heading))
+    _print_estimates(f"Nakagami fit of {name}, {len(fit.cleaned.samples)} samples", fit)
     print("", *_treatment(fit.cleaned), sep="\n")
     _print_verdict(fit)
+    _print_families(fit)
     _print_next_steps(config, fit)
 
 
@@ -85,23 +90,44 @@ def _print_verdict(fit: CaptureFit) -> None:
     print(f"\nNakagami is a {verdict} fit: KS distance {gaps} (limit {fit.allowed_distance:.3f}).")
     if found.at_limit:
         names = " and ".join(found.at_limit)
-        print(f"The fit FAILED: {names} ended on a limit, so there is no model to use.")
+        print(f"The fit FAILED: {names} ended on a limit, so there is no Nakagami model to use.")
     if "m" not in found.at_limit and found.noise_power_error > _UNCERTAIN_FLOOR * found.noise_power:
         print("The noise floor, and so the INR, is uncertain. If you know it, set noise_power.")
 
 
+def _print_families(fit: CaptureFit) -> None:
+    body, top = [], max(rank.held_out for rank in fit.ranks)
+    for family, held_out, error in fit.ranks:
+        model = fit.models[family]
+        failed = f"failed: {' and '.join(model.at_limit)} on a limit"
+        shown = failed if model.at_limit else " ".join(_overrides(model, 0)).replace("channel.", "")
+        body.append([_LABELS[family], f"{held_out - top:.4f}", f"{error:.4f}", shown])
+    note = "Log-likelihood in nats a sample, below the highest. A tie goes to the simpler family."
+    terminal.table("Families, best first", ["", "held out", "±", "fit"], body, note)
+
+
+def _overrides(model: Model, shift_db: float) -> list[str]:
+    settings = model.channel.settings
+    words = ["channel=gaussian_mixture"] * ("weights" in settings)
+    words.append(f"channel.inr_db={settings['inr_db'] + shift_db:.2f}")
+    for key in ("m", "duty", "length", "weights", "powers"):
+        if isinstance(value := settings.get(key), tuple):
+            words.append(f"channel.{key}=[{','.join(f'{x:.4g}' for x in value)}]")
+        elif value is not None:
+            words.append(f"channel.{key}={value:.5g}")
+    return words
+
+
 def _print_next_steps(config: Config, fit: CaptureFit) -> None:
-    found = fit.estimate
     keys = {"path": config.recording, "pick": config.pick, "format": config.format}
     words = [f"channel.{key}={paths.quoted(text)}" for key, text in keys.items() if text]
     advice = "" if fit.good else "  # prefer this"
     print(f"\nThe capture itself:    mlg channel=recorded {shlex.join(words)}{advice}")
-    if found.at_limit:
+    if (best := fit.models[fit.ranks[0].family]).at_limit:
         return
-    m = f"channel.m={found.m:.4g}"
-    print(f"The fitted model:      mlg sweep.axis=snr_db channel.inr_db={found.inr_db:.2f} {m}")
+    print(f"The fitted model:      mlg sweep.axis=snr_db {shlex.join(_overrides(best, 0))}")
     # A detector meets the quantisation noise too.
-    floor = found.noise_power + fit.cleaned.quantisation_power
-    levels = f"channel.inr_db={10 * math.log10(fit.interference_power / floor):.2f} {m}"
-    units = f"noise_power={floor:.4g} rotation_deg={found.rotation_deg:.2f}"
+    floor = best.noise_power + fit.cleaned.quantisation_power
+    levels = shlex.join(_overrides(best, 10 * math.log10(best.noise_power / floor)))
+    units = f"noise_power={floor:.4g} rotation_deg={best.rotation_deg:.2f}"
     print(f"For experiment=detect: {levels} {units}")

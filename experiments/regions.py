@@ -33,6 +33,8 @@ def run(config: Config, out: Run) -> None:
         limits.real("extent", config.extent, 1e-3, 1e6)
 
     detectors = {each.name: link.build(each.build, points) for each in specs}
+    for detector in detectors.values():
+        decision_regions.require_regions(detector)
     point = link.columns(points.name, points.order)
     with terminal.Meter("Mapping") as meter:
         meter.show(0)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import mlg
+from mlg.constellations.labelling import has_bits
 from mlg.plots import decision_regions
+from mlg.studies.comparison import check
 from mlg.studies.link import Link
-from mlg.studies.metrics import only_bounded
+from mlg.studies.metrics import METRICS, checked, only_bounded
 from mlg.studies.rows import detector_label, title
 from mlg.studies.scoring import Method, Scoring
 
@@ -31,6 +33,7 @@ class Config(LinkConfig):
     learning_rate: float | None
     resume: str | None
     trainer: dict[str, Any]
+    metrics: list[str] | None = None
 
 
 def run(config: Config, out: Run) -> None:
@@ -39,7 +42,14 @@ def run(config: Config, out: Run) -> None:
         Link(components.channel(config.channel)),
         components.described(config.model, "model"),
     )
+    metrics = checked(config.metrics)
+    link = Link(link.truth.in_order()) if "bler" in metrics else link
+    link = link.for_detectors([spec.build], constellation)
     detector = link.unturned(spec.build, constellation)
+    if detector.has_memory and config.metrics is None and has_bits(constellation.order):
+        metrics.append("gmi")
+    scoring = Scoring(["sep", *metrics])
+    check(scoring, constellation, link.truth)
     point = link.columns(constellation.name, constellation.order)
     reviewed, reviewing = 0, 0.0
     out.tensorboard.resuming = config.resume is not None
@@ -73,20 +83,23 @@ def run(config: Config, out: Run) -> None:
         seconds = time.perf_counter() - began - reviewing
 
     models.save(detector, out.path("detector.pt"))
-    exact = link.build(mlg.MLDetector, constellation)
-    scores = Scoring()({spec.name: detector, "ml": exact}, link.truth, config.seed)
-    rows = [point | row for row in scores]
+    rivals: dict[str, Any] = {"ml": mlg.MLDetector}
+    if detector.has_memory:
+        rivals["forward_backward"] = mlg.ForwardBackwardDetector
+    entered = {spec.name: detector} | {n: link.build(k, constellation) for n, k in rivals.items()}
+    rows = [point | row for row in scoring(entered, link.truth, config.seed)]
     rows[0] |= {"seed": config.seed, "pilots": config.pilots, "training_seconds": seconds}
-    if rows[1]["method"] == "monte_carlo":
-        rows[1]["seed"] = config.seed
+    for row in (row for row in rows if row["method"] == "monte_carlo"):
+        row["seed"] = config.seed
     rows = out.results(rows)
-    labels = [spec.label, detector_label(rows[1] | link.fit_columns())]
-    panels = [
-        (f"{label}, SEP {printing.rate(row)}", each)
-        for label, row, each in zip(labels, rows, (detector, exact), strict=True)
-    ]
-    out.figure("regions", decision_regions.side_by_side(panels, title(point)))
-    out.tensorboard.hparams("", rows[0], {key: rows[0][key] for key in ("sep", "gap_to_ml", "ber")})
+    labels = [detector_label(row | link.fit_columns(), {spec.name: spec.label}) for row in rows]
+    if not detector.has_memory:
+        panels = [
+            (f"{label}, SEP {printing.rate(row)}", entered[row["detector"]])
+            for label, row in zip(labels, rows, strict=True)
+        ]
+        out.figure("regions", decision_regions.side_by_side(panels, title(point)))
+    out.tensorboard.hparams("", rows[0], {key: rows[0].get(key) for key in (*METRICS, "gap_to_ml")})
     printing.detectors(title(point), labels, rows, f"Trained in {seconds:.1f} s.")
 
 
@@ -100,6 +113,8 @@ def _review(out: Run, detector: mlg.Detector, truth: mlg.Channel, step: int) -> 
         out.tensorboard.scalar("", "validation/sep_upper_bound", row["sep_high"], step)
     if row["gap_to_ml"] is not None:
         out.tensorboard.scalar("", "validation/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
+    if detector.has_memory:
+        return
     panel = (f"Step {step}, SEP {printing.rate(row)}", detector)
     out.tensorboard.figure(
         "regions_in_training", decision_regions.side_by_side([panel], "", pixels=200), step

@@ -8,17 +8,20 @@ import typing as _typing
 
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
+from mlg.channels.mixtures import GaussianMixtureChannel, MiddletonChannel
 from mlg.channels.recorded import RecordedChannel
 from mlg.coding.simulation import simulate_coded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
-from mlg.estimation import estimate_interference
+from mlg.detectors.forward_backward import ForwardBackwardDetector
+from mlg.detectors.impulsive import BlankingDetector, MixtureDetector
 from mlg.evaluation.error_rates import ber, confusion, sep
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
 from mlg.evaluation.monte_carlo import simulate
 from mlg.evaluation.sampled_gmi import simulate_gmi
+from mlg.fitting.nakagami import estimate_interference
 from mlg.search.evolution import design_de
 from mlg.series import phase_variance, truncation_index
 from mlg.studies.comparison import compare
@@ -27,14 +30,19 @@ __version__ = "0.2.0"
 
 __all__ = [
     "AWGNChannel",
+    "BlankingDetector",
     "CAIDetector",
     "Channel",
     "ConstantAmplitudeChannel",
     "Constellation",
     "Detector",
     "EuclideanDetector",
+    "ForwardBackwardDetector",
+    "GaussianMixtureChannel",
     "MLDetector",
     "MLGDetector",
+    "MiddletonChannel",
+    "MixtureDetector",
     "NakagamiChannel",
     "RecordedChannel",
     "ber",

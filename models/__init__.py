@@ -3,6 +3,7 @@
 from .autoencoder import design_autoencoder
 from .classifier import MLPDetector
 from .residual import ConditionedDetector, GMMDetector, MetricDetector
+from .sequence import SequenceDetector
 from .store import load, save
 from .training import train
 
@@ -11,6 +12,7 @@ __all__ = [
     "GMMDetector",
     "MLPDetector",
     "MetricDetector",
+    "SequenceDetector",
     "design_autoencoder",
     "load",
     "save",

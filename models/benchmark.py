@@ -82,6 +82,7 @@ class Scenario:
         training: TimedTraining,
     ) -> None:
         self.name, self.points, self.link = name, points, Link(truth)
+        self.link = self.link.for_detectors([*detectors.values(), *models.values()], points)
         self._detectors, self._models, self._training = detectors, dict(models), training
         for model in list(models):
             # A scenario outside a model's ranges is refused now.
@@ -140,7 +141,7 @@ class Scenario:
         drawn = GMMDetector(self.points, truth).draw(
             truth.training_source(), count, pilot_stream(seed)
         )
-        link = self.link.estimated(drawn[0])
+        link = Link(truth, pilots=drawn[0].numpy().astype(complex))
         built = {name: link.build(make, self.points) for name, make in self._detectors.items()}
         # One that comes with weights has seen more than these pilots.
         entries = {n: Entry(each, seed) for n, each in built.items() if not list(each.parameters())}
@@ -168,7 +169,12 @@ class Scenario:
         if not entries:
             return []
         point = {"scenario": self.name} | point_columns(self.points.name, self.points.order, truth)
-        rows = scoring({name: each.detector for name, each in entries.items()}, truth)
+        # Only detectors with memory need Monte Carlo, unless all do, and then they share its draws.
+        groups: dict[bool, dict[str, Detector]] = {}
+        for name, (detector, *_) in entries.items():
+            groups.setdefault(detector.has_memory and truth.has_density, {})[name] = detector
+        found = {row["detector"]: row for own in groups.values() for row in scoring(own, truth)}
+        rows = [found[name] for name in entries]
         return [point | row | {"seed": entries[row["detector"]].seed} for row in rows]
 
     def _throughput(self, detector: Detector) -> float:

@@ -19,6 +19,8 @@ from mlg.detectors.base import Detector
 from mlg.limits import InputError
 
 FAR = 1e6  # in units of the training data's spread; keeps single precision finite
+_ROW, _LEAST_ROWS = 256, 5  # consecutive samples for a detector with memory
+_SHORT_ROW = 64
 
 
 class LearnedDetector(Detector):
@@ -47,16 +49,25 @@ class LearnedDetector(Detector):
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A training batch: received samples and the symbols that were sent."""
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-        symbols = torch.randint(self.constellation.order, (count,), generator=generator)
+        shape: tuple[int, ...] = (count,)
+        if self.has_memory:
+            length = min(_ROW, max(count // _LEAST_ROWS, 1))
+            channel, shape = channel.in_order(), (count // length, length)
+        elif channel.memory_length:  # many short rows meet more pulses than one long one
+            shape = (count // math.gcd(count, _SHORT_ROW), math.gcd(count, _SHORT_ROW))
+        symbols = torch.randint(self.constellation.order, shape, generator=generator)
         with torch.no_grad():
             y = channel(self.constellation(symbols), generator=generator)
-        return y.to(torch.complex64), symbols.to(y.device)
+        batch = y.to(torch.complex64), symbols.to(y.device)
+        return batch if self.has_memory else tuple(part.flatten() for part in batch)
 
     def resample(
         self, pilots: Sequence[Tensor], count: int, rng: np.random.Generator
     ) -> tuple[Tensor, ...]:
         """A training batch out of a fixed one."""
-        chosen = torch.from_numpy(rng.integers(len(pilots[0]), size=count))
+        chosen = torch.from_numpy(
+            rng.integers(len(pilots[0]), size=max(count // pilots[0][0].numel(), 1))
+        )
         return tuple(part[chosen] for part in pilots)
 
     def prepare(self, *batch: Tensor) -> None:
@@ -67,7 +78,7 @@ class LearnedDetector(Detector):
 
     def loss(self, *batch: Tensor) -> Tensor:
         y, symbols = batch
-        return cross_entropy(self.logits(y), symbols)
+        return cross_entropy(self.logits(y).flatten(0, -2), symbols.flatten())
 
     def _kept(self, name: str, argument: Any) -> Any:
         own = self.options.get(name)
@@ -86,7 +97,7 @@ class Trainable(LearnedDetector):
 
     def __init__(self, detector: Detector) -> None:
         super().__init__(detector.constellation, detector.channel)
-        self.detector = detector
+        self.detector, self.has_memory = detector, detector.has_memory
 
     def logits(self, y: Any) -> Tensor:
         return self.detector.logits(y)

@@ -12,6 +12,7 @@ import torch
 from mlg.arguments import arguments_of, short_name
 from mlg.arrays import Complexes
 from mlg.channels.base import Channel
+from mlg.channels.pulsed import PulsedChannel
 from mlg.channels.settings import BeliefWarning, described
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
@@ -47,7 +48,9 @@ def save(detector: Detector, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"{type(detector).__name__} has no weights to save; build it again instead"
         )
-    options, channel = options_of(detector), detector.channel
+    options, channel, pulses = options_of(detector), detector.channel, {}
+    if isinstance(channel, PulsedChannel):
+        channel, pulses = channel.steady, {"pulses": [channel.duty, channel.length]}
     for name in (name for name, value in options.items() if not is_plain(value)):
         raise InputError(
             f"the argument {name} cannot be saved; make it numbers, text, tensors or lists of them"
@@ -64,7 +67,7 @@ def save(detector: Detector, path: str | os.PathLike[str]) -> None:
     if not _is_ours(type(channel)) or settings.keys() != arguments_of(channel).keys():
         record["foreign_channel"] = [channel.snr_db, channel.interference_power]
     with atomic(path) as draft, draft.open("wb") as file:
-        torch.save(record, file)
+        torch.save(record | pulses, file)
 
 
 def load(
@@ -128,6 +131,11 @@ def is_plain(value: Any) -> bool:
 
 
 def _belief(record: dict[str, Any], offered: Channel | None) -> Channel:
+    steady = _steady(record, offered.steady if isinstance(offered, PulsedChannel) else offered)
+    return steady.pulsed(*record["pulses"]) if "pulses" in record else steady
+
+
+def _steady(record: dict[str, Any], offered: Channel | None) -> Channel:
     name, settings = record["channel"]
     if "foreign_channel" not in record:
         return {each.__name__: each for each in _ours(Channel)}[name](**settings)  # type: ignore[no-any-return]

@@ -16,6 +16,7 @@ catalogue:
   steady: {constellation: qam, order: 64, snr_db: 30, inr_db: 20, m: 5}
   spiky: {constellation: psk, order: 8, snr_db: 15, inr_db: 15, m: 0.5}
   weak: {constellation: qam, order: 16, snr_db: 20, inr_db: 5, m: 2}
+  pulsed: {constellation: qam, order: 16, snr_db: 20, inr_db: 15, m: 5, duty: 0.3, length: 20}
 # The pilot and robustness studies use the first scenario.
 scenarios: ${preset.scenarios}
 seeds: ${preset.seeds}  # seed, seed + 1, …
@@ -23,6 +24,9 @@ effort: ${preset.effort}  # scales each model's training steps
 pilots: ${preset.pilots}
 detectors: [ml, mlg, cai, euclidean]
 models: [mlp, metric, conditioned, gmm]
+# These join on pulses and captures, unless the command line sets the lists above.
+bursty_detectors: [blanking, mixture, forward_backward]
+bursty_models: [sequence]
 metrics: null  # measured beside sep, ber and gmi; the first ranks the leaderboard
 trainer:  # passed to Lightning's Trainer
   accelerator: cpu

@@ -15,6 +15,8 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 12
+  duty: null  # gathers the interference into pulses
+  length: null  # their mean length in symbols; null hits each symbol independently
 # Lists of values. The design minimises the mean SEP over all their combinations.
 over:
   snr_db: null

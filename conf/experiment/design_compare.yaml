@@ -16,6 +16,8 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 12
+  duty: null  # gathers the interference into pulses
+  length: null  # their mean length in symbols; null hits each symbol independently
 over:
   snr_db: null
   inr_db: null

@@ -16,6 +16,8 @@ constellation:
 channel:
   snr_db: ???
   inr_db: ???
+  duty: null  # gathers the interference into pulses
+  length: null  # their mean length in symbols; null hits each symbol independently
 rotation_deg: 0  # of the interference's axes, as experiment=fit reports it
 trained: null  # a detector.pt, used in place of `detector`
 llr: true

@@ -13,6 +13,8 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 15
+  duty: null  # gathers the interference into pulses
+  length: null  # their mean length in symbols; null hits each symbol independently
 belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
 detector: null
 detectors: [mlg, cai, euclidean, ml]  # names, or trained .pt files

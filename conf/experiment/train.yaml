@@ -13,6 +13,8 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 20
+  duty: null  # gathers the interference into pulses
+  length: null  # their mean length in symbols; null hits each symbol independently
 pilots: null  # all the samples that training may see; null draws fresh ones for each step
 # null takes the model's own default
 steps: null
@@ -22,3 +24,4 @@ resume: null  # a checkpoint.ckpt
 trainer:  # passed to Lightning's Trainer
   accelerator: cpu
   devices: 1
+metrics: null  # of the trained detector; null is sep and ber, and gmi too if it has memory

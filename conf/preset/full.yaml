@@ -1,6 +1,6 @@
 effort: 1
 # benchmark
-scenarios: [strong, steady, spiky, weak]
+scenarios: [strong, steady, spiky, weak, pulsed]
 seeds: 3
 pilots: [100, 300, 1000, 10000, 100000]
 # paper

@@ -70,3 +70,8 @@ def bound(group: str, settings: dict[str, Any], leading: int = 0) -> partial[Any
 def takes(group: str, settings: dict[str, Any], key: str) -> bool:
     parameters = inspect.signature(target(group, settings)).parameters
     return key in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+
+
+def names(group: str, settings: dict[str, Any], key: str) -> bool:
+    """Like ``takes``, but not merely as one of any keywords."""
+    return key in inspect.signature(target(group, settings)).parameters

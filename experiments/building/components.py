@@ -7,6 +7,7 @@ from typing import Any
 
 import mlg
 from mlg import limits
+from mlg.channels.pulsed import PULSE_SETTINGS, changed
 from mlg.detectors.base import DetectorMaker
 from mlg.limits import InputError
 from mlg.studies.rows import SHAPES
@@ -59,6 +60,8 @@ def channel(settings: dict[str, Any]) -> mlg.Channel:
     settings = dict(settings)
     if isinstance(settings.get("path"), str):
         settings["path"] = paths.located(settings["path"])
+    lacking = [key for key in PULSE_SETTINGS if not catalogue.names("channel", settings, key)]
+    pulses = {key: settings.pop(key) for key in lacking if key in settings}
     try:
         made = catalogue.bound("channel", settings)()
     except ValueError as error:
@@ -66,7 +69,7 @@ def channel(settings: dict[str, Any]) -> mlg.Channel:
         raise InputError(f"channel.{error}" if keyed else str(error)) from None
     if not isinstance(made, mlg.Channel):
         raise InputError(f"channel {settings['name']}: _target_ must be a subclass of mlg.Channel")
-    return made
+    return changed(made, pulses)
 
 
 def detectors(config: DetectorsConfig, out: Run) -> list[DetectorSpec]:

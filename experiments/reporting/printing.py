@@ -42,12 +42,21 @@ def gap(row: Row, digits: int = 1) -> str:
 
 def detectors(title: str, labels: list[str], rows: list[Row], note: str = "") -> None:
     """Detectors at one operating point."""
-    body = [[n, rate(r), gap(r, 2), rate(r, "ber")] for n, r in zip(labels, rows, strict=True)]
+    further = [name for name in METRICS if name in rows[0]][1:]
+    body = [
+        [label, rate(row), gap(row, 2), *(rate(row, name) for name in further)]
+        for label, row in zip(labels, rows, strict=True)
+    ]
     counted = rows[0]["method"] == "monte_carlo"
     how = (
         "Monte Carlo, ± at 95 % confidence." if counted else "Quadrature, each value within 0.1 %."
     )
-    table(title, ["Detector", "SEP", "gap to ML", "BER"], body, f"{how} {note}")
+    table(
+        title,
+        ["Detector", "SEP", "gap to ML", *(METRICS[name].label for name in further)],
+        body,
+        f"{how} {note}",
+    )
 
 
 def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], method: Method) -> None:

@@ -105,7 +105,8 @@ def _fingerprint(config: BaseConfig) -> str:
     settings = asdict(config)
     described = [(group, settings[group]) for group in _GROUPS if settings.get(group)]
     for group in ("detector", "model"):
-        names = [name for name in settings.get(f"{group}s", []) if name in catalogue.known(group)]
+        listed = settings.get(f"{group}s", []) + settings.get(f"bursty_{group}s", [])
+        names = [name for name in listed if name in catalogue.known(group)]
         described += [(group, catalogue.contents(group, name)) for name in names]
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
     for group, each in described:

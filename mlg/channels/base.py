@@ -2,12 +2,13 @@
 
 import math
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mlg.arguments import short_name
 from mlg.arrays import Array, Complexes, Integers, as_complex, require_finite, to_numpy
 from mlg.channels.settings import Settings
 from mlg.densities.density import Density
@@ -43,7 +44,7 @@ class Channel(Settings):
     0.079
     """
 
-    replays_capture: ClassVar[bool] = False  # so its settings are no model to believe in
+    replays_capture = False  # so its settings are no model to believe in
 
     def __init__(self, snr_db: float) -> None:
         super().__init__()
@@ -75,6 +76,21 @@ class Channel(Settings):
         key = int(torch.randint(2**63 - 1, (), generator=generator, device=device))
         disturbance = torch.from_numpy(self._draw(x.shape, key))
         return torch.add(disturbance.to(x.dtype).to(x.device), x, alpha=self.gain)
+
+    def pulsed(self, duty: float, length: float | None = None) -> "Channel":
+        """The same mean power, gathered into pulses that are on for a share ``duty`` of the time.
+
+        Pulses last ``length`` symbols on average, along the last axis. With None, each symbol is
+        hit independently. ``duty`` and ``length`` join the settings.
+        """
+        from mlg.channels.pulsed import PULSE_SETTINGS, PulsedChannel  # it is a subclass
+
+        name = type(self).__name__
+        if self.settings.keys() & PULSE_SETTINGS:
+            raise InputError(f"{name} has a duty or length already; change that with replace")
+        if self._depth("forward") < math.inf:
+            raise InputError(f"pulses need I alone, so {name} must write interference, not forward")
+        return PulsedChannel(self, duty, length, **self.settings)
 
     @property
     def gain(self) -> float:
@@ -122,6 +138,14 @@ class Channel(Settings):
     def training_source(self) -> "Channel":
         """Where training and fitting draw from. For a capture, that is not what it is judged on."""
         return self
+
+    def in_order(self) -> "Channel":
+        """For a capture: with its samples consecutive, as a code or a detector's memory needs."""
+        return self
+
+    def result_columns(self) -> dict[str, Any]:
+        """Its name, under the key "", and its settings, for rows of results."""
+        return {"": short_name(type(self))} | self.settings
 
     def replayed_parts(self) -> tuple[list["Channel"], float]:
         """For a capture: channels that replay equal stretches of it in turn, and its length."""

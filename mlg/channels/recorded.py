@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import itertools
 import math
 import os
 from dataclasses import dataclass, field, replace
@@ -10,13 +11,14 @@ from typing import Any, Self
 import numpy as np
 
 from mlg import limits
-from mlg.arrays import Complexes, as_complex, require_finite, to_numpy
+from mlg.arrays import Array, Complexes, as_complex, require_finite, to_numpy
 from mlg.channels.base import Channel
 from mlg.files.recordings import Recording
 from mlg.limits import InputError
 
 _STRETCHES = 16
 _MOST_LOADED = 2**22  # samples; a longer capture is thinned
+_RUN = 2**16  # consecutive samples, where a long capture is thinned for a replay in order
 _GUARD = 100  # one part in this many keeps correlation from carrying training into the test
 _LEAST_USABLE = 100  # samples in each stretch
 
@@ -29,6 +31,7 @@ class _Capture:
     digest: str
     training: "_Capture | None" = None
     training_db: float = 0.0
+    in_runs: "_Capture | None" = None  # if this one is thinned sample by sample
 
 
 def _capture(samples: Any) -> _Capture:
@@ -42,19 +45,40 @@ def _capture(samples: Any) -> _Capture:
     return _Capture(values, hashlib.sha256(values.data).hexdigest()[:12])
 
 
+def _split(samples: Array, fraction: float, path: object) -> _Capture:
+    cut = round(len(samples) * fraction)
+    stretches = samples[cut + len(samples) // _GUARD :], samples[:cut]
+    if min(map(np.count_nonzero, stretches)) < _LEAST_USABLE:
+        raise InputError(
+            f"{path}: training and test each need {_LEAST_USABLE} samples that are not zero"
+        )
+    test, training = map(_capture, stretches)
+    later, earlier = (np.mean(abs(each.astype(np.complex128)) ** 2) for each in stretches)
+    return replace(test, training=training, training_db=10 * math.log10(earlier / later))
+
+
 class RecordedChannel(Channel):
     """I is a sample of the capture, scaled so that the capture's mean power is the INR.
 
-    Samples are drawn from all over the capture. Unit noise is added to whatever the capture
+    Samples are drawn from all over the capture. With ``ordered``, each row along the last axis
+    is a run of consecutive samples from a random start; None leaves it to ``compare`` and
+    training to choose that where order matters. Unit noise is added to whatever the capture
     holds. There is no density, so evaluate with ``simulate``.
     """
 
     replays_capture = True
 
-    def __init__(self, samples: Any, snr_db: float, inr_db: float) -> None:
+    def __init__(
+        self, samples: Any, snr_db: float, inr_db: float, ordered: bool | None = None
+    ) -> None:
         super().__init__(snr_db)
         self.inr_db = inr_db
-        self._capture = samples if isinstance(samples, _Capture) else _capture(samples)
+        if ordered not in (None, True, False):
+            raise InputError(f"ordered must be true, false or null, got {ordered!r}")
+        self.ordered = ordered
+        self._given = samples if isinstance(samples, _Capture) else _capture(samples)
+        self._capture = (ordered and self._given.in_runs) or self._given
+        self._starts = range(len(self._capture.samples))
 
     @classmethod
     def load(
@@ -65,33 +89,42 @@ class RecordedChannel(Channel):
         pick: str | None = None,
         format: str | None = None,
         train_fraction: float = 0.5,
+        ordered: bool | None = None,
     ) -> Self:
         """Replay the later stretch of a recording, and keep the earlier one to train and fit on.
 
         One gain serves both stretches, and gives the later one the INR.
         """
-        samples = Recording(path, None if pick is None else str(pick), format).thinned(_MOST_LOADED)
-        cut = round(len(samples) * limits.real("train_fraction", train_fraction, 0.05, 0.95))
-        stretches = samples[cut + len(samples) // _GUARD :], samples[:cut]
-        if min(map(np.count_nonzero, stretches)) < _LEAST_USABLE:
-            raise InputError(
-                f"{path}: training and test each need {_LEAST_USABLE} samples that are not zero"
-            )
-        test, training = map(_capture, stretches)
-        later, earlier = (np.mean(abs(each.astype(np.complex128)) ** 2) for each in stretches)
-        both = replace(test, training=training, training_db=10 * math.log10(earlier / later))
-        return cls(both, snr_db, inr_db)
+        recording = Recording(path, None if pick is None else str(pick), format)
+        fraction = limits.real("train_fraction", train_fraction, 0.05, 0.95)
+        capture = _split(recording.thinned(_MOST_LOADED), fraction, path)
+        if recording.length > _MOST_LOADED:
+            in_runs = _split(recording.thinned(_MOST_LOADED, run=_RUN), fraction, path)
+            capture = replace(capture, in_runs=in_runs)
+        return cls(capture, snr_db, inr_db, ordered)
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {name: value for name, value in super().settings.items() if name != "samples"}
+        hidden = ("samples",) if self.ordered else ("samples", "ordered")
+        return {name: value for name, value in super().settings.items() if name not in hidden}
+
+    @property
+    def memory_length(self) -> float:
+        return math.inf if self.ordered else 0
+
+    def in_order(self) -> Channel:
+        return self.replace(ordered=True) if self.ordered is None else self
 
     def extra_repr(self) -> str:
         return f"capture={self._capture.digest}, {super().extra_repr()}"
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
-        samples = self._capture.samples
-        return math.sqrt(self.interference_power) * samples[rng.integers(len(samples), size=count)]
+        """A run that reaches the end of the capture goes on at its start."""
+        starts = self._starts.start + rng.integers(
+            len(self._starts), size=1 if self.ordered else count
+        )
+        places = starts + np.arange(count) if self.ordered else starts
+        return math.sqrt(self.interference_power) * self._capture.samples.take(places, mode="wrap")
 
     def training_source(self) -> Channel:
         if self._capture.training is None:
@@ -101,12 +134,14 @@ class RecordedChannel(Channel):
 
     def replayed_parts(self) -> tuple[list[Channel], float]:
         parts: list[Channel] = []
-        for samples in np.array_split(self._capture.samples, _STRETCHES):
+        size, longer = divmod(len(self._starts), _STRETCHES)
+        edges = [index * size + min(index, longer) for index in range(_STRETCHES + 1)]
+        for first, last in itertools.pairwise(edges):
             parts.append(part := copy.copy(self))
-            part._capture = replace(self._capture, samples=samples)
+            part._starts = range(first, last)
         return parts, len(self._capture.samples)
 
     def _kept(self, name: str, argument: Any) -> Any:
         """The prepared samples, so that a change of settings neither copies nor hashes them."""
         prepared = name == "samples" and type(self).__init__ is RecordedChannel.__init__
-        return self._capture if prepared else super()._kept(name, argument)
+        return self._given if prepared else super()._kept(name, argument)

@@ -71,7 +71,7 @@ class Settings(RemembersArguments, nn.Module):
 
     def _kept(self, name: str, argument: Any) -> Any:
         checked = vars(self).get(name) if name in self.setting_checks else None
-        return checked if checked is not None and checked == argument else argument
+        return checked if checked is not None and np.array_equal(checked, argument) else argument
 
     # Settings travel beside a state dict's keys, which so stay as they always were.
     def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:

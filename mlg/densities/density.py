@@ -1,5 +1,6 @@
 """What every residual density offers to detectors, evaluators and designs."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -13,13 +14,15 @@ class Extent(NamedTuple):
     """The lengths by which grids and maps are sized.
 
     ``power`` is that of the interference while it is on. The tails fall like
-    exp(−(r − ring)²/width²), and beyond ``reach`` no probability is left to count.
+    exp(−(r − ring)²/width²), and beyond ``reach`` no probability is left to count. A mixture
+    also has a peak of width ``finest``.
     """
 
     power: float
     width: float
     ring: float
     reach: float
+    finest: float = math.inf
 
 
 class Accuracy(NamedTuple):

@@ -8,7 +8,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import i0e
+from scipy.special import i0e, logsumexp
 
 from mlg.arrays import Floats
 from mlg.densities import table
@@ -27,6 +27,19 @@ def gaussian(power: float) -> SplineDensity:
     variance = 1 + power
     offset = -math.log(math.pi * variance)
     return SplineDensity(power, True, offset, 1 / variance, 1.0, np.empty((0, 0, 4)))
+
+
+@lru_cache(64)
+def gaussian_mixture(weights: tuple[float, ...], powers: tuple[float, ...]) -> SplineDensity:
+    """Σ wₖ·CN(0, 1 + Ωₖ), with the widest Gaussian as the factor in closed form."""
+    decays = 1 / (1 + np.array(powers))
+    slowest, scale = float(decays.min()), float(decays.max())
+    z = (table.KNOTS[:, None] - 1) / scale
+    values = logsumexp(np.log(decays * weights / math.pi) - (decays - slowest) * z, axis=1)
+    while_on = float(np.dot(weights, np.square(powers)) / np.dot(weights, powers))
+    return SplineDensity(
+        while_on, False, 0.0, slowest, scale, table.fit(values[None]), 0.0, scale**-0.5
+    )
 
 
 @lru_cache(64)

@@ -37,6 +37,7 @@ class SplineDensity(Density):
     scale: float
     cubics: Floats = field(repr=False)
     ring: float = 0.0
+    finest: float = math.inf
     _tensors: dict[tuple[torch.device, torch.dtype], Tensor] = field(
         default_factory=dict, repr=False
     )
@@ -75,7 +76,7 @@ class SplineDensity(Density):
     @property
     def extent(self) -> Extent:
         reach = self.ring + math.sqrt(_DEEPEST / self.decay)
-        return Extent(self.power, self.decay**-0.5, self.ring, reach)
+        return Extent(self.power, self.decay**-0.5, self.ring, reach, self.finest)
 
     @property
     def detailed(self) -> bool:

@@ -7,7 +7,15 @@ from mlg.densities import laws
 from mlg.densities.density import Density
 from mlg.detectors.likelihood import LikelihoodDetector
 
-LABELS = {"mlg": "ML-G", "cai": "CAI", "euclidean": "Euclidean", "ml": "Exact ML"}
+LABELS = {
+    "mlg": "ML-G",
+    "cai": "CAI",
+    "euclidean": "Euclidean",
+    "ml": "Exact ML",
+    "blanking": "Blanking",
+    "mixture": "Mixture ML",
+    "forward_backward": "Forward–backward",
+}
 
 
 class AnalyticDetector(LikelihoodDetector):

@@ -12,6 +12,7 @@ from mlg.arguments import RemembersArguments, short_name
 from mlg.arrays import as_complex, require_finite
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
+from mlg.detectors.windows import windows
 from mlg.limits import InputError
 from mlg.tracing import pieces, recording, transforming, violated
 
@@ -30,6 +31,7 @@ class Detector(RemembersArguments, nn.Module):
     assumed_model: ClassVar[str | None] = None
     # Whether a sample's logits depend on its neighbours. If so, the last axis of y is time.
     has_memory: bool = False
+    memory_span: int = 1024  # how many neighbours to each side then count
     _in_bulk = False  # while an evaluator is at work, so that tables are worth making
 
     def __init__(self, constellation: Constellation, channel: Channel) -> None:
@@ -61,7 +63,7 @@ class Detector(RemembersArguments, nn.Module):
         carriers = self.constellation.bits.T.argsort(dim=1, stable=True).unflatten(1, (2, -1))
 
         def ratios(part: Tensor) -> Tensor:
-            sums = self._scores(part)[:, carriers].logsumexp(-1)
+            sums = self._scores(part)[..., carriers].logsumexp(-1)
             return sums[..., 1] - sums[..., 0]
 
         return self._in_chunks(ratios, self._received(y))
@@ -75,6 +77,12 @@ class Detector(RemembersArguments, nn.Module):
     def is_exact_on(self, channel: Channel) -> bool:
         """Whether its LLRs are known to be true posteriors on this channel, and need no scale."""
         return False
+
+    def require_memoryless(self, what: str, instead: str) -> None:
+        if self.has_memory:
+            raise InputError(
+                f"{what} cannot take {type(self).__name__}, which has memory; use {instead}"
+            )
 
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
         """A copy for another operating point. It keeps its belief, and is told the new SNR.
@@ -127,6 +135,8 @@ class Detector(RemembersArguments, nn.Module):
     def _in_chunks(self, function: Callable[[Tensor], Tensor], y: Tensor) -> Tensor:
         """Apply a per-sample function without holding all its intermediate values at once."""
         size = min(_CHUNK_SAMPLES, _CHUNK_SCORES // self.constellation.order)
+        if self.has_memory:
+            return self._in_windows(function, y, size)
         parts = pieces(y.reshape(-1), size)
         out = function(parts[0])
         if out.requires_grad or transforming():
@@ -138,6 +148,25 @@ class Detector(RemembersArguments, nn.Module):
             for index, part in enumerate(parts[1:], 1):
                 out[index * size : (index + 1) * size] = function(part)
         return out.reshape(y.shape + out.shape[1:])
+
+    def _in_windows(self, function: Callable[[Tensor], Tensor], y: Tensor, size: int) -> Tensor:
+        """The same for a detector with memory: whole rows, or long ones in overlapping parts."""
+        if y.numel() <= size or recording():
+            return function(y)
+        rows = y.reshape(-1, y.shape[-1])
+        groups = [
+            torch.cat(
+                [
+                    function(x)[:, kept]
+                    for x, kept in windows(part.split(size, -1), self.memory_span)
+                ],
+                1,
+            )
+            if part.shape[1] > size
+            else function(part)
+            for part in rows.split(max(size // rows.shape[1], 1))
+        ]
+        return torch.cat(groups).reshape(y.shape + groups[0].shape[2:])
 
 
 DetectorMaker = Callable[[Constellation, Channel], Detector]

@@ -35,14 +35,15 @@ class DecisionMap:
             np.array([len(rivals), *rivals], np.int16),
         )
 
-    def decide(self, y: Array, status: Array) -> Integers:
-        self._seen += len(y)
+    def decide(self, y: Array, shifts: Floats | None, status: Array) -> Integers:
+        """``shifts`` give each sample a law of its own, so the map then stays one cell."""
+        self._seen += len(y) * (shifts is None)
         while self._worth_refining():
             self._cells = self._refined()
         grid, pool = self._cells
         out = np.empty(len(y), np.int64)
         cost = 1 + len(pool) / grid.size
-        spread(decisions.decide, len(y), cost, *self._context(), grid, pool, y, out, status)
+        spread(decisions.decide, len(y), cost, *self._context(), grid, pool, y, shifts, out, status)
         return out
 
     def _context(self) -> tuple[object, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg.arrays import Array, not_finite, to_numpy
+from mlg.arrays import Array, Floats, not_finite, to_numpy
 from mlg.densities.density import Density, same_law
 from mlg.detectors.base import Detector
 from mlg.detectors.decision_map import DecisionMap
@@ -52,8 +52,10 @@ class LikelihoodDetector(Detector):
         ):
             known = self._map = DecisionMap(density, points)
         samples, status = _flat(y), np.zeros(2, np.bool_)
-        out = known.decide(samples, status)
-        return _finished(out, status, lambda: out < 0, super().forward, samples).reshape(y.shape)
+        if (shifts := self._shifts(density, y)) is not None:
+            known = DecisionMap(density, points)
+        out = known.decide(samples, shifts, status)
+        return self._finished(out, status, lambda: out < 0, super().forward, y).reshape(y.shape)
 
     def llr(self, y: Any) -> Tensor:
         y = self._received(y, check=False)
@@ -67,8 +69,9 @@ class LikelihoodDetector(Detector):
         samples, status = _flat(y), np.zeros(2, np.bool_)
         out = np.empty((len(samples), bits), samples.real.dtype)
         limit = float(np.finfo(out.dtype).max)
-        spread(llr, len(samples), order, density.law, points, samples, limit, out, status)
-        done = _finished(out, status, lambda: np.isnan(out).any(axis=1), super().llr, samples)
+        arguments = density.law, points, samples, self._shifts(density, y), limit, out, status
+        spread(llr, len(samples), order, *arguments)
+        done = self._finished(out, status, lambda: np.isnan(out).any(axis=1), super().llr, y)
         return done.reshape(*y.shape, bits)
 
     def _for_kernels(self, y: Tensor) -> Density | None:
@@ -83,25 +86,31 @@ class LikelihoodDetector(Detector):
             warnings.warn(density.accuracy.fault, stacklevel=1)
         return density
 
+    def _shifts(self, density: Density, y: Tensor) -> Floats | None:
+        """For a detector with memory: what the other samples add to the log odds of a pulse."""
+        return None
+
+    def _finished(
+        self,
+        out: Array,
+        status: Array,
+        unsure: Callable[[], Any],
+        exactly: Callable[[Tensor], Tensor],
+        y: Tensor,
+    ) -> Tensor:
+        """Torch takes over the samples that lie too deep in the tails for a table."""
+        if status[NOT_FINITE]:
+            raise not_finite("y")
+        if status[UNSURE] and self.has_memory:
+            return exactly(y)
+        if status[UNSURE]:
+            left = unsure()
+            out[left] = to_numpy(exactly(torch.from_numpy(_flat(y)[left])))
+        return torch.from_numpy(out)
+
     def _serves_any_points(self) -> bool:
         return True
 
 
 def _flat(y: Tensor) -> Array:
     return np.ascontiguousarray(to_numpy(y).reshape(-1))
-
-
-def _finished(
-    out: Array,
-    status: Array,
-    unsure: Callable[[], Any],
-    exactly: Callable[[Tensor], Tensor],
-    samples: Array,
-) -> Tensor:
-    """Torch takes over the samples that lie too deep in the tails for a table."""
-    if status[NOT_FINITE]:
-        raise not_finite("y")
-    if status[UNSURE]:
-        left = unsure()
-        out[left] = to_numpy(exactly(torch.from_numpy(samples[left])))
-    return torch.from_numpy(out)

@@ -16,6 +16,7 @@ class RotatedDetector(Detector):
 
     def __init__(self, detector: Detector, degrees: float) -> None:
         super().__init__(detector.constellation, detector.channel)
+        self.has_memory, self.memory_span = detector.has_memory, detector.memory_span
         self.turn = cmath.exp(-1j * math.radians(degrees))
         self.inner = copy.deepcopy(detector)
         points = self.constellation

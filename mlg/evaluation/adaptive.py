@@ -31,6 +31,8 @@ def mesh_for(
     constellation: Constellation, channel: Channel, detector: Detector | None = None
 ) -> Mesh:
     """The mesh for a true channel. A density that fails its checks is refused."""
+    if detector is not None:
+        detector.require_memoryless("quadrature", "Monte Carlo: simulate, simulate_gmi or compare")
     truth = channel.residual_density()
     if truth.accuracy.fault:
         raise InputError(truth.accuracy.fault)

@@ -56,15 +56,19 @@ class Recording:
             if not quadrature:
                 raise InputError("every imaginary part is zero; mlg needs complex IQ samples")
 
-    def thinned(self, most: int, prepare: Callable[[Array], Array] = np.asarray) -> Array:
-        """At most ``most`` samples, in order, from the whole length.
+    def thinned(
+        self, most: int, prepare: Callable[[Array], Array] = np.asarray, run: int = 1
+    ) -> Array:
+        """At most ``most`` samples, in order, from the whole length, in runs of ``run``.
 
         ``prepare`` sees each block whole, before it is thinned.
         """
         stride, rng, kept = math.ceil(self.length / most), np.random.default_rng(0), []
         # One at random from each stride: a fixed step could lock on to a radar's pulse period.
-        places = np.arange(self.length // stride) * stride
+        run = run if stride > 1 else 1
+        places = np.arange(self.length // (stride * run)) * stride
         places += rng.integers(stride, size=len(places))
+        places = (run * places[:, None] + np.arange(run)).ravel()
         for index, block in enumerate(self.blocks()):
             first, last = np.searchsorted(places, [index * BLOCK, (index + 1) * BLOCK])
             kept.append(prepare(block)[places[first:last] - index * BLOCK])

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mlg.arrays import Array, Floats, Integers
-from mlg.kernels.density import Law, clip, floor, log_density, sag
+from mlg.kernels.density import Law, clip, floor, log_density, sag, shift_at, shifted_density
 from mlg.kernels.runtime import kernel
 
 _MARGIN = 1e-6  # covers rounding in the scores
@@ -27,6 +27,7 @@ def decide(
     grid: Array,
     pool: Array,
     y: Array,
+    shifts: Floats | None,
     out: Integers,
     status: Array,
 ) -> None:
@@ -52,7 +53,9 @@ def decide(
             best, top = np.int64(0), -np.inf
             for slot in range(at + 1, at + 1 + pool[at]):
                 i = np.uint64(pool[np.uint64(slot)])
-                score = log_density(law, u - points[0, i], v - points[1, i])
+                score = shifted_density(
+                    law, shift_at(shifts, n), u - points[0, i], v - points[1, i]
+                )
                 if score > top:
                     best, top = np.int64(i), score
             if top < floor(law.patches):

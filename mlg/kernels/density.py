@@ -84,7 +84,7 @@ def _polar(law: Law, u: float, v: float) -> float:
 
 
 @inline
-def _main(law: Law, patches: Patches | None, u: float, v: float) -> float:
+def main_term(law: Law, patches: Patches | None, u: float, v: float) -> float:
     if patches is not None:
         return law.offset + tree.value(patches, u, v)
     if law.table.shape[1] == 0:
@@ -110,7 +110,18 @@ def with_quiet(main: float, quiet: float | None, u: float, v: float) -> float:
 
 @inline
 def log_density(law: Law, u: float, v: float) -> float:
-    return with_quiet(_main(law, law.patches, u, v), law.quiet, u, v)
+    return shifted_density(law, 0.0, u, v)
+
+
+@inline
+def shifted_density(law: Law, shift: float, u: float, v: float) -> float:
+    """With the odds of the main term raised by ``shift`` nats."""
+    return with_quiet(main_term(law, law.patches, u, v) + shift, law.quiet, u, v)
+
+
+@inline
+def shift_at(shifts: Floats | None, n: int) -> float:
+    return 0.0 if shifts is None else shifts[n]
 
 
 @inline
@@ -182,7 +193,7 @@ def _sag_with_quiet(
     lowest, least_odds, most_odds = np.inf, np.inf, -np.inf
     for corner in range(4):
         x, y = u + corner // 2 * width, v + corner % 2 * height
-        loud, noise = _main(law, law.patches, x, y), quiet - (x * x + y * y)
+        loud, noise = main_term(law, law.patches, x, y), quiet - (x * x + y * y)
         lowest = min(lowest, max(loud, noise))
         least_odds, most_odds = min(least_odds, noise - loud), max(most_odds, noise - loud)
     if side == 0:

@@ -6,7 +6,16 @@ import numpy as np
 
 from mlg.arrays import Array, Floats
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
-from mlg.kernels.density import Law, along_axis, clip, exp, floor, log_density, with_quiet
+from mlg.kernels.density import (
+    Law,
+    along_axis,
+    clip,
+    exp,
+    floor,
+    shift_at,
+    shifted_density,
+    with_quiet,
+)
 from mlg.kernels.runtime import inline, kernel
 
 _CLEAR = 24.0  # nats above the floor, so that 4096 terms below it add under 1e-6
@@ -43,6 +52,7 @@ def llr(
     law: Law,
     points: Floats,
     y: Array,
+    shifts: Floats | None,
     limit: float,
     out: Array,
     status: Array,
@@ -63,17 +73,18 @@ def llr(
             status[NOT_FINITE] = True
             return
         u, v = clip(np.float64(y[n].real)), clip(np.float64(y[n].imag))
+        shift = shift_at(shifts, n)
         if shared:
             for k in range(len(columns)):
                 by_column[k] = along_axis(law, u - columns[k])
             for k in range(len(rows)):
                 by_row[k] = along_axis(law, v - rows[k])
             for i in range(order):
-                main = law.offset + by_column[column[i]] + by_row[row[i]]
+                main = law.offset + shift + by_column[column[i]] + by_row[row[i]]
                 scores[i] = with_quiet(main, law.quiet, u - points[0, i], v - points[1, i])
         else:
             for i in range(order):
-                scores[i] = log_density(law, u - points[0, i], v - points[1, i])
+                scores[i] = shifted_density(law, shift, u - points[0, i], v - points[1, i])
         top = -np.inf
         for i in range(order):
             top = max(top, scores[i])

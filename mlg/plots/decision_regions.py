@@ -70,6 +70,10 @@ def side_by_side(
     return figure
 
 
+def require_regions(detector: Detector) -> None:
+    detector.require_memoryless("a region plot", "MLDetector, or Monte Carlo error rates")
+
+
 def _reach(detector: Detector) -> float:
     """The points, and about as far again as the disturbance carries them."""
     belief = detector.channel
@@ -78,6 +82,7 @@ def _reach(detector: Detector) -> float:
 
 
 def _panel(axes: Axes, detector: Detector, extent: float, pixels: int, labels: bool) -> None:
+    require_regions(detector)
     ticks = ((np.arange(pixels) + 0.5) / pixels * 2 - 1) * extent
     with evaluating(detector):
         decided = to_numpy(detector(detector.channel.gain * (ticks + 1j * ticks[:, None])))

@@ -206,7 +206,10 @@ def _legend(axes: Axes, series: Series, below: bool = True) -> None:
 
 def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
     least, most = axes.dataLim.intervalx
-    if frame.column.removeprefix(BELIEF) in ("m", "pilots", "order") and most >= 4 * least > 0:
+    if (
+        frame.column.removeprefix(BELIEF) in ("m", "pilots", "order", "duty", "length", "a")
+        and most >= 4 * least > 0
+    ):
         axes.set_xscale("log", base=2 if frame.column == "order" else 10)
         if frame.column != "order" and most <= 200 * least:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

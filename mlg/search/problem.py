@@ -43,7 +43,11 @@ class Problem:
         self.detector = detector
         self.lattice = Constellation.hexagonal(self.order)
         probe = detector(self.lattice, self.channels[0])
-        if not isinstance(probe, LikelihoodDetector) or not probe.follows_density:
+        if (
+            not isinstance(probe, LikelihoodDetector)
+            or not probe.follows_density
+            or probe.has_memory
+        ):
             raise InputError("a design needs an analytic detector: mlg, ml, cai or euclidean")
         self.spacing = closest(as_array(self.lattice))
         # The lattice proves that a distance can be met, and hardly anything packs tighter.

@@ -39,11 +39,13 @@ class Grid:
         detector = problem.detector(problem.lattice, channel)
         assert isinstance(detector, LikelihoodDetector)
         self.belief = detector.residual_density()
-        power, width, ring, _ = self.truth.extent
+        power, width, ring, _, finest = self.truth.extent
         # How fast two neighbours' logits part as their boundary is crossed.
         steepness = 2 * problem.spacing * channel.gain / width**2
         core = _CORE * channel.gain + _CORE_MARGIN
-        wanted = min(_STEP_PER_WIDTH * (1 + width), _WIDEST_STEP, _NATS_PER_STEP / steepness)
+        wanted = min(
+            _STEP_PER_WIDTH * (1 + min(width, finest)), _WIDEST_STEP, _NATS_PER_STEP / steepness
+        )
         step = max(wanted, 2 * core / _MAX_CORE) / fineness
         softness = _LEAST_TEMPERATURE / fineness + _TEMPERATURE_PER_NAT * step * steepness
         self.temperature = min(softness, 1.0)

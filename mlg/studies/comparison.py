@@ -91,7 +91,8 @@ def compare(
     scoring = Scoring(checked(metrics), how, Code(**options))
     coded = "bler" in scoring.metrics
     rate = scoring.code.k / scoring.code.n if coded or options.keys() & {"k", "n"} else 1.0
-    link, studies = Link(channel, dict(belief or {})), []
+    link, studies = Link(channel.in_order() if coded else channel, dict(belief or {})), []
+    link = link.for_detectors(makers.values(), next(iter(shapes.values())))
     for name, points in shapes.items():
         sweep = Sweep(link, axis, values, rate * points.capacity)
         check(scoring, points, channel)

@@ -1,59 +1,57 @@
 """A channel in its three roles: the truth, the source of training data, and the belief."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, Self
+from functools import lru_cache
+from typing import Any, Self
 
 import numpy as np
 
+from mlg.arrays import Complexes
 from mlg.channels.base import Channel
+from mlg.channels.pulsed import changed
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.rotated import RotatedDetector
-from mlg.estimation import InterferenceEstimate, estimate_interference
+from mlg.fitting.families import FAMILIES
+from mlg.fitting.model import Model
 from mlg.limits import InputError
 from mlg.studies.rows import BELIEF, Row, as_cell, point_columns
 
-_FITTED_DRAWS = 2**16
+_NAKAGAMI_DRAWS, _BURSTY_DRAWS = 2**16, 2**18
 
 
-class Model(NamedTuple):
-    """A channel to believe in, and the angle of its axes."""
-
-    channel: Channel
-    rotation_deg: float = 0.0
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Link:
     """Detectors believe the truth, with the settings in ``belief`` changed.
 
     Where the truth has no density, those that need one get a model fitted to its training source.
-    So does every detector on a capture. ``given`` takes the place of both the truth and the fit.
+    So does every detector on a capture. With ``pilots``, all get a model fitted to those residuals.
+    ``given`` takes the place of both the truth and the fits.
     """
 
     truth: Channel
     belief: Mapping[str, Any] = field(default_factory=dict)
     given: Model | None = None
+    pilots: Complexes | None = None
+    _fits: dict[str, Model] = field(default_factory=dict, init=False)
 
     def at(self, column: str, value: Any) -> Self:
         """With one setting of the truth changed, or of the belief, as in ``belief.m``."""
         if column.startswith(BELIEF):
             return replace(self, belief={**self.belief, column.removeprefix(BELIEF): value})
-        return replace(self, truth=self.truth.replace(**{column: value}))
-
-    def estimated(self, residuals: Any) -> Self:
-        """With the belief that these residuals support."""
-        return replace(self, given=self._fit(residuals))
+        return replace(self, truth=changed(self.truth, {column: value}))
 
     def believed(self, assumed_model: str | None = None) -> Model:
         """What a detector with this ``assumed_model`` is told."""
-        needs_fit = self.truth.replays_capture or (assumed_model and not self.truth.has_density)
-        channel, degrees = self.given or (self._fitted if needs_fit else Model(self.truth))
+        unknown = self.truth.replays_capture or self.pilots is not None
+        needs_fit = unknown or (assumed_model and not self.truth.has_density)
+        model = self.given or (
+            self._fit(assumed_model or "nakagami") if needs_fit else Model(self.truth)
+        )
         try:
-            return Model(channel.replace(**self.belief) if self.belief else channel, degrees)
+            return model._replace(channel=changed(model.channel, dict(self.belief)))
         except InputError as error:
             raise InputError(f"belief: {error}") from None
 
@@ -74,36 +72,58 @@ class Link:
             return maker(points, self.believed(detector.assumed_model).channel)
         return detector
 
+    def for_detectors(self, makers: Iterable[DetectorMaker], points: Constellation) -> Self:
+        """With a capture in order, if any of them has memory."""
+        ordered = self.truth.in_order()
+        if ordered is self.truth:
+            return self
+        for maker in makers:
+            kind: Any = getattr(maker, "func", maker)
+            if (kind if isinstance(kind, type) else self.unturned(maker, points)).has_memory:  # type: ignore[union-attr]
+                return replace(self, truth=ordered)
+        return self
+
     def columns(self, name: str, order: int) -> Row:
         believed = {BELIEF + key: as_cell(value) for key, value in self.belief.items()}
         return point_columns(name, order, self.truth) | believed
 
     def fit_columns(self) -> Row:
-        """The fit, if any detector has needed it."""
-        if "_fitted" not in vars(self):
-            return {}
-        channel, degrees = self._fitted
-        fitted = {f"fitted_{key}": channel.settings[key] for key in ("m", "inr_db")}
-        return fitted | {"fitted_rotation_deg": degrees}
+        """The fits that any detector has needed."""
+        columns: Row = {}
+        for family, model in self._fits.items():
+            prefix = "fitted_" if family == "nakagami" else f"fitted_{family}_"
+            own = model.channel.settings | {"rotation_deg": model.rotation_deg}
+            shown = ("m", "inr_db", "duty", "length", "weights", "powers", "rotation_deg")
+            columns |= {prefix + key: as_cell(own[key]) for key in shown if key in own}
+        return columns
 
-    @cached_property
-    def _fitted(self) -> Model:
+    def _fit(self, family: str) -> Model:
+        if family not in self._fits:
+            residuals = self._training_draws(family) if self.pilots is None else self.pilots
+            # The axes of a recording may lie at any angle.
+            model = _fitted(family, residuals.tobytes(), not self.truth.has_density)
+            if names := " and ".join(model.at_limit):
+                message = f"the {family.capitalize()} model failed to fit: {names} ended on a limit"
+                warnings.warn(message, stacklevel=1)
+            self._fits[family] = model._replace(
+                channel=model.channel.replace(snr_db=self.truth.snr_db)
+            )
+        return self._fits[family]
+
+    def _training_draws(self, family: str) -> Complexes:
         source = self.truth.training_source()
         if source is self.truth and source.replays_capture:
             message = (
                 "beliefs are fitted to the samples that judge them; RecordedChannel.load splits"
             )
             warnings.warn(f"{message} a capture in two", stacklevel=1)
-        return self._fit(source.draw_disturbance(_FITTED_DRAWS, 0))
-
-    def _fit(self, residuals: Any) -> Model:
-        """The axes of a recording may lie at any angle."""
-        rotation_deg = 0.0 if self.truth.has_density else None
-        found = _estimate(np.asarray(residuals, np.complex128).tobytes(), rotation_deg)
-        return Model(found.channel(self.truth.snr_db), found.rotation_deg)
+        if family == "nakagami" and not source.memory_length:
+            return source.draw_disturbance(_NAKAGAMI_DRAWS, 0)
+        draws = source.in_order().draw_disturbance(_BURSTY_DRAWS, 0)
+        return draws[:: _BURSTY_DRAWS // _NAKAGAMI_DRAWS] if family == "nakagami" else draws
 
 
 @lru_cache(8)
-def _estimate(residuals: bytes, rotation_deg: float | None) -> InterferenceEstimate:
+def _fitted(family: str, residuals: bytes, rotated: bool) -> Model:
     """Along SNR the draws stay the same, and so one fit serves the whole sweep."""
-    return estimate_interference(np.frombuffer(residuals, np.complex128), rotation_deg=rotation_deg)
+    return FAMILIES[family](np.frombuffer(residuals, np.complex128), 1.0, rotated)

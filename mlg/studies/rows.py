@@ -5,7 +5,6 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mlg.arguments import short_name
 from mlg.channels.base import Channel
 from mlg.channels.settings import described
 from mlg.detectors.analytic import LABELS
@@ -22,6 +21,8 @@ _AXES = {
     "inr_db": "INR (dB)",
     "snr_db": "SNR (dB)",
     "ebn0_db": "Eb/N0 (dB)",
+    "duty": "Duty",
+    "length": "Mean pulse length",
     "pilots": "Pilots",
     "order": "Order",
 }
@@ -32,7 +33,12 @@ _FORMS = {
     "ebn0_db": "Eb/N0 {} dB",
     "order": "M = {}",
 }
-_CHANNELS = {"nakagami": "", "awgn": "AWGN", "recorded": "recorded interference"}
+_CHANNELS = {
+    "nakagami": "",
+    "awgn": "AWGN",
+    "middleton": "class A",
+    "recorded": "recorded interference",
+}
 # A channel's setting of one of these names gets the prefix "channel.".
 _TAKEN = {
     *("constellation", "order", "channel", "detector", "method", "run", "experiment", "scenario"),
@@ -43,16 +49,16 @@ _TAKEN = {
 
 def point_columns(constellation: str, order: int, channel: Channel) -> Row:
     """The columns of ``POINT``, None where the channel lacks one, and then its other settings."""
-    inr_db = getattr(channel, "inr_db", None)
+    inr_db, own = getattr(channel, "inr_db", None), channel.result_columns()
     row = dict.fromkeys(POINT) | {
         "constellation": constellation,
         "order": order,
-        "channel": short_name(type(channel)),
+        "channel": own.pop(""),
         "snr_db": channel.snr_db,
         "inr_db": inr_db,
         "sir_db": None if inr_db is None else round(channel.snr_db - inr_db, 12),
     }
-    return row | {column_of(name): as_cell(value) for name, value in channel.settings.items()}
+    return row | {column_of(name): as_cell(value) for name, value in own.items()}
 
 
 def column_of(setting: str) -> str:
@@ -60,6 +66,8 @@ def column_of(setting: str) -> str:
 
 
 def as_cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        value = list(value)
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, numbers.Real):
@@ -70,7 +78,8 @@ def as_cell(value: Any) -> Any:
 def further_settings(row: Row) -> list[str]:
     """The columns of a channel's own settings, and of the belief: those between m and detector."""
     after = list(itertools.dropwhile(lambda key: key != "m", row))[1:]
-    return list(itertools.takewhile(lambda key: key != "detector", after))
+    own = itertools.takewhile(lambda key: key != "detector", after)
+    return [key for key in own if key != "pulse_inr_db"]  # it follows from the others
 
 
 def grouped(rows: list[Row], by: Sequence[str]) -> list[list[Row]]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlg.channels.base import Channel
+from mlg.channels.pulsed import PULSE_SETTINGS
 from mlg.limits import InputError
 from mlg.studies.link import Link
 from mlg.studies.rows import BELIEF, MOVED, column_of, text
@@ -18,6 +19,8 @@ _DEFAULT_VALUES = {
     "inr_db": np.linspace(-10, 40, 21),
     "snr_db": np.linspace(0, 40, 17),
     "ebn0_db": np.linspace(-2, 40, 43),
+    "duty": np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1]),
+    "length": np.array([2, 5, 10, 20, 50, 100, 200, 500]),
     "m": np.array([0.5, 0.75, 1, 1.5, 2, 3, 5, 7, 10, 20, 50]),
 }
 _MAX_VALUES = 10_000
@@ -43,8 +46,12 @@ class Sweep:
         derived, self._bits = self.axis in MOVED and self.axis not in settings, bits
         self.setting = MOVED[self.axis] if derived else self.axis.removeprefix("channel.")
         self.column = self.axis if derived else column_of(self.setting)
-        if self.setting not in settings and not self.axis.startswith(BELIEF):
-            axes = ["sir_db"] * ("inr_db" in settings) + ["ebn0_db", *settings, "belief.KEY"]
+        if self.setting not in (*settings, *PULSE_SETTINGS) and not self.axis.startswith(BELIEF):
+            axes = ["sir_db"] * ("inr_db" in settings) + [
+                "ebn0_db",
+                *settings | dict.fromkeys(PULSE_SETTINGS),
+                "belief.KEY",
+            ]
             raise InputError(
                 f"sweep.axis: the channel has no {self.setting}; choose from {', '.join(axes)}"
             )

@@ -116,3 +116,15 @@ def test_metrics_reach_tables_figures_tensorboard_and_reports(command, read_tabl
     assert "| GMI | low | high | BLER |" in Path("report/results.md").read_text()
     for folder in ("out", "report"):
         assert {path.stem for path in Path(folder).glob("*.png")} == {"gmi", "mi", "bler"}
+
+
+def test_pulses_can_be_swept_and_memory_switches_to_monte_carlo(command, refusal):
+    words = (*SMALL, "channel.inr_db=10", "method=both", "method.max_trials=8192")
+    rows = command(*words, "detector=ml", "sweep.axis=duty", "sweep.values=[0.1,1]")[::2]
+    assert [row["pulse_inr_db"] for row in rows] == [20, 10]
+    assert rows[0]["sep"] == pytest.approx(0.0763, rel=3e-3)
+    bursts = ("channel.duty=0.1", "detectors=[forward_backward,mixture]")
+    rows = command(*words, *bursts, "sweep.axis=length", "sweep.values=30")
+    assert [(row["method"], row["length"]) for row in rows] == [("monte_carlo", 30)] * 2
+    assert "has memory" in refusal("experiment=regions", *bursts, folder="none")
+    assert "needs a duty" in refusal("channel.length=5", folder="none")

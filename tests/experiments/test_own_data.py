@@ -62,7 +62,8 @@ def test_an_estimate_on_a_limit_is_a_failure_and_no_value_to_use(command, capsys
     assert (row["fit"], row["failed_at_limit"]) == ("poor", "m")
     printed = capsys.readouterr().out
     assert "FAILED" in printed
-    assert "channel.m=" not in printed
+    assert "channel.m=0.1" not in printed
+    assert (row["best_family"], row["duty"]) == ("pulsed", pytest.approx(0.02, abs=0.015))
     with pytest.warns(UserWarning, match="failed to fit: m"):
         mlg.estimate_interference(np.load("capture.npy")).channel(10)
 

@@ -68,8 +68,15 @@ def test_paired_intervals_rank_detectors_whose_own_intervals_overlap(tmp_path):
     drawn = mlg.NakagamiChannel(0, 50, 5)(torch.zeros(64_000), generator).numpy()
     np.save(tmp_path / "capture.npy", drawn * (1 + 0.45 * np.sin(np.arange(64_000) / 3000)))
     channel = mlg.RecordedChannel.load(tmp_path / "capture.npy", 20, 20)
-    options = {"values": 0, "metrics": ["sep", "gmi"], "max_trials": 2**16}
-    first, second = mlg.compare(QAM, channel, [mlg.EuclideanDetector, mlg.MLDetector], **options)
+
+    def turned(points, belief):
+        """A phase error of 0.1 costs a little on every stretch."""
+        detector = mlg.EuclideanDetector(points, belief)
+        detector.logits = lambda y: mlg.EuclideanDetector(points, belief).logits(y * np.exp(0.1j))
+        return detector
+
+    options = {"values": 12, "metrics": ["sep", "gmi"], "max_trials": 2**16}
+    first, second = mlg.compare(QAM, channel, [turned, mlg.EuclideanDetector], **options)
     assert second["gmi_low"] < first["gmi_high"]
     assert 0 < second["gmi_diff_low"] < second["gmi"] - first["gmi"] < second["gmi_diff_high"]
     assert second["sep_diff_high"] < 0

@@ -17,7 +17,7 @@ template: |
               mlg experiment=design method=autoencoder constellation.order=8 channel.inr_db=12
   design_compare   Both design methods over several seeds, beside standard shapes
               mlg experiment=design_compare seconds=10 seeds=3
-  train     A learned detector: mlp, metric, conditioned or gmm
+  train     A learned detector: mlp, metric, conditioned, gmm or sequence
               mlg experiment=train model=metric pilots=10000
   benchmark   Analytic against learned detectors: accuracy, cost, pilots, robustness
               mlg experiment=benchmark preset=quick
@@ -25,7 +25,7 @@ template: |
               mlg experiment=paper preset=quick
   report    Merge run folders into one CSV, figures, and Markdown and LaTeX tables
               mlg experiment=report 'runs=[outputs/compare]'
-  fit       Fit the Nakagami model to a recording of interference
+  fit       Fit Nakagami, pulsed and mixture models to a recording of interference
               mlg experiment=fit recording=capture.sigmf-meta
   detect    Symbols and LLRs from a recording
               mlg experiment=detect recording=rx.cf32 noise_power=1e-6 channel.snr_db=20 channel.inr_db=12

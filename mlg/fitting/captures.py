@@ -1,4 +1,4 @@
-"""Fit the Nakagami model to a capture, and measure how well it fits."""
+"""Fit each family of models to a capture, and measure how well they fit."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 from scipy.stats import ks_2samp
 
-from mlg import impairments, limits
+from mlg import limits
 from mlg.arrays import Complexes
 from mlg.channels.analytic import NakagamiChannel
-from mlg.estimation import InterferenceEstimate, estimate_interference
+from mlg.channels.pulsed import PULSE_SETTINGS
 from mlg.files.recordings import Recording
-from mlg.impairments import Cleaned
+from mlg.fitting import families, impairments
+from mlg.fitting.impairments import Cleaned
+from mlg.fitting.model import Model
+from mlg.fitting.nakagami import InterferenceEstimate, estimate_interference
+from mlg.limits import InputError
+from mlg.studies.rows import as_cell
 
 _MODEL_DRAWS = 2**20
+_RUNS = 16  # stretches of consecutive samples, where a long capture is thinned
 _POOR = 0.02  # the largest gap between distribution functions, beyond sampling noise
 _KS_QUANTILE = 1.95  # of √n times the Kolmogorov–Smirnov distance, at 99.9 %
 # Noise weaker than the quantiser's own does not spread samples over its steps.
@@ -23,13 +29,18 @@ _LEAST_NOISE = 1.0
 
 @dataclass(frozen=True)
 class CaptureFit:
-    """``modelled`` holds draws from the fitted model, to set beside ``cleaned.samples``."""
+    """``estimate`` and the distances are those of the Nakagami model.
+
+    By family, ``models`` has the fits, and ``modelled`` draws to set beside ``cleaned.samples``.
+    """
 
     estimate: InterferenceEstimate
     cleaned: Cleaned
-    modelled: Complexes
+    modelled: dict[str, Complexes]
     envelope_distance: float
     phase_distance: float
+    models: dict[str, Model]
+    ranks: list[families.Rank]
 
     @property
     def allowed_distance(self) -> float:
@@ -60,7 +71,21 @@ class CaptureFit:
             "dc_offset_i": cleaned.offset.real,
             "dc_offset_q": cleaned.offset.imag,
             "quantisation_step": cleaned.step,
+            "best_family": self.ranks[0].family,
+            **{key: self.models["pulsed"].channel.settings[key] for key in PULSE_SETTINGS},
         }
+
+    def family_rows(self) -> list[dict[str, Any]]:
+        """Best first."""
+        rows = []
+        for family, held_out, error in self.ranks:
+            model = self.models[family]
+            own = model.channel.result_columns()
+            settings = {k: as_cell(v) for k, v in own.items() if k not in ("", "snr_db", "phase")}
+            row = {"family": family, "held_out_log_likelihood": held_out, "held_out_error": error}
+            row |= {"noise_power": model.noise_power, "rotation_deg": model.rotation_deg}
+            rows.append(row | {"failed_at_limit": " ".join(model.at_limit) or None} | settings)
+        return rows
 
 
 def fit_capture(
@@ -83,7 +108,29 @@ def fit_capture(
         for view in (abs, np.angle, lambda z: np.angle(z**4))
     )
     analogue = _before_quantisation(found, cleaned.quantisation_power)
-    return CaptureFit(analogue, cleaned, modelled * turn, envelope, max(phases))
+    nakagami = NakagamiChannel(0, analogue.inr_db, analogue.m)
+    models = {
+        "nakagami": Model(nakagami, found.rotation_deg, analogue.noise_power, analogue.at_limit)
+    }
+    draws, consecutive = {"nakagami": modelled * turn}, cleaned.samples
+    if recording.length > most:
+        marked = recording.thinned(most, impairments.without_dropouts, most // _RUNS)
+        consecutive = impairments.clean(marked, np.random.default_rng(seed)).samples
+    for family in ("pulsed", "mixture"):
+        model = families.FAMILIES[family](consecutive, noise_power, True)
+        draws[family] = model.unit * model.channel.draw_disturbance(_MODEL_DRAWS, seed)
+        models[family] = _model_before_quantisation(model, cleaned.quantisation_power)
+    ranks = families.ranked(consecutive, noise_power)
+    return CaptureFit(analogue, cleaned, draws, envelope, max(phases), models, ranks)
+
+
+def _model_before_quantisation(model: Model, added: float) -> Model:
+    noise = max(model.noise_power - 2 * added, _LEAST_NOISE * added)
+    inr_db = model.channel.settings["inr_db"] + 10 * math.log10(model.noise_power / noise)
+    try:
+        return model._replace(channel=model.channel.replace(inr_db=inr_db), noise_power=noise)
+    except InputError:
+        return model._replace(at_limit=(*model.at_limit, "inr_db"))
 
 
 def _before_quantisation(found: InterferenceEstimate, added: float) -> InterferenceEstimate:

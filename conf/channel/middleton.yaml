@@ -1,0 +1,2 @@
+_target_: mlg.MiddletonChannel
+a: 0.1  # the mean number of overlapping emissions

@@ -1,0 +1,2 @@
+_target_: mlg.ForwardBackwardDetector
+label: Forward–backward

@@ -1,0 +1,2 @@
+_target_: mlg.MixtureDetector
+label: Mixture ML

@@ -1,0 +1,98 @@
+"""Exact symbol posteriors under Markov pulses."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mlg.arrays import Floats, require_finite, to_numpy
+from mlg.channels.base import Channel
+from mlg.channels.pulsed import PulsedChannel
+from mlg.densities.density import Density
+from mlg.densities.pulsed import PulsedDensity
+from mlg.detectors.likelihood import LikelihoodDetector
+from mlg.kernels import markov
+from mlg.kernels.runtime import spread
+from mlg.tracing import outside_graph
+
+_FORGOTTEN = 40  # time constants of the chain, after which a sample counts for nothing
+_LONGEST_SPAN = 2**20
+
+
+class ForwardBackwardDetector(LikelihoodDetector):
+    """ln P(x | all of y), by the forward–backward algorithm over the states pulse and no pulse.
+
+    The last axis of y is time, and each row starts from the chain's stationary state. If the
+    channel that it believes in has no pulse length, it is ``MLDetector``.
+    """
+
+    assumed_model, has_memory = "pulsed", True
+
+    @property
+    def memory_span(self) -> int:  # type: ignore[override]
+        start, end = self._chain() or (0.5, 0.5)
+        # The filter forgets at least as fast as Birkhoff's coefficient of the chain says.
+        stay, switch = math.sqrt((1 - start) * (1 - end)), math.sqrt(start * end)
+        rate = 2 * min(stay, switch) / (stay + switch)
+        return math.ceil(_FORGOTTEN / max(rate, _FORGOTTEN / _LONGEST_SPAN))
+
+    @property
+    def follows_density(self) -> bool:
+        return getattr(self.logits, "__func__", None) is ForwardBackwardDetector.logits
+
+    def residual_density(self) -> Density:
+        return self.channel.residual_density()
+
+    def is_exact_on(self, channel: Channel) -> bool:
+        return type(self) is ForwardBackwardDetector and repr(self.channel) == repr(channel)
+
+    def logits(self, y: Any) -> Tensor:
+        density, chain = outside_graph(self.residual_density), self._chain()
+        residuals = self.residuals(y)
+        if chain is None or not isinstance(density, PulsedDensity) or residuals.ndim == 1:
+            return density.log_prob(residuals.real, residuals.imag)
+        loud, quiet = density.terms(residuals.real, residuals.imag)
+        prior = math.log(chain[0] / chain[1])
+        evidence = (loud.logsumexp(-1) - quiet.logsumexp(-1)).double() - prior
+        shift = _filtered(evidence, *chain) + _filtered(evidence.flip(-1), *chain).flip(-1)
+        return (loud + (shift - 2 * prior).to(loud.dtype)[..., None]).logaddexp(quiet)
+
+    def _shifts(self, density: Density, y: Tensor) -> Floats | None:
+        chain = self._chain()
+        if chain is None or not isinstance(density, PulsedDensity) or not y.ndim or not y.numel():
+            return None
+        require_finite("y", y)
+        samples, points = (
+            np.ascontiguousarray(to_numpy(y)),
+            self.constellation.scaled(self.channel.gain),
+        )
+        evidence, shifts = np.empty((2, y.numel() // y.shape[-1], y.shape[-1]))
+        arguments = density.in_pulse.law, points, samples.ravel(), evidence.ravel()
+        spread(markov.evidence, y.numel(), points.size, *arguments)
+        spread(markov.extrinsic, len(evidence), 4 * y.shape[-1], evidence, *chain, shifts)
+        return np.asarray(shifts.ravel())
+
+    def _chain(self) -> tuple[float, float] | None:
+        channel = self.channel
+        pulsed = isinstance(channel, PulsedChannel) and channel.length and channel.duty < 1
+        return channel.transitions if pulsed else None  # type: ignore[return-value]
+
+
+def _filtered(evidence: Tensor, start: float, end: float) -> Tensor:
+    """The log odds of a pulse at each sample, given those before it.
+
+    Each sample is a 2 × 2 matrix, and doubling forms all their running products at once.
+    """
+    chain = evidence.new_tensor([[1 - start, start], [end, 1 - end]]).clamp(min=1e-300).log()
+    evidence = evidence.clamp(-markov.SURE, markov.SURE)
+    steps = torch.stack([torch.zeros_like(evidence), evidence], -1)[..., None] + chain
+    first = evidence.new_tensor([end, start]).log().expand(*evidence.shape[:-1], 1, 2, 2)
+    products, reach = torch.cat([first, steps[..., :-1, :, :]], -3), 1
+    while reach < evidence.shape[-1]:
+        earlier, later = products[..., :-reach, :, :], products[..., reach:, :, :]
+        joined = (earlier[..., None] + later[..., None, :, :]).logsumexp(-2)
+        joined = joined - joined.amax((-2, -1), keepdim=True)
+        products, reach = torch.cat([products[..., :reach, :, :], joined], -3), 2 * reach
+    return (products[..., 0, 1] - products[..., 0, 0])[..., : evidence.shape[-1]]

@@ -1,0 +1,1 @@
+"""Models of the interference, fitted to samples of it."""

@@ -1,0 +1,105 @@
+"""Pulsed Nakagami interference, by maximum likelihood.
+
+The marginal law gives m, the pulses' INR, the noise and the rotation. With those fixed, the order
+of the samples gives the duty and the mean length.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import expit, logit
+
+from mlg import limits
+from mlg.arrays import Complexes, Floats
+from mlg.channels.analytic import NakagamiChannel
+from mlg.channels.pulsed import DUTY_RANGE, MOST_LENGTH
+from mlg.densities import laws
+from mlg.fitting.model import Model, chain_likelihoods, pulse_terms
+from mlg.kernels import markov
+from mlg.kernels.density import evaluate
+
+_DB = 10 / math.log(10)
+_STRONG, _REST = 2**13, 2**14  # samples in the marginal fit
+_MEMORY_NATS = 12  # by which a chain must beat independent hits: five standard deviations
+_MOST_DUTY = 1 - 1e-4
+_NEAR_LIMIT = 0.02  # in ln m and ln Ω
+
+
+def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = True) -> Model:
+    """``samples`` are consecutive. A ``noise_power`` of None is estimated too."""
+    (log_m, log_power, log_duty, log_noise, angle), at_limit = _marginal(
+        samples, noise_power, rotated
+    )
+    m, level = np.clip(math.exp(log_m), *limits.M_RANGE), np.clip(_DB * log_power, *limits.DB_RANGE)
+    in_pulse = NakagamiChannel(0, level, m)
+    model = Model(in_pulse, (math.degrees(angle) + 45) % 90 - 45, math.exp(log_noise), at_limit)
+    duty, length = _chain(*pulse_terms(in_pulse, samples / model.unit), math.exp(log_duty))
+    inr_db = max(level + _DB * math.log(duty) - 1e-9, limits.DB_RANGE[0])
+    return model._replace(channel=in_pulse.replace(inr_db=inr_db).pulsed(duty, length))
+
+
+def _marginal(
+    samples: Complexes, noise_power: float | None, rotated: bool
+) -> tuple[Floats, tuple[str, ...]]:
+    # All the strongest samples count, so that rare pulses are not thinned away.
+    ranked = samples[np.argsort(abs(samples))[::-1]]
+    stride = max((len(ranked) - _STRONG) // _REST, 1)
+    z = np.append(ranked[:_STRONG], ranked[_STRONG + stride // 2 :: stride])
+    weights = np.where(np.arange(len(z)) < _STRONG, 1, stride) / len(samples)
+    energy = abs(z) ** 2
+    power = float(weights @ energy)
+
+    def cost(x: Floats) -> float:
+        law = laws.nakagami(math.exp(x[0]), math.exp(x[1])).law
+        quiet = math.log((1 - math.exp(x[2])) / math.pi)
+        law = law._replace(offset=law.offset + x[2], quiet=quiet)
+        return float(x[3] - weights @ evaluate(law, z * np.exp(-x[3] / 2 - 1j * x[4])))
+
+    # A twentieth of an exponential variable lies below a twentieth of its mean.
+    floor = noise_power or max(20 * float(abs(ranked[-1 - len(ranked) // 20]) ** 2), 1e-6 * power)
+    duty = float(np.clip(weights @ (energy > 6 * floor), 2 * DUTY_RANGE[0], 0.9))
+    level = max((power / floor - 1) / duty, 1.0)
+    noises = [math.log(floor)] * 2 if noise_power else [math.log(1e-7 * power), math.log(2 * power)]
+    ranges = [np.log(limits.M_RANGE), np.divide(limits.DB_RANGE, _DB)]
+    bounds = np.array(
+        [*ranges, np.log([DUTY_RANGE[0], _MOST_DUTY]), noises, np.multiply([-9, 9], rotated)]
+    )
+    axis = float(np.angle(weights @ z**4)) / 4
+    options: Any = {"ftol": 1e-10, "eps": 1e-6, "maxiter": 60}
+    found = []
+    for m, turn in ((0.7, 0), (3, math.pi / 4)):
+        start = np.clip([*np.log([m, level, duty, floor]), axis + turn], *bounds.T)
+        found.append(
+            minimize(cost, start, method="L-BFGS-B", bounds=bounds.tolist(), options=options)
+        )
+    x = min(found, key=lambda result: result.fun).x
+    ends = abs(bounds[:3] - x[:3, None])
+    ended = [*(ends[:2].min(axis=1) < _NEAR_LIMIT), ends[2, 0] < _NEAR_LIMIT]
+    return x, tuple(name for name, at in zip(("m", "inr_db", "duty"), ended, strict=True) if at)
+
+
+def _chain(loud: Floats, quiet: Floats, duty: float) -> tuple[float, float | None]:
+    """The duty, and the mean length if the samples show one."""
+
+    def transitions(log_length: float) -> tuple[float, float]:
+        end = math.exp(-log_length)
+        return min(end * duty / (1 - duty), 1.0), end
+
+    def cost(log_length: float) -> float:
+        return -float(chain_likelihoods(loud, quiet, *transitions(log_length)).sum())
+
+    def best_length() -> Any:
+        bounds = math.log(max(1, duty / (1 - duty))), math.log(MOST_LENGTH) + 1e-9
+        return minimize_scalar(cost, bounds=bounds, options={"xatol": 5e-3})
+
+    duty = float(np.clip(duty, DUTY_RANGE[0], _MOST_DUTY))
+    found = best_length()
+    if cost(-math.log(1 - duty)) - found.fun < _MEMORY_NATS:
+        return duty, None
+    # The chain tells weak pulses from noise better than the marginal law does.
+    evidence, shifts = (loud - quiet)[None], np.empty((1, len(loud)))
+    markov.extrinsic(0, 1, evidence, *transitions(found.x), shifts)
+    duty = float(np.clip(expit(logit(duty) + shifts + evidence).mean(), DUTY_RANGE[0], _MOST_DUTY))
+    return duty, min(math.exp(best_length().x), MOST_LENGTH)

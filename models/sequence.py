@@ -1,0 +1,117 @@
+"""A detector that looks at a window of samples."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mlg import limits
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.limits import InputError
+
+from .learned import FAR, LearnedDetector
+
+_FEATURES = 7
+_GAINS_DB = (-5, 2)  # a capture's later bursts are seldom as strong as those that it trains on
+_NEGLIGIBLE = 40  # nats; further down, exponentials are slow subnormal numbers
+
+
+class SequenceDetector(LearnedDetector):
+    """Gated, dilated convolutions predict each sample's disturbance, as a Gaussian mixture.
+
+    So it can both weigh a sample by whether it lies in a burst, and subtract interference that
+    its neighbours foretell. It sees 2^depth − 1 samples to each side. The last axis of y is time.
+    """
+
+    name, steps, batch_size, has_memory = "sequence", 3000, 4096, True
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        channel: Channel,
+        width: int = 32,
+        depth: int = 6,
+        components: int = 6,
+    ) -> None:
+        width, depth = (
+            limits.integer("width", width, 1, 1024),
+            limits.integer("depth", depth, 1, 12),
+        )
+        count = limits.integer("components", components, 1, 64)
+        super().__init__(constellation, channel, width=width, depth=depth, components=count)
+        self.memory_span = 2**depth - 1
+        self.first = nn.Linear(_FEATURES, width)
+        self.gates = nn.ModuleList(nn.Linear(3 * width, 2 * width) for _ in range(depth))
+        self.mixers = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
+        self.last = nn.Linear(width, 4 * count)
+
+    def logits(self, y: Any) -> Tensor:
+        y = self._received(y)
+        rows = y.reshape(-1, y.shape[-1]) if y.ndim and y.numel() else y.reshape(-1, 1)
+        residuals = torch.view_as_real(self.residuals(rows)).clamp(-FAR, FAR).to(self.scale.dtype)
+        u, v = residuals.unbind(-1)
+        hidden = self.first(self._features(rows, u, v))
+        for level, (gate, mixer) in enumerate(zip(self.gates, self.mixers, strict=True)):
+            # A convolution of three taps, written as a product, which is quicker on a CPU.
+            padded = nn.functional.pad(hidden, (0, 0, 2**level, 2**level))
+            taps = torch.cat(
+                [padded[:, : rows.shape[1]], hidden, padded[:, 2 ** (level + 1) :]], -1
+            )
+            hidden = hidden + mixer(nn.functional.glu(gate(taps)))
+        share, spread, x, y_ = self.last(hidden).unflatten(-1, (4, -1, 1)).unbind(-3)
+        log_precision = -(2 * spread.clamp(-10, 10)).exp().mul(self.scale).log1p()
+        distance = (u[..., None, :] - self.scale * x) ** 2 + (
+            v[..., None, :] - self.scale * y_
+        ) ** 2
+        terms = share + log_precision - log_precision.exp() * distance
+        terms = torch.maximum(terms, terms.detach().amax(-2, keepdim=True) - _NEGLIGIBLE)
+        scores: Tensor = terms.logsumexp(-2).reshape(*y.shape, self.constellation.order)
+        return scores.to(y.real.dtype)
+
+    @classmethod
+    def check_training(cls, channel: Channel, pilots: int | None) -> None:
+        if pilots is not None and channel.replays_capture:
+            raise InputError("a sequence model varies a capture, which pilots forbid; drop pilots")
+
+    def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
+        """A capture is short, so each of its rows gets a random phase and gain."""
+        y, symbols = super().draw(channel, count, rng)
+        if not channel.replays_capture:
+            return y, symbols
+        (rows, length), source = y.shape, channel.in_order()
+        factors = 10 ** (rng.uniform(*_GAINS_DB, rows) / 20) * np.exp(2j * np.pi * rng.random(rows))
+        drawn = np.stack([factor * source.interference(rng, length) for factor in factors])
+        drawn += math.sqrt(0.5) * rng.standard_normal((rows, 2 * length)).view(np.complex128)
+        sent = channel.gain * self.constellation.points.detach()[symbols]
+        return (sent + torch.from_numpy(drawn).to(y.device)).to(y.dtype), symbols
+
+    def prepare(self, *batch: Tensor) -> None:
+        super().prepare(*batch)
+        y, symbols = batch
+        residuals = y - self.channel.gain * self.constellation.points.detach()[symbols]
+        self.scale.copy_(residuals.abs().square().mean().sqrt())
+        # Components start on a circle, or they would all learn the same.
+        angles = torch.arange(self.options["components"]) * (
+            2 * math.pi / self.options["components"]
+        )
+        self.last.weight.data *= 0.1
+        self.last.bias.data[2 * len(angles) :] = 0.3 * torch.cat([angles.cos(), angles.sin()])
+
+    def _features(self, y: Tensor, u: Tensor, v: Tensor) -> Tensor:
+        """The sample; and its residual and its likelihood, were there nothing but noise."""
+        distance = u * u + v * v
+        nearest = distance.amin(-1, keepdim=True)
+        chance = (nearest - distance).clamp(min=-_NEGLIGIBLE).softmax(-1)
+        offset = torch.stack([(chance * u).sum(-1), (chance * v).sum(-1)], -1)
+        level = self._inputs(y, (self.scale**2 + self.channel.gain**2).sqrt())
+        sizes = [
+            nearest.log1p() - 1,
+            level.square().sum(-1, keepdim=True).log1p(),
+            (-nearest / 2).exp(),
+        ]
+        return torch.cat(
+            [2 * level.clamp(-10, 10), offset / (1 + offset.abs() / 2) / 2, *sizes], -1
+        )
