@@ -14,7 +14,10 @@ from mlg.limits import InputError
 
 from .learned import FAR, LearnedDetector
 
-_FEATURES = 7
+# Samples to each side, for the estimates of a tone. Short windows follow a modulated carrier, and
+# long ones average more of the signal away.
+_TONE_SPANS = (4, 12, 31)
+_FEATURES = 7 + 3 * len(_TONE_SPANS)
 _GAINS_DB = (-5, 2)  # a capture's later bursts are seldom as strong as those that it trains on
 _NEGLIGIBLE = 40  # nats; further down, exponentials are slow subnormal numbers
 
@@ -23,10 +26,11 @@ class SequenceDetector(LearnedDetector):
     """Gated, dilated convolutions predict each sample's disturbance, as a Gaussian mixture.
 
     So it can both weigh a sample by whether it lies in a burst, and subtract interference that
-    its neighbours foretell. It sees 2^depth − 1 samples to each side. The last axis of y is time.
+    its neighbours foretell: the mixture's means include learned shares of the strongest tone in a
+    few windows. It sees 2^depth + 30 samples to each side. The last axis of y is time.
     """
 
-    name, steps, batch_size, has_memory = "sequence", 3000, 4096, True
+    name, steps, batch_size, has_memory = "sequence", 1500, 4096, True
 
     def __init__(
         self,
@@ -42,18 +46,20 @@ class SequenceDetector(LearnedDetector):
         )
         count = limits.integer("components", components, 1, 64)
         super().__init__(constellation, channel, width=width, depth=depth, components=count)
-        self.memory_span = 2**depth - 1
+        self.memory_span = 2**depth - 1 + max(_TONE_SPANS)
         self.first = nn.Linear(_FEATURES, width)
         self.gates = nn.ModuleList(nn.Linear(3 * width, 2 * width) for _ in range(depth))
         self.mixers = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
         self.last = nn.Linear(width, 4 * count)
+        self.tone_shares = nn.Linear(width, count * len(_TONE_SPANS))
 
     def logits(self, y: Any) -> Tensor:
         y = self._received(y)
         rows = y.reshape(-1, y.shape[-1]) if y.ndim and y.numel() else y.reshape(-1, 1)
         residuals = torch.view_as_real(self.residuals(rows)).clamp(-FAR, FAR).to(self.scale.dtype)
         u, v = residuals.unbind(-1)
-        hidden = self.first(self._features(rows, u, v))
+        tones = torch.stack([_tone(rows.detach(), span) for span in _TONE_SPANS], -1)
+        hidden = self.first(self._features(rows, tones, u, v))
         for level, (gate, mixer) in enumerate(zip(self.gates, self.mixers, strict=True)):
             # A convolution of three taps, written as a product, which is quicker on a CPU.
             padded = nn.functional.pad(hidden, (0, 0, 2**level, 2**level))
@@ -62,6 +68,9 @@ class SequenceDetector(LearnedDetector):
             )
             hidden = hidden + mixer(nn.functional.glu(gate(taps)))
         share, spread, x, y_ = self.last(hidden).unflatten(-1, (4, -1, 1)).unbind(-3)
+        shares = self.tone_shares(hidden).unflatten(-1, (-1, len(_TONE_SPANS)))
+        foretold = shares @ self._inputs(tones, self.scale)
+        x, y_ = x + foretold[..., :1], y_ + foretold[..., 1:]
         log_precision = -(2 * spread.clamp(-10, 10)).exp().mul(self.scale).log1p()
         distance = (u[..., None, :] - self.scale * x) ** 2 + (
             v[..., None, :] - self.scale * y_
@@ -98,10 +107,16 @@ class SequenceDetector(LearnedDetector):
             2 * math.pi / self.options["components"]
         )
         self.last.weight.data *= 0.1
+        self.tone_shares.weight.data *= 0.1
+        self.tone_shares.bias.data.zero_()
         self.last.bias.data[2 * len(angles) :] = 0.3 * torch.cat([angles.cos(), angles.sin()])
 
-    def _features(self, y: Tensor, u: Tensor, v: Tensor) -> Tensor:
-        """The sample; and its residual and its likelihood, were there nothing but noise."""
+    def _features(self, y: Tensor, tones: Tensor, u: Tensor, v: Tensor) -> Tensor:
+        """The sample; and its residual and its likelihood, were there nothing but noise.
+
+        Of each tone: its power, its agreement with the next longer one, and how near taking it
+        away leaves the sample to a point.
+        """
         distance = u * u + v * v
         nearest = distance.amin(-1, keepdim=True)
         chance = (nearest - distance).clamp(min=-_NEGLIGIBLE).softmax(-1)
@@ -112,6 +127,25 @@ class SequenceDetector(LearnedDetector):
             level.square().sum(-1, keepdim=True).log1p(),
             (-nearest / 2).exp(),
         ]
+        left = _power(self.residuals(y.detach()[..., None] - tones)).amin(-1)
+        for power in (_power(tones), _power(tones - tones.roll(-1, -1)), left):
+            sizes.append(power.clamp(max=FAR**2).to(u.dtype).log1p() / 2 - 1)
         return torch.cat(
             [2 * level.clamp(-10, 10), offset / (1 + offset.abs() / 2) / 2, *sizes], -1
         )
+
+
+def _tone(y: Tensor, span: int) -> Tensor:
+    """At each sample, the value of the strongest tone in its neighbours. It takes no part itself."""
+    lags = torch.arange(-span, span + 1, device=y.device)
+    window = torch.cos(math.pi / 2 * lags / (span + 1)) * (lags != 0)
+    frames = nn.functional.pad(y, (span, span)).unfold(-1, len(lags), 1) * (window / window.sum())
+    size = 2 ** (2 * len(lags) - 1).bit_length()  # twice as many bins as the window resolves
+    spectrum = torch.fft.fft(frames, size)
+    peak = _power(spectrum).argmax(-1, keepdim=True)
+    to_centre = torch.exp(2j * math.pi * span / size * peak)
+    return (spectrum.gather(-1, peak) * to_centre)[..., 0]
+
+
+def _power(z: Tensor) -> Tensor:
+    return z.real.square() + z.imag.square()

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from hypothesis import settings
 
 import mlg
@@ -16,9 +15,12 @@ cli = importlib.import_module("mlg.experiments.cli")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 
-# Parallel test workers already fill the cores.
-if "PYTEST_XDIST_WORKER" in os.environ:
-    torch.set_num_threads(1)
+
+def pytest_configure(config):
+    """Parallel workers already fill the cores. They and their subprocesses inherit this."""
+    if config.getoption("numprocesses", None):
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
 
 DETECTORS = {
     "euclidean": mlg.EuclideanDetector,
