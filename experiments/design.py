@@ -1,15 +1,18 @@
-"""``experiment=design``: one constellation that minimises the SEP."""
+"""``experiment=design``: one constellation for an error rate or an information rate."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import mlg
+from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.plots import decision_regions, searches
-from mlg.search.problem import as_array, closest
+from mlg.search.constraints import closest
+from mlg.search.problem import as_array
 from mlg.search.search import Step
 from mlg.studies import scoring
+from mlg.studies.metrics import present
 
 from .building import designing
 from .reporting import printing
@@ -17,7 +20,7 @@ from .running import terminal
 from .running.run import Run
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Config(designing.ProblemConfig):
     method: designing.MethodConfig
     effort: float
@@ -34,40 +37,47 @@ def run(config: Config, out: Run) -> None:
     with terminal.Meter("Designing") as meter:
 
         def watch(step: Step) -> None:
-            meter.show(step.progress, f"SEP {step.sep:.4g}")
-            place = round(1e3 * step.seconds)
-            if step.sep > 0:
-                out.tensorboard.scalar("", "design/log10_sep_vs_ms", math.log10(step.sep), place)
-            if not drawn or (step.sep < drawn[-1].sep and step.seconds > drawn[-1].seconds + 0.5):
+            caption, place = f"{designer.metric.label} {step.value:.4g}", round(1e3 * step.seconds)
+            meter.show(step.progress, caption)
+            out.tensorboard.search_step("", config.objective, step.value, place)
+            if not drawn or (
+                step.value != drawn[-1].value and step.seconds > drawn[-1].seconds + 0.5
+            ):
                 drawn.append(step)
-                picture = searches.snapshot(step.constellation, f"SEP {step.sep:.4g}")
+                picture = searches.snapshot(step.constellation, caption)
                 out.tensorboard.figure("constellation", picture, place)
 
         design = designer.method(config.method)(seconds=config.seconds, callback=watch, **options)
 
     found, channels = design.constellation, designer.problem.channels
-    found.save(out.path("constellation.csv"))
+    designer.save(found, out.path("constellation.csv"))
     rows = designer.rows(
         "design", found, method=name, seed=config.seed, **designing.outcome(design)
     )
-    panels = [(f"SEP {design.sep}", designer.detector.build(found, channels[0]))]
-    body = [["before refinement", str(design.sep_before_refinement)], ["final", str(design.sep)]]
+    qam = designer.rows("qam", designer.standard("qam")) if has_bits(found.order) else []
+    for row, rival in zip(rows, qam, strict=False):
+        row |= {
+            f"qam_{m}{end}": rival[m + end] for m in present(qam) for end in ("", "_low", "_high")
+        }
+    label, caption = designing.LABELS[name], f"{designer.metric.label} {design.value}"
+    panels, entries = [(caption, designer.detector.build(found, channels[0]))], {label: list(rows)}
+    papr_db = 10 * math.log10(found.points.abs().max() ** 2)
+    note = f"{design.seconds:.1f} s. Closest points: {closest(as_array(found)):.4f} apart. "
+    note += f"Peak power: {papr_db:.2f} dB. SEP before refinement: {design.sep_before_refinement}."
     if network := getattr(design, "receiver", None):
         mlg.models.save(network, out.path("detector.pt"))
         own = rows[0] | scoring.computed(network, channels[0], TOLERANCE)
-        rows.append(own | {"detector": "network", "method": name, "gap_to_ml": None})
+        unmeasured = [key for key in own if key.startswith(("gmi", "mi"))] + ["gap_to_ml"]
+        rows.append(own | {"detector": "network", "method": name} | dict.fromkeys(unmeasured))
         panels.append((f"Network, SEP {printing.rate(own)}", network))
-        body.append(["with the network", printing.rate(own)])
+        note += f" SEP with the network: {printing.rate(own)}."
     rows = out.results(rows)
-    title = f"{designing.LABELS[name]}, {designer.title()}"
     out.figure("regions", decision_regions.side_by_side(panels, designer.title(channels[0])))
-    out.figure(
-        "search", searches.progress({designing.LABELS[name]: [design]}, {}, designer.title())
-    )
-    last = searches.snapshot(found, f"SEP {design.sep:.4g}")
+    out.figure("search", searches.progress({label: [design]}, {}, designer.title()))
+    last = searches.snapshot(found, caption)
     out.tensorboard.figure("constellation", last, round(1e3 * design.seconds) + 1)
-    out.tensorboard.hparams("", rows[0], {"sep": design.sep.value, "seconds": design.seconds})
-    note = f"{design.seconds:.1f} s. Closest points: {closest(as_array(found)):.4f} apart."
-    terminal.table(title, ["Design", "SEP"], body, note)
+    values = {"sep": design.sep.value, config.objective: design.value.value}
+    out.tensorboard.hparams("", rows[0], values | {"seconds": design.seconds})
+    printing.beside_qam(designer.title(), entries, qam, note)
     if design.interrupted:
         raise KeyboardInterrupt(f"the best design so far is in {out.folder}")

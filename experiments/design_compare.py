@@ -1,7 +1,6 @@
 """``experiment=design_compare``: both methods at equal time budgets, beside standard shapes."""
 
 import itertools
-import math
 import statistics
 from dataclasses import dataclass
 from typing import Any
@@ -10,18 +9,20 @@ import mlg
 from mlg import limits
 from mlg.constellations.labelling import has_bits
 from mlg.plots import decision_regions, lines, searches
-from mlg.search.search import REPORTED_TOLERANCE, Design
+from mlg.search.search import Design
 from mlg.studies.link import Link
+from mlg.studies.metrics import METRICS
 from mlg.studies.rows import SHAPES, Row
 from mlg.studies.sweep import Sweep
 
 from .building import designing
 from .building.config import SweepConfig
+from .reporting import printing
 from .running import terminal
 from .running.run import Run
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Config(designing.ProblemConfig):
     methods: dict[str, designing.MethodConfig]
     seconds: float
@@ -39,66 +40,83 @@ def run(config: Config, out: Run) -> None:
     for method in methods.values():
         method(effort=1e-4, seconds=0.1)  # or the first run would pay for compiling and imports
 
-    rows, designs = [], {name: list[Design]() for name in methods}
+    rows, designs = list[Row](), {name: list[Design]() for name in methods}
     for seed, name in terminal.track(list(itertools.product(seeds, methods)), "Designing"):
         design = methods[name](seed=seed, seconds=config.seconds)
-        design.constellation.save(out.path(f"constellation_{name}_{seed}.csv"))
+        designer.save(design.constellation, out.path(f"constellation_{name}_{seed}.csv"))
         if design.interrupted:
             raise KeyboardInterrupt(f"the designs so far are in {out.folder}")
         designs[name].append(design)
         rows += designer.rows(name, design.constellation, seed=seed, **designing.outcome(design))
         _log(out, f"{name}_seed={seed}", design, rows[-1])
 
-    best = {name: min(own, key=lambda design: design.sep.value) for name, own in designs.items()}
-    min(best.values(), key=lambda d: d.sep.value).constellation.save(out.path("constellation.csv"))
+    objective, loss = config.objective, designer.problem.converted
     labels = {name: designing.LABELS.get(name, name) for name in designs}
-    shown = {labels[name]: design.constellation for name, design in best.items()}
-    rates = {labels[name]: [design.sep.value for design in own] for name, own in designs.items()}
+    ranked = {labels[n]: sorted(own, key=lambda d: loss(d.value)) for n, own in designs.items()}
+    winner = min((own[0] for own in ranked.values()), key=lambda design: loss(design.value))
+    designer.save(winner.constellation, out.path("constellation.csv"))
+    shown = {label: own[0].constellation for label, own in ranked.items()}
+    values = {label: [design.value.value for design in own] for label, own in ranked.items()}
+    leaders = {}
+    for name, own in designs.items():
+        seed = next(s for s, d in zip(seeds, own, strict=True) if d is ranked[labels[name]][0])
+        leaders[labels[name]] = [r for r in rows if (r["constellation"], r["seed"]) == (name, seed)]
     standard = {}
     for shape in ("qam", "psk", "pam", "hexagonal")[0 if has_bits(order) else 1 :]:
-        label = SHAPES[shape]
-        shown[label] = getattr(mlg.Constellation, shape)(order)
-        rows += designer.rows(shape, shown[label])
-        standard[label] = designer.problem.sep(shown[label], REPORTED_TOLERANCE).value
-        rates[label] = [standard[label]]
+        shown[SHAPES[shape]] = designer.standard(shape)
+        rows += (measured := designer.rows(shape, shown[SHAPES[shape]]))
+        standard[SHAPES[shape]] = statistics.fmean(row[objective] for row in measured)
+    values |= {label: [value] for label, value in standard.items()}
     out.results(rows)
 
-    picks = (min, statistics.median, max)
-    body = [[label, *(_text(pick(own)) for pick in picks)] for label, own in rates.items()]
-    note = f"{len(seeds)} seeds of {config.seconds:g} s each. Quadrature, each value within 0.01 %."
-    terminal.table(f"SEP, {designer.title()}", ["", "best", "median", "worst"], body, note)
+    body = [
+        [label, *map(_text, (x[0], statistics.median(x), x[-1]))] for label, x in values.items()
+    ]
+    note = f"{len(seeds)} seeds of {config.seconds:g} s each, by quadrature."
+    heading = f"{designer.metric.axis_label}, {designer.title()}"
+    terminal.table(heading, ["", "best", "median", "worst"], body, note)
+    qam = [row for row in rows if row["constellation"] == "qam"]
+    printing.beside_qam("The best of each method", leaders, qam, "")
     panels = [
-        (f"{label}, SEP {_text(min(rates[label]))}", designer.detector.build(each, channel))
+        (
+            f"{label}, {designer.metric.label} {_text(values[label][0])}",
+            designer.detector.build(each, channel),
+        )
         for label, each in shown.items()
     ]
     out.figure("regions", decision_regions.side_by_side(panels, designer.title(channel)))
     histories = {labels[name]: own for name, own in designs.items()}
     out.figure("search", searches.progress(histories, standard, designer.title()))
     detector = {designer.detector.name: designer.detector.build}
+    metrics = list(dict.fromkeys(["sep", objective]))
     with terminal.Meter("Sweeping") as meter:
         along: dict[str, Any] = {"axis": sweep.axis, "values": sweep.values, "callback": meter.show}
-        away = mlg.compare(shown, designer.channel, detector, **along)
-    publish_sweep(out, away, sweep.column, designer.title(designer.channel, sweep.column))
+        away = mlg.compare(shown, designer.channel, detector, metrics=metrics, **along)
+    heading = designer.title(designer.channel, sweep.column)
+    publish_sweep(out, away, sweep.column, heading, metric=objective)
 
 
-def publish_sweep(out: Run, rows: list[Row], axis: str, title: str, name: str = "sweep") -> None:
-    """Each constellation's SEP away from the design point, as a table and a figure."""
+def publish_sweep(
+    out: Run, rows: list[Row], axis: str, title: str, name: str = "sweep", metric: str = "sep"
+) -> None:
+    """Each constellation away from the design point, as a table and a figure."""
     series = lines.series_of(out.results(rows, name), axis)
     for label, own in series:
         out.tensorboard.curve(f"{label},{own[0]['detector']}".replace(" ", "_"), own, axis)
-    out.figure(name, lines.of_metric(series, lines.Frame(axis, title), scale="log"))
+    scale = "linear" if METRICS[metric].in_bits else "log"
+    out.figure(name, lines.of_metric(series, lines.Frame(axis, title), metric, scale))
 
 
-def _text(sep: float) -> str:
-    return f"{sep:.5g}" if sep > 1e-280 else "<1e-280"
+def _text(value: float) -> str:
+    return f"{value:.5g}" if value > 1e-280 else "<1e-280"
 
 
 def _log(out: Run, series: str, design: Design, row: Row) -> None:
     for step in design.history:
-        place = round(1e3 * step.seconds)
-        out.tensorboard.scalar(
-            series, "design/log10_sep_vs_ms", math.log10(max(step.sep, 1e-280)), place
-        )
-    picture = searches.snapshot(design.constellation, f"SEP {_text(design.sep.value)}")
-    out.tensorboard.figure("constellation", picture, series=series)
-    out.tensorboard.hparams(series, row, {"sep": design.sep.value, "seconds": design.seconds})
+        out.tensorboard.search_step(series, design.objective, step.value, round(1e3 * step.seconds))
+    caption = f"{METRICS[design.objective].label} {_text(design.value.value)}"
+    out.tensorboard.figure(
+        "constellation", searches.snapshot(design.constellation, caption), series=series
+    )
+    values = {"sep": design.sep.value, design.objective: design.value.value}
+    out.tensorboard.hparams(series, row, values | {"seconds": design.seconds})

@@ -45,13 +45,7 @@ def run(config: Config, out: Run) -> None:
         raise InputError("detect needs a model of the interference; take it from experiment=fit")
     unit = math.sqrt(limits.real("noise_power", config.noise_power, 1e-60, 1e60))
     rotation = limits.real("rotation_deg", config.rotation_deg, -360, 360)
-    if config.trained and not config.trained.endswith(".pt"):
-        raise InputError("trained must be a detector.pt file from experiment=train")
-    spec = (
-        components.named(config.trained)
-        if config.trained
-        else components.described(config.detector)
-    )
+    spec = components.trained_or(config.trained, config.detector)
     detector = Link(belief, given=Model(belief, rotation)).build(spec.build, constellation)
     recording = Recording(paths.located(config.recording), config.pick, config.format)
     outputs: dict[str, Any] = {"symbols.npy": (detector, "<i2", ())}

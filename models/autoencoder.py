@@ -15,11 +15,13 @@ from mlg.arrays import Floats, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import MLGDetector
-from mlg.detectors.base import DetectorMaker
+from mlg.detectors.base import Detector, DetectorMaker
 from mlg.limits import InputError
-from mlg.search.problem import MIN_DISTANCE, Problem, as_array, normalised
-from mlg.search.refinement import POLISH_FROM, polish, standard_shapes
+from mlg.search.constraints import normalised
+from mlg.search.problem import Problem, as_array
+from mlg.search.refinement import POLISH_FROM, polish
 from mlg.search.search import Design, Search, Step
+from mlg.search.starts import standard_shapes
 from mlg.search.surrogate import Surrogate
 
 from .classifier import MLPDetector
@@ -58,15 +60,17 @@ class Autoencoder(LightningModule):
         self.plain = not (network or self.cross_entropy)
 
     def forward(self, heat: float) -> Tensor:
-        """Each mapper's log loss, with the penalty on points that crowd."""
+        """Each mapper's log loss, with the penalties of the constraints."""
         points = self.mapper / (2 * self.mapper.square().mean((1, 2), keepdim=True)).sqrt()
         values = to_numpy(points)
-        loss = _known(points, *self.search.problem.crowding(values))
+        loss = _known(points, *self.search.problem.constraints.penalty(values))
         cost = len(points) * self.surrogate.cost
         if self.plain and points.is_cpu:
             self.search.spend(cost)
             return loss + _known(points, *self.surrogate(values, heat)).log()
         self.search.spend(cost * (_TORCH_COST if self.receiver is None else _NETWORK_COST))
+        if self.search.problem.objective == "gmi":
+            self.surrogate(values)  # it sets the scale of the LLRs
         logits = None if self.receiver is None else self.receiver.logits
         return loss + self.surrogate.loss(points, heat, logits, self.cross_entropy).log()
 
@@ -81,8 +85,8 @@ class Autoencoder(LightningModule):
         self.rng = np.random.default_rng([self.seed, self.current_epoch])
         if self.receiver is not None and self.current_epoch:
             return  # the network has learned these points, so it carries on from them
-        first = [] if search.start is None else [as_array(search.start)]
-        first += standard_shapes(search) if self.plain else []
+        first = [] if search.start is None else [search.start]
+        first += standard_shapes(search.problem) if self.plain else []
         starts = first[count * self.current_epoch :][:count]
         starts += [search.archive.propose(self.rng) for _ in range(count - len(starts))]
         self.mapper.data.copy_(torch.from_numpy(np.stack(starts)))
@@ -99,6 +103,8 @@ class Autoencoder(LightningModule):
         # A grid shifted at random makes each step an unbiased draw from the channel.
         for grid in self.surrogate.grids:
             grid.shift(self.rng.random(2).tolist())
+        # At large orders, one epoch can outlast a time budget.
+        self.trainer.should_stop |= bool(self.search.seconds) and self._finished
         return self.forward(_START_HEAT ** (1 - done)).sum()
 
     def end_epoch(self) -> None:
@@ -108,7 +114,11 @@ class Autoencoder(LightningModule):
             values = self.forward(1.0).tolist()
         for value, points in zip(values, self.points(), strict=True):
             self.search.consider(value, points)
-        self.trainer.should_stop |= self.search.progress >= (POLISH_FROM if self.plain else 1)
+        self.trainer.should_stop |= self._finished
+
+    @property
+    def _finished(self) -> bool:
+        return self.search.progress >= (POLISH_FROM if self.plain else 1)
 
     def points(self) -> Floats:
         return normalised(to_numpy(self.mapper))
@@ -118,7 +128,7 @@ class Autoencoder(LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.search.restore(checkpoint["search"])
-        self.trainer.should_stop = self.search.progress >= (POLISH_FROM if self.plain else 1)
+        self.trainer.should_stop = self._finished
 
 
 def _known(points: Tensor, value: Floats, slope: Floats) -> Tensor:
@@ -130,10 +140,12 @@ def _known(points: Tensor, value: Floats, slope: Floats) -> Tensor:
 def design_autoencoder(
     order: int,
     channel: Channel | Sequence[Channel],
-    detector: DetectorMaker = MLGDetector,
+    detector: DetectorMaker | Detector = MLGDetector,
     *,
     start: Constellation | None = None,
-    min_distance: float = MIN_DISTANCE,
+    objective: str = "sep",
+    min_distance: float | None = None,
+    max_papr_db: float | None = None,
     seed: int = 0,
     effort: float = 1.0,
     seconds: float | None = None,
@@ -146,10 +158,10 @@ def design_autoencoder(
     trainer: dict[str, Any] | None = None,
     callback: Callable[[Step], None] | None = None,
 ) -> AutoencoderDesign:
-    """Minimise the SEP by training a mapper. ``mlg.design_de`` describes the shared arguments.
+    """Design points by training a mapper. ``mlg.design_de`` describes the shared arguments.
 
     Args:
-        loss: ``"sep"``, an annealed soft decision, or ``"cross_entropy"``.
+        loss: ``"sep"``, the objective with annealed soft decisions, or ``"cross_entropy"``.
         receiver: ``"detector"``, or ``"network"`` for an MLP that is trained jointly.
         restarts: how many mappers train at once; a network has one.
         steps: Adam steps in an epoch.
@@ -160,17 +172,22 @@ def design_autoencoder(
     network = limits.choice("receiver", receiver, ("detector", "network")) == "network"
     restarts = 1 if network else limits.integer("restarts", restarts, 1, 1024)
     steps, seed = limits.integer("steps", steps, 1), limits.seed(seed)
-    problem = Problem(order, channel, detector, min_distance)
+    problem = Problem(order, channel, detector, min_distance, objective, max_papr_db)
+    if objective != "sep" and (network or loss != "sep"):
+        raise InputError(f"objective={objective} sets the loss and the receiver; drop those two")
     if network and len(problem.channels) > 1:
         raise InputError("a network receiver is trained for one operating point; give one channel")
     search = Search(problem, start, effort, seconds, callback)
     with seeded(seed):
         module = Autoencoder(search, seed, restarts, steps, loss, network)
     identity = {
-        "detector": repr([detector(problem.lattice, each) for each in problem.channels]),
-        "start": None if start is None else as_array(start).tolist(),
+        "detector": repr([problem.detector(problem.lattice, each) for each in problem.channels]),
+        "start": None if search.start is None else search.start.tolist(),
         "min_distance": problem.min_distance,
         "settings": [seed, loss, receiver, restarts, steps],
+        # None is also what older checkpoints hold for these.
+        "objective": None if objective == "sep" else objective,
+        "max_papr_db": max_papr_db,
     }
 
     def method() -> None:

@@ -17,11 +17,14 @@ channel:
   inr_db: 12
   duty: null  # gathers the interference into pulses
   length: null  # their mean length in symbols; null hits each symbol independently
-# Lists of values. The design minimises the mean SEP over all their combinations.
+# Lists of values for any keys of the channel. The design is for the mean over all combinations.
 over:
   snr_db: null
   inr_db: null
   m: null
-min_distance: 0.01  # at unit mean energy
+objective: sep  # or ber, mi, gmi
+trained: null  # a detector.pt of metric or gmm, used in place of `detector`
+max_papr_db: null  # the most that a point's power may exceed the mean
+min_distance: null  # at unit mean energy; null is 0.01 for the SEP, and else 0
 effort: 1  # scales the work done; a seed and an effort always give the same design
 seconds: null  # a time budget in place of effort

@@ -22,7 +22,10 @@ over:
   snr_db: null
   inr_db: null
   m: null
-min_distance: 0.01
+objective: sep  # or ber, mi, gmi
+trained: null  # a detector.pt of metric or gmm, used in place of `detector`
+max_papr_db: null  # the most that a point's power may exceed the mean
+min_distance: null  # at unit mean energy; null is 0.01 for the SEP, and else 0
 seconds: 20  # for each method and seed
 seeds: 5  # seed, seed + 1, …
 sweep:

@@ -128,3 +128,10 @@ def code(settings: dict[str, Any], out: Run) -> dict[str, Any]:
     for key in settings:
         limits.choice("key of code", key, defaults)
     return {k: v for k, v in settings.items() if v != defaults[k] or out.overrode(f"code.{k}")}
+
+
+def trained_or(file: str | None, settings: dict[str, Any]) -> DetectorSpec:
+    """For the keys ``trained`` and ``detector``, of which the first wins."""
+    if file and not file.endswith(".pt"):
+        raise InputError("trained must be a detector.pt file from experiment=train")
+    return _trained(file) if file else described(settings)

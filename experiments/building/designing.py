@@ -4,20 +4,26 @@ import inspect
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import mlg
 from mlg import limits
+from mlg.channels.pulsed import changed
+from mlg.constellations.labelling import has_bits
+from mlg.evaluation.adaptive import TOLERANCE
 from mlg.limits import InputError
-from mlg.search.problem import Problem
+from mlg.search.problem import OBJECTIVES, Problem
 from mlg.search.search import REPORTED_TOLERANCE, Design
+from mlg.studies.metrics import METRICS
 from mlg.studies.rows import Row, point_columns, title
 from mlg.studies.scoring import Method, Scoring
 
-from ..running import paths
+from ..running import errors, paths
 from . import components
 from .config import LinkConfig, given
 
+_PRECISE_UP_TO = 64  # above this order, the finer tolerance would take longer than the search
 LABELS = {"de": "DE", "autoencoder": "Autoencoder"}
 
 
@@ -35,29 +41,39 @@ class MethodConfig:
     trainer: dict[str, Any] | None = None
 
 
-@dataclass
+@dataclass(kw_only=True)
 class ProblemConfig(LinkConfig):
     detector: dict[str, Any]
     over: dict[str, list[Any] | None]
-    min_distance: float
+    min_distance: float | None
+    objective: str = "sep"
+    max_papr_db: float | None = None
+    trained: str | None = None
 
 
 class Designer:
     def __init__(self, config: ProblemConfig) -> None:
         self.config = config
-        self.detector = components.described(config.detector)
+        self.detector = components.trained_or(config.trained, config.detector)
         shape = config.constellation
         self.start = components.constellation(shape) if shape.name else None
         self.channel = components.channel(config.channel)
         varied = {key: values for key, values in config.over.items() if values is not None}
         channels = [
-            self.channel.replace(**dict(zip(varied, values, strict=True)))
+            changed(self.channel, dict(zip(varied, values, strict=True)))
             for values in itertools.product(*varied.values())
         ]
         if not channels:
             raise InputError("a list under `over` is empty; give it values, or null")
         order: Any = self.start.order if self.start else shape.order
-        self.problem = Problem(order, channels, self.detector.build, config.min_distance)
+        self._terms = {
+            key: getattr(config, key) for key in ("min_distance", "objective", "max_papr_db")
+        }
+        self.problem = Problem(order, channels, self.detector.build, **self._terms)
+        if self.channel.replays_capture:
+            self.channel = self.problem.channels[0]
+            errors.note(f"the design and its results are for the fitted model, {self.channel!r}")
+        self.metric = METRICS[config.objective]
 
     def method(self, config: MethodConfig) -> Callable[..., Design]:
         """The method with the problem and its own settings bound."""
@@ -67,19 +83,28 @@ class Designer:
         problem = self.problem
         if config.resume:
             options["resume"] = paths.located(config.resume)
-        options |= {"start": self.start, "min_distance": problem.min_distance}
+        options |= self._terms | {"start": self.start and problem.turned(self.start, back=True)}
         shared = (problem.order, problem.channels, problem.detector)
         for key in options.keys() - inspect.signature(function).parameters:
             raise InputError(f"method={name} has no key {key}; drop method.{key}")
         return lambda **more: function(*shared, **options, **more)
 
+    def save(self, found: mlg.Constellation, path: Path) -> None:
+        self.problem.turned(found).save(path)
+
+    def standard(self, shape: str) -> mlg.Constellation:
+        """In the axes of the model, as all constellations are here until they are saved."""
+        return self.problem.turned(getattr(mlg.Constellation, shape)(self.problem.order), back=True)
+
     def rows(self, name: str, found: mlg.Constellation, **more: Any) -> list[Row]:
-        """A constellation's error rates at each point designed for."""
-        score = Scoring(method=Method("quadrature", REPORTED_TOLERANCE))
+        """A constellation's SEP, BER, MI and GMI at each point designed for."""
+        tol = REPORTED_TOLERANCE if found.order <= _PRECISE_UP_TO else TOLERANCE
+        metrics = OBJECTIVES if has_bits(found.order) else ("sep", "mi")
+        score, spec = Scoring(metrics, Method("quadrature", tol)), self.detector
         return [
             point_columns(name, found.order, channel) | row | more
             for channel in self.problem.channels
-            for row in score({self.detector.name: self.detector.build(found, channel)}, channel)
+            for row in score({spec.name: spec.build(found, channel)}, channel)
         ]
 
     def title(self, channel: mlg.Channel | None = None, axis: str | None = None) -> str:
@@ -95,4 +120,5 @@ def outcome(design: Design) -> dict[str, Any]:
         "sep_before_refinement": design.sep_before_refinement.value,
         "sep_after_refinement": design.sep.value,
         "seconds": design.seconds,
+        "objective": design.objective,
     }

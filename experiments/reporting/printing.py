@@ -1,5 +1,8 @@
 """Rows of results as tables on the terminal."""
 
+import itertools
+import statistics
+
 from mlg.detectors.analytic import LABELS
 from mlg.studies import differences
 from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
@@ -124,3 +127,27 @@ def _span(row: Row, column: str, form: str) -> str:
     value, low, high = (row.get(column + end) for end in ("", "_low", "_high"))
     ends = ", ".join("?" if end is None else format(end, form) for end in (low, high))
     return "" if value is None else f"{value:{form}} [{ends}]"
+
+
+def beside_qam(title: str, entries: dict[str, list[Row]], qam: list[Row], note: str) -> None:
+    """Designs' metrics, as means over their rows, and a plain word wherever QAM is better."""
+    metrics = present(next(iter(entries.values())))
+    means = {
+        label: {
+            key: statistics.fmean(row[key] for row in rows)
+            for m in metrics
+            for key in (m, f"{m}_low", f"{m}_high")
+        }
+        for label, rows in (entries | ({"QAM": qam} if qam else {})).items()
+    }
+    body = [
+        [label, *(rate(row | {"method": ""}, m) for m in metrics)] for label, row in means.items()
+    ]
+    table(title, ["", *(METRICS[name].axis_label for name in metrics)], body, note)
+    for label, name in itertools.product(entries if qam else (), metrics):
+        lower, higher = (
+            (means[label], means["QAM"]) if METRICS[name].in_bits else (means["QAM"], means[label])
+        )
+        if lower[f"{name}_high"] < higher[f"{name}_low"]:
+            values = f"{means['QAM'][name]:.4g} against {means[label][name]:.4g}"
+            print(f"QAM is better than the {label} design in {METRICS[name].label}: {values}.")

@@ -52,6 +52,12 @@ class TensorBoardLog:
             if row.get("gap_to_ml") is not None:
                 self.scalar(series, f"{tag}/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
 
+    def search_step(self, series: str, objective: str, value: float, milliseconds: int) -> None:
+        if METRICS[objective].in_bits:
+            self.scalar(series, f"design/{objective}_vs_ms", value, milliseconds)
+        elif value > 0:
+            self.scalar(series, f"design/log10_{objective}_vs_ms", math.log10(value), milliseconds)
+
     def hparams(self, series: str, row: dict[str, Any], metrics: dict[str, Any]) -> None:
         """A line of the hparams table: what a row of results was run with, and how it did."""
         keys = (*_SETTINGS, *further_settings(row))

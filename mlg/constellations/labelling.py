@@ -1,5 +1,8 @@
 """Which bit pattern each point carries."""
 
+import math
+import time
+
 import numpy as np
 
 from mlg.arrays import Complexes, Floats, Integers
@@ -27,17 +30,21 @@ def hamming(a: Integers, b: Integers) -> Integers:
     return np.asarray(np.bitwise_count(a ^ b), np.int64)
 
 
+def on_gray_grid(points: Complexes) -> Integers:
+    """Equal shares of the points go to each column of a Gray grid, sorted upwards within it."""
+    rows = 2 ** ((len(points).bit_length() - 1) // 2)
+    columns = np.lexsort((points.imag, points.real)).reshape(-1, rows)
+    places = np.take_along_axis(columns, np.argsort(points.imag[columns], kind="stable"), axis=1)
+    return gray_grid(len(points) // rows, rows)[np.argsort(places.ravel())]
+
+
 def quasi_gray(points: Complexes) -> Integers:
     """Labels under which near neighbours differ in few bits, for irregular geometries."""
     order = len(points)
     if not has_bits(order):
         return np.arange(order)
-    # Equal shares of the points go to each column of a Gray grid, sorted upwards within it.
     points = np.round(points, 9)
-    rows = 2 ** ((order.bit_length() - 1) // 2)
-    columns = np.lexsort((points.imag, points.real)).reshape(-1, rows)
-    places = np.take_along_axis(columns, np.argsort(points.imag[columns], kind="stable"), axis=1)
-    labels = gray_grid(order // rows, rows)[np.argsort(places.ravel())]
+    labels = on_gray_grid(points)
     if order > _SWITCHING_MAX_ORDER:
         return labels
     squared = abs(points[:, None] - points) ** 2 + np.diag(np.full(order, np.inf))
@@ -45,16 +52,20 @@ def quasi_gray(points: Complexes) -> Integers:
     return binary_switching(np.round(1e4 * np.exp(3 * (1 - squared / squared.min()))), labels)
 
 
-def binary_switching(weights: Floats, start: Integers, kicks: int = 200) -> Integers:
+def binary_switching(
+    weights: Floats, start: Integers, kicks: int = 200, seconds: float = math.inf
+) -> Integers:
     """Lower Σ weights[i, j]·hamming(label i, label j) by swapping labels. Never worse than start.
 
-    Each of ``kicks`` shuffles a few labels of the best result and descends again.
+    While ``seconds`` last, each of ``kicks`` shuffles a few labels of the best, and descends.
     """
     weights = weights + weights.T
     np.fill_diagonal(weights, 0)
-    rng = np.random.default_rng(0)
+    rng, deadline = np.random.default_rng(0), time.perf_counter() + seconds
     best, best_cost = _descend(weights, start.copy())
     for _ in range(kicks):
+        if time.perf_counter() > deadline:
+            break
         labels = best.copy()
         chosen = rng.permutation(len(labels))[:6]
         labels[chosen] = labels[np.roll(chosen, 1)]

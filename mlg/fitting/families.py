@@ -8,11 +8,13 @@ import numpy as np
 
 from mlg.arrays import Complexes
 from mlg.channels.analytic import NakagamiChannel
+from mlg.channels.base import Channel
 from mlg.fitting.mixture import fit_mixture
 from mlg.fitting.model import Model
 from mlg.fitting.nakagami import estimate_interference
 from mlg.fitting.pulses import fit_pulses
 
+BURSTY_DRAWS = 2**18  # for a fit to a channel; they must hold many pulses
 _BLOCKS = 64  # alternate ones are held out, so that both halves span the whole capture
 _CLEAR = 3  # standard errors by which a family must beat a simpler one
 _MATTERS = 1e-4  # nats a sample
@@ -57,3 +59,12 @@ def ranked(samples: Complexes, noise_power: float | None) -> list[Rank]:
     ranks = [Rank(name, float(x.mean()), float(errors[name])) for name, x in scores.items()]
     best = next(r for r in ranks if top.mean() - r.held_out <= _CLEAR * r.error + _MATTERS)
     return sorted(ranks, key=lambda rank: (rank is not best, -rank.held_out))
+
+
+def model_of(capture: Channel, circular: bool = False) -> Model:
+    """The best model of a capture's training stretch, at its SNR. A circular one has no axes."""
+    draws = capture.training_source().in_order().draw_disturbance(BURSTY_DRAWS, 0)
+    model = FAMILIES["mixture" if circular else ranked(draws, 1.0)[0].family](draws, 1.0, True)
+    if model.at_limit:  # a mixture fits anything
+        model = fit_mixture(draws, 1.0)
+    return model._replace(channel=model.channel.replace(snr_db=capture.snr_db))

@@ -9,6 +9,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.evaluation.adaptive import FLOOR
 from mlg.plots import style
 from mlg.search.search import Design
+from mlg.studies.metrics import METRICS
 
 
 def snapshot(constellation: Constellation, title: str) -> Figure:
@@ -23,11 +24,13 @@ def snapshot(constellation: Constellation, title: str) -> Figure:
 
 
 def progress(runs: dict[str, list[Design]], standard: dict[str, float], title: str) -> Figure:
-    """The best SEP so far, as its excess over the best of all runs: that is where they differ."""
-    best = max(min(design.history[-1].sep for own in runs.values() for design in own), FLOOR)
+    """The best value so far, as its distance from the best of all runs, where they differ."""
+    metric = METRICS[next(iter(runs.values()))[0].objective]
+    finals = [design.history[-1].value for own in runs.values() for design in own]
+    best = max(finals) if metric.in_bits else max(min(finals), FLOOR)
 
-    def excess(sep: float) -> float:
-        return 100 * (max(sep, FLOOR) / best - 1)
+    def excess(value: float) -> float:
+        return 100 * (1 - value / best if metric.in_bits else max(value, FLOOR) / best - 1)
 
     with style.figure() as figure:
         axes = figure.subplots()
@@ -35,16 +38,17 @@ def progress(runs: dict[str, list[Design]], standard: dict[str, float], title: s
             look: dict[str, Any] = style.line(index) | {"marker": "none", "alpha": 0.8}
             for design in designs:
                 times = [step.seconds for step in design.history] + [design.seconds]
-                values = [excess(step.sep) for step in (*design.history, design.history[-1])]
+                values = [excess(step.value) for step in (*design.history, design.history[-1])]
                 name = style.literal(label) if design is designs[0] else None
                 axes.step(times, values, where="post", label=name, **look)
-        for index, (label, sep) in enumerate(standard.items(), len(runs)):
+        for index, (label, value) in enumerate(standard.items(), len(runs)):
             colour = style.line(index)["color"]
-            axes.axhline(excess(sep), color=colour, linewidth=0.7, linestyle=":", label=label)
+            axes.axhline(excess(value), color=colour, linewidth=0.7, linestyle=":", label=label)
         axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.set_ylim(bottom=-0.02)
-        axes.set(xlabel="Search time (s)", ylabel=f"SEP above {best:.4g} (%)")
+        way = "below" if metric.in_bits else "above"
+        axes.set(xlabel="Search time (s)", ylabel=f"{metric.label} {way} {best:.4g} (%)")
         axes.set_title(style.literal(title))
         figure.legend(loc="outside lower center", ncols=3)
         axes.grid(True)

@@ -11,36 +11,45 @@ from mlg.arrays import Floats
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import MLGDetector
-from mlg.detectors.base import DetectorMaker
-from mlg.search.archive import scattered
-from mlg.search.problem import MIN_DISTANCE, Problem, as_array, normalised
-from mlg.search.refinement import POLISH_FROM, descend, polish, standard_shapes
+from mlg.detectors.base import Detector, DetectorMaker
+from mlg.search.constraints import normalised
+from mlg.search.problem import Problem
+from mlg.search.refinement import POLISH_FROM, descend, polish
 from mlg.search.search import Design, Search, Step
+from mlg.search.starts import scattered, standard_shapes
 from mlg.search.surrogate import Surrogate
 
 _EXPLORE_UNTIL = 0.15
+_RELABELLED = 6  # members that go on, where labels count
 
 
 def design_de(
     order: int,
     channel: Channel | Sequence[Channel],
-    detector: DetectorMaker = MLGDetector,
+    detector: DetectorMaker | Detector = MLGDetector,
     *,
     start: Constellation | None = None,
-    min_distance: float = MIN_DISTANCE,
+    objective: str = "sep",
+    min_distance: float | None = None,
+    max_papr_db: float | None = None,
     seed: int = 0,
     effort: float = 1.0,
     seconds: float | None = None,
     population: int = 40,
     callback: Callable[[Step], None] | None = None,
 ) -> Design:
-    """Minimise the SEP of ``order`` points at unit mean energy, by differential evolution.
+    """Design ``order`` points at unit mean energy, by differential evolution.
 
     Args:
-        channel: the operating point, or several whose mean SEP is minimised.
-        detector: the class of an analytic detector.
+        channel: the operating point, or several whose mean counts. A capture stands for the
+            model that best fits its training stretch.
+        detector: the class of an analytic detector, or a trained ``metric`` or ``gmm``.
+        objective: ``"sep"``, ``"ber"``, ``"mi"`` or ``"gmi"``. The BER and the GMI are those of
+            the detector, and their labels are searched together with the points.
         start: a constellation to start from. The result is never worse.
-        min_distance: the least distance between points, at unit mean energy.
+        min_distance: the least distance between points, at unit mean energy. The default is 0.01
+            for the SEP; for the others, points may coincide.
+        max_papr_db: the most that a point's power may exceed the mean.
         effort: scales the work done. The same seed and effort give the same design.
         seconds: a time budget in place of ``effort``.
         callback: called now and then with the best design so far.
@@ -52,15 +61,17 @@ def design_de(
     """
     rng = np.random.default_rng(limits.seed(seed))
     population = limits.integer("population", population, 5, 10_000)
-    search = Search(
-        Problem(order, channel, detector, min_distance), start, effort, seconds, callback
-    )
+    problem = Problem(order, channel, detector, min_distance, objective, max_papr_db)
+    search = Search(problem, start, effort, seconds, callback)
 
     def method() -> None:
         surrogate = Surrogate(search.problem)
         starts = _explore(search, surrogate, population, rng)
         search.begin_refinement()
-        starts[1:1] = standard_shapes(search)
+        if problem.labelled:
+            starts = [*starts[:1], *map(surrogate.relabelled, starts[:_RELABELLED])]
+        # Evolution leaves large constellations far from any minimum, so shapes go first.
+        starts[0:0] = standard_shapes(problem)
         while search.progress < POLISH_FROM or not search.archive.entries:
             # After the evolved population, starts hop from the best minima found.
             points = starts.pop(0) if starts else search.archive.propose(rng)
@@ -78,18 +89,18 @@ def _explore(
     problem = search.problem
     members = np.stack([scattered(problem.order, rng) for _ in range(population)])
     if search.start is not None:
-        members[0] = as_array(search.start)
-    search.offer(members[0])
+        members[0] = search.start
+    search.offer(members[0] if search.start is not None else problem.fallback)
     due = 0.0
 
     def objective(columns: Floats) -> Floats:
         points = normalised(columns.T.reshape(-1, problem.order, 2))
         search.spend(len(points) * surrogate.cost)
-        return np.asarray(np.log(surrogate(points)[0]) + problem.crowding(points)[0])
+        return np.asarray(np.log(surrogate(points)[0]) + problem.constraints.penalty(points)[0])
 
     def generation(intermediate_result: OptimizeResult) -> bool:
         nonlocal due
-        if search.progress >= due:
+        if search.progress >= due and search.can_spare_offer:
             search.offer(intermediate_result.x.reshape(-1, 2))
             due = search.progress + _EXPLORE_UNTIL / 6
         return search.progress > _EXPLORE_UNTIL
@@ -111,6 +122,7 @@ def _explore(
         updating="deferred",
         vectorized=True,
     )
-    search.offer(found.x.reshape(-1, 2))
+    if search.can_spare_offer:
+        search.offer(found.x.reshape(-1, 2))
     ranked = np.argsort(found.population_energies)[: population // 2]
     return list(found.population[ranked].reshape(-1, problem.order, 2))

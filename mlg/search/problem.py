@@ -1,57 +1,93 @@
 """What a design minimises, and under which constraints.
 
-Throughout the search, a constellation is a real ``[M, 2]`` array at unit mean energy.
+Throughout the search, a constellation is a real ``[M, 2]`` array at unit mean energy, whose row
+index is the label. The loss is an error rate, or the bits by which a rate falls short of log₂M.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
 
 import numpy as np
 import torch
-from scipy.spatial.distance import pdist
 
 from mlg import limits
-from mlg.arrays import Floats
+from mlg.arrays import Floats, to_numpy
 from mlg.channels.base import Channel
+from mlg.constellations import geometry
 from mlg.constellations.constellation import Constellation
-from mlg.detectors.base import DetectorMaker
+from mlg.constellations.labelling import has_bits
+from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.likelihood import LikelihoodDetector
-from mlg.evaluation.error_rates import sep
+from mlg.evaluation.error_rates import ber, sep
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.gradient import differentiable_sep
+from mlg.evaluation.information import gmi, mutual_information
+from mlg.fitting.families import model_of
 from mlg.limits import InputError
+from mlg.search.constraints import Constraints, closest
 
+OBJECTIVES = ("sep", "ber", "mi", "gmi")
 MAX_ORDER = 256
-MIN_DISTANCE = 0.01
+MIN_DISTANCE = 0.01  # for the SEP, which would otherwise give symbols up by merging them
 _SCORED_EXPONENT = 400  # an SEP and its gradient still fit a double
 
 
 class Problem:
-    """The mean SEP over ``channels``, each with a detector that knows it."""
+    """The mean of the objective over ``channels``, each with a detector that knows it.
+
+    A capture is replaced by its fitted model. The search then runs in that model's axes, and
+    ``turn`` takes points from there to the capture's.
+    """
 
     def __init__(
         self,
         order: int,
         channels: Channel | Sequence[Channel],
-        detector: DetectorMaker,
-        min_distance: float = MIN_DISTANCE,
+        detector: DetectorMaker | Detector,
+        min_distance: float | None = None,
+        objective: str = "sep",
+        max_papr_db: float | None = None,
     ) -> None:
         self.order = limits.integer("the order of a design", order, 2, MAX_ORDER)
-        self.channels = [channels] if isinstance(channels, Channel) else list(channels)
-        if not self.channels or not all(isinstance(each, Channel) for each in self.channels):
+        self.objective = limits.choice("objective", objective, OBJECTIVES)
+        self.labelled, self.in_bits = objective in ("ber", "gmi"), objective in ("mi", "gmi")
+        if self.labelled and not has_bits(self.order):
+            raise InputError(f"the {objective} needs an order that is a power of two, not {order}")
+        given = [channels] if isinstance(channels, Channel) else list(channels)
+        if not given or not all(isinstance(each, Channel) for each in given):
             raise InputError("a design needs a channel, or a list of them")
-        self.detector = detector
-        self.lattice = Constellation.hexagonal(self.order)
-        probe = detector(self.lattice, self.channels[0])
+        self.detector = detector.retarget if isinstance(detector, Detector) else detector
+        lattice = geometry.hexagonal(self.order)
+        self.lattice = Constellation(lattice)
+        self.channels, self.turn = given, 1 + 0j
+        if given[0].replays_capture:
+            # A detector that has learned the capture's axes needs a model that has none.
+            circular = self.detector(self.lattice, given[0]).assumed_model is None
+            models = [model_of(each, circular) for each in given]
+            self.channels = [model.channel for model in models]
+            self.turn = cmath.exp(1j * math.radians(models[0].rotation_deg))
+        probe = self.detector(self.lattice, self.channels[0])
         if (
             not isinstance(probe, LikelihoodDetector)
             or not probe.follows_density
             or probe.has_memory
         ):
-            raise InputError("a design needs an analytic detector: mlg, ml, cai or euclidean")
+            raise InputError(
+                "a design needs an analytic detector without memory, or a trained metric or gmm"
+            )
         self.spacing = closest(as_array(self.lattice))
+        least = MIN_DISTANCE * (objective == "sep") if min_distance is None else min_distance
         # The lattice proves that a distance can be met, and hardly anything packs tighter.
-        self.min_distance = limits.real("min_distance", min_distance, 0, self.spacing * (1 - 1e-9))
+        self.min_distance = limits.real("min_distance", least, 0, self.spacing * (1 - 1e-9))
+        peak = None if max_papr_db is None else limits.real("max_papr_db", max_papr_db, 0, 60)
+        self.constraints = Constraints(self.min_distance, peak, self.spacing)
+        shapes = (
+            self.constraints.feasible(as_array(x)) for x in (self.lattice, Constellation.psk(order))
+        )
+        if (fallback := next((points for points in shapes if points is not None), None)) is None:
+            raise InputError("no design meets both min_distance and max_papr_db; ease one of them")
+        self.fallback = fallback
         self._scored = self.backed_off(_SCORED_EXPONENT)
 
     def backed_off(self, exponent: float) -> list[Channel]:
@@ -64,50 +100,45 @@ class Problem:
             lowered.append(channel.replace(snr_db=snr_db) if snr_db < channel.snr_db else channel)
         return lowered
 
-    def sep(self, points: Constellation, tol: float, channels: Sequence[Channel] = ()) -> Estimate:
-        channels = channels or self.channels
-        found = [sep(self.detector(points, each), each, tol=tol) for each in channels]
+    def measure(
+        self, metric: str, points: Constellation, tol: float, channels: Sequence[Channel] = ()
+    ) -> Estimate:
+        """The mean over the channels, by quadrature."""
+        found = [
+            mutual_information(points, each, tol=tol)
+            if metric == "mi"
+            else {"sep": sep, "ber": ber, "gmi": gmi}[metric](
+                self.detector(points, each), each, tol=tol
+            )
+            for each in channels or self.channels
+        ]
         return Estimate(*np.mean([(each.value, each.error) for each in found], axis=0).tolist())
 
     def score(self, points: Floats, tol: float) -> Estimate:
-        """The SEP; or, where a double cannot hold it, the SEP at an SNR where it can."""
-        return self.sep(Constellation(points), tol, self._scored)
+        """The loss; or, where a double cannot hold it, the loss at an SNR where it can."""
+        found = self.measure(self.objective, Constellation(points), tol, self._scored)
+        return Estimate(self.converted(found.value), found.error)
+
+    def converted(self, value: float) -> float:
+        """From the objective to the loss, and back."""
+        return math.log2(self.order) - value if self.in_bits else value
 
     def exact(self, points: Floats) -> tuple[float, Floats]:
-        """``score`` and its gradient."""
+        """The SEP, as ``score`` gives it, and its gradient."""
         leaf = torch.tensor(points, requires_grad=True)
         rates = [differentiable_sep(self.detector(Constellation(leaf), c), c) for c in self._scored]
         mean = torch.stack(rates).mean()
         return mean.item(), torch.autograd.grad(mean, leaf)[0].numpy()
 
-    def crowding(self, points: Floats) -> tuple[Floats, Floats]:
-        """A penalty on pairs closer than the minimum distance, and its gradient, for any batch."""
-        floor = max(self.min_distance, 1e-6) * 1.001
-        apart = points[..., :, None, :] - points[..., None, :, :]
-        distance = np.sqrt(np.einsum("...k,...k", apart, apart)) + floor * np.eye(self.order)
-        short = np.maximum(floor - distance, 0)
-        stiffness = 100 / self.spacing**2
-        push = np.einsum("...ij,...ijk->...ik", short / np.maximum(distance, 1e-12), apart)
-        return stiffness * (short**2).sum(axis=(-2, -1)), -4 * stiffness * push
+    def as_start(self, points: Constellation) -> Floats:
+        """In the search's axes, and in the order of the labels if those count."""
+        array = as_array(self.turned(points, back=True))
+        return array[to_numpy(points.labels).argsort()] if self.labelled else array
 
-    def feasible(self, points: Floats) -> Floats | None:
-        """The points, eased apart until they meet both constraints; None if they will not."""
-        points, floor = normalised(points), max(self.min_distance, 1e-6)
-        for attempt in range(2000):
-            if closest(points) >= floor:
-                return points
-            # A fixed jitter parts points that coincide exactly.
-            jitter = 1e-9 * np.random.default_rng(attempt).normal(size=points.shape)
-            points = normalised(points + jitter - self.crowding(points)[1] * self.spacing**2 / 1200)
-        return None
-
-
-def normalised(points: Floats) -> Floats:
-    return np.asarray(points / np.sqrt(2 * np.mean(points**2, axis=(-2, -1), keepdims=True)))
-
-
-def closest(points: Floats) -> float:
-    return float(pdist(points).min())
+    def turned(self, points: Constellation, back: bool = False) -> Constellation:
+        if self.turn == 1:
+            return points
+        return Constellation(points.points * (1 / self.turn if back else self.turn), points.labels)
 
 
 def as_array(constellation: Constellation) -> Floats:

@@ -1,20 +1,30 @@
 """Local descent under the energy and distance constraints."""
 
+import contextlib
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import minimize
 
 from mlg.arrays import Floats
-from mlg.constellations.constellation import Constellation
-from mlg.constellations.labelling import has_bits
-from mlg.search.problem import as_array, normalised
+from mlg.search.constraints import normalised
 from mlg.search.search import Search
+from mlg.search.starts import standard_shapes
 from mlg.search.surrogate import Surrogate
 
 POLISH_FROM = 0.8  # the share of the budget after which only the finalists go on
+_EXACT_FROM = 0.95
+_FINENESS = 2.5
+_RATE_FINENESS = 1.5  # a rate's integrand is smooth, so its sum converges fast
+_RATE_STEPS, _RATE_PRECISION = 4, 10  # times those for an error rate, whose minima are less flat
+_GRADIENT_COST = 5  # of the exact SEP's gradient, in evaluations of it
+
+
+class _OutOfTime(Exception):
+    pass
 
 
 def descend(
@@ -26,45 +36,46 @@ def descend(
     tol: float = 1e-5,
     until: float = math.inf,
 ) -> tuple[float, Floats]:
-    """L-BFGS on ln SEP. Normalising holds the energy, and a penalty keeps points apart."""
+    """L-BFGS on ln loss. Normalising holds the energy, and penalties the other constraints."""
     problem = search.problem
+    best, took = (math.inf, normalised(start)), 0.0
     # L-BFGS opens with a step of length one, which should be small beside the spacing.
     unit = 0.1 * problem.spacing
+    if problem.in_bits:
+        steps, tol = _RATE_STEPS * steps, tol / _RATE_PRECISION
 
-    def log_sep(flat: Floats) -> tuple[float, Floats]:
-        points = normalised(flat.reshape(-1, 2))
-        (value, slope), (penalty, push) = objective(points), problem.crowding(points)
+    def log_loss(flat: Floats) -> tuple[float, Floats]:
+        nonlocal best, took
+        if best[0] < math.inf and search.progress_after(took) > until:
+            raise _OutOfTime
+        began, points = time.perf_counter(), normalised(flat.reshape(-1, 2))
+        (value, slope), (penalty, push) = objective(points), problem.constraints.penalty(points)
         search.spend(cost)
         value = max(float(value), 1e-300)
         slope = slope / value + push
         slope -= points * (slope * points).sum() / problem.order
-        return math.log(value) + float(penalty), slope.ravel() / math.sqrt(2 * np.mean(flat**2))
+        total, took = math.log(value) + float(penalty), time.perf_counter() - began
+        best = (total, points) if total < best[0] else best
+        return total, slope.ravel() / math.sqrt(2 * np.mean(flat**2))
 
-    def watch(intermediate_result: OptimizeResult) -> None:
-        if search.progress > until:
-            raise StopIteration
-
-    first = normalised(start).ravel() / unit
     options: Any = {"maxfun": steps, "ftol": tol, "gtol": 0.0}
-    found = minimize(log_sep, first, jac=True, method="L-BFGS-B", callback=watch, options=options)
-    return float(found.fun), normalised(found.x.reshape(-1, 2))
-
-
-def standard_shapes(search: Search) -> list[Floats]:
-    order = search.problem.order
-    shapes = [search.problem.lattice, Constellation.psk(order), Constellation.pam(order)]
-    return [as_array(x) for x in shapes + ([Constellation.qam(order)] if has_bits(order) else [])]
+    with contextlib.suppress(_OutOfTime):
+        minimize(log_loss, best[1].ravel() / unit, jac=True, method="L-BFGS-B", options=options)
+    return best
 
 
 def polish(search: Search) -> None:
-    """Take the finalists down on a finer grid, and the winner down the real SEP."""
-    problem, fine = search.problem, Surrogate(search.problem, 2.5)
-    for shape in standard_shapes(search):
-        search.offer(shape)
+    """Take the finalists down on a finer grid, and for the SEP the winner down the real one."""
+    problem = search.problem
+    fine = Surrogate(problem, _RATE_FINENESS if problem.in_bits else _FINENESS)
     for _, points in search.archive.entries:
-        search.offer(descend(search, fine, fine.cost, points, 60, 1e-6, until=0.95)[1])
-        if search.progress > 0.95:
+        search.offer(descend(search, fine, fine.cost, points, 60, 1e-6, until=_EXACT_FROM)[1])
+        if search.progress_after(search.offer_seconds) > _EXACT_FROM:
             break
-    best = as_array(search.history[-1].constellation)
-    steps = math.ceil(320 / max(problem.order, 16) * min(search.effort, 1))
-    search.offer(descend(search, problem.exact, 0, best, steps, 1e-6, until=1)[1])
+    for shape in standard_shapes(problem):
+        if search.has_time_for(1):
+            search.offer(shape)
+    if problem.objective == "sep" and search.history and search.has_time_for(3 * _GRADIENT_COST):
+        steps = math.ceil(320 / max(problem.order, 16) * min(search.effort, 1))
+        until = 1 - search.progress_after(search.offer_seconds) + search.progress
+        search.offer(descend(search, problem.exact, 0, search.best, steps, 1e-6, until)[1])

@@ -14,12 +14,12 @@ from mlg.channels.pulsed import changed
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.rotated import RotatedDetector
-from mlg.fitting.families import FAMILIES
+from mlg.fitting.families import BURSTY_DRAWS, FAMILIES
 from mlg.fitting.model import Model
 from mlg.limits import InputError
 from mlg.studies.rows import BELIEF, Row, as_cell, point_columns
 
-_NAKAGAMI_DRAWS, _BURSTY_DRAWS = 2**16, 2**18
+_NAKAGAMI_DRAWS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +119,8 @@ class Link:
             warnings.warn(f"{message} a capture in two", stacklevel=1)
         if family == "nakagami" and not source.memory_length:
             return source.draw_disturbance(_NAKAGAMI_DRAWS, 0)
-        draws = source.in_order().draw_disturbance(_BURSTY_DRAWS, 0)
-        return draws[:: _BURSTY_DRAWS // _NAKAGAMI_DRAWS] if family == "nakagami" else draws
+        draws = source.in_order().draw_disturbance(BURSTY_DRAWS, 0)
+        return draws[:: BURSTY_DRAWS // _NAKAGAMI_DRAWS] if family == "nakagami" else draws
 
 
 @lru_cache(8)

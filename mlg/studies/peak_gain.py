@@ -13,7 +13,8 @@ from mlg.detectors.analytic import CAIDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
 from mlg.evaluation import error_rates
 from mlg.evaluation.estimate import Estimate
-from mlg.search.problem import as_array, closest
+from mlg.search.constraints import closest
+from mlg.search.problem import as_array
 from mlg.studies.rows import Row
 
 _RIVALS = {"mlg": MLGDetector, "ml": MLDetector}

@@ -49,3 +49,23 @@ def test_design_compare(command):
     assert list(rates) == ["de", "autoencoder", "qam", "psk", "pam", "hexagonal"]
     assert max(rates["de"], rates["autoencoder"]) < 1.001 * min(list(rates.values())[2:])
     assert all(Path(f"out/{name}.png").exists() for name in ("regions", "search", "sweep"))
+
+
+def test_a_design_is_set_beside_qam_on_every_metric(command, capsys):
+    words = ("constellation.order=16", "channel.inr_db=20", "effort=0.02", "detector=ml")
+    (row,) = command("experiment=design", *words)
+    assert (row["qam_gmi"], row["qam_mi"]) == pytest.approx((1.0443, 1.2486), abs=1e-3)
+    assert row["sep"] < row["qam_sep"]
+    printed = capsys.readouterr().out
+    assert ("better than the DE design in GMI" in printed) == (row["gmi"] < row["qam_gmi"])
+    assert "in SEP" not in printed
+
+
+def test_a_design_for_a_trained_detector_over_duties(command):
+    command(
+        "experiment=train", "model=gmm", "model.components=2", "steps=40", SMALL[0], folder="gmm"
+    )
+    words = ("trained=gmm/detector.pt", "objective=gmi", "over.duty=[0.5,1]", "effort=0.01")
+    rows = command("experiment=design", SMALL[0], *words)
+    assert [row["duty"] for row in rows] == [0.5, 1]
+    assert sum(row["gmi"] - row["qam_gmi"] for row in rows) > -1e-3

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import mlg
 from mlg.fitting import families
-from mlg.search.problem import Problem, normalised
+from mlg.search.constraints import normalised
+from mlg.search.problem import Problem
 from mlg.search.surrogate import Surrogate
 
 QAM = mlg.Constellation.qam(16)

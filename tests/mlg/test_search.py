@@ -3,7 +3,8 @@ import pytest
 import torch
 
 import mlg
-from mlg.search.problem import Problem, as_array, closest, normalised
+from mlg.search.constraints import closest, normalised
+from mlg.search.problem import Problem, as_array
 from mlg.search.surrogate import Surrogate
 
 CHANNEL = mlg.NakagamiChannel(20, 12, 2)
@@ -105,3 +106,41 @@ def test_ctrl_c_keeps_the_best_so_far(design):
 def test_bad_input_is_refused(design, options, message):
     with pytest.raises(ValueError, match=message):
         design(**{"order": 4, "channel": CHANNEL} | options)
+
+
+@pytest.mark.parametrize("objective", ["ber", "mi", "gmi"])
+@pytest.mark.parametrize("kind", [mlg.MLDetector, mlg.MLGDetector])
+def test_other_losses_match_torch_and_tend_to_the_evaluators(kind, objective):
+    problem = Problem(8, CHANNEL, kind, objective=objective)
+    points, surrogate = normalised(np.random.default_rng(0).normal(size=(8, 2))), Surrogate(problem)
+    value, slope = [surrogate(points) for _ in range(5)][-1]  # the scale has settled
+    leaf = torch.tensor(points, requires_grad=True)
+    (loss := surrogate.loss(leaf)).backward()
+    assert value == pytest.approx(loss.item(), rel=1e-8)
+    assert np.allclose(slope, leaf.grad, rtol=1e-6, atol=1e-9)
+    assert Surrogate(problem, 8)(points)[0] == pytest.approx(problem.score(points, 1e-3), rel=0.01)
+
+
+def test_a_design_for_the_gmi_nears_the_record(design):
+    channel = mlg.NakagamiChannel(20, 20, 2)
+    found = design(16, channel, mlg.MLDetector, objective="gmi", effort=0.05)
+    assert mlg.gmi(mlg.MLDetector(found.constellation, channel), channel) > 1.1341 - 0.02
+
+
+@pytest.mark.parametrize("papr_db", [0, 1])
+def test_the_peak_power_is_limited(design, papr_db):
+    found = design(8, mlg.AWGNChannel(12), objective="ber", max_papr_db=papr_db, **QUICK)
+    assert found.constellation.points.abs().max() ** 2 <= 10 ** (papr_db / 10) + 1e-9
+    psk = mlg.ber(
+        mlg.MLDetector(mlg.Constellation.psk(8), mlg.AWGNChannel(12)), mlg.AWGNChannel(12)
+    )
+    assert found.value < 1.001 * psk
+
+
+def test_a_capture_is_designed_for_in_its_own_axes():
+    model = mlg.NakagamiChannel(0, 60, 0.15)
+    capture = mlg.RecordedChannel(np.exp(0.5j) * model.draw_disturbance(100_000, 0), 8, 15)
+    found = mlg.design_de(2, capture, mlg.MLDetector, **QUICK)
+    unturned = mlg.design_de(2, model.replace(snr_db=8, inr_db=15), mlg.MLDetector, **QUICK)
+    turn = (found.constellation.points[0] / unturned.constellation.points[0]) ** 4
+    assert turn.angle() == pytest.approx(4 * 0.5, abs=0.2)

@@ -13,8 +13,9 @@ template: |
               mlg constellation.order=16 'metrics=[bler]' sweep.axis=ebn0_db target=1e-2
   regions   Decision regions side by side
               mlg experiment=regions constellation=psk constellation.order=8 channel.inr_db=15
-  design    A constellation that minimises the SEP, by DE or by an autoencoder
+  design    A constellation for the SEP, BER, MI or GMI, by DE or by an autoencoder
               mlg experiment=design method=autoencoder constellation.order=8 channel.inr_db=12
+              mlg experiment=design objective=gmi detector=ml
   design_compare   Both design methods over several seeds, beside standard shapes
               mlg experiment=design_compare seconds=10 seeds=3
   train     A learned detector: mlp, metric, conditioned, gmm or sequence

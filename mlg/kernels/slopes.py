@@ -1,4 +1,4 @@
-"""The compiled twin of ``Surrogate.loss``: a soft SEP and its gradient in the points."""
+"""A density and its derivatives, along a row of nodes."""
 
 import math
 
@@ -7,9 +7,7 @@ import numpy as np
 from mlg.arrays import Floats
 from mlg.kernels.density import Law, cubic, exp, locate, with_quiet
 from mlg.kernels.patches import Patches, value_and_slopes
-from mlg.kernels.runtime import inline, kernel
-
-BLOCK = 256  # nodes summed together, so that results do not depend on the number of threads
+from mlg.kernels.runtime import inline
 
 
 @inline
@@ -53,7 +51,7 @@ def _polar(law: Law, u: float, v: float) -> tuple[float, float, float]:
 
 
 @inline
-def _fill(law: Law, u: Floats, v: Floats, x: float, y: float, out: Floats) -> None:
+def fill(law: Law, u: Floats, v: Floats, x: float, y: float, out: Floats) -> None:
     """ln f at the nodes less the point (x, y), and its derivatives, as the rows of ``out``."""
     _fill_main(law, law.patches, u, v, x, y, out)
     _add_quiet(law.quiet, u, v, x, y, out)
@@ -91,55 +89,3 @@ def _fill_main(
     else:
         for n in range(len(u)):
             out[0, n], out[1, n], out[2, n] = _polar(law, u[n] - x, v[n] - y)
-
-
-@kernel
-def soft_sep(
-    start: int,
-    stop: int,
-    truth: Law,
-    belief: Law,
-    nodes: Floats,
-    points: Floats,
-    temperature: float,
-    out: Floats,
-) -> None:
-    """For ``points`` [sets, M, 2] and ``nodes`` [3, n], fill ``out`` [sets, blocks, M, 3].
-
-    Its last axis holds a symbol's error probability, and their sum's derivatives in that point.
-    """
-    order, blocks = points.shape[1], out.shape[1]
-    sent, score = np.empty((order, 3, BLOCK)), np.empty((order, 3, BLOCK))
-    top, norm, correct = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    for task in range(start, stop):
-        which, block = divmod(task, blocks)
-        part = slice(block * BLOCK, (block + 1) * BLOCK)
-        u, v, weight = nodes[0][part], nodes[1][part], nodes[2][part]
-        for n in range(len(u)):
-            top[n], norm[n], correct[n] = -np.inf, 0.0, 0.0
-        for i in range(order):
-            _fill(truth, u, v, points[which, i, 0], points[which, i, 1], sent[i])
-            _fill(belief, u, v, points[which, i, 0], points[which, i, 1], score[i])
-            for n in range(len(u)):
-                top[n] = max(top[n], score[i, 0, n])
-        for i in range(order):
-            for n in range(len(u)):
-                sent[i, 0, n] = weight[n] * exp(sent[i, 0, n])
-            for n in range(len(u)):
-                score[i, 0, n] = exp((score[i, 0, n] - top[n]) / temperature)
-            for n in range(len(u)):
-                norm[n] += score[i, 0, n]
-                correct[n] += sent[i, 0, n] * score[i, 0, n]
-        for i in range(order):
-            error = by_x = by_y = 0.0
-            for n in range(len(u)):
-                share = 1 / norm[n]
-                chance = score[i, 0, n] * share
-                lost = sent[i, 0, n] * (1 - chance)
-                gained = chance * (sent[i, 0, n] - correct[n] * share) / temperature
-                error += lost
-                by_x += gained * score[i, 1, n] - lost * sent[i, 1, n]
-                by_y += gained * score[i, 2, n] - lost * sent[i, 2, n]
-            out[which, block, i, 0] = error
-            out[which, block, i, 1] = by_x
-            out[which, block, i, 2] = by_y
