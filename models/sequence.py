@@ -136,7 +136,7 @@ class SequenceDetector(LearnedDetector):
 
 
 def _tone(y: Tensor, span: int) -> Tensor:
-    """At each sample, the value of the strongest tone in its neighbours. It takes no part itself."""
+    """At each sample, the value of the strongest tone in its neighbours alone."""
     lags = torch.arange(-span, span + 1, device=y.device)
     window = torch.cos(math.pi / 2 * lags / (span + 1)) * (lags != 0)
     frames = nn.functional.pad(y, (span, span)).unfold(-1, len(lags), 1) * (window / window.sum())
@@ -144,7 +144,8 @@ def _tone(y: Tensor, span: int) -> Tensor:
     spectrum = torch.fft.fft(frames, size)
     peak = _power(spectrum).argmax(-1, keepdim=True)
     to_centre = torch.exp(2j * math.pi * span / size * peak)
-    return (spectrum.gather(-1, peak) * to_centre)[..., 0]
+    value: Tensor = spectrum.gather(-1, peak) * to_centre
+    return value[..., 0]
 
 
 def _power(z: Tensor) -> Tensor:

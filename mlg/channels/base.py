@@ -148,7 +148,7 @@ class Channel(Settings):
         return {"": short_name(type(self))} | self.settings
 
     def replayed_parts(self) -> tuple[list["Channel"], float]:
-        """For a capture: channels that replay equal stretches of it in turn, and its length."""
+        """For a capture: channels that replay its stretches in turn, and its length."""
         return [self], math.inf
 
     def _closed_form(self) -> Density:

@@ -16,7 +16,10 @@ from mlg.channels.base import Channel
 from mlg.files.recordings import Recording
 from mlg.limits import InputError
 
-_STRETCHES = 16
+STRETCHES = 16  # of a capture, whose spread widens an interval
+# A replay in order has few rows. They visit these pieces of each stretch in turn, in an order
+# that covers it evenly at any time, or chance would decide how many of them meet a burst.
+_PIECES = (0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15)
 _MOST_LOADED = 2**22  # samples; a longer capture is thinned
 _RUN = 2**16  # consecutive samples, where a long capture is thinned for a replay in order
 _GUARD = 100  # one part in this many keeps correlation from carrying training into the test
@@ -37,8 +40,8 @@ class _Capture:
 def _capture(samples: Any) -> _Capture:
     tensor = as_complex("samples", samples).squeeze()
     require_finite("samples", tensor)
-    if tensor.ndim != 1 or len(tensor) < _STRETCHES or not tensor.imag.any():
-        raise InputError(f"samples must be one vector of at least {_STRETCHES} complex values")
+    if tensor.ndim != 1 or len(tensor) < STRETCHES or not tensor.imag.any():
+        raise InputError(f"samples must be one vector of at least {STRETCHES} complex values")
     values = to_numpy(tensor).astype(np.complex128)
     values /= abs(values).max()
     values = values / math.sqrt(np.mean(abs(values) ** 2))
@@ -55,6 +58,12 @@ def _split(samples: Array, fraction: float, path: object) -> _Capture:
     test, training = map(_capture, stretches)
     later, earlier = (np.mean(abs(each.astype(np.complex128)) ** 2) for each in stretches)
     return replace(test, training=training, training_db=10 * math.log10(earlier / later))
+
+
+def _divided(places: range, count: int) -> list[range]:
+    size, longer = divmod(len(places), count)
+    edges = [index * size + min(index, longer) for index in range(count + 1)]
+    return [places[first:last] for first, last in itertools.pairwise(edges)]
 
 
 class RecordedChannel(Channel):
@@ -133,12 +142,12 @@ class RecordedChannel(Channel):
         return self.replace(samples=self._capture.training, inr_db=inr_db)
 
     def replayed_parts(self) -> tuple[list[Channel], float]:
+        pieces = _PIECES if self.ordered and len(self._starts) >= STRETCHES * len(_PIECES) else (0,)
+        stretches = [_divided(each, len(pieces)) for each in _divided(self._starts, STRETCHES)]
         parts: list[Channel] = []
-        size, longer = divmod(len(self._starts), _STRETCHES)
-        edges = [index * size + min(index, longer) for index in range(_STRETCHES + 1)]
-        for first, last in itertools.pairwise(edges):
+        for piece, stretch in itertools.product(pieces, stretches):
             parts.append(part := copy.copy(self))
-            part._starts = range(first, last)
+            part._starts = stretch[piece]
         return parts, len(self._capture.samples)
 
     def _kept(self, name: str, argument: Any) -> Any:

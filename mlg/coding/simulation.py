@@ -78,7 +78,7 @@ def simulate_coded(
         if scale is None
         else limits.real("scale", scale, 0, 1e6)
     )
-    counts = np.zeros((2, len(link.stretches)), np.int64)  # blocks and errors
+    counts = np.zeros((2, link.stretches), np.int64)  # blocks and errors
     batch, largest = _FIRST_BATCH, max(_MOST_BITS // len(code.carried) // 64, 1) * 64
     with evaluating(detector), torch.no_grad():
         while (done := int(counts[0].sum())) < cap and (missing := target - counts[1].sum()) > 0:

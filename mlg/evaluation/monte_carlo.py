@@ -89,7 +89,7 @@ def simulate(
     target, max_trials, risk = stopping_rule(target_errors, max_trials, confidence)
     link = Transmitter(detectors, channel, limits.seed(seed), most=max_trials)
     tallies = [_Tally(each, target, link) for each in detectors]
-    left, batch = max_trials // link.length, max(_FIRST_BATCH // link.length, len(link.stretches))
+    left, batch = max_trials // link.length, max(_FIRST_BATCH // link.length, link.stretches)
     with evaluating(*detectors):
         while left and (running := [tally for tally in tallies if not tally.finished]):
             symbols, y = link.send(min(batch, left))
@@ -114,7 +114,7 @@ class _Tally:
         self.detector, self.target, self.link = detector, target, link
         self.labels = to_numpy(detector.constellation.labels).astype(np.uint16)
         self.bits = len(self.labels).bit_length() - 1
-        self.counts = np.zeros((3, len(link.stretches)), np.int64)  # trials, errors and wrong bits
+        self.counts = np.zeros((3, link.stretches), np.int64)  # trials, errors and wrong bits
         self.bursts = intervals.RowSums(link.burst), intervals.RowSums(link.burst * self.bits / 2)
 
     @property

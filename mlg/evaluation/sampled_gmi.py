@@ -65,7 +65,7 @@ def simulate_gmi(
         Transmitter([detector], channel, seed, most=trials),
         detector.constellation.bits.shape[1],
     )
-    rows, count = trials // link.length, len(link.stretches)
+    rows, count = trials // link.length, link.stretches
     # A wrong bit costs about one, so a burst that the draws missed may cost this much.
     sums, (lost, sent) = intervals.RowSums(link.burst * bits), np.zeros((2, count))
     while sums.rows < rows:

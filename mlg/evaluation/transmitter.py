@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg.arrays import Array, Integers, to_numpy
+from mlg.arrays import Array, Complexes, Integers, to_numpy
 from mlg.channels.base import Channel
+from mlg.channels.recorded import STRETCHES
 from mlg.detectors.base import Detector
 from mlg.limits import InputError
 
@@ -40,21 +41,27 @@ class Transmitter:
         self._guard = _GUARD * self.in_order
         # A codeword that is scattered over a whole capture belongs to no stretch of it.
         scattered = length and not channel.memory_length
-        self.stretches, self.capture_length = (
+        self._parts, self.capture_length = (
             ([channel], math.inf) if scattered else channel.replayed_parts()
         )
+        self.stretches, self._sent = min(len(self._parts), STRETCHES), 0
 
     def send(self, rows: int) -> tuple[Integers, Tensor]:
         """The counted symbols ``[rows, length]``, and all that arrives, guards included."""
-        count, width = len(self.stretches), self.length + 2 * self._guard
+        count, width = len(self._parts), self.length + 2 * self._guard
         symbols = self._rng.integers(len(self._points), size=(rows, width))
-        padded = np.pad(symbols, [(0, short), (0, 0)]) if (short := -rows % count) else symbols
-        parts = [
-            each.draw_received(self._points, padded[index::count], int(self._rng.integers(2**63)))
-            for index, each in enumerate(self.stretches)
-        ]
-        y = parts[0] if count == 1 else np.stack(parts, axis=1).reshape(-1, width)[:rows]
-        return symbols[:, self._guard : width - self._guard], torch.from_numpy(y)
+        short = -rows % self.stretches
+        padded = np.pad(symbols, [(0, short), (0, 0)]) if short else symbols
+
+        def draw(index: int) -> Complexes:
+            part, key = self._parts[(self._sent + index) % count], int(self._rng.integers(2**63))
+            return part.draw_received(self._points, padded[index::count], key)
+
+        y = draw(0) if count == 1 else np.empty(padded.shape, np.complex128)
+        for index in range(min(count, len(y)) if count > 1 else 0):
+            y[index::count] = draw(index)
+        self._sent += len(padded)
+        return symbols[:, self._guard : width - self._guard], torch.from_numpy(y[:rows])
 
     def payload(self, output: Tensor) -> Array:
         """A detector's output, less the guards."""

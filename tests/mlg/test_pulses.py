@@ -160,3 +160,13 @@ def test_the_true_family_ranks_first(truth, family):
         found, wanted = (each.settings for each in (model.channel, truth))
         for key in wanted.keys() & {"inr_db", "m", "duty", "length"}:
             assert found[key] == pytest.approx(wanted[key], rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_few_rows_cover_an_ordered_capture_evenly(seed):
+    """Bursts fill a quarter of it, and make QPSK a guess. Random starts would be 0.02 off."""
+    capture = np.exp(1j * np.arange(2**18)) * (np.arange(2**18) % 2**14 < 2**12)
+    channel = mlg.RecordedChannel(capture, 20, 60, ordered=True)
+    detector = mlg.EuclideanDetector(mlg.Constellation.qam(4), channel)
+    run = mlg.simulate(detector, channel, seed=seed, target_errors=None, max_trials=2**18)
+    assert run.sep == pytest.approx(0.25 * 0.75, abs=0.012)
