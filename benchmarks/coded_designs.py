@@ -1,6 +1,6 @@
 """What a coded link gets from a design, and how much of it survives a changed channel.
 
-Writes ``outputs/coded_designs.png``. The receiver is exact ML, and always knows the channel.
+Writes ``outputs/coded_designs.png``. Designs and links use exact ML, which knows the channel.
 """
 
 import cmath
@@ -41,17 +41,17 @@ def main() -> None:
     for axes, (name, channel) in zip(figure.subplots(1, 2), CHANNELS.items(), strict=True):
         shapes = {
             "QAM": mlg.Constellation.qam(16),
-            "SEP design": mlg.design_de(16, channel).constellation,
+            "SEP design": mlg.design_de(16, channel, mlg.MLDetector).constellation,
             "GMI design": mlg.design_de(16, channel, mlg.MLDetector, objective="gmi").constellation,
         }
         for change, (degrees, more_db) in CHANGES.items():
             step = 0.5 if change == "none" else 2
             rows = mlg.compare(
                 {label: turned(points, degrees) for label, points in shapes.items()},
-                channel.replace(inr_db=channel.inr_db + more_db),
+                channel.replace(inr_db=channel.settings["inr_db"] + more_db),
                 mlg.MLDetector,
                 axis="snr_db",
-                values=f"{channel.snr_db - 6}:{step}:{channel.snr_db + 8}",
+                values=f"{channel.snr_db - 6}:{step}:{channel.snr_db + 10}",
                 metrics=["bler"],
                 target=1e-2,
                 code={"max_blocks": 30_000},

@@ -14,12 +14,12 @@ import mlg
 CHANNEL = mlg.NakagamiChannel(snr_db=30, inr_db=20, m=2)
 
 
-def samples(constellation: mlg.Constellation, count: int) -> Tensor:
+def samples(constellation: mlg.Constellation, count: int, channel: mlg.Channel = CHANNEL) -> Tensor:
     """complex64, drawn in pieces so that making them sets no memory peak."""
     generator, out = torch.Generator().manual_seed(0), torch.empty(count, dtype=torch.complex64)
     for part in out.split(2**16):
         symbols = torch.randint(constellation.order, part.shape, generator=generator)
-        part.copy_(CHANNEL(constellation(symbols), generator=generator))
+        part.copy_(channel(constellation(symbols), generator=generator))
     return out
 
 

@@ -7,6 +7,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -60,16 +61,45 @@ def own_channel() -> tuple[float, float]:
     return max(errors), max(ratios)
 
 
-def command_seconds(cache: str) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        program, environment = Path(sys.executable).with_name("mlg"), os.environ.copy()
-        environment["NUMBA_CACHE_DIR"] = cache
-        return seconds(
-            lambda: subprocess.run(
-                [program], cwd=folder, env=environment, check=True, capture_output=True
-            ),
-            repeats=1,
+def large_orders() -> list[list[str]]:
+    """QAM at the same spacing, so the SNR rises 6 dB for each factor of four in the order."""
+
+    def cost(metric: Any, kind: Any, order: int) -> float:
+        qam, channel = (
+            mlg.Constellation.qam(order),
+            CHANNEL.replace(snr_db=12 + 3 * math.log2(order)),
         )
+        return seconds(lambda: metric(kind(qam, channel), channel), repeats=2)
+
+    rows = []
+    for name, kind in (("exact ML", mlg.MLDetector), ("ML-G", mlg.MLGDetector)):
+        for metric, most in ((mlg.sep, 6), (mlg.gmi, 8)):
+            ratio = cost(metric, kind, 1024) / cost(metric, kind, 256)
+            rows.append(verdict(f"{metric.__name__}, {name}: order 1024 / 256", ratio, "≤", most))
+        began = time.process_time()
+        cost(mlg.sep, kind, 4096)
+        spent = (time.process_time() - began) / 2
+        rows.append(verdict(f"sep, {name}: CPU seconds at order 4096", spent, "≤", 8))
+    return rows
+
+
+def commands() -> list[list[str]]:
+    program = str(Path(sys.executable).with_name("mlg"))
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+
+        def run(*words: str) -> None:
+            subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True)
+
+        first, cached = seconds(run, program, repeats=1), seconds(run, program)
+        helping = seconds(run, program, "--help")
+        importing = seconds(run, sys.executable, "-c", "import torch")
+    return [
+        verdict("Seconds for `mlg`, compiling the kernels", first, "≤", 30),
+        verdict("Seconds for `mlg`, kernels cached", cached, "≤", 30),
+        verdict("`mlg`, kernels cached / import torch", cached / importing, "≤", 5),
+        verdict("`mlg --help` / import torch", helping / importing, "≤", 0.6),
+    ]
 
 
 def main() -> None:
@@ -99,9 +129,7 @@ def main() -> None:
     error, ratio = own_channel()
     rows.append(verdict("A user's channel: error of the SEP (%)", error, "≤", 0.1))
     rows.append(verdict("A user's channel: time for one SEP / a built-in's", ratio, "≤", 10))
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("compiling the kernels", "kernels cached"):
-            rows.append(verdict(f"Seconds for `mlg`, {name}", command_seconds(cache), "≤", 30))
+    rows += large_orders() + commands()
     table(["Quantity", "Measured", "Target", ""], rows)
 
 

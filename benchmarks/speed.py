@@ -1,8 +1,9 @@
 """Throughput beside Sionna, komm, plain torch and SciPy, all in one run."""
 
+import itertools
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import peers
@@ -11,8 +12,11 @@ from measuring import CHANNEL, samples, seconds, table, verdict
 from torch import Tensor
 
 import mlg
+from mlg import models
 
 COUNT = 4_000_000
+LEARNED = ("metric", "conditioned", "gmm")
+PULSES = CHANNEL.pulsed(duty=0.1)
 Maker = Callable[[mlg.Constellation], peers.Task]
 
 
@@ -24,12 +28,37 @@ def simulation(points: mlg.Constellation) -> peers.Task:
     return run
 
 
-OURS: dict[str, Maker] = {
-    "mlg ML-G decisions": partial(mlg.MLGDetector, channel=CHANNEL),
-    "mlg exact-ML decisions": partial(mlg.MLDetector, channel=CHANNEL),
-    "mlg exact-ML LLRs": lambda points: mlg.MLDetector(points, CHANNEL).llr,
-    "mlg simulate, ML-G": simulation,
+@cache
+def trained(kind: type[mlg.Detector]) -> mlg.Detector:
+    with torch.enable_grad():
+        return models.train(kind(mlg.Constellation.qam(64), CHANNEL))
+
+
+DETECTORS: dict[str, Callable[[mlg.Constellation], mlg.Detector]] = {
+    "ML-G": partial(mlg.MLGDetector, channel=CHANNEL),
+    "exact ML": partial(mlg.MLDetector, channel=CHANNEL),
+    "Euclidean": partial(mlg.EuclideanDetector, channel=CHANNEL),
+    "exact ML, pulses": partial(mlg.MLDetector, channel=PULSES),
+    "metric": lambda points: trained(models.MetricDetector).retarget(points, CHANNEL),
+    "conditioned": lambda points: trained(models.ConditionedDetector).retarget(points, CHANNEL),
+    "gmm": lambda points: trained(models.GMMDetector).retarget(points, CHANNEL),
 }
+
+
+def llrs(name: str, points: mlg.Constellation) -> peers.Task:
+    return DETECTORS[name](points).llr
+
+
+def exact_llrs(name: str, points: mlg.Constellation) -> peers.Task:
+    """Double precision takes no map."""
+    detector = DETECTORS[name](points)
+    return lambda y: detector.llr(y.to(torch.complex128))
+
+
+OURS: dict[str, Maker] = {f"Decisions, {name}": make for name, make in DETECTORS.items()}
+OURS |= {f"LLRs, {name}": partial(llrs, name) for name in DETECTORS}
+OURS |= {f"Double LLRs, {name}": partial(exact_llrs, name) for name in ("ML-G", "exact ML")}
+OURS["simulate, ML-G"] = simulation
 PEERS: dict[str, Maker] = {
     "Sionna Euclidean decisions": peers.sionna_decisions,
     "Sionna LLRs": peers.sionna_llrs,
@@ -39,13 +68,19 @@ PEERS: dict[str, Maker] = {
     "SciPy ML-G series": peers.scipy_series,
 }
 TARGETS = [
-    ("mlg ML-G decisions", "64", "SciPy ML-G series", 100),
-    ("mlg ML-G decisions", "64", "Sionna Euclidean decisions", 20),
-    ("mlg exact-ML decisions", "64", "Sionna Euclidean decisions", 20),
-    ("mlg ML-G decisions", "64 irregular", "Sionna Euclidean decisions", 20),
-    ("mlg exact-ML decisions", "64 irregular", "Sionna Euclidean decisions", 20),
-    ("mlg exact-ML LLRs", "64", "Sionna LLRs", 3),
-    ("mlg simulate, ML-G", "64", "Sionna chain", 5),
+    ("Decisions, ML-G", "64", "SciPy ML-G series", 100),
+    *(
+        (f"Decisions, {name}", shape, "Sionna Euclidean decisions", 20)
+        for name, shape in itertools.product(("ML-G", "exact ML"), ("64", "64 irregular"))
+    ),
+    ("Decisions, exact ML, pulses", "64", "Sionna Euclidean decisions", 20),
+    *((f"Decisions, {name}", "64", "Sionna Euclidean decisions", 10) for name in LEARNED),
+    *(("LLRs, ML-G", shape, "Sionna LLRs", 5) for shape in ("64", "64 irregular")),
+    *((f"LLRs, {name}", "64", "Sionna LLRs", 30) for name in ("exact ML", "Euclidean")),
+    ("LLRs, exact ML, pulses", "64", "Sionna LLRs", 3),
+    *((f"LLRs, {name}", "64", "Sionna LLRs", 2) for name in LEARNED),
+    ("Double LLRs, exact ML", "64", "Sionna LLRs", 3),
+    ("simulate, ML-G", "64", "Sionna chain", 5),
 ]
 
 
@@ -77,14 +112,16 @@ def main() -> None:
     shapes["64 irregular"] = mlg.Constellation(np.random.default_rng(0).normal(size=(64, 2)))
     found: dict[tuple[str, str], tuple[float, float]] = {}
     for shape, points in shapes.items():
-        y = samples(points, COUNT)
-        found |= {(name, shape): ours(make, points, y) for name, make in OURS.items()}
+        y, pulsed = samples(points, COUNT), samples(points, COUNT, PULSES)
+        for name, make in OURS.items():
+            stream = pulsed if "pulses" in name else y[: COUNT // 16] if "Double" in name else y
+            found[name, shape] = ours(make, points, stream)
         if shape.isdigit():
             found |= {(name, shape): peer(make, points, y) for name, make in PEERS.items()}
     rows = [
         [name]
         + [f"{found[name, s][0] / 1e6:.3g}" if (name, s) in found else "" for s in shapes]
-        + [f"{1e3 * found[name, '64'][1]:.1f}"]
+        + [f"{1e3 * found[name, '64'][1]:.0f}"]
         for name in (*OURS, *PEERS)
     ]
     table(["M symbols/s at order", *shapes, "Set-up at 64 (ms)"], rows)

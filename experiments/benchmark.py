@@ -151,6 +151,7 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
         "params",
         "train s",
         "M sym/s",
+        "no table",
     ]
     body = [
         [
@@ -162,8 +163,10 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
             str(row["parameters"]),
             f"{row['training_seconds']:.1f}",
             f"{row['symbols_per_s'] / 1e6:.3g}",
+            f"{own / 1e6:.3g}" if (own := row["network_symbols_per_s"]) else "",
         ]
         for row in rows
     ]
     note = "Means over seeds; range: highest less lowest SEP. gap: SEP above exact ML, if known."
+    note += " no table: M sym/s of the network itself."
     terminal.table(f"{scenario}: {title(rows[0])}", header, body, note)

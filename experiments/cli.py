@@ -1,35 +1,48 @@
 """The entry point of ``mlg``."""
 
+import gc
 import os
 import sys
 
 import hydra
+from omegaconf import DictConfig
 
 import mlg
 
 from .. import conf
-from .running import job, paths, sweep, terminal
+from .running import paths, sweep, terminal
 from .running.errors import BAD_INPUT, one_line_errors
+
+# At Python's default, the collector takes a fifth of the time that the imports need.
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def main() -> None:
     if "--version" in sys.argv[1:]:
         print(f"mlg {mlg.__version__}")
         return
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     terminal.tolerate_encodings()
     sys.argv[1:] = _overrides_together(sys.argv[1:])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises instead of printing
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     with one_line_errors():
         try:
-            hydra.main(f"pkg://{conf.__name__}", "config", version_base="1.3")(job.task)()
+            hydra.main(f"pkg://{conf.__name__}", "config", version_base="1.3")(_task)()
         except BAD_INPUT:
             sweep.abandon()
             raise
         finally:
             complete = sweep.conclude()
+            gc.freeze()  # or the exit would search all that was imported once more
     if not complete:
         sys.exit(1)
+
+
+def _task(raw: DictConfig) -> None:
+    from .running import job  # only now, so that help and Hydra's errors need no torch
+
+    job.task(raw)
 
 
 def _overrides_together(words: list[str]) -> list[str]:

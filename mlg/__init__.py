@@ -1,69 +1,30 @@
 """Symbol detection and constellation design under Nakagami-m interference.
 
-The names below are the public interface. Everything else may change.
+The names in ``__all__`` are the public interface, with those of ``mlg.models`` and ``mlg.plots``.
+They load on first use, so that the command's help needs no torch, and the library no Lightning.
 """
 
 import importlib as _importlib
 import typing as _typing
+from importlib.util import find_spec as _find_spec
 
-from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
-from mlg.channels.base import Channel
-from mlg.channels.mixtures import GaussianMixtureChannel, MiddletonChannel
-from mlg.channels.recorded import RecordedChannel
-from mlg.coding.simulation import simulate_coded
-from mlg.constellations.constellation import Constellation
-from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
-from mlg.detectors.base import Detector
-from mlg.detectors.forward_backward import ForwardBackwardDetector
-from mlg.detectors.impulsive import BlankingDetector, MixtureDetector
-from mlg.evaluation.error_rates import ber, confusion, sep
-from mlg.evaluation.gradient import differentiable_sep
-from mlg.evaluation.information import gmi, mutual_information
-from mlg.evaluation.monte_carlo import simulate
-from mlg.evaluation.sampled_gmi import simulate_gmi
-from mlg.fitting.nakagami import estimate_interference
-from mlg.search.evolution import design_de
-from mlg.series import phase_variance, truncation_index
-from mlg.studies.comparison import compare
+if _typing.TYPE_CHECKING:
+    from mlg.public import *  # noqa: F403
 
 __version__ = "0.2.0"
 
-__all__ = [
-    "AWGNChannel",
-    "BlankingDetector",
-    "CAIDetector",
-    "Channel",
-    "ConstantAmplitudeChannel",
-    "Constellation",
-    "Detector",
-    "EuclideanDetector",
-    "ForwardBackwardDetector",
-    "GaussianMixtureChannel",
-    "MLDetector",
-    "MLGDetector",
-    "MiddletonChannel",
-    "MixtureDetector",
-    "NakagamiChannel",
-    "RecordedChannel",
-    "ber",
-    "compare",
-    "confusion",
-    "design_de",
-    "differentiable_sep",
-    "estimate_interference",
-    "gmi",
-    "mutual_information",
-    "phase_variance",
-    "sep",
-    "simulate",
-    "simulate_coded",
-    "simulate_gmi",
-    "truncation_index",
-]
-
 
 def __getattr__(name: str) -> _typing.Any:
-    """``models`` brings in Lightning, and ``plots`` Matplotlib, so they load on first use."""
-    if name in ("models", "plots"):
-        return _importlib.import_module(f"mlg.{name}")
-    raise AttributeError(f"module 'mlg' has no attribute {name!r}")
+    if name == "__all__" or not name.startswith("_"):
+        # ``from mlg import limits`` asks here first, and must not load the rest.
+        if _find_spec(f"mlg.{name}"):
+            return _importlib.import_module(f"mlg.{name}")
+        public = _importlib.import_module("mlg.public")
+        globals().update({each: getattr(public, each) for each in ["__all__", *public.__all__]})
+    if name not in globals():
+        raise AttributeError(f"module 'mlg' has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), "__version__", "models", "plots"]

@@ -45,3 +45,10 @@ def require_finite(name: str, values: Tensor) -> None:
 
 def to_numpy(values: Tensor) -> Array:
     return values.numpy(force=True)
+
+
+def alike(keys: Array) -> list[Integers]:
+    """The indices of the columns of ``keys``, in groups whose columns are equal."""
+    ranked = np.lexsort(keys)
+    ordered = keys[:, ranked]
+    return np.split(ranked, np.flatnonzero((ordered[:, 1:] != ordered[:, :-1]).any(axis=0)) + 1)

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import torch
@@ -23,11 +24,10 @@ from mlg.studies.rows import Row, grouped, phrase, point_columns
 from mlg.studies.scoring import Code, Method, Scoring
 
 from .learned import LearnedDetector, trainable
-from .residual import GMMDetector
+from .residual import GMMDetector, ResidualDetector
 from .training import pilot_stream, train
 
-_WARM_UP = 2**13  # samples, enough to reach every kernel
-_TIMED_SECONDS, _MOST_TIMED = 0.1, 2**21
+_TIMED_SECONDS, _LEAST_TIMED, _MOST_TIMED = 0.1, 2**13, 2**21
 # Close rivals on a recording need many errors on shared draws to be told apart.
 _METHOD = Method(target_errors=None, max_trials=2**18)
 _SEP = Scoring(method=_METHOD)
@@ -111,6 +111,10 @@ class Scenario:
             row["gmi_error"] = rate and max(rate - row["gmi_low"], row["gmi_high"] - rate)
             row["parameters"] = sum(weights.numel() for weights in detector.parameters())
             row |= {"training_seconds": seconds, "symbols_per_s": self._throughput(detector)}
+            row |= {"network_symbols_per_s": None, "table_error": None}
+            if isinstance(detector, ResidualDetector):
+                row["network_symbols_per_s"] = self._throughput(detector, tabulated=False)
+                row["table_error"] = detector.table_error
         return rows
 
     def robustness(self, entries: dict[str, Entry]) -> list[Row]:
@@ -177,16 +181,17 @@ class Scenario:
         rows = [found[name] for name in entries]
         return [point | row | {"seed": entries[row["detector"]].seed} for row in rows]
 
-    def _throughput(self, detector: Detector) -> float:
+    def _throughput(self, detector: Detector, tabulated: bool = True) -> float:
         """Hard decisions a second, on a stream that is long enough to time."""
-        count, generator = _WARM_UP, torch.Generator().manual_seed(0)
+        count, generator = _LEAST_TIMED, torch.Generator().manual_seed(0)
+        decide = detector if tabulated else partial(Detector.forward, detector)
         while True:
             symbols = torch.randint(self.points.order, (count,), generator=generator)
             y = self.link.truth(self.points(symbols).to(torch.complex64), generator)
             with evaluating(detector):
-                detector(y[:_WARM_UP])  # compiles or loads the kernels
+                decide(y)  # compiles or loads the kernels, and makes the tables
                 began = time.perf_counter()
-                detector(y)
+                decide(y)
             if (spent := time.perf_counter() - began) > _TIMED_SECONDS or count >= _MOST_TIMED:
                 return count / spent
             count *= 4

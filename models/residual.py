@@ -35,6 +35,11 @@ class ResidualDetector(LearnedDetector, LikelihoodDetector):
         name = f"the density that {type(self).__name__} learned"
         return TabulatedDensity(self._in_pieces, name, name, self._typical, sampled=False)
 
+    @property
+    def table_error(self) -> float:
+        """How far the table that serves long inputs is from ln f, as a share of max(1, |ln f|)."""
+        return self.residual_density().accuracy.tolerance
+
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A training batch: residuals, and standard complex normal numbers for the loss to use."""
         y, symbols = super().draw(channel, count, rng)

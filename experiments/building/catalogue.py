@@ -3,12 +3,12 @@
 import inspect
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from mlg import limits
 from mlg.limits import InputError
@@ -24,9 +24,17 @@ def known(group: str) -> list[str]:
 
 def contents(group: str, name: str) -> dict[str, Any]:
     """Those of ``<group>/<name>.yaml``, with its name added."""
-    file = hydra.compose(f"{group}/{limits.choice(group, name, known(group))}")
+    file = _composed(
+        GlobalHydra.instance().hydra, f"{group}/{limits.choice(group, name, known(group))}"
+    )
     found: Any = OmegaConf.to_container(file.get(group) or file, resolve=True)
     return {**found, "name": name}
+
+
+@lru_cache(64)
+def _composed(search_path_owner: object, path: str) -> DictConfig:
+    """Once for each instance of Hydra, since it takes a tenth of a second."""
+    return hydra.compose(path)
 
 
 def target(group: str, settings: dict[str, Any]) -> Callable[..., Any]:

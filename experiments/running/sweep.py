@@ -17,10 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from mlg.files.storage import plain_name
 from mlg.limits import InputError
 
-from .. import report
-from ..reporting.merging import MergedRuns
 from . import errors, records
-from .run import Run
 
 _open: list[tuple[Path, list[list[str]]]] = []  # the running sweep's folder and jobs
 
@@ -64,6 +61,10 @@ def conclude() -> bool:
     """Report on the sweep that just ran, if one did. Returns whether all its jobs finished."""
     if not _open:
         return True
+    from .. import report  # these load torch, which the command's help does without
+    from ..reporting.merging import MergedRuns
+    from .run import Run
+
     folder, jobs = _open.pop()
     merged = MergedRuns([folder], jobs)
     if merged.rows:

@@ -38,6 +38,7 @@ class Constellation(nn.Module):
     coordinates: Tensor
     labels: Tensor
     name = "custom"  # in rows of results
+    _normalised: tuple[bytes, Floats] | None = None
 
     def __init__(self, points: Any, labels: Any = None) -> None:
         super().__init__()
@@ -101,10 +102,17 @@ class Constellation(nn.Module):
 
     def scaled(self, gain: float) -> Floats:
         """gain·points as ``[2, M]``, the layout of the kernels."""
-        points = to_numpy(self.points).astype(np.complex128)
-        if not np.isfinite(points).all():
-            raise not_finite("points")
-        return gain * np.stack([points.real, points.imag])
+        # Every compiled call asks for this, and comparing is quicker than normalising.
+        given, plain = (
+            to_numpy(self.coordinates).tobytes(),
+            type(self).points is Constellation.points,
+        )
+        if self._normalised is None or self._normalised[0] != given or not plain:
+            points = to_numpy(self.points).astype(np.complex128)
+            if not np.isfinite(points).all():
+                raise not_finite("points")
+            self._normalised = given, np.stack([points.real, points.imag])
+        return gain * self._normalised[1]
 
     def extra_repr(self) -> str:
         return f"order={self.order}"

@@ -3,9 +3,13 @@
 Cells are rows of ``[left, bottom, width, height]``.
 """
 
+import math
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
-from mlg.arrays import Complexes, Floats, Integers
+from mlg.arrays import Complexes, Floats, Integers, alike
 from mlg.densities.density import Accuracy, Extent
 from mlg.kernels import quadrature
 from mlg.kernels.density import Law
@@ -13,6 +17,10 @@ from mlg.kernels.runtime import spread
 
 _MAX_BULGE = 1.25  # for a Gaussian, cells about three standard deviations wide
 _EXACT = Accuracy()
+_BLOCK = 2**19  # masses held at once
+_LEAST_SKIPPING = 128  # below this order, finding the far symbols costs more than it saves
+_TAIL_CELLS = 1000  # about the most that are left faint around one point
+_GRID_SAVING = 3  # how many times fewer levels than points a grid must have
 
 
 class Mesh:
@@ -31,13 +39,31 @@ class Mesh:
     ) -> None:
         self.law, self.points, self.accuracy = law, points, accuracy
         self.order = points.shape[1]
-        self._reach, self._belief = extent.reach, belief
+        self._extent, self._belief = extent, belief
+        self._radius = math.inf
 
     def root(self) -> Floats:
         """One cell, outside which no probability fits a double."""
-        half: float = abs(self.points).max() + self._reach
+        half: float = abs(self.points).max() + self._extent.reach
         # Off centre, so that no cell edge lies along an axis of symmetry, where decisions tie.
         return np.array([[side * half for side in (-1.0732, -1.1415, 2.1708, 2.2361)]])
+
+    def skip_tails(self, probability: float) -> float:
+        """From now on, leave out symbols that are too far to add ``probability`` in all.
+
+        Returns a bound on what they do add.
+        """
+        if self.order < _LEAST_SKIPPING:
+            return 0.0
+        alone = Mesh(self.law, self._extent, np.zeros((2, 1)))
+        cells, _, neglected = alone.resolve(alone.root(), probability / _TAIL_CELLS)
+        cells = quarters(quarters(cells))
+        furthest = np.hypot(*np.maximum(-cells[:, :2], cells[:, :2] + cells[:, 2:]).T)
+        inwards = np.argsort(-furthest)
+        tails = _bounds(self.law, alone.points, cells[inwards], 1.0)[0].cumsum()
+        skipped = int(tails.searchsorted(probability))
+        self._radius = float(furthest[inwards[skipped]])
+        return neglected + (float(tails[skipped - 1]) if skipped else 0.0)
 
     def resolve(self, cells: Floats, cutoff: float) -> tuple[Floats, Floats, float]:
         """Split cells until each is smooth, or holds a probability of ``cutoff`` at most.
@@ -47,7 +73,7 @@ class Mesh:
         """
         smooth, faint, neglected = [cells[:0]], [cells[:0]], 0.0
         while len(cells):
-            mass, bulge = _bounds(self.law, self.points, cells, cutoff)
+            mass, bulge = _bounds(self.law, self.points, cells, cutoff, self._radius)
             if self._belief:
                 bulge = np.maximum(bulge, _bounds(*self._belief, cells, -1.0)[1])
             # Cutting the rougher way first leaves long cells along a ridge.
@@ -63,21 +89,59 @@ class Mesh:
                 rough = np.concatenate([rough[~chosen], rough[chosen], rough[chosen]])
         return np.concatenate(smooth), np.concatenate(faint), neglected
 
-    def masses(self, nodes: Complexes, weights: Floats, edges: Integers) -> Floats:
-        """``[groups, M]``: P(symbol i is sent and Y lands in the group), by quadrature.
+    def tile_by_tile(self, cells: Floats) -> Floats:
+        """In an order in which a batch of them has few symbols near it."""
+        return cells[np.lexsort(self._tile_of(cells[:, :2].T))]
 
-        Group g is made of the nodes ``edges[g]:edges[g + 1]``.
+    def masses(
+        self, nodes: Complexes, weights: Floats, edges: Integers, parts: int = 1
+    ) -> Iterator[tuple[Integers, Integers, Floats]]:
+        """P(symbol i is sent and Y lands in a run of nodes), in blocks of bounded size.
+
+        Run r is made of the nodes ``edges[r]:edges[r + 1]``, and a group of ``parts`` runs in a
+        row. Yields groups, the symbols near them, and the masses ``[groups, parts, symbols]``.
         """
         rows = np.stack([nodes.real, nodes.imag, weights / self.order])
-        out = np.empty((len(edges) - 1, self.order))
-        cost = self.order * len(nodes) / max(len(out), 1)
-        spread(quadrature.masses, len(out), cost, self.law, self.points, rows, edges, out)
-        return out
+        runs = np.stack([edges[:-1], edges[1:]], axis=1).reshape(-1, parts, 2)
+        for tile, near in self._tiles(rows[:2], edges[:-1:parts]):
+            kernel, *points = self._kernel_for(self.points.take(near, axis=1))
+            for groups in np.array_split(tile, 1 + len(tile) * parts * len(near) // _BLOCK):
+                own = runs[groups].reshape(-1, 2)
+                out = np.empty((len(own), len(near)))
+                cost = len(near) * len(nodes) / len(edges)
+                spread(kernel, len(own), cost, self.law, *points, rows, own, out)
+                yield groups, near, out.reshape(len(groups), parts, len(near))
+
+    def _tiles(self, nodes: Floats, first: Integers) -> Iterator[tuple[Integers, Integers]]:
+        """Groups that lie together, and the symbols within the radius of any of their nodes."""
+        if self._radius > np.ptp(self.points) or not len(first):
+            yield np.arange(len(first)), np.arange(self.order)
+            return
+        low, high = (bound.reduceat(nodes, first, axis=1) for bound in (np.minimum, np.maximum))
+        for tile in alike(self._tile_of((low + high) / 2)):
+            below = low[:, tile].min(axis=1, keepdims=True) - self.points
+            above = self.points - high[:, tile].max(axis=1, keepdims=True)
+            distance = np.hypot(*np.maximum(below, above).clip(min=0))
+            yield tile, np.flatnonzero(distance <= self._radius)
+
+    def _tile_of(self, places: Floats) -> Floats:
+        """A tile is as wide as the radius. Finer ones would skip more, but each costs a call."""
+        return np.floor(places / self._radius)
+
+    def _kernel_for(self, points: Floats) -> tuple[Any, ...]:
+        (columns, column), (rows, row) = (np.unique(x, return_inverse=True) for x in points)
+        count = points.shape[1]
+        full = _GRID_SAVING * (len(columns) + len(rows)) <= count >= len(columns) * len(rows) / 2
+        if self.law.separable and full:
+            return quadrature.masses_on_grid, columns, rows, column * len(rows) + row
+        return quadrature.masses, points
 
 
-def _bounds(law: Law, points: Floats, cells: Floats, cutoff: float) -> tuple[Floats, Floats]:
+def _bounds(
+    law: Law, points: Floats, cells: Floats, cutoff: float, radius: float = math.inf
+) -> tuple[Floats, Floats]:
     found, cost = np.empty((len(cells), 3)), 3 * points.size
-    spread(quadrature.bound_cells, len(cells), cost, law, points, cells, cutoff, found)
+    spread(quadrature.bound_cells, len(cells), cost, law, points, cells, cutoff, radius, found)
     return found[:, 0], found[:, 1:]
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -12,16 +12,18 @@ from mlg.arrays import Array, Floats, not_finite, to_numpy
 from mlg.densities.density import Density, same_law
 from mlg.detectors.base import Detector
 from mlg.detectors.decision_map import DecisionMap
+from mlg.detectors.demapper import Demapper
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
-from mlg.kernels.llr import llr
-from mlg.kernels.runtime import spread
 from mlg.tracing import outside_graph, transforming
+
+T = TypeVar("T", DecisionMap, Demapper)
 
 
 class LikelihoodDetector(Detector):
     """A subclass gives ``residual_density``, which is shared by all symbols."""
 
     _map: DecisionMap | None = None
+    _demapper: Demapper | None = None
 
     def residual_density(self) -> Density:
         raise NotImplementedError
@@ -45,17 +47,16 @@ class LikelihoodDetector(Detector):
         y = self._received(y, check=False)
         if (density := self._for_kernels(y)) is None:
             return super().forward(y)
-        points, known = self.constellation.scaled(self.channel.gain), self._map
-        # Comparing values catches every change, even one made in place.
-        if not (
-            known and same_law(known.law, density.law) and np.array_equal(known.points, points)
-        ):
-            known = self._map = DecisionMap(density, points)
+        points = self.constellation.scaled(self.channel.gain)
+        known = self._map = _renewed(self._map, DecisionMap, density, points)
         samples, status = _flat(y), np.zeros(2, np.bool_)
         if (shifts := self._shifts(density, y)) is not None:
             known = DecisionMap(density, points)
         out = known.decide(samples, shifts, status)
-        return self._finished(out, status, lambda: out < 0, super().forward, y).reshape(y.shape)
+        if status[NOT_FINITE]:
+            raise not_finite("y")
+        unsure = out < 0 if status[UNSURE] else None
+        return self._finished(out, unsure, super().forward, y).reshape(y.shape)
 
     def llr(self, y: Any) -> Tensor:
         y = self._received(y, check=False)
@@ -63,16 +64,15 @@ class LikelihoodDetector(Detector):
         tracked = torch.is_grad_enabled() and any(each.requires_grad for each in inputs)
         if tracked or (density := self._for_kernels(y)) is None:
             return super().llr(y)
-        order, bits = self.constellation.bits.shape
-        by_label = to_numpy(self.constellation.labels).argsort()
-        points = self.constellation.scaled(self.channel.gain).take(by_label, axis=1)
-        samples, status = _flat(y), np.zeros(2, np.bool_)
-        out = np.empty((len(samples), bits), samples.real.dtype)
-        limit = float(np.finfo(out.dtype).max)
-        arguments = density.law, points, samples, self._shifts(density, y), limit, out, status
-        spread(llr, len(samples), order, *arguments)
-        done = self._finished(out, status, lambda: np.isnan(out).any(axis=1), super().llr, y)
-        return done.reshape(*y.shape, bits)
+        bits, by_label = self.constellation.bits.shape[1], to_numpy(self.constellation.labels)
+        points = self.constellation.scaled(self.channel.gain).take(by_label.argsort(), axis=1)
+        known = self._demapper = _renewed(self._demapper, Demapper, density, points)
+        samples, shifts = _flat(y), self._shifts(density, y)
+        # The input alone picks the route, never what came before, so that results repeat.
+        mapped = shifts is None and y.dtype == torch.complex64 and known.map.pays_for(y.numel())
+        out = known.map(samples, known.exact) if mapped else known.exact(samples, shifts)
+        unsure = np.isnan(out.min(axis=1)) if known.unsure else None
+        return self._finished(out, unsure, super().llr, y).reshape(*y.shape, bits)
 
     def _for_kernels(self, y: Tensor) -> Density | None:
         """The density, unless torch must see the work, or there is too little of it for a table."""
@@ -91,25 +91,24 @@ class LikelihoodDetector(Detector):
         return None
 
     def _finished(
-        self,
-        out: Array,
-        status: Array,
-        unsure: Callable[[], Any],
-        exactly: Callable[[Tensor], Tensor],
-        y: Tensor,
+        self, out: Array, unsure: Array | None, exactly: Callable[[Tensor], Tensor], y: Tensor
     ) -> Tensor:
         """Torch takes over the samples that lie too deep in the tails for a table."""
-        if status[NOT_FINITE]:
-            raise not_finite("y")
-        if status[UNSURE] and self.has_memory:
-            return exactly(y)
-        if status[UNSURE]:
-            left = unsure()
-            out[left] = to_numpy(exactly(torch.from_numpy(_flat(y)[left])))
+        if unsure is not None and unsure.any():
+            if self.has_memory:
+                return exactly(y)
+            out[unsure] = to_numpy(exactly(torch.from_numpy(_flat(y)[unsure])))
         return torch.from_numpy(out)
 
     def _serves_any_points(self) -> bool:
         return True
+
+
+def _renewed(known: T | None, kind: type[T], density: Density, points: Floats) -> T:
+    """Comparing values catches every change, even one made in place."""
+    if known and same_law(known.law, density.law) and np.array_equal(known.points, points):
+        return known
+    return kind(density, points)
 
 
 def _flat(y: Tensor) -> Array:

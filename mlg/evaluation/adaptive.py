@@ -56,14 +56,16 @@ def integrate(
     ``peak`` bounds the integrand per unit of probability, for the cells too faint to visit.
     """
     cutoff = 1e-5 * tol / peak
+    skipped = mesh.skip_tails(cutoff)
     cells, faint, neglected = mesh.resolve(mesh.root(), cutoff)
+    cells = mesh.tile_by_tile(cells)
     values, differences = _measured(measure, cells)
     while True:
         total = np.maximum(values.sum(axis=0), scale)
         shares, doubts = values / total, differences / total
         ranked = np.argsort((abs(doubts) + _UNSEEN * shares**2).max(axis=1), kind="stable")
         running = _running_error(shares[ranked], doubts[ranked])
-        faint_error = peak * neglected / total
+        faint_error = peak * (neglected + skipped) / total
         error = running[-1] + faint_error + _BIAS * tol + _SPLINE_ERROR
         if error.max() <= tol:
             break
@@ -74,12 +76,16 @@ def integrate(
         keep = np.ones(len(cells), np.bool_)
         if faint_error.max() > 0.1 * tol:
             cutoff *= max(0.01 * tol / faint_error.max(), 1e-20)
+            keep[:] = not skipped  # they would lack the symbols that now come within reach
+            skipped = mesh.skip_tails(cutoff)
             fresh, faint, neglected = mesh.resolve(faint, cutoff)
+            fresh = np.concatenate([cells[~keep], fresh])
         else:
             # Split the worst cells, until the others leave room for what their quarters add.
             worst = running.max(axis=1)
             keep[ranked[np.flatnonzero(worst <= max(0.5 * tol, 0.1 * worst[-1]))[-1] :]] = False
             fresh = quarters(cells[~keep])
+        fresh = mesh.tile_by_tile(fresh)
         new_values, new_differences = _measured(measure, fresh)
         cells = np.concatenate([cells[keep], fresh])
         values = np.concatenate([values[keep], new_values])

@@ -20,8 +20,6 @@ from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
 from mlg.evaluation.scanning import Scanner
 
-_BLOCK = 2**19  # masses held at once
-
 
 @dataclass(frozen=True)
 class Confusion:
@@ -64,10 +62,10 @@ def rates(detector: Detector, channel: Channel, tol: float, with_bits: bool) -> 
 
     def measure(cells: Floats) -> tuple[Floats, Floats]:
         sums = np.zeros((len(cells), 2, 1 + with_bits))
-        for cell, decision, masses in mistakes.blocks(cells):
+        for cell, decision, sent, masses in mistakes.blocks(cells):
             np.add.at(sums[..., 0], cell, masses.sum(axis=2))
             if with_bits:
-                spoiled = labelling.hamming(labels[decision, None], labels) / bits
+                spoiled = labelling.hamming(labels[decision, None], labels[sent]) / bits
                 np.add.at(sums[..., 1], cell, np.einsum("grm,gm->gr", masses, spoiled))
         return sums[:, 1], sums[:, 1] - sums[:, 0]
 
@@ -85,7 +83,7 @@ def confusion(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -
 
     def measure(cells: Floats) -> tuple[Floats, Floats]:
         value, error = np.zeros((2, len(cells), 1))
-        for cell, _, masses in mistakes.blocks(cells):
+        for cell, _, _, masses in mistakes.blocks(cells):
             np.add.at(value[:, 0], cell, masses[:, 1].sum(axis=1))
             np.add.at(error[:, 0], cell, abs(masses[:, 1] - masses[:, 0]).sum(axis=1))
         return value, error
@@ -94,9 +92,11 @@ def confusion(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -
     with evaluating(detector):
         (total,), cells = integrate(mistakes.mesh, measure, tol)
         for chunk in in_chunks(cells):
-            for _, decision, masses in mistakes.blocks(chunk):
-                np.add.at(matrix.T, decision, order * masses[:, 1])
-                np.add.at(error.T, decision, order * abs(masses[:, 1] - masses[:, 0]))
+            for _, decision, sent, masses in mistakes.blocks(chunk):
+                np.add.at(matrix, (sent, decision[:, None]), order * masses[:, 1])
+                np.add.at(
+                    error, (sent, decision[:, None]), order * abs(masses[:, 1] - masses[:, 0])
+                )
     # What no single entry accounts for (faint cells, unseen slivers) may fall on any of them.
     shared = max(total.error - error.sum() / order, 0.0)
     wrong, wrong_error = matrix.sum(axis=1), error.sum(axis=1) + shared
@@ -113,8 +113,8 @@ class _Mistakes:
         self.scanner = Scanner(detector, tolerance(tol))
         self.mesh = mesh_for(detector.constellation, channel, detector)
 
-    def blocks(self, cells: Floats) -> Iterator[tuple[Integers, Integers, Floats]]:
-        """Yield cell, decision and ``[·, whole or quartered, sent]`` masses, in bounded blocks."""
+    def blocks(self, cells: Floats) -> Iterator[tuple[Integers, Integers, Integers, Floats]]:
+        """Yield cell, decision, sent symbols, and masses ``[·, whole or quartered, sent]``."""
         order = self.mesh.order
         rows, cuts = self.scanner.scan(cells)
         pairs, pair = np.unique(rows.cell[cuts.line] * order + cuts.decision, return_inverse=True)
@@ -126,12 +126,8 @@ class _Mistakes:
         nodes = rows.origin[line][stretch] + t * rows.span[line][stretch]
         weights *= (abs(rows.span) * rows.weight)[line][stretch]
         edges = np.searchsorted(group[ranked][stretch], np.arange(2 * len(pairs) + 1))
-        size = _BLOCK // (2 * order)
-        for first in range(0, len(pairs), size):
-            cell, decision = np.divmod(pairs[first : first + size], order)
-            own = edges[2 * first : 2 * (first + size) + 1]
-            part = slice(own[0], own[-1])
-            masses = self.mesh.masses(nodes[part], weights[part], own - own[0])
-            masses = masses.reshape(-1, 2, order)
-            masses[np.arange(len(cell)), :, decision] = 0
-            yield cell, decision, masses
+        for groups, sent, masses in self.mesh.masses(nodes, weights, edges, parts=2):
+            cell, decision = np.divmod(pairs[groups], order)
+            right, place_in_sent = np.nonzero(decision[:, None] == sent)
+            masses[right, :, place_in_sent] = 0
+            yield cell, decision, sent, masses

@@ -14,15 +14,15 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.densities.mesh import Mesh, quarters
 from mlg.detectors.base import Detector, evaluating
-from mlg.evaluation.adaptive import TOLERANCE, integrate, mesh_for, tolerance
+from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
 from mlg.evaluation.sampled_gmi import simulate_gmi
 
-_BLOCK = 2**19  # masses held at once
+_SURE = 100.0  # nats; beyond, nothing is lost, and exponentials get slow
 _WORST_LOSS = 1e4  # bits that one sample is allowed to cost in a cell too faint to visit
 
-# From nodes [n] and the masses P(sent i, Y at the node) [n, M] to the bits lost there [n].
+# Takes nodes and their weights, and gives the bits that are lost at each.
 _Loss = Callable[[Complexes, Floats], Floats]
 
 
@@ -36,11 +36,16 @@ def mutual_information(
     1.60
     """
 
-    def equivocation(nodes: Complexes, masses: Floats) -> Floats:
-        total = masses.sum(axis=1)
-        return np.asarray((xlogy(total, total) - xlogy(masses, masses).sum(axis=1)) / math.log(2))
+    mesh = mesh_for(constellation, channel)
 
-    return _rate(mesh_for(constellation, channel), equivocation, tolerance(tol))[0]
+    def equivocation(nodes: Complexes, weights: Floats) -> Floats:
+        nats = np.empty(len(nodes))
+        for at, _, masses in _masses(mesh, nodes, weights):
+            total = masses.sum(axis=1)
+            nats[at] = xlogy(total, total) - xlogy(masses, masses).sum(axis=1)
+        return nats / math.log(2)
+
+    return _rate(mesh, equivocation, tolerance(tol))[0]
 
 
 def gmi(
@@ -64,24 +69,31 @@ def gmi_and_scale(
     """By quadrature."""
     mesh, tol = mesh_for(detector.constellation, channel, detector), tolerance(tol)
     bits = to_numpy(detector.constellation.bits).astype(np.float64)
+    values = np.hstack([1 - bits, bits])
 
-    def evidence(nodes: Complexes, masses: Floats) -> tuple[Floats, Floats, Floats]:
+    def evidence(nodes: Complexes, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """|L|, the mass of the bit value that L speaks against, and all mass."""
         llr = to_numpy(detector.llr(torch.from_numpy(nodes))).astype(np.float64)
-        against = np.where(llr > 0, masses @ (1 - bits), masses @ bits)
-        return np.minimum(abs(llr), 1e300), against, masses.sum(axis=1, keepdims=True)
+        by_value = np.empty((len(nodes), values.shape[1]))
+        for at, sent, masses in _masses(mesh, nodes, weights):
+            by_value[at] = masses @ values[sent]
+        zeros, ones = np.split(by_value, 2, axis=1)
+        mass = zeros[:, :1] + ones[:, :1]
+        return np.minimum(abs(llr), 1e300), np.where(llr > 0, zeros, ones), mass
 
     def lost(s: float, size: Floats, against: Floats, mass: Floats) -> Floats:
-        nats = against * (s * size) + mass * np.log1p(np.exp(-s * size))
+        nats = against * (s * size) + mass * np.log1p(np.exp(-np.minimum(s * size, _SURE)))
         return np.asarray(nats.sum(axis=1) / math.log(2))
 
     def rate(s: float, tol: float) -> tuple[Estimate, Floats]:
-        return _rate(mesh, lambda nodes, masses: lost(s, *evidence(nodes, masses)), tol)
+        return _rate(mesh, lambda nodes, weights: lost(s, *evidence(nodes, weights)), tol)
 
     def best_scale(cells: Floats) -> float:
-        owner, nodes, weights = _grid(cells)
-        fine = owner >= len(cells)
-        blocks = [evidence(*block) for block in _blocks(mesh, nodes[fine], weights[fine])]
+        blocks = []
+        for chunk in in_chunks(cells):
+            owner, nodes, weights = _grid(chunk)
+            fine = owner >= len(chunk)
+            blocks.append(evidence(nodes[fine], weights[fine]))
         best = minimize_scalar(
             lambda log_s: sum(lost(math.exp(log_s), *block).sum() for block in blocks),
             bounds=(-25, 10),
@@ -101,7 +113,7 @@ def gmi_and_scale(
 def _rate(mesh: Mesh, loss: _Loss, tol: float) -> tuple[Estimate, Floats]:
     def measure(cells: Floats) -> tuple[Floats, Floats]:
         owner, nodes, weights = _grid(cells)
-        lost = np.concatenate([loss(*block) for block in _blocks(mesh, nodes, weights)])
+        lost = loss(nodes, weights)
         whole, quartered = np.bincount(owner, lost).astype(float).reshape(2, len(cells), 1)
         return quartered, quartered - whole
 
@@ -120,6 +132,9 @@ def _grid(cells: Floats) -> tuple[Integers, Complexes, Floats]:
     return owner[row], u + 1j * v[row], weights * row_weights[row]
 
 
-def _blocks(mesh: Mesh, nodes: Complexes, weights: Floats) -> Iterator[tuple[Complexes, Floats]]:
-    for part in np.array_split(np.arange(len(nodes)), 1 + len(nodes) * mesh.order // _BLOCK):
-        yield nodes[part], mesh.masses(nodes[part], weights[part], np.arange(len(part) + 1))
+def _masses(
+    mesh: Mesh, nodes: Complexes, weights: Floats
+) -> Iterator[tuple[Integers, Integers, Floats]]:
+    """In blocks: nodes' indices, symbols, and P(symbol sent, Y at the node)."""
+    for at, sent, masses in mesh.masses(nodes, weights, np.arange(len(nodes) + 1)):
+        yield at, sent, masses[:, 0]

@@ -15,7 +15,8 @@ CELL_BITS, OCTAVES = 6, 64  # a spline has 2**CELL_BITS cells to the octave
 TOP = 2.0**OCTAVES
 BEND_BITS = 3  # one row of ``Law.bend`` covers 2**BEND_BITS cells
 _SHIFT = 52 - CELL_BITS
-_NEGLIGIBLE = -37.0  # e to this is lost beside 1 in a double
+NEGLIGIBLE = -37.0  # e to this is lost beside 1 in a double
+_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
 class Law(NamedTuple):
@@ -80,7 +81,7 @@ def _polar(law: Law, u: float, v: float) -> float:
     for k in range(1, law.table.shape[1]):
         total += cubic(law.table, cell, k, t) * harmonic
         previous, harmonic = harmonic, 2 * x * harmonic - norm * previous
-    return value + math.log(total)
+    return value + log(total)
 
 
 @inline
@@ -97,7 +98,7 @@ def main_term(law: Law, patches: Patches | None, u: float, v: float) -> float:
 @inline
 def softplus(x: float) -> float:
     """ln(1 + eˣ)."""
-    return max(x, 0.0) + (math.log(1 + exp(-abs(x))) if -abs(x) > _NEGLIGIBLE else 0.0)
+    return max(x, 0.0) + (math.log(1 + exp(-abs(x))) if -abs(x) > NEGLIGIBLE else 0.0)
 
 
 @inline
@@ -144,6 +145,19 @@ def exp(x: float) -> float:
 
 
 @inline
+def log(x: float) -> float:
+    """ln x to 1e-15, for a positive, normal x. Unlike the library's, it vectorises."""
+    bits = np.float64(x).view(np.int64)
+    power = (bits - _ROOT_HALF) >> 52
+    near_one = np.int64(bits - (power << 52)).view(np.float64)
+    s = (near_one - 1) / (near_one + 1)
+    z = s * s
+    series = 1 / 9 + z * (1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17))))
+    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * series)))
+    return float(power * math.log(2) + 2 * s * series)
+
+
+@inline
 def sag(
     law: Law, side: int, u: float, v: float, width: float, height: float
 ) -> tuple[float, float]:
@@ -163,7 +177,7 @@ def _bend(
 ) -> tuple[float, float]:
     if patches is not None:
         return tree.largest_bend(patches, side, u, v, width, height)
-    near_u, near_v = _nearest(u, width), _nearest(v, height)
+    near_u, near_v = least_square(u, width), least_square(v, height)
     if not law.separable:
         near_u = near_v = near_u + near_v
     row_u = locate(1 + law.scale * near_u)[0] >> np.uint64(BEND_BITS)
@@ -172,7 +186,7 @@ def _bend(
 
 
 @inline
-def _nearest(start: float, length: float) -> float:
+def least_square(start: float, length: float) -> float:
     """The least square on an interval."""
     return max(start, -start - length, 0.0) ** 2
 
@@ -198,7 +212,7 @@ def _sag_with_quiet(
         least_odds, most_odds = min(least_odds, noise - loud), max(most_odds, noise - loud)
     if side == 0:
         # The noise bends no more than it does alone, and adds no more than its own peak.
-        peak = softplus(quiet - _nearest(u, width) - _nearest(v, height) - lowest)
+        peak = softplus(quiet - least_square(u, width) - least_square(v, height) - lowest)
         own_u, own_v = width**2 / 4, height**2 / 4
         return max(main[0], min(own_u, main[0] + peak)), max(main[1], min(own_v, main[1] + peak))
     # Where one term hands over to the other, ln f dips as softplus does below its chord.

@@ -4,45 +4,38 @@ import math
 
 import numpy as np
 
-from mlg.arrays import Array, Floats
+from mlg.arrays import Array, Floats, Integers
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.kernels.density import (
+    NEGLIGIBLE,
     Law,
-    along_axis,
     clip,
     exp,
     floor,
+    log,
+    log_density,
+    sag,
     shift_at,
     shifted_density,
-    with_quiet,
 )
 from mlg.kernels.runtime import inline, kernel
 
 _CLEAR = 24.0  # nats above the floor, so that 4096 terms below it add under 1e-6
+_BATCH = 64
+_TINY, _UNDERFLOWING = 1e-300, 640.0  # an LLR beyond this has a sum that is too near that
 
 
 @inline
-def _log_sum(scores: Floats, mask: int, value: int) -> float:
-    """ln Σ exp(score) over the labels with ``label & mask == value``."""
+def _log_sum(scores: Floats, n: int, carried: Integers, value: int) -> float:
+    """ln Σ exp(score) at sample n, over the points whose bit has that value."""
     top = -np.inf
-    for label in range(len(scores)):
-        top = max(top, scores[label] if label & mask == value else -np.inf)
+    for i in range(len(scores)):
+        top = max(top, scores[i, n] if carried[i] == value else -np.inf)
     total = 0.0
-    for label in range(len(scores)):
-        total += exp(scores[label] - top if label & mask == value else -np.inf)
+    for i in range(len(scores)):
+        if carried[i] == value and scores[i, n] - top > NEGLIGIBLE:
+            total += exp(scores[i, n] - top)
     return top + math.log(total)
-
-
-@kernel
-def _distinct(values: Floats) -> tuple[Floats, Array]:
-    """The different values, and the place of each value among them."""
-    found, place, count = np.empty(len(values)), np.zeros(len(values), np.uint64), 0
-    for i in range(len(values)):
-        k = 0
-        while k < count and found[k] != values[i]:
-            k += 1
-        found[k], place[i], count = values[i], k, max(count, k + 1)
-    return found[:count], place
 
 
 @kernel
@@ -51,58 +44,79 @@ def llr(
     stop: int,
     law: Law,
     points: Floats,
+    bits: Integers,
     y: Array,
     shifts: Floats | None,
     limit: float,
     out: Array,
     status: Array,
 ) -> None:
-    """``points`` are sorted by label. ``limit`` is the largest number that ``out`` can hold.
+    """``bits[b, i]`` is bit b of point i. ``limit`` is the largest number that ``out`` can hold.
 
     An LLR that rests on scores near the law's floor is NaN.
     """
     order = points.shape[1]
-    scores, weights = np.empty(order), np.empty(order)
-    # Points on a grid share their coordinates, and a separable density needs each only once.
-    columns, column = _distinct(points[0])
-    rows, row = _distinct(points[1])
-    shared = law.separable and law.table.shape[1] > 0 and len(columns) + len(rows) <= order
-    by_column, by_row = np.empty(len(columns)), np.empty(len(rows))
-    for n in range(start, stop):
-        if not (math.isfinite(y[n].real) and math.isfinite(y[n].imag)):
-            status[NOT_FINITE] = True
-            return
-        u, v = clip(np.float64(y[n].real)), clip(np.float64(y[n].imag))
-        shift = shift_at(shifts, n)
-        if shared:
-            for k in range(len(columns)):
-                by_column[k] = along_axis(law, u - columns[k])
-            for k in range(len(rows)):
-                by_row[k] = along_axis(law, v - rows[k])
-            for i in range(order):
-                main = law.offset + shift + by_column[column[i]] + by_row[row[i]]
-                scores[i] = with_quiet(main, law.quiet, u - points[0, i], v - points[1, i])
-        else:
-            for i in range(order):
-                scores[i] = shifted_density(law, shift, u - points[0, i], v - points[1, i])
-        top = -np.inf
+    scores, sums = np.empty((order, _BATCH)), np.empty((len(bits), 2, _BATCH))
+    u, v, shift, top, work = np.empty((5, _BATCH))
+    # Samples are the inner loop, which is long enough to vectorise at any order.
+    for first in range(start, stop, _BATCH):
+        count = min(_BATCH, stop - first)
+        for n in range(count):
+            sample = y[first + n]
+            if not (math.isfinite(sample.real) and math.isfinite(sample.imag)):
+                status[NOT_FINITE] = True
+                return
+            u[n], v[n] = clip(np.float64(sample.real)), clip(np.float64(sample.imag))
+            shift[n], top[n] = shift_at(shifts, first + n), -np.inf
         for i in range(order):
-            top = max(top, scores[i])
+            x_i, y_i = points[0, i], points[1, i]
+            for n in range(count):
+                scores[i, n] = shifted_density(law, shift[n], u[n] - x_i, v[n] - y_i)
+            for n in range(count):
+                top[n] = max(top[n], scores[i, n])
+        sums[:] = 0.0
         for i in range(order):
-            weights[i] = exp(scores[i] - top)
-        # Folding the upper half onto the lower sums out the leading bit.
-        for bit in range(out.shape[1]):
-            half = order >> (bit + 1)
-            zeros = ones = 0.0
-            for i in range(half):
-                low, high = weights[i], weights[np.uint64(half + i)]
-                zeros += low
-                ones += high
-                weights[i] = low + high
-            if min(zeros, ones) > 1e-280:
-                value = math.log(ones / zeros)
-            else:
-                value = _log_sum(scores, half, half) - _log_sum(scores, half, 0)
-            if top - abs(value) < floor(law.patches) + _CLEAR:
-                value, status[UNSURE] = np.nan, True
-            out[n, bit] = -limit if value < -limit else limit if value > limit else value
+            for n in range(count):
+                work[n] = exp(scores[i, n] - top[n])
+            for bit in range(len(bits)):
+                value = np.uint64(bits[bit, i])
+                for n in range(count):
+                    sums[bit, value, n] += work[n]
+        for bit in range(len(bits)):
+            for n in range(count):
+                work[n] = log((sums[bit, 1, n] + _TINY) / (sums[bit, 0, n] + _TINY))
+            for n in range(count):
+                ratio = work[n]
+                if abs(ratio) > _UNDERFLOWING:
+                    ratio = _log_sum(scores, n, bits[bit], 1) - _log_sum(scores, n, bits[bit], 0)
+                if top[n] - abs(ratio) < floor(law.patches) + _CLEAR:
+                    ratio, status[UNSURE] = np.nan, True
+                out[first + n, bit] = (
+                    -limit if ratio < -limit else limit if ratio > limit else ratio
+                )
+
+
+@kernel
+def contributors(
+    law: Law, points: Floats, bits: Integers, left: float, bottom: float, side: float
+) -> Array:
+    """The points that count towards any LLR, somewhere in a square.
+
+    For each of its bits, a point that is left out lies ``_CLEAR`` below another with that value.
+    """
+    order = points.shape[1]
+    highest, surest = np.empty(order), np.full((len(bits), 2), -np.inf)
+    for i in range(order):
+        u, v, low, high = left - points[0, i], bottom - points[1, i], np.inf, -np.inf
+        for corner in range(4):
+            score = log_density(law, u + corner // 2 * side, v + corner % 2 * side)
+            low, high = min(low, score), max(high, score)
+        above, below = sag(law, 0, u, v, side, side), sag(law, 1, u, v, side, side)
+        highest[i], low = high + above[0] + above[1], low - below[0] - below[1]
+        for bit in range(len(bits)):
+            surest[bit, bits[bit, i]] = max(surest[bit, bits[bit, i]], low)
+    counts = np.zeros(order, np.bool_)
+    for i in range(order):
+        for bit in range(len(bits)):
+            counts[i] |= highest[i] >= surest[bit, bits[bit, i]] - _CLEAR
+    return counts

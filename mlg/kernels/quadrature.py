@@ -5,17 +5,25 @@ import math
 import numpy as np
 
 from mlg.arrays import Floats, Integers
-from mlg.kernels.density import Law, exp, log_density, sag
-from mlg.kernels.runtime import kernel
+from mlg.kernels.density import Law, along_axis, exp, least_square, log_density, sag
+from mlg.kernels.runtime import inline, kernel
 
 
 @kernel
 def bound_cells(
-    start: int, stop: int, law: Law, points: Floats, cells: Floats, cutoff: float, out: Floats
+    start: int,
+    stop: int,
+    law: Law,
+    points: Floats,
+    cells: Floats,
+    cutoff: float,
+    radius: float,
+    out: Floats,
 ) -> None:
     """For each cell: an upper bound on P(Y in cell), and how far ln f can bulge along u and v.
 
-    Only symbols that may put more than ``cutoff`` into the cell count towards the bulge.
+    Only symbols that may put more than ``cutoff`` into the cell count towards the bulge, and
+    none that lies further than ``radius`` from it counts at all.
     """
     order = points.shape[1]
     for c in range(start, stop):
@@ -24,6 +32,8 @@ def bound_cells(
         total = bulge_u = bulge_v = 0.0
         for i in range(order):
             u, v = left - points[0, i], bottom - points[1, i]
+            if least_square(u, width) + least_square(v, height) > radius**2:
+                continue
             top = -np.inf
             for corner in range(4):
                 top = max(top, log_density(law, u + corner // 2 * width, v + corner % 2 * height))
@@ -37,15 +47,9 @@ def bound_cells(
 
 @kernel
 def masses(
-    start: int,
-    stop: int,
-    law: Law,
-    points: Floats,
-    nodes: Floats,
-    edges: Integers,
-    out: Floats,
+    start: int, stop: int, law: Law, points: Floats, nodes: Floats, runs: Integers, out: Floats
 ) -> None:
-    """``out[g, i]`` is Σ weight·f(node − point i) over the nodes ``edges[g]:edges[g + 1]``.
+    """``out[g, i]`` is Σ weight·f(node − point i) over the nodes ``runs[g, 0]:runs[g, 1]``.
 
     ``nodes`` has the rows u, v and weight.
     """
@@ -53,7 +57,7 @@ def masses(
     scores, total = np.empty(order), np.empty(order)
     for group in range(start, stop):
         total[:] = 0.0
-        for n in range(edges[group], edges[group + 1]):
+        for n in range(runs[group, 0], runs[group, 1]):
             u, v, weight = nodes[0, n], nodes[1, n], nodes[2, n]
             for i in range(order):
                 scores[i] = log_density(law, u - points[0, i], v - points[1, i])
@@ -61,3 +65,46 @@ def masses(
                 total[i] += weight * exp(scores[i])
         for i in range(order):
             out[group, i] = total[i]
+
+
+@inline
+def _factor(law: Law, quiet: float | None, u: float, levels: Floats, out: Floats) -> None:
+    """One axis's factor of the main term, and of the noise's, for each level."""
+    for k in range(len(levels)):
+        x = u - levels[k]
+        out[0, k] = along_axis(law, x) if law.table.shape[1] else -law.decay * x * x
+    for k in range(len(levels)):
+        out[0, k] = exp(out[0, k] + law.offset / 2)
+        out[1, k] = 0.0 if quiet is None else exp(quiet / 2 - (u - levels[k]) ** 2)
+
+
+@kernel
+def masses_on_grid(
+    start: int,
+    stop: int,
+    law: Law,
+    columns: Floats,
+    rows: Floats,
+    places: Integers,
+    nodes: Floats,
+    runs: Integers,
+    out: Floats,
+) -> None:
+    """``masses`` for a separable law, with point i at ``places[i]`` of a flattened grid.
+
+    The density is then an outer product, and each node needs it only once a column and a row.
+    """
+    across, up = np.empty((2, len(columns))), np.empty((2, len(rows)))
+    total = np.empty((len(columns), len(rows)))
+    flat = total.reshape(-1)
+    for group in range(start, stop):
+        flat[:] = 0.0
+        for n in range(runs[group, 0], runs[group, 1]):
+            _factor(law, law.quiet, nodes[0, n], columns, across)
+            _factor(law, law.quiet, nodes[1, n], rows, up)
+            for a in range(len(columns)):
+                loud, quiet = nodes[2, n] * across[0, a], nodes[2, n] * across[1, a]
+                for b in range(len(rows)):
+                    total[a, b] += loud * up[0, b] + quiet * up[1, b]
+        for i in range(len(places)):
+            out[group, i] = flat[np.uint64(places[i])]

@@ -44,7 +44,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
 def spread(task: Callable[..., None], count: int, cost: float, *args: Any) -> None:
     """Cover ``range(count)`` by calls ``task(start, stop, *args)``.
 
-    ``cost`` is the rough work for one item, in density evaluations.
+    ``cost`` is the rough work for one item, in density evaluations. A task may spread its own.
     """
     threads = min(torch.get_num_threads(), count, int(count * cost / _MIN_SHARED_WORK))
     if threads <= 1:
@@ -61,6 +61,8 @@ def spread(task: Callable[..., None], count: int, cost: float, *args: Any) -> No
     try:
         drain()
     finally:
+        # One that has not started has nothing left to do, and may be queued behind this caller.
+        helpers = [helper for helper in helpers if not helper.cancel()]
         wait(helpers)
     for helper in helpers:
         helper.result()

@@ -10,8 +10,8 @@ from mlg.coding import ldpc
 from mlg.coding.simulation import MAX_BLOCKS, simulate_coded
 from mlg.coding.simulation import TARGET_ERRORS as TARGET_BLOCK_ERRORS
 from mlg.constellations.labelling import has_bits
-from mlg.detectors.analytic import MLDetector
-from mlg.detectors.base import Detector
+from mlg.detectors.analytic import AnalyticDetector, MLDetector
+from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.adaptive import TOLERANCE, tolerance
 from mlg.evaluation.error_rates import rates
@@ -19,9 +19,11 @@ from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.information import gmi_and_scale, mutual_information
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, simulate, stopping_rule
 from mlg.evaluation.sampled_gmi import TRIALS, simulate_gmi
+from mlg.kernels.runtime import spread
 from mlg.studies.rows import Row
 
 _SHORT_RUN = 50  # times fewer blocks, for a point that is expected to have no errors
+_QUADRATURE_WORK = 1e6  # density evaluations
 
 
 @dataclass
@@ -110,7 +112,7 @@ class Scoring:
             entered.append(MLDetector(entered[0].constellation, channel))
             exact.append(True)
         if part == "quadrature":
-            rows = [computed(each, channel, self.method.tol) for each in entered]
+            rows = _each_computed(entered, channel, self.method.tol)
         else:
             rows = self._counted(entered, channel, seed)
         best = rows[exact.index(True)] if any(exact) else {"sep_low": 0}
@@ -173,6 +175,25 @@ def computed(detector: Detector, channel: Channel, tol: float) -> Row:
         | {"errors": None, "trials": None}
         | bits
     )
+
+
+def _each_computed(detectors: list[Detector], channel: Channel, tol: float) -> list[Row]:
+    """Side by side, since much of a quadrature is serial; but users' code gets only one thread."""
+    rows: list[Row] = [{} for _ in detectors]
+
+    def fill(start: int, stop: int) -> None:
+        rows[start:stop] = [computed(each, channel, tol) for each in detectors[start:stop]]
+
+    densities = [channel.residual_density()]
+    densities += [
+        x.residual_density()
+        for x in detectors
+        if isinstance(x, AnalyticDetector) and x.follows_density
+    ]
+    closed_forms = len(densities) > len(detectors) and not any(each.set_up for each in densities)
+    with evaluating(*detectors):
+        spread(fill, len(detectors), _QUADRATURE_WORK * closed_forms)
+    return rows
 
 
 def _limited(metric: str, found: Estimate, most: float) -> Row:
