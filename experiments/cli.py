@@ -1,5 +1,6 @@
 """The entry point of ``mlg``."""
 
+import atexit
 import gc
 import os
 import sys
@@ -22,6 +23,7 @@ def main() -> None:
         print(f"mlg {mlg.__version__}")
         return
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # or the exit would search all that was imported once more
     terminal.tolerate_encodings()
     sys.argv[1:] = _overrides_together(sys.argv[1:])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises instead of printing
@@ -34,7 +36,6 @@ def main() -> None:
             raise
         finally:
             complete = sweep.conclude()
-            gc.freeze()  # or the exit would search all that was imported once more
     if not complete:
         sys.exit(1)
 

@@ -58,7 +58,8 @@ class SequenceDetector(LearnedDetector):
         rows = y.reshape(-1, y.shape[-1]) if y.ndim and y.numel() else y.reshape(-1, 1)
         residuals = torch.view_as_real(self.residuals(rows)).clamp(-FAR, FAR).to(self.scale.dtype)
         u, v = residuals.unbind(-1)
-        tones = torch.stack([_tone(rows.detach(), span) for span in _TONE_SPANS], -1)
+        bounded = torch.view_as_complex(self._inputs(rows.detach(), self.scale.new_ones(())))
+        tones = torch.stack([_tone(bounded, span) for span in _TONE_SPANS], -1)
         hidden = self.first(self._features(rows, tones, u, v))
         for level, (gate, mixer) in enumerate(zip(self.gates, self.mixers, strict=True)):
             # A convolution of three taps, written as a product, which is quicker on a CPU.
@@ -149,4 +150,4 @@ def _tone(y: Tensor, span: int) -> Tensor:
 
 
 def _power(z: Tensor) -> Tensor:
-    return z.real.square() + z.imag.square()
+    return torch.addcmul(z.real * z.real, z.imag, z.imag)

@@ -3,12 +3,12 @@
 import inspect
 import sys
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 
 from mlg import limits
 from mlg.limits import InputError
@@ -24,17 +24,14 @@ def known(group: str) -> list[str]:
 
 def contents(group: str, name: str) -> dict[str, Any]:
     """Those of ``<group>/<name>.yaml``, with its name added."""
-    file = _composed(
-        GlobalHydra.instance().hydra, f"{group}/{limits.choice(group, name, known(group))}"
-    )
-    found: Any = OmegaConf.to_container(file.get(group) or file, resolve=True)
+    path = f"{group}/{limits.choice(group, name, known(group))}"
+    sources = GlobalHydra.instance().config_loader().get_sources()
+    own = next(each for each in sources if each.is_config(path)).load_config(path)
+    # Composing takes a tenth of a second, and only a file that refers to others needs it.
+    composed = "defaults" in own.config or own.header.get("package")
+    file = hydra.compose(path) if composed else OmegaConf.create({group: own.config})
+    found: Any = OmegaConf.to_container(file.get(group, file), resolve=True)
     return {**found, "name": name}
-
-
-@lru_cache(64)
-def _composed(search_path_owner: object, path: str) -> DictConfig:
-    """Once for each instance of Hydra, since it takes a tenth of a second."""
-    return hydra.compose(path)
 
 
 def target(group: str, settings: dict[str, Any]) -> Callable[..., Any]:

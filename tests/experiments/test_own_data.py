@@ -102,7 +102,7 @@ def test_detect_in_real_units_matches_the_library(command, refusal, capsys):
     command(*words, f"noise_power={2.0**-20}", "detector=mlg")
     detector, y = mlg.MLGDetector(QAM, channel), y.to(torch.complex64)
     assert np.array_equal(np.load("out/symbols.npy"), detector(y))
-    assert np.allclose(np.load("out/llr.npy"), detector.llr(y), atol=1e-5)
+    assert np.allclose(np.load("out/llr.npy"), detector.llr(y.to(torch.complex128)), atol=1e-5)
     assert "check noise_power" not in capsys.readouterr().err
     command(*words, "noise_power=1", "llr=false", folder="wrong")
     assert "-60.2 dB" in capsys.readouterr().err

@@ -10,7 +10,7 @@ QPSK = mlg.Constellation.qam(4)
 def test_it_learns_a_tone_saves_and_detects_without_block_edges(command, monkeypatch):
     """A slow tone ruins symbol-wise detection, and its neighbours give it away."""
     np.save("tone.npy", np.exp(0.02j * np.arange(20_000)))
-    link = ("constellation.order=4", "channel.snr_db=20", "channel.inr_db=22")
+    link = ("constellation.order=4", "channel.snr_db=8", "channel.inr_db=10")
     small = (
         "model.width=12",
         "model.depth=3",
@@ -23,7 +23,7 @@ def test_it_learns_a_tone_saves_and_detects_without_block_edges(command, monkeyp
     assert learned["ordered"] == "True"
     assert learned["gmi"] > 0.3 + max(row["gmi"] for row in analytic)
 
-    y = mlg.NakagamiChannel(20, 22, 2)(
+    y = mlg.NakagamiChannel(8, 10, 2)(
         QPSK(torch.arange(30_000) % 4), torch.Generator().manual_seed(0)
     )
     np.save("rx.npy", y.numpy())
