@@ -16,7 +16,7 @@ from mlg import plots
 
 STEADY = mlg.NakagamiChannel(snr_db=21, inr_db=15, m=5)
 # Each SNR is that of the design, near the waterfall.
-CHANNELS = {"steady": STEADY, "duty 0.3": STEADY.replace(snr_db=15).pulsed(0.3)}
+CHANNELS = {"Steady": STEADY, "Pulsed, duty 0.3": STEADY.replace(snr_db=15).pulsed(0.3)}
 CHANGES = {
     "none": (0, 0),
     "axes turned by 15°": (15, 0),
@@ -45,7 +45,7 @@ def main() -> None:
             "GMI design": mlg.design_de(16, channel, mlg.MLDetector, objective="gmi").constellation,
         }
         for change, (degrees, more_db) in CHANGES.items():
-            step = 0.5 if change == "none" else 2
+            step = 0.5 if change == "none" else 1
             rows = mlg.compare(
                 {label: turned(points, degrees) for label, points in shapes.items()},
                 channel.replace(inr_db=channel.settings["inr_db"] + more_db),
@@ -61,6 +61,7 @@ def main() -> None:
             lines.append([name, change, decibels(qam, "required_db"), *gains])
             if change == "none":
                 plots.curves([row for row in rows if row["block_errors"]], ax=axes)
+                axes.set_title(name)
     header = ["Interference", "Change", "SNR that QAM needs (dB)"]
     table([*header, "Gain of the SEP design (dB)", "Gain of the GMI design (dB)"], lines)
     Path("outputs").mkdir(exist_ok=True)

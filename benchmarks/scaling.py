@@ -65,10 +65,8 @@ def large_orders() -> list[list[str]]:
     """QAM at the same spacing, so the SNR rises 6 dB for each factor of four in the order."""
 
     def cost(metric: Any, kind: Any, order: int) -> float:
-        qam, channel = (
-            mlg.Constellation.qam(order),
-            CHANNEL.replace(snr_db=12 + 3 * math.log2(order)),
-        )
+        qam = mlg.Constellation.qam(order)
+        channel = CHANNEL.replace(snr_db=12 + 3 * math.log2(order))
         return seconds(lambda: metric(kind(qam, channel), channel), repeats=2)
 
     rows = []

@@ -8,7 +8,7 @@ from typing import Any
 import mlg
 from mlg import limits
 from mlg.constellations.labelling import has_bits
-from mlg.plots import decision_regions, lines, searches
+from mlg.plots import decision_regions, searches
 from mlg.search.search import Design
 from mlg.studies.link import Link
 from mlg.studies.metrics import METRICS
@@ -17,7 +17,7 @@ from mlg.studies.sweep import Sweep
 
 from .building import designing
 from .building.config import SweepConfig
-from .reporting import printing
+from .reporting import printing, sweeps
 from .running import terminal
 from .running.run import Run
 
@@ -93,18 +93,7 @@ def run(config: Config, out: Run) -> None:
         along: dict[str, Any] = {"axis": sweep.axis, "values": sweep.values, "callback": meter.show}
         away = mlg.compare(shown, designer.channel, detector, metrics=metrics, **along)
     heading = designer.title(designer.channel, sweep.column)
-    publish_sweep(out, away, sweep.column, heading, metric=objective)
-
-
-def publish_sweep(
-    out: Run, rows: list[Row], axis: str, title: str, name: str = "sweep", metric: str = "sep"
-) -> None:
-    """Each constellation away from the design point, as a table and a figure."""
-    series = lines.series_of(out.results(rows, name), axis)
-    for label, own in series:
-        out.tensorboard.curve(f"{label},{own[0]['detector']}".replace(" ", "_"), own, axis)
-    scale = "linear" if METRICS[metric].in_bits else "log"
-    out.figure(name, lines.of_metric(series, lines.Frame(axis, title), metric, scale))
+    sweeps.publish(out, away, sweep.column, heading, metric=objective)
 
 
 def _text(value: float) -> str:

@@ -1,25 +1,22 @@
 """``experiment=paper``: every table and figure of the paper, with exact ML beside them."""
 
 import itertools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import hyp1f1
 
 import mlg
-from mlg import limits
+from mlg import limits, series
 from mlg.limits import InputError
 from mlg.plots import decision_regions, lines
 from mlg.studies import peak_gain
 from mlg.studies.rows import SHAPES, Row, detector_label, grouped
 from mlg.studies.rows import title as describe
 
-from . import design_compare
 from .building import components
 from .building.config import BaseConfig, PresetConfig
-from .reporting import printing
+from .reporting import printing, sweeps
 from .running import job, terminal
 from .running.run import Run
 
@@ -48,20 +45,8 @@ def _table(config: Config, out: Run) -> list[Row]:
     """Table I, and beside each K the tail that it really leaves."""
     inrs, rows = range(-20, 31, 10), []
     for m, inr_db in itertools.product((2, 3, 5, 10, 50), inrs):
-        index, beta = (
-            mlg.truncation_index(m, inr_db, r_max=4, tol=1e-3),
-            1 + m / 10 ** (inr_db / 10),
-        )
-        # Every term grows with r, so the tail is largest at r = 4.
-        tail = sum(
-            math.exp(
-                math.lgamma(m + k / 2) - math.lgamma(k + 1) - mlg.phase_variance(m) * k * k / 2
-            )
-            * 4**k
-            * beta ** -(m + k / 2)
-            * float(hyp1f1(m + k / 2, k + 1, 16 / beta))
-            for k in range(index + 1, index + 20)
-        )
+        index = mlg.truncation_index(m, inr_db, r_max=4, tol=1e-3)
+        tail = series.tail(m, inr_db, index, r=4)  # every term grows with r
         rows.append({"m": m, "inr_db": inr_db, "k": index, "true_tail": tail})
     out.table(rows, "table")
     cells = [f"{row['k']}{'*' if row['true_tail'] > 1e-3 else ' '}" for row in rows]
@@ -147,10 +132,10 @@ def _gain(config: Config, out: Run) -> list[Row]:
     rows = [row for n, snr in cases for row in peak_gain.largest(n, snr, config.preset.tol)]
     out.table(rows, "gain")
     for own in grouped(rows, ["detector"]):
-        series = [(f"M = {curve[0]['order']}", curve) for curve in grouped(own, ["order"])]
+        curves = [(f"M = {curve[0]['order']}", curve) for curve in grouped(own, ["order"])]
         frame = lines.Frame("snr_db", f"{detector_label(own[0])} over CAI, QAM, m = 2")
         columns = ("gain", "gain_low", "gain_high")
-        figure = lines.bands(series, frame, columns, "Largest SEP gain across SIR")
+        figure = lines.bands(curves, frame, columns, "Largest SEP gain across SIR")
         out.figure(f"gain_{own[0]['detector']}", figure)
     return []
 
@@ -166,7 +151,7 @@ def _design_curves(config: Config, out: Run) -> list[Row]:
             detector = {spec.name: spec.build}
             own = mlg.compare(shown, channel, detector, values=_sirs(config), callback=meter.show)
         title, name = f"M = 16, {spec.label}, SNR 20 dB, m = 2", f"design_curves_{spec.name}"
-        design_compare.publish_sweep(out, own, "sir_db", title, name)
+        sweeps.publish(out, own, "sir_db", title, name)
         rows += own
     return rows
 

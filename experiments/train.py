@@ -38,10 +38,8 @@ class Config(LinkConfig):
 
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
-    link, spec = (
-        Link(components.channel(config.channel)),
-        components.described(config.model, "model"),
-    )
+    link = Link(components.channel(config.channel))
+    spec = components.described(config.model, "model")
     metrics = checked(config.metrics)
     link = Link(link.truth.in_order()) if "bler" in metrics else link
     link = link.for_detectors([spec.build], constellation)

@@ -3,9 +3,11 @@
 import itertools
 import math
 
-from scipy.special import polygamma
+from scipy.special import hyp1f1, polygamma
 
 from mlg import limits
+
+_TAIL_TERMS = 19  # their weights fall as exp(−σ²k²/2), so later ones change no double
 
 
 def phase_variance(m: float) -> float:
@@ -43,3 +45,13 @@ def truncation_index(m: float, inr_db: float, r_max: float = 4.0, tol: float = 1
         if log_term - math.log(-math.expm1(log_q)) <= log_tol:
             break
     return k
+
+
+def tail(m: float, inr_db: float, index: int, r: float) -> float:
+    """What the terms after ``index`` really add up to, at most, at a residual of size ``r``."""
+    beta, total = 1 + m / 10 ** (inr_db / 10), 0.0
+    for k in range(index + 1, index + 1 + _TAIL_TERMS):
+        shape = m + k / 2
+        weight = math.exp(math.lgamma(shape) - math.lgamma(k + 1) - phase_variance(m) * k * k / 2)
+        total += weight * r**k * beta**-shape * float(hyp1f1(shape, k + 1, r * r / beta))
+    return total

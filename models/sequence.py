@@ -40,10 +40,8 @@ class SequenceDetector(LearnedDetector):
         depth: int = 6,
         components: int = 6,
     ) -> None:
-        width, depth = (
-            limits.integer("width", width, 1, 1024),
-            limits.integer("depth", depth, 1, 12),
-        )
+        width = limits.integer("width", width, 1, 1024)
+        depth = limits.integer("depth", depth, 1, 12)
         count = limits.integer("components", components, 1, 64)
         super().__init__(constellation, channel, width=width, depth=depth, components=count)
         self.memory_span = 2**depth - 1 + max(_TONE_SPANS)
@@ -73,9 +71,8 @@ class SequenceDetector(LearnedDetector):
         foretold = shares @ self._inputs(tones, self.scale)
         x, y_ = x + foretold[..., :1], y_ + foretold[..., 1:]
         log_precision = -(2 * spread.clamp(-10, 10)).exp().mul(self.scale).log1p()
-        distance = (u[..., None, :] - self.scale * x) ** 2 + (
-            v[..., None, :] - self.scale * y_
-        ) ** 2
+        du, dv = u[..., None, :] - self.scale * x, v[..., None, :] - self.scale * y_
+        distance = du * du + dv * dv
         terms = share + log_precision - log_precision.exp() * distance
         terms = torch.maximum(terms, terms.detach().amax(-2, keepdim=True) - _NEGLIGIBLE)
         scores: Tensor = terms.logsumexp(-2).reshape(*y.shape, self.constellation.order)

@@ -1,6 +1,7 @@
 """A channel's settings: the arguments of its constructor."""
 
 import hashlib
+import numbers
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -38,9 +39,8 @@ class Settings(RemembersArguments, nn.Module):
         arguments, assigned = dict(self._arguments), dict(self._assigned)
         known = dict.fromkeys([*arguments, *(n for n in self._inherited if hasattr(self, n))])
         for name, value in changes.items():
-            (arguments if limits.choice("setting", name, known) in arguments else assigned)[
-                name
-            ] = value
+            kept = arguments if limits.choice("setting", name, known) in arguments else assigned
+            kept[name] = value
         changed = type(self)(**arguments)
         for name, value in assigned.items():
             setattr(changed, name, value)
@@ -99,3 +99,14 @@ def described(value: Any) -> str:
         return repr(array.tolist()) if short else hashlib.sha256(array.tobytes()).hexdigest()[:12]
     text = repr(value)
     return getattr(value, "__qualname__", type(value).__name__) if " at 0x" in text else text
+
+
+def as_cell(value: Any) -> Any:
+    """A setting as a cell of a table."""
+    if isinstance(value, tuple):
+        value = list(value)
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return described(value)

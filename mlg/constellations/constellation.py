@@ -103,11 +103,9 @@ class Constellation(nn.Module):
     def scaled(self, gain: float) -> Floats:
         """gain·points as ``[2, M]``, the layout of the kernels."""
         # Every compiled call asks for this, and comparing is quicker than normalising.
-        given, plain = (
-            to_numpy(self.coordinates).tobytes(),
-            type(self).points is Constellation.points,
-        )
-        if self._normalised is None or self._normalised[0] != given or not plain:
+        given = to_numpy(self.coordinates).tobytes()
+        overridden = type(self).points is not Constellation.points
+        if self._normalised is None or self._normalised[0] != given or overridden:
             points = to_numpy(self.points).astype(np.complex128)
             if not np.isfinite(points).all():
                 raise not_finite("points")

@@ -105,10 +105,8 @@ class PatchFitter:
         self._child[parents], self._axis[parents] = lower, axis
         self._after[lower], self._after[lower + 1] = lower + 1, self._after[parents]
         for children, sign in ((lower, -1), (lower + 1, 1)):
-            self._boxes[children], self._rough[children] = (
-                self._boxes[parents],
-                self._rough[parents],
-            )
+            self._boxes[children] = self._boxes[parents]
+            self._rough[children] = self._rough[parents]
             self._boxes[children, axis + 2] *= 2
             self._boxes[children, axis] += sign / self._boxes[children, axis + 2]
         return np.append(lower, lower + 1)

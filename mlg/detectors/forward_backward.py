@@ -64,10 +64,8 @@ class ForwardBackwardDetector(LikelihoodDetector):
         if chain is None or not isinstance(density, PulsedDensity) or not y.ndim or not y.numel():
             return None
         require_finite("y", y)
-        samples, points = (
-            np.ascontiguousarray(to_numpy(y)),
-            self.constellation.scaled(self.channel.gain),
-        )
+        samples = np.ascontiguousarray(to_numpy(y))
+        points = self.constellation.scaled(self.channel.gain)
         evidence, shifts = np.empty((2, y.numel() // y.shape[-1], y.shape[-1]))
         arguments = density.in_pulse.law, points, samples.ravel(), evidence.ravel()
         spread(markov.evidence, y.numel(), points.size, *arguments)

@@ -61,18 +61,15 @@ def simulate_gmi(
         if scale is None
         else limits.real("scale", scale, 0, 1e6)
     )
-    link, bits = (
-        Transmitter([detector], channel, seed, most=trials),
-        detector.constellation.bits.shape[1],
-    )
+    link = Transmitter([detector], channel, seed, most=trials)
+    bits = detector.constellation.bits.shape[1]
     rows, count = trials // link.length, link.stretches
     # A wrong bit costs about one, so a burst that the draws missed may cost this much.
     sums, (lost, sent) = intervals.RowSums(link.burst * bits), np.zeros((2, count))
     while sums.rows < rows:
         wrongness = scale * _against(detector, link, min(_BATCH // link.length, rows - sums.rows))
-        own = torch.nn.functional.softplus(torch.from_numpy(wrongness)).sum(
-            (1, 2)
-        ).numpy() / math.log(2)
+        nats = torch.nn.functional.softplus(torch.from_numpy(wrongness)).sum((1, 2))
+        own = nats.numpy() / math.log(2)
         sums.add(own)
         lost += by_stretch(own, count)
         sent += by_stretch(np.full(len(own), link.length), count)
@@ -93,10 +90,8 @@ def best_scale(detector: Detector, channel: Channel, seed: int) -> float:
     drawn = _MOST_CALIBRATION // 4 if link.in_order else _CALIBRATION
     against = _against(detector, link, drawn // link.length).ravel()
     while drawn < _MOST_CALIBRATION and np.count_nonzero(against > 0) < _ENOUGH_WRONG:
-        against, drawn = (
-            np.append(against, _against(detector, link, drawn // link.length)),
-            2 * drawn,
-        )
+        against = np.append(against, _against(detector, link, drawn // link.length))
+        drawn *= 2
     if not (against > 0).any():
         return 1.0  # nothing shows them to be too sure
 

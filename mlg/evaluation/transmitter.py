@@ -57,9 +57,12 @@ class Transmitter:
             part, key = self._parts[(self._sent + index) % count], int(self._rng.integers(2**63))
             return part.draw_received(self._points, padded[index::count], key)
 
-        y = draw(0) if count == 1 else np.empty(padded.shape, np.complex128)
-        for index in range(min(count, len(y)) if count > 1 else 0):
-            y[index::count] = draw(index)
+        if count == 1:
+            y = draw(0)
+        else:
+            y = np.empty(padded.shape, np.complex128)
+            for index in range(min(count, len(y))):
+                y[index::count] = draw(index)
         self._sent += len(padded)
         return symbols[:, self._guard : width - self._guard], torch.from_numpy(y[:rows])
 

@@ -11,13 +11,13 @@ from mlg import limits
 from mlg.arrays import Complexes
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.pulsed import PULSE_SETTINGS
+from mlg.channels.settings import as_cell
 from mlg.files.recordings import Recording
 from mlg.fitting import families, impairments
 from mlg.fitting.impairments import Cleaned
 from mlg.fitting.model import Model
 from mlg.fitting.nakagami import InterferenceEstimate, estimate_interference
 from mlg.limits import InputError
-from mlg.studies.rows import as_cell
 
 _MODEL_DRAWS = 2**20
 _RUNS = 16  # stretches of consecutive samples, where a long capture is thinned

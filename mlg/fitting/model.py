@@ -41,9 +41,8 @@ class Model(NamedTuple):
 
 def pulse_terms(in_pulse: Channel, z: Complexes) -> tuple[Floats, Floats]:
     """ln f of each residual in a pulse, and between pulses."""
-    return evaluate(in_pulse.residual_density().law, z), -(z.real**2) - z.imag**2 - math.log(
-        math.pi
-    )
+    quiet = -(z.real**2) - z.imag**2 - math.log(math.pi)
+    return evaluate(in_pulse.residual_density().law, z), quiet
 
 
 def chain_likelihoods(loud: Floats, quiet: Floats, start: float, end: float) -> Floats:

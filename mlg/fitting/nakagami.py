@@ -15,10 +15,11 @@ from mlg.densities import laws
 from mlg.kernels.density import evaluate
 from mlg.limits import InputError
 
-_DB = 10 / math.log(10)
+TO_DB = 10 / math.log(10)
+LOG_RANGES = np.log(limits.M_RANGE), np.divide(limits.DB_RANGE, TO_DB)  # of ln m and ln Ω
 _QUICK = 20_000  # samples that choose between starts
 _STEP = 0.02  # of the differences that give the curvature
-_NEAR_LIMIT = 0.02  # in ln m and ln Ω: on a flat likelihood the descent stops just short
+NEAR_LIMIT = 0.02  # in ln m and ln Ω: on a flat likelihood the descent stops just short
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def estimate_interference(
         )
 
     free = np.array([True, True, noise_power is None, known is None])
-    bounds = np.array([np.log(limits.M_RANGE), np.divide(limits.DB_RANGE, _DB), (-9, 9), (-9, 9)])
+    bounds = np.array([*LOG_RANGES, (-9, 9), (-9, 9)])
 
     def descend(start: Floats, data: Complexes) -> Floats:
         ranges = np.where(free[:, None], bounds, start[:, None]).tolist()
@@ -126,14 +127,14 @@ def estimate_interference(
         return math.sqrt(along @ np.linalg.pinv(information) @ along)
 
     m, noise = float(np.clip(math.exp(x[0]), *limits.M_RANGE)), power * math.exp(log_noise(x))
-    ends = abs(bounds[:2] - x[:2, None]).min(axis=1) < _NEAR_LIMIT
+    ends = abs(bounds[:2] - x[:2, None]).min(axis=1) < NEAR_LIMIT
     return InterferenceEstimate(
         m,
-        float(np.clip(_DB * x[1], *limits.DB_RANGE)),
+        float(np.clip(TO_DB * x[1], *limits.DB_RANGE)),
         noise_power or noise,
         (math.degrees(x[3]) + 45) % 90 - 45,
         m * error([1, 0, 0, 0]),
-        _DB * error([0, 1, 0, 0]),
+        TO_DB * error([0, 1, 0, 0]),
         0.0 if noise_power else noise * error([0, -1 / (1 + math.exp(-x[1])), 1, 0]),
         math.degrees(error([0, 0, 0, 1])),
         tuple(name for name, ended in zip(("m", "inr_db"), ends, strict=True) if ended),

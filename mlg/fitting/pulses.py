@@ -17,14 +17,13 @@ from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.pulsed import DUTY_RANGE, MOST_LENGTH
 from mlg.densities import laws
 from mlg.fitting.model import Model, chain_likelihoods, pulse_terms
+from mlg.fitting.nakagami import LOG_RANGES, NEAR_LIMIT, TO_DB
 from mlg.kernels import markov
 from mlg.kernels.density import evaluate
 
-_DB = 10 / math.log(10)
 _STRONG, _REST = 2**13, 2**14  # samples in the marginal fit
 _MEMORY_NATS = 12  # by which a chain must beat independent hits: five standard deviations
 _MOST_DUTY = 1 - 1e-4
-_NEAR_LIMIT = 0.02  # in ln m and ln Ω
 
 
 def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = True) -> Model:
@@ -32,11 +31,14 @@ def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = Tr
     (log_m, log_power, log_duty, log_noise, angle), at_limit = _marginal(
         samples, noise_power, rotated
     )
-    m, level = np.clip(math.exp(log_m), *limits.M_RANGE), np.clip(_DB * log_power, *limits.DB_RANGE)
+    m, level = (
+        np.clip(math.exp(log_m), *limits.M_RANGE),
+        np.clip(TO_DB * log_power, *limits.DB_RANGE),
+    )
     in_pulse = NakagamiChannel(0, level, m)
     model = Model(in_pulse, (math.degrees(angle) + 45) % 90 - 45, math.exp(log_noise), at_limit)
     duty, length = _chain(*pulse_terms(in_pulse, samples / model.unit), math.exp(log_duty))
-    inr_db = max(level + _DB * math.log(duty) - 1e-9, limits.DB_RANGE[0])
+    inr_db = max(level + TO_DB * math.log(duty) - 1e-9, limits.DB_RANGE[0])
     return model._replace(channel=in_pulse.replace(inr_db=inr_db).pulsed(duty, length))
 
 
@@ -62,9 +64,8 @@ def _marginal(
     duty = float(np.clip(weights @ (energy > 6 * floor), 2 * DUTY_RANGE[0], 0.9))
     level = max((power / floor - 1) / duty, 1.0)
     noises = [math.log(floor)] * 2 if noise_power else [math.log(1e-7 * power), math.log(2 * power)]
-    ranges = [np.log(limits.M_RANGE), np.divide(limits.DB_RANGE, _DB)]
     bounds = np.array(
-        [*ranges, np.log([DUTY_RANGE[0], _MOST_DUTY]), noises, np.multiply([-9, 9], rotated)]
+        [*LOG_RANGES, np.log([DUTY_RANGE[0], _MOST_DUTY]), noises, np.multiply([-9, 9], rotated)]
     )
     axis = float(np.angle(weights @ z**4)) / 4
     options: Any = {"ftol": 1e-10, "eps": 1e-6, "maxiter": 60}
@@ -76,7 +77,7 @@ def _marginal(
         )
     x = min(found, key=lambda result: result.fun).x
     ends = abs(bounds[:3] - x[:3, None])
-    ended = [*(ends[:2].min(axis=1) < _NEAR_LIMIT), ends[2, 0] < _NEAR_LIMIT]
+    ended = [*(ends[:2].min(axis=1) < NEAR_LIMIT), ends[2, 0] < NEAR_LIMIT]
     return x, tuple(name for name, at in zip(("m", "inr_db", "duty"), ended, strict=True) if at)
 
 

@@ -18,7 +18,7 @@ _BATCH = 256
 def look_up(
     start: int, stop: int, tiles: Array, patches: Array, y: Array, out: Array, missed: Array
 ) -> None:
-    """A sample is ``missed`` if it meets patch 0, lies outside, or its patch holds NaN."""
+    """A sample is ``missed`` if its patch holds NaN. So does patch 0, which serves outside."""
     side, bits = len(tiles), out.shape[1]
     places, chosen = np.empty((2, _BATCH), np.float32), np.empty(_BATCH, np.uint32)
     along = np.empty((_BATCH, TERMS * bits), np.float32)

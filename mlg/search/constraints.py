@@ -29,9 +29,8 @@ class Constraints:
         value, slope = self._crowding(points)
         excess = np.maximum((points**2).sum(axis=-1) - self.peak, 0)
         stiffness = _PEAKING / points.shape[-2]
-        return value + stiffness * (excess**2).sum(-1), slope + 4 * stiffness * excess[
-            ..., None
-        ] * points
+        push = 4 * stiffness * excess[..., None] * points
+        return value + stiffness * (excess**2).sum(-1), slope + push
 
     def feasible(self, points: Floats) -> Floats | None:
         """The points, eased until they meet every constraint; None if they will not."""

@@ -184,10 +184,8 @@ class Search:
             interrupted = True
         if not self.history:
             self.offer(problem.fallback)
-        tol, best = (
-            REPORTED_TOLERANCE if self._precise else TOLERANCE,
-            self.history[-1].constellation,
-        )
+        tol = REPORTED_TOLERANCE if self._precise else TOLERANCE
+        best = self.history[-1].constellation
         if self.start is not None and self._given is not None:
             # A gain within the evaluator's error is no gain.
             new, old = (problem.score(x, tol) for x in (self.best, self.start))

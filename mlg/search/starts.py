@@ -19,10 +19,8 @@ def standard_shapes(problem: Problem) -> list[Floats]:
     order = problem.order
     if not problem.labelled:
         shapes = [problem.lattice, Constellation.psk(order), Constellation.pam(order)]
-        return [
-            as_array(x)
-            for x in shapes + [Constellation.qam(order) for _ in range(labelling.has_bits(order))]
-        ]
+        shapes += [Constellation.qam(order)] if labelling.has_bits(order) else []
+        return [as_array(x) for x in shapes]
     found = [problem.as_start(problem.turned(Constellation.qam(order)))]
     for rows in reversed([2**k for k in range((order.bit_length() + 1) // 2)]):
         columns = order // rows

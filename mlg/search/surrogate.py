@@ -104,11 +104,9 @@ class Surrogate:
 
     def _on(self, grid: Grid, sets: Floats, heat: float) -> Floats:
         """For a mismatched GMI, Newton's method finds the scale of the LLRs on the way."""
-        (count, order, _), gain, blocks = (
-            sets.shape,
-            grid.channel.gain,
-            grid.nodes.shape[1] // BLOCK,
-        )
+        (count, order, _) = sets.shape
+        gain = grid.channel.gain
+        blocks = grid.nodes.shape[1] // BLOCK
         out, scales = np.empty((count, blocks, order + 1, 3)), np.full(count, grid.scale)
         laws = OBJECTIVES.index(self.objective), grid.truth.law, grid.belief.law, grid.matched
         arguments = grid.nodes, gain * sets, min(heat * grid.temperature, 1.0), scales, out

@@ -11,13 +11,14 @@ import numpy as np
 from mlg.arrays import Complexes
 from mlg.channels.base import Channel
 from mlg.channels.pulsed import changed
+from mlg.channels.settings import as_cell
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.rotated import RotatedDetector
 from mlg.fitting.families import BURSTY_DRAWS, FAMILIES
 from mlg.fitting.model import Model
 from mlg.limits import InputError
-from mlg.studies.rows import BELIEF, Row, as_cell, point_columns
+from mlg.studies.rows import BELIEF, Row, point_columns
 
 _NAKAGAMI_DRAWS = 2**16
 

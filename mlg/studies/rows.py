@@ -1,12 +1,11 @@
 """Rows of ``results.csv``: their leading columns, and how tables and figures name them."""
 
 import itertools
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mlg.channels.base import Channel
-from mlg.channels.settings import described
+from mlg.channels.settings import as_cell
 from mlg.detectors.analytic import LABELS
 
 Row = dict[str, Any]
@@ -63,16 +62,6 @@ def point_columns(constellation: str, order: int, channel: Channel) -> Row:
 
 def column_of(setting: str) -> str:
     return f"channel.{setting}" if setting in _TAKEN else setting
-
-
-def as_cell(value: Any) -> Any:
-    if isinstance(value, tuple):
-        value = list(value)
-    if value is None or isinstance(value, str | bool):
-        return value
-    if isinstance(value, numbers.Real):
-        return int(value) if isinstance(value, numbers.Integral) else float(value)
-    return described(value)
 
 
 def further_settings(row: Row) -> list[str]:
