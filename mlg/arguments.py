@@ -37,9 +37,10 @@ def arguments_of(built: RemembersArguments) -> dict[str, Any]:
 def short_name(kind: Any) -> str:
     """The name in rows of results.
 
-    >>> import mlg
-    >>> short_name(mlg.ConstantAmplitudeChannel), short_name(mlg.MLGDetector)
-    ('constant_amplitude', 'mlg')
+    Examples:
+        >>> import mlg
+        >>> short_name(mlg.ConstantAmplitudeChannel), short_name(mlg.MLGDetector)
+        ('constant_amplitude', 'mlg')
     """
     return _WORD_START.sub("_", _SUFFIX.sub("", kind.__name__)).lower()
 

@@ -13,8 +13,9 @@ _TAIL_TERMS = 19  # their weights fall as exp(−σ²k²/2), so later ones chang
 def phase_variance(m: float) -> float:
     """Variance of the Nakagami-m phase (Lemma 1): 5π²/16 + ψ′((m+1)/2)/8.
 
-    >>> round(phase_variance(1), 6)  # uniform phase: π²/3
-    3.289868
+    Examples:
+        >>> round(phase_variance(1), 6)  # uniform phase: π²/3
+        3.289868
     """
     m = limits.real("m", m, *limits.M_RANGE)
     return 5 * math.pi**2 / 16 + float(polygamma(1, (m + 1) / 2)) / 8
@@ -26,8 +27,9 @@ def truncation_index(m: float, inr_db: float, r_max: float = 4.0, tol: float = 1
     This reproduces the paper's Table I. For large m the proposition's bound is not a true
     bound, so ``MLGDetector`` does not rely on it.
 
-    >>> truncation_index(m=2, inr_db=10, r_max=4, tol=1e-3)
-    4
+    Examples:
+        >>> truncation_index(m=2, inr_db=10, r_max=4, tol=1e-3)
+        4
     """
     variance = phase_variance(m)
     beta = 1 + m / 10 ** (limits.real("inr_db", inr_db, *limits.DB_RANGE) / 10)

@@ -191,6 +191,8 @@ def design_autoencoder(
     }
 
     def method() -> None:
+        if search.seconds and module.plain and not search.history:
+            search.offer(problem.fallback)  # a time budget must know what an evaluation costs
         fit(module, identity, steps, checkpoint, resume, trainer)
         search.begin_refinement()
         # Polishing descends the detector's SEP, which would undo what another loss or receiver did.

@@ -64,7 +64,7 @@ def train(
         channel: where samples come from; by default the detector's own.
         pilots: all the samples it may see. A fifth of them decide when to stop and which weights
             to keep. None draws fresh samples for every step.
-        steps, batch_size, learning_rate: None takes the model's own default.
+        steps: None takes the model's own default, as for ``batch_size`` and ``learning_rate``.
         checkpoint: a file to write after each epoch. ``resume`` carries on from one.
         trainer: arguments for Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
         callback: called after each epoch.

@@ -49,10 +49,11 @@ class NakagamiChannel(Channel):
     ``phase`` is the law of Θ: ``"nakagami"`` (∝ |sin 2θ|^(m−1)), ``"gaussian"`` (mean π and the
     same variance, as ML-G believes) or ``"uniform"``.
 
-    >>> import torch
-    >>> channel = NakagamiChannel(snr_db=20, inr_db=12, m=2)
-    >>> channel(torch.ones(3, 5), generator=torch.Generator().manual_seed(0)).shape
-    torch.Size([3, 5])
+    Examples:
+        >>> import torch
+        >>> channel = NakagamiChannel(snr_db=20, inr_db=12, m=2)
+        >>> channel(torch.ones(3, 5), generator=torch.Generator().manual_seed(0)).shape
+        torch.Size([3, 5])
     """
 
     setting_checks = Channel.setting_checks | {

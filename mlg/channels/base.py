@@ -30,18 +30,20 @@ class Channel(Settings):
     The constructor's arguments are the settings. They may be reassigned, and are checked when
     they are. A setting named ``inr_db`` must be the mean power E|I|², in dB.
 
-    >>> import mlg
-    >>> class Offset(mlg.Channel):
-    ...     def __init__(self, snr_db, level):
-    ...         super().__init__(snr_db)
-    ...         self.level = level
-    ...     def interference(self, rng, count):
-    ...         return np.full(count, self.level, complex)
-    ...     def log_prob(self, residual):
-    ...         return -(residual - self.level).abs().square() - math.log(math.pi)
-    >>> channel = Offset(snr_db=0, level=3)
-    >>> print(f"{mlg.sep(mlg.MLDetector(mlg.Constellation.pam(2), channel), channel):.3f}")  # Q(√2)
-    0.079
+    Examples:
+        >>> import mlg
+        >>> class Offset(mlg.Channel):
+        ...     def __init__(self, snr_db, level):
+        ...         super().__init__(snr_db)
+        ...         self.level = level
+        ...     def interference(self, rng, count):
+        ...         return np.full(count, self.level, complex)
+        ...     def log_prob(self, residual):
+        ...         return -(residual - self.level).abs().square() - math.log(math.pi)
+        >>> channel = Offset(snr_db=0, level=3)
+        >>> detector = mlg.MLDetector(mlg.Constellation.pam(2), channel)
+        >>> print(f"{mlg.sep(detector, channel):.3f}")  # Q(√2)
+        0.079
     """
 
     replays_capture = False  # so its settings are no model to believe in

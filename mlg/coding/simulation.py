@@ -62,8 +62,9 @@ def simulate_coded(
     It needs the extra ``coded``. A block is wrong if any of its information bits is.
 
     Args:
-        k, n: the information bits and the coded bits of a block.
-        target_errors, max_blocks: the count stops at either, and its interval allows for that.
+        k: the information bits of a block.
+        n: its coded bits.
+        target_errors: the count stops here or at ``max_blocks``, and its interval allows for that.
         scale: multiplies the LLRs. None takes the one that maximises the GMI, on other draws.
         iterations: the most layered sum-product iterations for one block.
     """

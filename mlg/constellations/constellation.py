@@ -28,11 +28,12 @@ class Constellation(nn.Module):
         labels: ``[M]``, the label of each point: a permutation of 0 … M−1, whose binary digits
             are the point's bits. The default counts up.
 
-    >>> qpsk = Constellation([2, 2j, -2, -2j], labels=[0, 1, 3, 2])
-    >>> qpsk([1, 2]).tolist()
-    [1j, (-1+0j)]
-    >>> qpsk.bits[2].tolist()
-    [1, 1]
+    Examples:
+        >>> qpsk = Constellation([2, 2j, -2, -2j], labels=[0, 1, 3, 2])
+        >>> qpsk([1, 2]).tolist()
+        [1j, (-1+0j)]
+        >>> qpsk.bits[2].tolist()
+        [1, 1]
     """
 
     coordinates: Tensor
@@ -89,8 +90,10 @@ class Constellation(nn.Module):
 
         It is the inverse of hard LLRs. Calling the constellation takes indices, not labels.
 
-        >>> Constellation([2, 2j, -2, -2j], labels=[0, 1, 3, 2]).map_bits([[1, 1], [0, 1]]).tolist()
-        [(-1+0j), 1j]
+        Examples:
+            >>> qpsk = Constellation([2, 2j, -2, -2j], labels=[0, 1, 3, 2])
+            >>> qpsk.map_bits([[1, 1], [0, 1]]).tolist()
+            [(-1+0j), 1j]
         """
         given, width = as_tensor("bits", bits).to(self.labels.device), self.bits.shape[1]
         if given.shape[-1:] != (width,):

@@ -66,12 +66,13 @@ class MLGDetector(AnalyticDetector):
 class MLDetector(AnalyticDetector):
     """Exact maximum likelihood for the channel given: no detector does better on it.
 
-    >>> import mlg
-    >>> detector = MLDetector(mlg.Constellation.pam(2), mlg.AWGNChannel(snr_db=0))
-    >>> detector([-0.3, 2.0]).tolist()
-    [0, 1]
-    >>> round(detector.llr(0.5).item(), 6)  # 4·√S·y
-    2.0
+    Examples:
+        >>> import mlg
+        >>> detector = MLDetector(mlg.Constellation.pam(2), mlg.AWGNChannel(snr_db=0))
+        >>> detector([-0.3, 2.0]).tolist()
+        [0, 1]
+        >>> round(detector.llr(0.5).item(), 6)  # 4·√S·y
+        2.0
     """
 
     def residual_density(self) -> Density:

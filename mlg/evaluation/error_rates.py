@@ -41,10 +41,11 @@ class Confusion:
 def sep(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Estimate:
     """The symbol error probability of any detector on ``channel``, to a relative ``tol``.
 
-    >>> import mlg
-    >>> channel = mlg.NakagamiChannel(snr_db=20, inr_db=2, m=2)
-    >>> print(f"{sep(mlg.MLDetector(mlg.Constellation.qam(4), channel), channel):.2e}")
-    5.11e-13
+    Examples:
+        >>> import mlg
+        >>> channel = mlg.NakagamiChannel(snr_db=20, inr_db=2, m=2)
+        >>> print(f"{sep(mlg.MLDetector(mlg.Constellation.qam(4), channel), channel):.2e}")
+        5.11e-13
     """
     return rates(detector, channel, tol, with_bits=False)[0]
 

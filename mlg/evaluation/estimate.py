@@ -11,8 +11,9 @@ class Estimate(float):
 
     It is a float, so it compares and computes as its value. Arithmetic drops the error.
 
-    >>> Estimate(0.25, 1e-4), Estimate(0.25, 1e-4) < 0.3
-    (0.25 ± 0.0001, True)
+    Examples:
+        >>> Estimate(0.25, 1e-4), Estimate(0.25, 1e-4) < 0.3
+        (0.25 ± 0.0001, True)
     """
 
     value: float

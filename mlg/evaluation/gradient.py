@@ -25,12 +25,14 @@ _BLOCK = 2**17  # scores in one autograd graph
 def differentiable_sep(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Tensor:
     """``sep`` as a scalar tensor with first derivatives in the points and any parameters.
 
-    >>> import mlg
-    >>> points = torch.tensor([[1.0, 0], [0, 1], [-1, 0]], requires_grad=True)
-    >>> channel = mlg.NakagamiChannel(snr_db=10, inr_db=5, m=2)
-    >>> differentiable_sep(mlg.MLGDetector(mlg.Constellation(points), channel), channel).backward()
-    >>> bool(points.grad[1, 1] < 0)  # the crowded point should move outwards
-    True
+    Examples:
+        >>> import mlg
+        >>> points = torch.tensor([[1.0, 0], [0, 1], [-1, 0]], requires_grad=True)
+        >>> channel = mlg.NakagamiChannel(snr_db=10, inr_db=5, m=2)
+        >>> detector = mlg.MLGDetector(mlg.Constellation(points), channel)
+        >>> differentiable_sep(detector, channel).backward()
+        >>> bool(points.grad[1, 1] < 0)  # the crowded point should move outwards
+        True
     """
     if transforming():
         raise InputError("differentiable_sep cannot be traced or transformed; use backward()")

@@ -31,9 +31,10 @@ def mutual_information(
 ) -> Estimate:
     """I(X; Y) for equally likely points, to within about ``tol`` bits.
 
-    >>> import mlg
-    >>> print(f"{mutual_information(mlg.Constellation.qam(4), mlg.AWGNChannel(4.07)):.2f}")
-    1.60
+    Examples:
+        >>> import mlg
+        >>> print(f"{mutual_information(mlg.Constellation.qam(4), mlg.AWGNChannel(4.07)):.2f}")
+        1.60
     """
 
     mesh = mesh_for(constellation, channel)

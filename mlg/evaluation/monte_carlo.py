@@ -80,10 +80,12 @@ def simulate(
     if None) or at ``max_trials``, and its interval is exact under that rule. Where the channel or
     a detector has memory, it stops after a whole batch, and the interval allows for bursts.
 
-    >>> import mlg
-    >>> channel = mlg.AWGNChannel(snr_db=30)
-    >>> print(simulate(mlg.MLDetector(mlg.Constellation.qam(4), channel), channel, max_trials=1000))
-    SEP < 0.00368 (0 errors in 1000 trials)
+    Examples:
+        >>> import mlg
+        >>> channel = mlg.AWGNChannel(snr_db=30)
+        >>> detector = mlg.MLDetector(mlg.Constellation.qam(4), channel)
+        >>> print(simulate(detector, channel, max_trials=1000))
+        SEP < 0.00368 (0 errors in 1000 trials)
     """
     detectors = [detector] if isinstance(detector, Detector) else list(detector)
     target, max_trials, risk = stopping_rule(target_errors, max_trials, confidence)

@@ -64,11 +64,13 @@ def estimate_interference(
 
     ``noise_power`` and ``rotation_deg`` are taken as known; None estimates them too.
 
-    >>> import torch
-    >>> samples = NakagamiChannel(0, 15, 3)(torch.zeros(10_000), torch.Generator().manual_seed(0))
-    >>> found = estimate_interference(samples)
-    >>> round(found.m), round(found.inr_db)
-    (3, 15)
+    Examples:
+        >>> import torch
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> samples = NakagamiChannel(0, 15, 3)(torch.zeros(10_000), generator)
+        >>> found = estimate_interference(samples)
+        >>> round(found.m), round(found.inr_db)
+        (3, 15)
     """
     tensor = as_complex("residuals", residuals)
     require_finite("residuals", tensor)

@@ -54,10 +54,11 @@ def design_de(
         seconds: a time budget in place of ``effort``.
         callback: called now and then with the best design so far.
 
-    >>> import mlg
-    >>> found = design_de(2, mlg.AWGNChannel(snr_db=0), effort=0.05)
-    >>> print(f"{found.sep:.3f}")  # Q(√2): two opposite points
-    0.079
+    Examples:
+        >>> import mlg
+        >>> found = design_de(2, mlg.AWGNChannel(snr_db=0), effort=0.05)
+        >>> print(f"{found.sep:.3f}")  # Q(√2): two opposite points
+        0.079
     """
     rng = np.random.default_rng(limits.seed(seed))
     population = limits.integer("population", population, 5, 10_000)

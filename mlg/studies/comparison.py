@@ -72,12 +72,13 @@ def compare(
             Carlo. ``mlg.sep`` describes ``tol``, and ``mlg.simulate`` the three after it.
         callback: called with the share of the work that is done.
 
-    >>> import mlg
-    >>> qam, channel = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 20, 2)
-    >>> for row in compare(qam, channel, [mlg.MLDetector, mlg.MLGDetector], values=0):
-    ...     print(row["detector"], f"{row['sep']:.3f}")
-    ml 0.697
-    mlg 0.782
+    Examples:
+        >>> import mlg
+        >>> qam, channel = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 20, 2)
+        >>> for row in compare(qam, channel, [mlg.MLDetector, mlg.MLGDetector], values=0):
+        ...     print(row["detector"], f"{row['sep']:.3f}")
+        ml 0.697
+        mlg 0.782
     """
     if not isinstance(channel, Channel):
         raise InputError("compare takes a constellation, a channel, and then the detectors")
