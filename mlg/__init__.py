@@ -15,7 +15,7 @@ __version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> _typing.Any:
-    if name == "__all__" or not name.startswith("_"):
+    if name == "__all__" or (name.isidentifier() and not name.startswith("_")):
         # ``from mlg import limits`` asks here first, and must not load the rest.
         if _find_spec(f"mlg.{name}"):
             return _importlib.import_module(f"mlg.{name}")

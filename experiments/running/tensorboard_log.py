@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ class TensorBoardLog:
         self._settings: dict[str, Any] = {"seed": seed}
         for key, _, text in (word.lstrip("+").partition("=") for word in overrides):
             if key.rpartition(".")[2] not in _SETTINGS:
-                self._settings[key] = text
+                self._settings[key] = re.sub(r"\\(\W)", r"\1", text)  # a sweep escapes marks
                 with contextlib.suppress(ValueError):
                     self._settings[key] = float(text)
 

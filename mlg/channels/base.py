@@ -31,7 +31,7 @@ class Channel(Settings):
     they are. A setting named ``inr_db`` must be the mean power E|I|², in dB.
 
     Examples:
-        >>> import mlg
+        >>> import math, mlg, numpy as np
         >>> class Offset(mlg.Channel):
         ...     def __init__(self, snr_db, level):
         ...         super().__init__(snr_db)

@@ -16,6 +16,7 @@ from mlg.limits import InputError
 
 TOLERANCE = 1e-3
 FLOOR = 1e-280  # smaller probabilities are reported as a bound
+_LEAST_TAIL = 1e-300
 _UNSEEN = 0.04  # the allowance for slivers that both rules miss; see ``_running_error``
 _BIAS = 1 / 10  # of the tolerance: a margin for errors that both rules share
 _SPLINE_ERROR = 2e-8
@@ -76,8 +77,9 @@ def integrate(
         keep = np.ones(len(cells), np.bool_)
         if faint_error.max() > 0.1 * tol:
             cutoff *= max(0.01 * tol / faint_error.max(), 1e-20)
-            keep[:] = not skipped  # they would lack the symbols that now come within reach
-            skipped = mesh.skip_tails(cutoff)
+            if skipped > cutoff:
+                # Every cell is measured again with more symbols, so leave room to go lower still.
+                keep[:], skipped = False, mesh.skip_tails(max(cutoff**2, _LEAST_TAIL))
             fresh, faint, neglected = mesh.resolve(faint, cutoff)
             fresh = np.concatenate([cells[~keep], fresh])
         else:

@@ -100,7 +100,14 @@ def _around_waterfalls(series: Series, axis: str) -> Series:
         return series
     first, last = flat.index(False), len(flat) - flat[::-1].index(False)
     kept = levels[max(first - _MARGIN_POINTS, 0) : last + _MARGIN_POINTS]
-    return [(label, [row for row in own if row[axis] in kept]) for label, own in series]
+    return [(label, _to_first_bound([r for r in own if r[axis] in kept])) for label, own in series]
+
+
+def _to_first_bound(rows: Rows) -> Rows:
+    """Past a waterfall's end the runs are short, and their loose bounds would only mislead."""
+    while len(rows) > 1 and all(row.get("bler") == 0 for row in rows[-2:]):
+        rows = rows[:-1]
+    return rows
 
 
 def close_ups(panels: list[tuple[Series, Frame]], floor: float) -> Figure:

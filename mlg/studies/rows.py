@@ -90,6 +90,8 @@ def axis_label(column: str) -> str:
 def phrase(column: str, value: Any) -> str:
     """A setting as titles and legends give it."""
     name, shown = column.removeprefix(BELIEF), f"{value:g}" if isinstance(value, float) else value
+    if column == "ordered" and value is True:
+        return "in order"
     form = "{} phase" if name == "phase" and isinstance(value, str) else _FORMS.get(name)
     return ("believed " if name != column else "") + (
         form.format(shown) if form else f"{name} = {shown}"

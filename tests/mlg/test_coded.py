@@ -72,3 +72,16 @@ def test_without_sionna_the_error_gives_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "sionna.phy.fec.ldpc", None)
     with pytest.raises(ValueError, match=r"pip install '\.\[coded\]'"):
         mlg.simulate_coded(mlg.MLDetector(QAM, CHANNEL), CHANNEL, 77, 154)
+
+
+def test_a_waterfall_ends_at_its_first_bound():
+    rows = [
+        dict.fromkeys(("phase", "inr_db", "sir_db", "m"))
+        | {"constellation": "qam", "order": 4, "channel": "awgn", "detector": "ml"}
+        | {"method": "monte_carlo", "snr_db": snr_db, "block_errors": 100 * bool(bler)}
+        | {"bler": bler, "bler_low": bler / 2, "bler_high": high}
+        for snr_db, bler, high in [(0, 0.5, 0.6), (1, 0.01, 0.02), (2, 0, 1e-4), (3, 0, 1e-2)]
+    ]
+    lines = mlg.plots.curves(rows).axes[0].lines
+    arrows = [x for line in lines if "arrow" in str(line.get_marker()) for x in line.get_xdata()]
+    assert arrows == [2]
