@@ -5,7 +5,7 @@ VENV ?= .venv
 BENCHMARKS ?= speed scaling coded
 BIN := $(VENV)/bin
 
-.PHONY: run test test-launchers lint benchmark clean
+.PHONY: run test test-docs test-launchers lint docs package benchmark clean
 
 run: $(VENV)/.installed
 	$(BIN)/mlg $(ARGS)
@@ -13,19 +13,28 @@ run: $(VENV)/.installed
 test: $(VENV)/.installed
 	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal $(ARGS)
 
+test-docs: $(VENV)/.installed
+	$(BIN)/pytest -m manual $(ARGS)
+
 # Ray listens on every interface, so these run in a network namespace that has only loopback.
 test-launchers: $(VENV)/.installed
 	$(BIN)/pip install --quiet -e '.[joblib,ray,submitit]'
 	unshare --net --map-root-user sh -c 'ip link set lo up && $(BIN)/pytest -m launchers $(ARGS)'
 
-# mypy reads the folders as they are installed, all under one name.
-lint: $(VENV)/.installed
+# mypy and the API reference read the folders as they are installed, all under one name.
+package:
+	rm -rf build/package && mkdir -p build/package
+	cp -R mlg build/package/ && cp -R conf experiments models build/package/mlg/
+
+lint: $(VENV)/.installed package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed
-	cp -R mlg build/typed/ && cp -R conf experiments models build/typed/mlg/
-	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
+	cd build/package && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache mlg ../../benchmarks
+
+docs: $(VENV)/.installed package
+	$(BIN)/pip install --quiet -e '.[docs]'
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 benchmark: $(VENV)/.installed
 	$(BIN)/pip install --quiet -e '.[benchmarks]'

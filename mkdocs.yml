@@ -1,0 +1,52 @@
+site_name: mlg
+site_dir: build/site
+use_directory_urls: false
+theme:
+  name: material
+  font: false # so that the pages fetch nothing
+nav:
+  - Overview: index.md
+  - tutorial.md
+  - Guides:
+      - model.md
+      - evaluation.md
+      - coded.md
+      - pulses.md
+      - learned.md
+      - design.md
+      - own-data.md
+      - extending.md
+      - pytorch.md
+  - Reference:
+      - configuration.md
+      - sweeps.md
+      - api.md
+      - paper.md
+      - performance.md
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [build/package]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            separate_signature: true
+            # What the packages need of each other is no part of the public interface.
+            filters:
+              - "!^_"
+              - "!^(draw.*|residual_density|training_source|in_order|replayed_parts|result_columns)$"
+              - "!^(scaled|is_exact_on|prepare|resample|check_training|follows_density)$"
+            members_order: source
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false}
