@@ -19,7 +19,7 @@ def histograms(recorded: Complexes, modelled: dict[str, Complexes], title: str) 
         (levels, np.linspace(low, high, 81), "Envelope (dB above RMS)"),
         (angles, np.linspace(-180, 180, 73), "Phase (degrees)"),
     )
-    with style.figure(7, 2.6) as figure:
+    with style.figure(7, 2.8) as figure:
         for axes, (values, edges, label) in zip(figure.subplots(1, 2), panels, strict=True):
             seen, *fitted = (np.histogram(x, edges)[0] / len(x) / np.diff(edges) for x in values)
             axes.stairs(seen, edges, fill=True, color="#CCCCCC", label="Recording")
@@ -27,7 +27,8 @@ def histograms(recorded: Complexes, modelled: dict[str, Complexes], title: str) 
                 look: dict[str, Any] = style.line(index) | {"marker": "none", "label": name}
                 axes.plot((edges[1:] + edges[:-1]) / 2, curve, **look)
             axes.set(xlabel=label, ylabel="Density", ylim=(0, None))
-        figure.axes[0].legend()
+        entries = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=4)
         figure.axes[1].set_xticks(range(-180, 181, 90))
         figure.suptitle(style.literal(title), fontsize=9)
     return figure
