@@ -14,7 +14,7 @@ from .. import conf
 from .running import paths, sweep, terminal
 from .running.errors import BAD_INPUT, one_line_errors
 
-# At Python's default, the collector takes a fifth of the time that the imports need.
+# At Python's default, the collector keeps searching what the imports have just made.
 _OBJECTS_PER_COLLECTION = 50_000
 
 

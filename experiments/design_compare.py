@@ -8,6 +8,7 @@ from typing import Any
 import mlg
 from mlg import limits
 from mlg.constellations.labelling import has_bits
+from mlg.evaluation.adaptive import FLOOR
 from mlg.plots import decision_regions, searches
 from mlg.search.search import Design
 from mlg.studies.link import Link
@@ -97,7 +98,7 @@ def run(config: Config, out: Run) -> None:
 
 
 def _text(value: float) -> str:
-    return f"{value:.5g}" if value > 1e-280 else "<1e-280"
+    return f"{value:.5g}" if value > FLOOR else f"<{FLOOR:g}"
 
 
 def _log(out: Run, series: str, design: Design, row: Row) -> None:

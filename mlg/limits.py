@@ -52,3 +52,8 @@ def order(value: Any) -> int:
 
 def seed(value: Any) -> int:
     return integer("seed", value, 0, 2**63 - 1)
+
+
+def scale(value: Any) -> float:
+    """A factor on LLRs."""
+    return real("scale", value, 0, 1e6)

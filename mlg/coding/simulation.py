@@ -16,7 +16,7 @@ from mlg.coding.ldpc import ITERATIONS, K, N, ldpc_code
 from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.monte_carlo import stopping_rule
-from mlg.evaluation.sampled_gmi import best_scale
+from mlg.evaluation.sampled_gmi import llr_scale
 from mlg.evaluation.transmitter import Transmitter, by_stretch
 
 TARGET_ERRORS, MAX_BLOCKS = 100, 100_000
@@ -74,11 +74,7 @@ def simulate_coded(
     bits = to_numpy(detector.constellation.bits).astype(np.uint8)
     code = ldpc_code(k, n, bits.shape[1])
     link = Transmitter([detector], channel, seed, code.symbols)
-    scale = (
-        best_scale(detector, channel, seed)
-        if scale is None
-        else limits.real("scale", scale, 0, 1e6)
-    )
+    scale = llr_scale(detector, channel, seed, scale)
     counts = np.zeros((2, link.stretches), np.int64)  # blocks and errors
     batch, largest = _FIRST_BATCH, max(_MOST_BITS // len(code.carried) // 64, 1) * 64
     with evaluating(detector), torch.no_grad():

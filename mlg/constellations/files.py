@@ -34,8 +34,7 @@ def write(path: str | os.PathLike[str], points: Complexes, labels: Integers) -> 
             with draft.open("wb") as file:
                 np.save(file, table)
         elif suffix == ".mat":
-            shifts = np.arange(len(labels).bit_length() - 1)[::-1]
-            bits = (labels[:, None] >> shifts) & 1
+            bits = labelling.bits_of(labels)
             named = {"L": bits} if labelling.has_bits(len(labels)) else {"label": labels[:, None]}
             savemat(draft, {"X": np.stack([points.real, points.imag], 1), **named}, appendmat=False)
         elif suffix == ".json":

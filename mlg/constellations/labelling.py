@@ -14,6 +14,11 @@ def has_bits(order: int) -> bool:
     return order & (order - 1) == 0
 
 
+def bits_of(labels: Integers) -> Integers:
+    """``[M]`` to ``[M, log2 M]``, the leading bit first."""
+    return (labels[:, None] >> np.arange(len(labels).bit_length() - 1)[::-1]) & 1
+
+
 def gray(order: int) -> Integers:
     """The reflected Gray code; plain counting where the order is no power of two."""
     index = np.arange(order)

@@ -91,6 +91,8 @@ class Mesh:
 
     def tile_by_tile(self, cells: Floats) -> Floats:
         """In an order in which a batch of them has few symbols near it."""
+        if math.isinf(self._radius):
+            return cells
         return cells[np.lexsort(self._tile_of(cells[:, :2].T))]
 
     def masses(

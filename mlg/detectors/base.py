@@ -154,18 +154,14 @@ class Detector(RemembersArguments, nn.Module):
         if y.numel() <= size or recording():
             return function(y)
         rows = y.reshape(-1, y.shape[-1])
-        groups = [
-            torch.cat(
-                [
-                    function(x)[:, kept]
-                    for x, kept in windows(part.split(size, -1), self.memory_span)
-                ],
-                1,
-            )
-            if part.shape[1] > size
-            else function(part)
-            for part in rows.split(max(size // rows.shape[1], 1))
-        ]
+
+        def whole(part: Tensor) -> Tensor:
+            if part.shape[1] <= size:
+                return function(part)
+            overlapping = windows(part.split(size, -1), self.memory_span)
+            return torch.cat([function(x)[:, kept] for x, kept in overlapping], 1)
+
+        groups = [whole(part) for part in rows.split(max(size // rows.shape[1], 1))]
         return torch.cat(groups).reshape(y.shape + groups[0].shape[2:])
 
 

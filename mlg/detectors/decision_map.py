@@ -30,17 +30,18 @@ class DecisionMap:
         self._seen = 0
         # Of coincident points, only the first can win.
         rivals = np.unique(first_alike(points.T))
-        self._cells: tuple[Array, Array] = (
+        self._one_cell: tuple[Array, Array] = (
             np.full((1, 1), ~0, np.int32),
             np.array([len(rivals), *rivals], np.int16),
         )
+        self._cells = self._one_cell
 
     def decide(self, y: Array, shifts: Floats | None, status: Array) -> Integers:
-        """``shifts`` give each sample a law of its own, so the map then stays one cell."""
+        """``shifts`` give each sample a law of its own, for which no refined cell holds."""
         self._seen += len(y) * (shifts is None)
         while self._worth_refining():
             self._cells = self._refined()
-        grid, pool = self._cells
+        grid, pool = self._cells if shifts is None else self._one_cell
         out = np.empty(len(y), np.int64)
         cost = 1 + len(pool) / grid.size
         spread(decisions.decide, len(y), cost, *self._context(), grid, pool, y, shifts, out, status)

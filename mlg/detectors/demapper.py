@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlg.arrays import Array, Floats, Integers, alike, not_finite
+from mlg.constellations.labelling import bits_of
 from mlg.densities.density import Density
 from mlg.detectors.llr_map import LLRMap
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
@@ -73,8 +74,7 @@ class Demapper:
 
 def _label_bits(points: Floats) -> Integers:
     """``[bits, M]``, the leading bit first."""
-    places = np.arange(int(points.shape[1]).bit_length() - 1)[::-1, None]
-    return np.asarray((np.arange(points.shape[1]) >> places) & 1, np.int64)
+    return np.ascontiguousarray(bits_of(np.arange(points.shape[1])).T)
 
 
 def _factors(points: Floats) -> list[tuple[Floats, Integers]] | None:

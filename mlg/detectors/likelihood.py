@@ -50,9 +50,7 @@ class LikelihoodDetector(Detector):
         points = self.constellation.scaled(self.channel.gain)
         known = self._map = _renewed(self._map, DecisionMap, density, points)
         samples, status = _flat(y), np.zeros(2, np.bool_)
-        if (shifts := self._shifts(density, y)) is not None:
-            known = DecisionMap(density, points)
-        out = known.decide(samples, shifts, status)
+        out = known.decide(samples, self._shifts(density, y), status)
         if status[NOT_FINITE]:
             raise not_finite("y")
         unsure = out < 0 if status[UNSURE] else None

@@ -17,7 +17,7 @@ from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
-from mlg.evaluation.sampled_gmi import simulate_gmi
+from mlg.evaluation.sampled_gmi import LOG_SCALES, simulate_gmi
 
 _SURE = 100.0  # nats; beyond, nothing is lost, and exponentials get slow
 _WORST_LOSS = 1e4  # bits that one sample is allowed to cost in a cell too faint to visit
@@ -97,7 +97,7 @@ def gmi_and_scale(
             blocks.append(evidence(nodes[fine], weights[fine]))
         best = minimize_scalar(
             lambda log_s: sum(lost(math.exp(log_s), *block).sum() for block in blocks),
-            bounds=(-25, 10),
+            bounds=LOG_SCALES,
             options={"xatol": math.sqrt(tol) / 30},
         )
         return math.exp(best.x)
@@ -108,7 +108,7 @@ def gmi_and_scale(
         elif scale is None:
             # The rate is flat at the best s, so a rough mesh finds it.
             scale = best_scale(rate(1.0, math.sqrt(tol))[1])
-        return rate(limits.real("scale", scale, 0, 1e6), tol)[0], scale
+        return rate(limits.scale(scale), tol)[0], scale
 
 
 def _rate(mesh: Mesh, loss: _Loss, tol: float) -> tuple[Estimate, Floats]:

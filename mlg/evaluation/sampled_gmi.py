@@ -18,7 +18,7 @@ from mlg.evaluation.transmitter import Transmitter, by_stretch
 TRIALS = 2**19  # good to about 0.005 bit
 _CALIBRATION, _MOST_CALIBRATION = 2**14, 2**19  # symbols
 _ENOUGH_WRONG = 500  # bits, which are what holds the scale down
-_LOG_SCALES = (-25.0, 10.0)
+LOG_SCALES = (-25.0, 10.0)  # where the best scale is looked for
 _BATCH = 2**16
 
 
@@ -56,11 +56,7 @@ def simulate_gmi(
     """
     trials, seed = limits.integer("trials", trials, 2), limits.seed(seed)
     risk = 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
-    scale = (
-        best_scale(detector, channel, seed)
-        if scale is None
-        else limits.real("scale", scale, 0, 1e6)
-    )
+    scale = llr_scale(detector, channel, seed, scale)
     link = Transmitter([detector], channel, seed, most=trials)
     bits = detector.constellation.bits.shape[1]
     rows, count = trials // link.length, link.stretches
@@ -81,8 +77,10 @@ def simulate_gmi(
     return SampledGMI(value, low, bits - max(float(least), 0.0), int(sent.sum()), scale, rates)
 
 
-def best_scale(detector: Detector, channel: Channel, seed: int) -> float:
-    """The factor on the LLRs that maximises the GMI. It is 1 for exact posteriors."""
+def llr_scale(detector: Detector, channel: Channel, seed: int, given: float | None) -> float:
+    """The factor on the LLRs: the one given, or else the one that maximises the GMI."""
+    if given is not None:
+        return limits.scale(given)
     if detector.is_exact_on(channel):
         return 1.0
     link = Transmitter([detector], channel, [seed, 1])
@@ -98,7 +96,7 @@ def best_scale(detector: Detector, channel: Channel, seed: int) -> float:
     def slope(log_scale: float) -> float:
         return float(np.sum(against * expit(math.exp(log_scale) * against)))
 
-    low, high = _LOG_SCALES
+    low, high = LOG_SCALES
     if slope(low) >= 0 or slope(high) <= 0:
         return math.exp(low if slope(low) >= 0 else high)
     return math.exp(brentq(slope, low, high, xtol=5e-3))

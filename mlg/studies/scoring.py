@@ -55,7 +55,7 @@ class Code:
         self.k, self.n = limits.integer("k", self.k, 1), limits.integer("n", self.n, self.k)
         stopping_rule(self.target_errors, limits.integer("max_blocks", self.max_blocks, 1), 0.95)
         limits.integer("iterations", self.iterations, 1, 1000)
-        limits.real("scale", self.scale or 0, 0, 1e6)
+        limits.scale(self.scale or 0)
 
 
 @dataclass(frozen=True)
