@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 import torch
 from measuring import peak_megabytes, seconds, table, verdict
-from sionna.phy import channel, mapping
+from sionna.phy import channel, config, mapping
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
 import mlg
-from mlg.coding.ldpc import ldpc_code
 from mlg.evaluation.intervals import error_rate
 
 K, N = 512, 1024
 QAM = mlg.Constellation.qam(16)
 # AFF3CT's reference curve for this code: BPSK, 20 flooding iterations, 100 errors a point.
 PUBLISHED = {1.0: 0.477, 1.5: 0.0623, 2.0: 2.80e-3, 2.5: 4.60e-5}
-AWGN_SNR_DB = 7.3  # where 16-QAM has a BLER near 1e-2
+WATERFALLS_DB = {4: [6.4, 6.7], 6: [10.7, 11.0], 8: [14.6, 14.9]}  # by the bits in a symbol
+AWGN_SNR_DB = 7.2  # where 16-QAM has a BLER near 1e-2
 
 
 def against_aff3ct() -> None:
@@ -37,21 +37,25 @@ def against_aff3ct() -> None:
     table(["Eb/N0 (dB)", "BLER", "AFF3CT", "No worse"], rows)
 
 
-def shift_from_sionna_db(m: float, snrs_db: list[float]) -> float:
-    """How much less SNR our decoder needs for a BLER of 0.05, on the same real codewords."""
-    encoder, code = LDPC5GEncoder(K, N, 4), ldpc_code(K, N, 4)
-    decoder, generator, logs = LDPC5GDecoder(encoder), torch.Generator().manual_seed(0), []
+def sionna_errors(bits: int, snr_db: float, blocks: int) -> int:
+    """Every part is Sionna's. Its n must fill whole symbols."""
+    encoder, noise = LDPC5GEncoder(528, 1056, bits), torch.tensor(10 ** (-snr_db / 10))
+    mapper, demapper = mapping.Mapper("qam", bits), mapping.Demapper("app", "qam", bits)
+    decoder, errors = LDPC5GDecoder(encoder), 0
+    for sent in mapping.BinarySource()([blocks, 528]).split(100):
+        y = channel.AWGN()(mapper(encoder(sent)), noise)
+        errors += int((decoder(demapper(y, noise)) != sent).any(1).sum())
+    return errors
+
+
+def shift_from_sionna_db(bits: int, snrs_db: list[float]) -> float:
+    """How much less SNR QAM needs here for a BLER of 0.1, in noise alone."""
+    qam, logs = mlg.Constellation.qam(2**bits), []
     for snr_db in snrs_db:
-        truth = mlg.NakagamiChannel(snr_db, 12, m)
-        sent = torch.randint(2, (2000, K), generator=generator).float()
-        y = truth(QAM.map_bits(encoder(sent).reshape(len(sent), -1, 4)), generator)
-        llr = mlg.MLDetector(QAM, truth).llr(y).flatten(1).float()
-        theirs = torch.cat([decoder(part) for part in llr.split(100)]).numpy()
-        ours = code.decode(llr.numpy(), np.zeros(llr.shape, np.uint8))
-        logs.append([math.log((x != sent.numpy()).any(1).mean()) for x in (theirs, ours)])
-    sionna, own = (
-        np.polyval(np.polyfit(x, snrs_db, 1), math.log(0.05)) for x in np.transpose(logs)
-    )
+        awgn = mlg.AWGNChannel(snr_db)
+        ours = mlg.simulate_coded(mlg.MLDetector(qam, awgn), awgn, 528, 1056, target_errors=2000)
+        logs.append(np.log([sionna_errors(bits, snr_db, 3000) / 3000, ours.bler]))
+    sionna, own = (np.polyval(np.polyfit(x, snrs_db, 1), math.log(0.1)) for x in np.transpose(logs))
     return float(sionna - own)
 
 
@@ -82,6 +86,7 @@ def main() -> None:
         detector = mlg.MLDetector(QAM, truth)
         return mlg.simulate_coded(detector, truth, target_errors=None, max_blocks=blocks)
 
+    config.seed = 0
     against_aff3ct()
     rows, peer = [], sionna_blocks_per_second()
     rows.append(["Sionna's chain: blocks/s", f"{peer:.0f}", "", ""])
@@ -91,8 +96,9 @@ def main() -> None:
         rows.append(verdict(f"simulate_coded on {name} / Sionna's chain", ratio, "≥", 50))
     few, many = (peak_megabytes(simulate, truths["AWGN"], count) for count in (20_000, 200_000))
     rows.append(["MB for 20,000 and for 200,000 blocks", f"{few:.0f}, {many:.0f}", "no growth", ""])
-    shift = shift_from_sionna_db(2, [18.9, 19.2, 19.5])
-    rows.append(verdict("Waterfall's distance from Sionna's (dB)", abs(shift), "≤", 0.15))
+    for bits, snrs_db in WATERFALLS_DB.items():
+        shift = shift_from_sionna_db(bits, snrs_db)
+        rows.append(verdict(f"{2**bits}-QAM: dB from Sionna's chain", abs(shift), "≤", 0.1))
     rows.append(
         verdict("Seconds for four waterfalls and their gains", waterfall_seconds(), "≤", 60)
     )

@@ -9,23 +9,13 @@ from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
 import mlg
 
-
-def to_sionna(ours):
-    """Sionna takes a point's index as its label, so the points go in the order of their labels."""
-    points = ours.points[ours.labels.argsort()].to(torch.complex64)
-    return mapping.Constellation("custom", ours.bits.shape[1], points=points)
-
-
-def from_sionna(theirs):
-    """By default, mlg's labels count up too."""
-    return mlg.Constellation(theirs())
-
-
-qam, channel = mlg.Constellation.qam(16), mlg.NakagamiChannel(snr_db=19, inr_db=12, m=2)
-mapper = mapping.Mapper(constellation=to_sionna(qam))
-detector = mlg.MLDetector(from_sionna(mapper.constellation), channel)
 encoder = LDPC5GEncoder(k=512, n=1024, num_bits_per_symbol=4)
-decoder = LDPC5GDecoder(encoder)
+mapper, decoder = mapping.Mapper("qam", 4), LDPC5GDecoder(encoder)
+
+# Sionna's own QAM has the bit order that its interleaver expects. It takes a point's index as its
+# label, as mlg does by default.
+channel = mlg.NakagamiChannel(snr_db=19, inr_db=12, m=2)
+detector = mlg.MLDetector(mlg.Constellation(mapper.constellation()), channel)
 
 generator = torch.Generator().manual_seed(0)
 sent = torch.randint(2, (300, 512), generator=generator).float()

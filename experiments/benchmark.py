@@ -5,6 +5,7 @@ from typing import Any
 
 import mlg
 from mlg import limits
+from mlg.channels.pulsed import is_bursty
 from mlg.limits import InputError
 from mlg.plots import lines, rankings
 from mlg.studies.comparison import check
@@ -56,7 +57,7 @@ def run(config: Config, out: Run) -> None:
         points, truth = _setting(config, name, out)
         truth = truth.in_order() if "bler" in metrics else truth
         check(Scoring(metrics, code=code), points, truth)
-        bursty = truth.replays_capture or "duty" in truth.settings
+        bursty = is_bursty(truth)
         detectors, models = (_listed(config, group, bursty, out) for group in ("detector", "model"))
         specs |= {each.name: each for each in detectors + models}
         makers = [{each.name: each.build for each in own} for own in (detectors, models)]

@@ -37,6 +37,8 @@ class Config(DetectorsConfig):
 def run(config: Config, out: Run) -> None:
     channel, specs = components.channel(config.channel), components.detectors(config, out)
     sweep = Sweep(Link(channel, config.belief), config.sweep.axis, config.sweep.values)
+    if sweep.comes_in_bursts and components.has_default_detectors(config, out):
+        specs.append(components.named("clipped"))
     metrics = checked(config.metrics)
     options = asdict(config.method)
     swept = sweep.setting if sweep.setting.startswith(BELIEF) else f"channel.{sweep.setting}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import mlg
+from mlg.channels.pulsed import is_bursty
 from mlg.constellations.labelling import has_bits
 from mlg.plots import decision_regions
 from mlg.studies.comparison import check
@@ -84,6 +85,8 @@ def run(config: Config, out: Run) -> None:
     rivals: dict[str, Any] = {"ml": mlg.MLDetector}
     if detector.has_memory:
         rivals["forward_backward"] = mlg.ForwardBackwardDetector
+    if is_bursty(link.truth):
+        rivals["clipped"] = mlg.ClippedDetector
     entered = {spec.name: detector} | {n: link.build(k, constellation) for n, k in rivals.items()}
     rows = [point | row for row in scoring(entered, link.truth, config.seed)]
     rows[0] |= {"seed": config.seed, "pilots": config.pilots, "training_seconds": seconds}

@@ -11,7 +11,7 @@ from importlib.util import find_spec as _find_spec
 if _typing.TYPE_CHECKING:
     from mlg.public import *  # noqa: F403
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -9,7 +9,8 @@ from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
 from mlg.detectors.forward_backward import ForwardBackwardDetector
-from mlg.detectors.impulsive import BlankingDetector, MixtureDetector
+from mlg.detectors.mixture import MixtureDetector
+from mlg.detectors.robust import BlankingDetector, ClippedDetector
 from mlg.evaluation.error_rates import ber, confusion, sep
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
@@ -25,6 +26,7 @@ __all__ = [
     "BlankingDetector",
     "CAIDetector",
     "Channel",
+    "ClippedDetector",
     "ConstantAmplitudeChannel",
     "Constellation",
     "Detector",

@@ -21,6 +21,7 @@ from mlg.limits import InputError
 FAR = 1e6  # in units of the training data's spread; keeps single precision finite
 _ROW, _LEAST_ROWS = 256, 5  # consecutive samples for a detector with memory
 _SHORT_ROW = 64
+_SPANS_PER_ROW = 2.5  # so that most samples have all their neighbours to one side or the other
 
 
 class LearnedDetector(Detector):
@@ -51,8 +52,8 @@ class LearnedDetector(Detector):
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
         shape: tuple[int, ...] = (count,)
         if self.has_memory:
-            length = min(_ROW, max(count // _LEAST_ROWS, 1))
-            channel, shape = channel.in_order(), (count // length, length)
+            length = max(min(_ROW, count // _LEAST_ROWS), self._shortest_row())
+            channel, shape = channel.in_order(), (max(count // length, 1), length)
         elif channel.memory_length:  # many short rows meet more pulses than one long one
             shape = (count // math.gcd(count, _SHORT_ROW), math.gcd(count, _SHORT_ROW))
         symbols = torch.randint(self.constellation.order, shape, generator=generator)
@@ -60,6 +61,14 @@ class LearnedDetector(Detector):
             y = channel(self.constellation(symbols), generator=generator)
         batch = y.to(torch.complex64), symbols.to(y.device)
         return batch if self.has_memory else tuple(part.flatten() for part in batch)
+
+    def draw_pilots(
+        self, channel: Channel, count: int, rng: np.random.Generator
+    ) -> tuple[Tensor, ...]:
+        """At most ``count`` samples, in enough rows to hold some out, even if those are short."""
+        least = _LEAST_ROWS * self._shortest_row() * self.has_memory
+        drawn = self.draw(channel, max(count, least), rng)
+        return drawn if count >= least else tuple(x[:, : count // _LEAST_ROWS] for x in drawn)
 
     def resample(
         self, pilots: Sequence[Tensor], count: int, rng: np.random.Generator
@@ -80,6 +89,9 @@ class LearnedDetector(Detector):
         y, symbols = batch
         return cross_entropy(self.logits(y).flatten(0, -2), symbols.flatten())
 
+    def _shortest_row(self) -> int:
+        return max(math.ceil(_SPANS_PER_ROW * self._context_needed()), 1)
+
     def _kept(self, name: str, argument: Any) -> Any:
         own = self.options.get(name)
         return own if own is not None and np.array_equal(own, argument) else argument
@@ -98,6 +110,7 @@ class Trainable(LearnedDetector):
     def __init__(self, detector: Detector) -> None:
         super().__init__(detector.constellation, detector.channel)
         self.detector, self.has_memory = detector, detector.has_memory
+        self.memory_span = detector.memory_span
 
     def logits(self, y: Any) -> Tensor:
         return self.detector.logits(y)

@@ -122,7 +122,8 @@ class _Training(LightningModule):
         self.seed, self.size, self.rate = seed, size, rate
         self.epoch_steps = -(-steps // _EPOCHS)
         self.steps = steps
-        drawn = detector.draw(channel, pilots or _FRESH_VALIDATION, pilot_stream(seed))
+        draw = detector.draw_pilots if pilots else detector.draw
+        drawn = draw(channel, pilots or _FRESH_VALIDATION, pilot_stream(seed))
         held = round(_HELD_OUT * len(drawn[0])) if pilots else len(drawn[0])
         self.validation = [part[:held] for part in drawn]
         self.pilots = [part[held:] for part in drawn] if pilots else None

@@ -8,7 +8,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-import torch
 from scipy import stats
 
 import mlg
@@ -68,5 +67,4 @@ def test_a_study(run, read_table):
 def test_a_sionna_chain(run):
     script, (row,) = run("sionna_chain.py", "detectors=[ml]")
     assert stats.binomtest(script["errors"], 300, row["bler"]).pvalue > 1e-3
-    qam, returned = script["qam"], script["detector"].constellation
-    assert torch.allclose(returned.map_bits(qam.bits), qam.points, atol=1e-6)
+    assert row["bit_order"] == "0 2 1 3"

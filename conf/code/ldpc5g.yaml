@@ -5,3 +5,4 @@ target_errors: 100  # wrong blocks; null runs every point to max_blocks
 max_blocks: 100_000
 scale: null  # of the LLRs; null takes each detector's best
 iterations: 12  # at most, of layered sum-product decoding
+bit_order: null  # the label's bits as the interleaver fills them; null is the strongest first

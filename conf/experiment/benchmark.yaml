@@ -25,7 +25,7 @@ pilots: ${preset.pilots}
 detectors: [ml, mlg, cai, euclidean]
 models: [mlp, metric, conditioned, gmm]
 # These join on pulses and captures, unless the command line sets the lists above.
-bursty_detectors: [blanking, mixture, forward_backward]
+bursty_detectors: [clipped, blanking, mixture, forward_backward]
 bursty_models: [sequence]
 metrics: null  # measured beside sep, ber and gmi; the first ranks the leaderboard
 trainer:  # passed to Lightning's Trainer

@@ -20,7 +20,7 @@ channel:
   length: null  # their mean length in symbols; null hits each symbol independently
 belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
 detector: null
-detectors: [mlg, cai, euclidean, ml]  # names, or trained .pt files
+detectors: [mlg, cai, euclidean, ml]  # or trained .pt files; clipped joins these four on pulses
 metrics: null  # out of sep, ber, mi, gmi and bler; null is sep and ber
 target: null  # a value of the first metric: find the level that reaches it, and the gains in dB
 sweep:

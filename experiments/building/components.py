@@ -85,6 +85,11 @@ def detectors(config: DetectorsConfig, out: Run) -> list[DetectorSpec]:
     ]
 
 
+def has_default_detectors(config: DetectorsConfig, out: Run) -> bool:
+    chosen = config.detector or out.overrode("detectors")
+    return not chosen and config.detectors == ["mlg", "cai", "euclidean", "ml"]
+
+
 def named(name: str, group: str = "detector") -> DetectorSpec:
     """A YAML file of the group, or a trained ``.pt`` file."""
     return (

@@ -46,6 +46,8 @@ class MergedRuns:
                     self.records[path.parent] = record
         self._account(folders)
         settings = {folder: _flat(self.records[folder]["config"]) for folder in tables}
+        for folder, own in settings.items():
+            _name_bit_order(own, tables[folder])
         keys = dict.fromkeys(key for own in settings.values() for key in own)
         self.varied = [
             k for k in keys if len({own[k] for own in settings.values() if k in own}) > 1
@@ -131,6 +133,13 @@ class MergedRuns:
             yield
         except (InputError, OSError) as error:
             self.problems.append(f"unreadable: {error}")
+
+
+def _name_bit_order(settings: dict[str, Any], rows: list[Row]) -> None:
+    """Every coded run gets a value, so that runs with different orders never share a curve."""
+    if any(row.get("bler") is not None for row in rows):
+        given = settings.get("code.bit_order", "label order")  # before 0.3 there was no such key
+        settings["code.bit_order"] = given or "strongest first"
 
 
 def _natural(path: Path) -> list[list[Any]]:

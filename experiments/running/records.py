@@ -12,7 +12,10 @@ from mlg.limits import InputError
 
 FORMAT_VERSION = 1
 RUN, FAILURE, SWEEP = "run.json", "failed.json", "sweep.json"
-_TEXT = {"run", "experiment", "scenario", "constellation", "channel", "detector", "method"}
+_TEXT = {
+    *("run", "experiment", "scenario", "constellation", "channel", "detector", "method"),
+    "bit_order",
+}
 _FORMULA = ("=", "+", "-", "@", "'")
 
 
@@ -55,8 +58,11 @@ def read_results(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
     path = folder / "results.csv"
     if not path.is_file() or checksum(path) != record.get("results_checksum"):
         raise InputError(f"{path} was removed or edited after its run; run that job again")
-    rows = csv.DictReader(_lines(path))
-    return [{name: _value(name, cell) for name, cell in row.items()} for row in rows]
+    rows = [{k: _value(k, cell) for k, cell in row.items()} for row in csv.DictReader(_lines(path))]
+    for row in (row for row in rows if row.get("bler") is not None):
+        # Before 0.3, the bits met the interleaver in the order of the label.
+        row.setdefault("bit_order", " ".join(map(str, range(row["order"].bit_length() - 1))))
+    return rows
 
 
 def _columns(rows: list[dict[str, Any]]) -> list[str]:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from mlg.arguments import short_name
 from mlg.arrays import Array, Complexes, Integers, as_complex, require_finite, to_numpy
+from mlg.channels.audit import audit
 from mlg.channels.settings import Settings
 from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
@@ -20,6 +21,7 @@ from mlg.tracing import outside_graph, tracing
 # Each block has its own random stream, so draws do not depend on the number of threads.
 _BLOCK = 2**14
 _POWER_DRAWS = 2**18  # measure the power to about 0.01 dB
+_BURSTY_POWER_RUNS = 32  # of that many draws, so that rare bursts are among them
 # Off centre and of unequal sizes, so that a disturbance that depends on the signal shows.
 _TEST_POINTS = np.array([1.4, 0.9 + 0.9j, -0.3 + 0.5j, 0.1 - 0.2j])
 
@@ -47,6 +49,7 @@ class Channel(Settings):
     """
 
     replays_capture = False  # so its settings are no model to believe in
+    comes_in_bursts = False  # though its draws may be independent
 
     def __init__(self, snr_db: float) -> None:
         super().__init__()
@@ -145,6 +148,10 @@ class Channel(Settings):
         """For a capture: with its samples consecutive, as a code or a detector's memory needs."""
         return self
 
+    def marginal(self) -> "Channel":
+        """A channel with the same law of one sample, and as little memory as is known how."""
+        return self
+
     def result_columns(self) -> dict[str, Any]:
         """Its name, under the key "", and its settings, for rows of results."""
         return {"": short_name(type(self))} | self.settings
@@ -194,8 +201,22 @@ class Channel(Settings):
     def _measured_power(self) -> float:
         if self._depth("forward") < math.inf:
             return max(float(np.mean(abs(self._residuals(_POWER_DRAWS)) ** 2)) - 1, 0.0)
-        drawn = self.interference(np.random.default_rng(0), _POWER_DRAWS)
-        return float(np.mean(abs(self._checked("interference", drawn, (_POWER_DRAWS,))) ** 2))
+        rng, powers = np.random.default_rng(0), []
+        for _ in range(_BURSTY_POWER_RUNS if self.memory_length else 1):
+            drawn = self.interference(rng, _POWER_DRAWS)
+            powers.append(np.mean(abs(self._checked("interference", drawn, (_POWER_DRAWS,))) ** 2))
+        return float(np.mean(powers))
+
+    @cached_property
+    def _faults(self) -> tuple[str, str]:
+        """What its draws show to be wrong with its ``inr_db``, and with its ``memory_length``."""
+        if all(x.__module__.startswith("mlg.") for x in (self.interference, self.forward)):
+            return "", ""
+
+        def draw(shape: tuple[int, int]) -> Complexes:
+            return self.draw_received(np.zeros(1, np.complex128), np.zeros(shape, np.int64), 0)
+
+        return audit(type(self).__name__, draw, getattr(self, "inr_db", None), self.memory_length)
 
     def _has_closed_form(self) -> bool:
         return self.has_density and self._depth("_closed_form") < self._depth("log_prob")

@@ -22,6 +22,8 @@ _LEAST_WEIGHT = 1e-18  # of a term of class A that is kept
 class _Mixture(Channel):
     """A subclass calls ``_mix``."""
 
+    comes_in_bursts = True
+
     def _mix(self, weights: Floats, powers: Floats) -> None:
         kept = weights > 0
         self._weights = weights[kept] / weights.sum()

@@ -82,6 +82,13 @@ class PulsedChannel(Channel):
         pulse_inr_db = round(10 * math.log10(level), 12) if level else None
         return self.steady.result_columns() | self.settings | {"pulse_inr_db": pulse_inr_db}
 
+    def marginal(self) -> Channel:
+        return self.replace(length=None) if self.length else self
+
+    @property
+    def _faults(self) -> tuple[str, str]:
+        return self.steady._faults
+
     def training_source(self) -> Channel:
         source = self.steady.training_source()
         return self if source is self.steady else source.pulsed(self.duty, self.length)
@@ -121,6 +128,11 @@ class PulsedChannel(Channel):
             stays = np.append(stays, rng.geometric(chances[states]))
         stays = np.diff(np.minimum(stays.cumsum(), count), prepend=0)
         return np.resize(states == 1, len(stays)).repeat(stays)
+
+
+def is_bursty(channel: Channel) -> bool:
+    """Whether the detectors that are made for pulses join a default comparison."""
+    return channel.comes_in_bursts or channel.memory_length > 0 or "duty" in channel.settings
 
 
 def changed(channel: Channel, settings: dict[str, Any]) -> Channel:

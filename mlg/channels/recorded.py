@@ -75,7 +75,7 @@ class RecordedChannel(Channel):
     holds. There is no density, so evaluate with ``simulate``.
     """
 
-    replays_capture = True
+    replays_capture = comes_in_bursts = True
 
     def __init__(
         self, samples: Any, snr_db: float, inr_db: float, ordered: bool | None = None

@@ -1,7 +1,8 @@
 """The 5G NR LDPC code: Sionna's graph, rate matching and interleaver, and a compiled decoder."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,7 @@ from mlg.limits import InputError
 
 K, N = 512, 1024
 ITERATIONS = 12  # layered ones, which match about 20 of the flooding schedule
+MOST_ITERATIONS = 1000
 _K_RANGE, _MOST_N = (12, 8448), 26_112
 
 
@@ -49,11 +51,27 @@ class LDPCCode:
         spread(share, shares, ldpc.LANES * len(self.variables))
         return out
 
+    def with_bit_order(self, order: Sequence[int]) -> "LDPCCode":
+        """The interleaver's first bit of each symbol is the label's bit ``order[0]``, and so on."""
+        by_label = self.carried.reshape(self.symbols, -1)[:, np.argsort(order)]
+        return replace(self, carried=by_label.ravel())
 
-def ldpc_code(k: int, n: int, bits_per_symbol: int) -> LDPCCode:
-    return _built(
-        limits.integer("k", k, *_K_RANGE), limits.integer("n", n, 13, _MOST_N), bits_per_symbol
-    )
+    def decodes(self, iterations: int) -> bool:
+        """Whether a block that arrives unharmed is decoded: some bits are never sent."""
+        sure = np.full((1, len(self.carried)), -1e3, np.float32)
+        return not self.decode(sure, np.zeros(sure.shape, np.uint8), 1.0, iterations).any()
+
+
+def ldpc_code(k: int, n: int, bits_per_symbol: int, iterations: int = ITERATIONS) -> LDPCCode:
+    k, n = limits.integer("k", k, *_K_RANGE), limits.integer("n", n, 13, _MOST_N)
+    code = _built(k, n, bits_per_symbol)
+    if not code.decodes(iterations):
+        fix = "raise iterations or n" if code.decodes(MOST_ITERATIONS) else "raise n"
+        raise InputError(
+            f"the 5G code with k={k} and n={n} cannot decode even without noise, as it does not "
+            f"recover its punctured bits in {iterations} iterations; {fix}"
+        )
+    return code
 
 
 @lru_cache(8)
@@ -87,6 +105,11 @@ def _encoder(k: int, n: int) -> Any:
         with warnings.catch_warnings(action="ignore"):
             return LDPC5GEncoder(k, n, device="cpu")
     except ValueError:
-        raise InputError(
-            f"the 5G code has no k={k} with n={n}; keep k/n from 1/5 (1/3 for k above 3840) to 0.95"
-        ) from None
+        raise InputError(f"the 5G code has no k={k} with n={n}; keep k/n {_rates(k)}") from None
+
+
+def _rates(k: int) -> str:
+    """TS 38.212 takes base graph 2 up to k = 3824 or a rate of 1/4, and it holds 3840 bits."""
+    if k <= 3824:
+        return "from 1/5 to 0.95"
+    return "from 1/5 to 1/4, or " * (k <= 3840) + "from 1/3 to 0.95"

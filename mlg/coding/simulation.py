@@ -4,6 +4,7 @@ The all-zero codeword is sent behind a random scrambler. The code is linear and 
 symmetric, so that has the statistics of random codewords, and needs no encoder.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +13,8 @@ import torch
 from mlg import limits
 from mlg.arrays import Array, to_numpy
 from mlg.channels.base import Channel
-from mlg.coding.ldpc import ITERATIONS, K, N, ldpc_code
+from mlg.coding.bit_order import bit_order_for
+from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS, K, N, ldpc_code
 from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.monte_carlo import stopping_rule
@@ -28,7 +30,8 @@ _MOST_BITS = 2**21  # in one batch
 class CodedSimulation:
     """The block error rate and its confidence limits. With no errors, quote ``high``.
 
-    ``scale`` multiplied the LLRs. ``by_stretch`` has the rate on each stretch of a capture.
+    ``scale`` multiplied the LLRs, and ``bit_order`` is the order in which the label's bits met the
+    interleaver. ``by_stretch`` has the rate on each stretch of a capture.
     """
 
     bler: float
@@ -38,6 +41,7 @@ class CodedSimulation:
     blocks: int
     scale: float
     by_stretch: tuple[float, ...] = field(default=(), compare=False)
+    bit_order: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         rate = intervals.as_text(self.bler, self.low, self.high)
@@ -56,6 +60,7 @@ def simulate_coded(
     confidence: float = 0.95,
     scale: float | None = None,
     iterations: int = ITERATIONS,
+    bit_order: Sequence[int] | None = None,
 ) -> CodedSimulation:
     """The block error rate of bit-interleaved 5G NR LDPC, in constant memory.
 
@@ -67,16 +72,20 @@ def simulate_coded(
         target_errors: the count stops here or at ``max_blocks``, and its interval allows for that.
         scale: multiplies the LLRs. None takes the one that maximises the GMI, on other draws.
         iterations: the most layered sum-product iterations for one block.
+        bit_order: the label's bits, counted from the leading one, in the order in which the
+            interleaver fills them. None takes the strongest first, as 5G does.
     """
     limits.integer("max_blocks", max_blocks, 1)
     target, cap, risk = stopping_rule(target_errors, max_blocks, confidence)
-    iterations, seed = limits.integer("iterations", iterations, 1, 1000), limits.seed(seed)
+    iterations = limits.integer("iterations", iterations, 1, MOST_ITERATIONS)
+    order, seed = bit_order_for(detector.constellation, bit_order), limits.seed(seed)
     bits = to_numpy(detector.constellation.bits).astype(np.uint8)
-    code = ldpc_code(k, n, bits.shape[1])
+    code = ldpc_code(k, n, len(order), iterations).with_bit_order(order)
     link = Transmitter([detector], channel, seed, code.symbols)
     scale = llr_scale(detector, channel, seed, scale)
     counts = np.zeros((2, link.stretches), np.int64)  # blocks and errors
-    batch, largest = _FIRST_BATCH, max(_MOST_BITS // len(code.carried) // 64, 1) * 64
+    largest = min(max(_MOST_BITS // len(code.carried) // 64, 1) * 64, link.most_rows)
+    batch = min(_FIRST_BATCH, link.most_rows)
     with evaluating(detector), torch.no_grad():
         while (done := int(counts[0].sum())) < cap and (missing := target - counts[1].sum()) > 0:
             symbols, y = link.send(min(batch, cap - done))
@@ -93,4 +102,4 @@ def simulate_coded(
     length = link.capture_length / code.symbols
     low, high = intervals.allowing_for_capture(exact, counts[1] / 1, counts[0], length, risk)
     rates = intervals.stretch_rates(counts[1] / 1, counts[0])
-    return CodedSimulation(errors / blocks, low, high, errors, blocks, scale, rates)
+    return CodedSimulation(errors / blocks, low, high, errors, blocks, scale, rates, order)

@@ -12,6 +12,7 @@ LABELS = {
     "cai": "CAI",
     "euclidean": "Euclidean",
     "ml": "Exact ML",
+    "clipped": "Clipped",
     "blanking": "Blanking",
     "mixture": "Mixture ML",
     "forward_backward": "Forward–backward",

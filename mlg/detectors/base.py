@@ -78,6 +78,10 @@ class Detector(RemembersArguments, nn.Module):
         """Whether its LLRs are known to be true posteriors on this channel, and need no scale."""
         return False
 
+    def _context_needed(self) -> int:
+        """The samples that evaluators and training put to each side of those that count."""
+        return self.memory_span * self.has_memory
+
     def require_memoryless(self, what: str, instead: str) -> None:
         if self.has_memory:
             raise InputError(

@@ -19,6 +19,7 @@ from mlg.tracing import outside_graph
 
 _FORGOTTEN = 40  # time constants of the chain, after which a sample counts for nothing
 _LONGEST_SPAN = 2**20
+_CONTEXT_PULSES, _MOST_CONTEXT = 3, 1024
 
 
 class ForwardBackwardDetector(LikelihoodDetector):
@@ -58,6 +59,11 @@ class ForwardBackwardDetector(LikelihoodDetector):
         evidence = (loud.logsumexp(-1) - quiet.logsumexp(-1)).double() - prior
         shift = _filtered(evidence, *chain) + _filtered(evidence.flip(-1), *chain).flip(-1)
         return (loud + (shift - 2 * prior).to(loud.dtype)[..., None]).logaddexp(quiet)
+
+    def _context_needed(self) -> int:
+        """Its span is a worst case. It is exact on any row, and hardly gains from more."""
+        _, end = self._chain() or (1, 1)
+        return min(round(_CONTEXT_PULSES / end), _MOST_CONTEXT)
 
     def _shifts(self, density: Density, y: Tensor) -> Floats | None:
         chain = self._chain()

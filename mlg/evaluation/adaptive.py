@@ -7,6 +7,7 @@ import numpy as np
 
 from mlg import limits
 from mlg.arrays import Floats
+from mlg.channels.audit import warn
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.densities.mesh import Mesh, quarters
@@ -37,6 +38,7 @@ def mesh_for(
     truth = channel.residual_density()
     if truth.accuracy.fault:
         raise InputError(truth.accuracy.fault)
+    warn(channel._faults[0])
     belief = None
     if detector is not None and detector.channel.has_density:
         believed = detector.channel.residual_density()

@@ -9,6 +9,9 @@ from scipy.special import betaincinv, gammaincinv, rel_entr, stdtrit
 
 from mlg.arrays import Array, Floats
 
+_HILL_COUNTS = (8, 32, 128, 512, 2048)  # how many of the largest values estimate a tail
+_HEAVIEST = 0.95  # 1/index; at 1 there is no mean at all
+
 
 def error_rate(errors: int, trials: int, stopped: bool, risk: float) -> tuple[float, float]:
     """The exact interval that misses with probability at most ``risk``.
@@ -83,24 +86,55 @@ class RowSums:
     as the worst seen, or as ``unseen``, so it holds even when bursts are few or absent.
     """
 
-    def __init__(self, unseen: float) -> None:
+    def __init__(self) -> None:
         self.rows = self.hit = 0
-        self._total, self._squares, self._worst = 0.0, 0.0, unseen
+        self.total, self._squares, self._worst = 0.0, 0.0, 0.0
 
     def add(self, sums: Array) -> None:
         self.rows, self.hit = self.rows + len(sums), self.hit + int(np.count_nonzero(sums))
-        self._total += float(sums.sum())
+        self.total += float(sums.sum())
         self._squares += float(np.square(sums, dtype=np.float64).sum())
         self._worst = max(self._worst, float(sums.max()))
 
-    def interval(self, risk: float) -> tuple[float, float]:
+    def interval(self, unseen: float, risk: float) -> tuple[float, float]:
         def quantile(mean: float, variance: float, level: float) -> float:
             return float(gammaincinv(mean**2 / variance, level)) * variance / mean / self.rows
 
-        total, worst = self._total, self._worst
-        variance = max(self._squares - total**2 / self.rows, 0.0) + worst**2
+        total, worst = self.total, max(self._worst, unseen)
+        variance = max(self._squares - total**2 / self.rows, 0.0) + self._worst**2 + 1e-100
         low = quantile(total, variance, risk / 2) if total > 1e-100 else 0.0
+        variance += worst**2 - self._worst**2
         return low, quantile(total + worst, variance, 1 - risk / 2)
+
+
+class Tail:
+    """The largest of many values, and how much those that no run of this length draws may add.
+
+    Under a power law, as of α-stable interference, much of a mean lies beyond the largest draw.
+    """
+
+    def __init__(self) -> None:
+        self._largest = np.zeros(0)
+
+    def add(self, values: Floats) -> None:
+        pooled = np.append(self._largest, values)
+        kept = min(len(pooled), _HILL_COUNTS[-1] + 1)
+        self._largest = np.sort(np.partition(pooled, -kept)[-kept:])[::-1]
+
+    def beyond(self, least: float, risk: float) -> float:
+        """An upper limit on what they add to the total. Values under ``least`` are no tail."""
+        logs = np.log(self._largest[self._largest > least])
+        # Hill's estimate of 1/index, at its upper limit. Only a true power law is heavy at every
+        # depth: rare pulses look so only at the depth where they end.
+        heaviness = [
+            (logs[:k] - logs[k]).sum() / gammaincinv(k, risk / 2)
+            for k in _HILL_COUNTS
+            if k < len(logs)
+        ]
+        if not heaviness:
+            return 0.0
+        gamma = min(*heaviness, _HEAVIEST)
+        return float(-math.log(risk / 2) * self._largest[0] * gamma / (1 - gamma))
 
 
 def as_text(rate: float, low: float, high: float) -> str:

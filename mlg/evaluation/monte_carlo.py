@@ -78,7 +78,8 @@ def simulate(
 
     All detectors see the same draws. Each count stops at its ``target_errors``-th error (never,
     if None) or at ``max_trials``, and its interval is exact under that rule. Where the channel or
-    a detector has memory, it stops after a whole batch, and the interval allows for bursts.
+    a detector has memory, it stops after a whole batch, and the interval allows for bursts. If
+    no detector has any, pulses hit each symbol independently, which gives the same rates.
 
     Examples:
         >>> import mlg
@@ -92,12 +93,13 @@ def simulate(
     link = Transmitter(detectors, channel, limits.seed(seed), most=max_trials)
     tallies = [_Tally(each, target, link) for each in detectors]
     left, batch = max_trials // link.length, max(_FIRST_BATCH // link.length, link.stretches)
+    largest = min(max(_LARGEST_BATCH // link.length, link.stretches), link.most_rows)
     with evaluating(*detectors):
         while left and (running := [tally for tally in tallies if not tally.finished]):
             symbols, y = link.send(min(batch, left))
             for tally in running:
                 tally.add(symbols, link.payload(tally.detector(y)))
-            left, batch = left - len(symbols), min(2 * batch, _LARGEST_BATCH // link.length)
+            left, batch = left - len(symbols), min(2 * batch, largest)
     results = [tally.result(risk) for tally in tallies]
     return results[0] if isinstance(detector, Detector) else results
 
@@ -117,16 +119,18 @@ class _Tally:
         self.labels = to_numpy(detector.constellation.labels).astype(np.uint16)
         self.bits = len(self.labels).bit_length() - 1
         self.counts = np.zeros((3, link.stretches), np.int64)  # trials, errors and wrong bits
-        self.bursts = intervals.RowSums(link.burst), intervals.RowSums(link.burst * self.bits / 2)
+        self.bursts = intervals.RowSums(), intervals.RowSums()
+        self.unseen = link.burst
 
     @property
     def finished(self) -> bool:
         varied = not self.link.in_order or self.bursts[0].hit >= _LEAST_BURSTS
-        return bool(self.counts[1].sum() >= self.target) and varied
+        return bool(self.counts[1].sum() >= self.target) and varied and self.unseen == 1
 
     def add(self, symbols: Integers, decided: Integers) -> None:
         flipped = self.labels.take(symbols) ^ self.labels.take(decided)
         missing, stretches = self.target - self.counts[1].sum(), self.counts.shape[1]
+        self.unseen = self.link.unseen_symbols
         if self.link.in_order:
             self.bursts[0].add(np.count_nonzero(flipped, axis=1))
             self.bursts[1].add(np.bitwise_count(flipped).sum(axis=1))
@@ -143,7 +147,8 @@ class _Tally:
 
         def widened(interval: tuple[float, float], row: int, bits: int) -> tuple[float, float]:
             if link.in_order:
-                low, high = (x / link.length / bits for x in self.bursts[row - 1].interval(risk))
+                sums = self.bursts[row - 1].interval(self.unseen * max(bits / 2, 1), risk)
+                low, high = (x / link.length / bits for x in sums)
                 interval = min(interval[0], low), min(max(interval[1], high), 1.0)
             hits, length = self.counts[row] / bits, link.capture_length
             return intervals.allowing_for_capture(interval, hits, self.counts[0], length, risk)

@@ -7,9 +7,10 @@ import numpy as np
 import torch
 from scipy.optimize import brentq
 from scipy.special import expit
+from torch import Tensor
 
 from mlg import limits
-from mlg.arrays import Floats, to_numpy
+from mlg.arrays import Array, Floats, Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation import intervals
@@ -18,8 +19,12 @@ from mlg.evaluation.transmitter import Transmitter, by_stretch
 TRIALS = 2**19  # good to about 0.005 bit
 _CALIBRATION, _MOST_CALIBRATION = 2**14, 2**19  # symbols
 _ENOUGH_WRONG = 500  # bits, which are what holds the scale down
+_ENOUGH_WEIGHTY = 100  # of them in effect, when each counts by how sure it is
 LOG_SCALES = (-25.0, 10.0)  # where the best scale is looked for
-_BATCH = 2**16
+# Factors on the scale found, out to 20. They crowd near 1, where an interval is narrow.
+_RIVAL_SCALES = np.exp(0.05 * np.sinh(np.linspace(-4.8, 4.8, 16))).tolist()
+_BATCH, _BURST_ROWS = 2**16, 4
+_SURE = 60.0  # nats; beyond, nothing is lost, and exponentials get slow
 
 
 @dataclass(frozen=True)
@@ -53,24 +58,38 @@ def simulate_gmi(
     """``mlg.gmi`` by Monte Carlo. It needs no density, and takes a detector with memory.
 
     The best scale is found on draws of its own, so the rate is one that the detector achieves.
+    The upper limit is that of whichever scale does best, and so covers the error of that search.
     """
     trials, seed = limits.integer("trials", trials, 2), limits.seed(seed)
     risk = 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
+    searched = scale is None and not detector.is_exact_on(channel)
     scale = llr_scale(detector, channel, seed, scale)
     link = Transmitter([detector], channel, seed, most=trials)
     bits = detector.constellation.bits.shape[1]
-    rows, count = trials // link.length, link.stretches
-    # A wrong bit costs about one, so a burst that the draws missed may cost this much.
-    sums, (lost, sent) = intervals.RowSums(link.burst * bits), np.zeros((2, count))
+    rows, batch = trials // link.length, max(_BATCH // link.length, link.stretches)
+    sums, tail = intervals.RowSums(), intervals.Tail()
+    rivals = {scale * factor: intervals.RowSums() for factor in _RIVAL_SCALES if searched}
+    lost, sent = np.zeros((2, link.stretches))
     while sums.rows < rows:
-        wrongness = scale * _against(detector, link, min(_BATCH // link.length, rows - sums.rows))
-        nats = torch.nn.functional.softplus(torch.from_numpy(wrongness)).sum((1, 2))
-        own = nats.numpy() / math.log(2)
-        sums.add(own)
-        lost += by_stretch(own, count)
-        sent += by_stretch(np.full(len(own), link.length), count)
-    spans = [np.divide(sums.interval(risk), link.length), *intervals.batch_means(lost, sent, risk)]
-    least, most = min(low for low, _ in spans), max(high for _, high in spans)
+        against = _against(detector, link, *link.send(min(batch, rows - sums.rows)))
+        by_symbol = _bits_lost(against, scale)
+        tail.add(by_symbol)
+        sums.add(by_row := by_symbol.sum(axis=1))
+        lost += by_stretch(by_row, link.stretches)
+        sent += by_stretch(np.full(len(by_row), link.length), link.stretches)
+        single = against.clip(-1e30, 1e30).astype(np.float32)
+        for other, own in rivals.items():
+            own.add(_bits_lost(single, other).sum(axis=1))
+
+    unseen = bits * link.unseen_symbols  # a wrong bit costs about one, unless it is too sure
+    if link.missed_energy:
+        in_burst = _against(detector, link, *link.send_burst(_BURST_ROWS))
+        unseen = max(unseen, link.burst * float(_bits_lost(in_burst, scale).mean()))
+    spans = [np.divide(sums.interval(unseen, risk), link.length)]
+    spans += map(np.array, intervals.batch_means(lost, sent, risk))
+    most = max(high for _, high in spans) + tail.beyond(bits, risk) / sent.sum()
+    at_rivals = [own.interval(unseen, risk)[0] / link.length for own in rivals.values()]
+    least = min(low for low, _ in spans) - max(spans[0][0] - min(at_rivals, default=math.inf), 0)
     value = bits - float(lost.sum() / sent.sum())
     rates = tuple(bits - x for x in intervals.stretch_rates(lost, sent))
     low = max(bits - float(most), min(value, 0.0))
@@ -86,9 +105,13 @@ def llr_scale(detector: Detector, channel: Channel, seed: int, given: float | No
     link = Transmitter([detector], channel, [seed, 1])
     # Where order matters, many rows are needed to see enough bursts.
     drawn = _MOST_CALIBRATION // 4 if link.in_order else _CALIBRATION
-    against = _against(detector, link, drawn // link.length).ravel()
-    while drawn < _MOST_CALIBRATION and np.count_nonzero(against > 0) < _ENOUGH_WRONG:
-        against = np.append(against, _against(detector, link, drawn // link.length))
+
+    def draw(count: int) -> Floats:
+        return _against(detector, link, *link.send(max(count // link.length, 1))).ravel()
+
+    against = draw(drawn)
+    while drawn < _MOST_CALIBRATION and (_too_few(against[against > 0]) or link.missed_energy):
+        against = np.append(against, draw(drawn))
         drawn *= 2
     if not (against > 0).any():
         return 1.0  # nothing shows them to be too sure
@@ -102,9 +125,19 @@ def llr_scale(detector: Detector, channel: Channel, seed: int, given: float | No
     return math.exp(brentq(slope, low, high, xtol=5e-3))
 
 
-def _against(detector: Detector, link: Transmitter, rows: int) -> Floats:
+def _too_few(wrong: Floats) -> bool:
+    """Whether the wrong bits are few, or a few of them are far surer than the rest."""
+    return len(wrong) < _ENOUGH_WRONG or wrong.sum() ** 2 < _ENOUGH_WEIGHTY * (wrong @ wrong)
+
+
+def _bits_lost(against: Array, scale: float) -> Floats:
+    """``[rows, length]``: by each symbol, at this scale of the LLRs."""
+    nats = torch.nn.functional.softplus((scale * torch.from_numpy(against)).clamp_(min=-_SURE))
+    return np.asarray((nats @ nats.new_ones(nats.shape[-1])).numpy() / math.log(2), np.float64)
+
+
+def _against(detector: Detector, link: Transmitter, symbols: Integers, y: Tensor) -> Floats:
     """``[rows, length, bits]``: how strongly each LLR speaks against the bit that was sent."""
-    symbols, y = link.send(rows)
     with evaluating(detector), torch.no_grad():
         llr = link.payload(detector.llr(y)).astype(np.float64).clip(-1e100, 1e100)
     return np.asarray(llr * (1 - 2 * to_numpy(detector.constellation.bits)).take(symbols, axis=0))

@@ -104,7 +104,7 @@ def _around_waterfalls(series: Series, axis: str) -> Series:
 
 
 def _to_first_bound(rows: Rows) -> Rows:
-    """Past a waterfall's end the runs are short, and their loose bounds would only mislead."""
+    """Past a waterfall's end, further bounds would only crowd the figure."""
     while len(rows) > 1 and all(row.get("bler") == 0 for row in rows[-2:]):
         rows = rows[:-1]
     return rows

@@ -10,10 +10,12 @@ import torch
 from mlg import limits
 from mlg.arguments import short_name
 from mlg.channels.base import Channel
+from mlg.coding.bit_order import bit_order_for
 from mlg.coding.ldpc import ldpc_code
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
+from mlg.detectors.robust import ClippedDetector
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
@@ -26,6 +28,7 @@ from mlg.studies.scoring import Code, Method, Scoring
 from mlg.studies.sweep import Sweep
 
 T = TypeVar("T")
+_DEFAULT_DETECTORS: list[DetectorMaker] = [MLGDetector, CAIDetector, EuclideanDetector, MLDetector]
 _CODE_KEYS = [field.name for field in dataclasses.fields(Code)]
 Several: TypeAlias = T | Sequence[T] | Mapping[str, T]
 
@@ -33,12 +36,7 @@ Several: TypeAlias = T | Sequence[T] | Mapping[str, T]
 def compare(
     constellation: Several[Constellation],
     channel: Channel,
-    detectors: Several[DetectorMaker | Detector] = (
-        MLGDetector,
-        CAIDetector,
-        EuclideanDetector,
-        MLDetector,
-    ),
+    detectors: Several[DetectorMaker | Detector] | None = None,
     *,
     axis: str | None = None,
     values: Any = None,
@@ -60,6 +58,7 @@ def compare(
         constellation: one, a list, or a dict that names them.
         detectors: likewise. A class, or a function of constellation and channel, is built anew at
             each point. A detector that is built already keeps its belief, and is told the SNR.
+            The default is ML-G, CAI, Euclidean and exact ML, and on pulses and captures clipped.
         axis: ``"sir_db"`` (the default), ``"ebn0_db"``, a channel's setting, or ``"belief.KEY"``.
         values: a list, one number, or ``"start:step:stop"``. The default suits the axis.
         metrics: out of ``sep``, ``ber``, ``mi``, ``gmi`` and ``bler``. By default the first two.
@@ -83,6 +82,9 @@ def compare(
     if not isinstance(channel, Channel):
         raise InputError("compare takes a constellation, a channel, and then the detectors")
     shapes = _by_name("constellation", constellation, _constellation_name)
+    if detectors is None:
+        bursty = Sweep(Link(channel), axis, values).comes_in_bursts
+        detectors = [*_DEFAULT_DETECTORS, *[ClippedDetector] * bursty]
     makers = {
         name: each.retarget if isinstance(each, Detector) else each
         for name, each in _by_name("detector", detectors, _detector_name).items()
@@ -111,7 +113,8 @@ def compare(
         for index, value in enumerate(study.sweep.values):
             if callback:
                 callback((done + index / len(study.sweep.values)) / len(studies))
-            own += study.at(value, before=own[-len(makers) :])
+            if values is not None or not study.is_past_waterfalls(value, own):
+                own += study.at(value)
         if coded and values is None:
             own = study.with_waterfalls(own)
         if target is not None:
@@ -124,10 +127,11 @@ def compare(
 
 def check(scoring: Scoring, points: Constellation, channel: Channel) -> None:
     """Refuse now what would fail after hours of work."""
-    if {"ber", "gmi", "bler"} & {*scoring.metrics}:
-        bits = points.bits.shape[1]
-        if "bler" in scoring.metrics:
-            ldpc_code(scoring.code.k, scoring.code.n, bits)
+    if {"ber", "gmi"} & {*scoring.metrics}:
+        _ = points.bits
+    if "bler" in scoring.metrics:
+        code = scoring.code
+        ldpc_code(code.k, code.n, len(bit_order_for(points, code.bit_order)), code.iterations)
     if "mi" in scoring.metrics and not channel.has_density:
         raise InputError("mi needs a density; on this channel, measure gmi")
 

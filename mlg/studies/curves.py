@@ -16,6 +16,7 @@ from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Sweep, seed_at
 
 _WATERFALL_STEP_DB = 0.25
+_SHORT_RUN = 50  # times fewer blocks, to see whether errors return beyond a waterfall
 _PAST_TARGET = 2  # times the blocks that would give the wanted errors at the target
 
 
@@ -36,17 +37,27 @@ class Curves:
             code = replace(code, max_blocks=min(code.max_blocks, enough))
             self.scoring = replace(self.scoring, code=code)
 
-    def at(self, value: Any, before: list[Row]) -> list[Row]:
-        """The rows at one point. Those ``before`` it show who is far down the waterfall."""
+    def at(self, value: Any) -> list[Row]:
+        """The rows at one point."""
         link = self.sweep.at(value)
         built = {name: link.build(maker, self.points) for name, maker in self.makers.items()}
-        flawless = [row["detector"] for row in before if row.get("block_errors") == 0]
-        scores = self.scoring(built, link.truth, seed_at(self.seed, link.truth), flawless)
+        scores = self.scoring(built, link.truth, seed_at(self.seed, link.truth))
         point = link.columns(self.name, self.points.order)
         point.setdefault(
             self.sweep.column, float(value) if self.sweep.column == "ebn0_db" else value
         )
         return [point | row | link.fit_columns() for row in scores]
+
+    def is_past_waterfalls(self, value: Any, rows: list[Row]) -> bool:
+        """Whether the last of ``rows`` lost no block, and a short run at this point loses none."""
+        last = rows[-len(self.makers) :]
+        only_blocks = list(self.scoring.metrics) == ["bler"] and self.sweep.column in targets.AXES
+        if not only_blocks or not last or any(row["block_errors"] for row in last):
+            return False
+        code = self.scoring.code
+        short = replace(code, max_blocks=-(-code.max_blocks // _SHORT_RUN), target_errors=1)
+        probe = replace(self, scoring=replace(self.scoring, code=short))
+        return not any(row["block_errors"] for row in probe.at(value))
 
     def with_waterfalls(self, rows: list[Row]) -> list[Row]:
         """More points wherever a BLER halves or doubles, which default steps are too long for."""
@@ -61,7 +72,7 @@ class Curves:
             ]
             if any(max(pair) > 2 * min(pair) for pair in pairs):
                 for value in np.arange(left[0][axis], right[0][axis], _WATERFALL_STEP_DB)[1:]:
-                    filled += self.at(float(value), filled[-len(self.makers) :])
+                    filled += self.at(float(value))
             filled += right
         return filled
 
@@ -82,4 +93,4 @@ class Curves:
             return (rough if roughly else scoring)(built, link.truth, self.seed)[0]
 
         known = {row[self.sweep.column]: row for row in own}
-        return targets.crossing(known, measure, metric, self.target)
+        return targets.crossing(known, self.sweep.values[-1], measure, metric, self.target)

@@ -1,8 +1,7 @@
 """Detectors' metrics at one operating point, as the closing columns of ``results.csv``."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
 from mlg import limits
 from mlg.channels.base import Channel
@@ -22,7 +21,6 @@ from mlg.evaluation.sampled_gmi import TRIALS, simulate_gmi
 from mlg.kernels.runtime import spread
 from mlg.studies.rows import Row
 
-_SHORT_RUN = 50  # times fewer blocks, for a point that is expected to have no errors
 _QUADRATURE_WORK = 1e6  # density evaluations
 
 
@@ -50,11 +48,12 @@ class Code:
     max_blocks: int = MAX_BLOCKS
     scale: float | None = None
     iterations: int = ldpc.ITERATIONS
+    bit_order: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         self.k, self.n = limits.integer("k", self.k, 1), limits.integer("n", self.n, self.k)
         stopping_rule(self.target_errors, limits.integer("max_blocks", self.max_blocks, 1), 0.95)
-        limits.integer("iterations", self.iterations, 1, 1000)
+        limits.integer("iterations", self.iterations, 1, ldpc.MOST_ITERATIONS)
         limits.scale(self.scale or 0)
 
 
@@ -67,16 +66,9 @@ class Scoring:
     code: Code = field(default_factory=Code)
 
     def __call__(
-        self,
-        detectors: Mapping[str, Detector],
-        channel: Channel,
-        seed: int = 0,
-        flawless: Collection[str] = (),
+        self, detectors: Mapping[str, Detector], channel: Channel, seed: int = 0
     ) -> list[Row]:
-        """One row for each method and detector.
-
-        The ``flawless`` detectors are expected to lose no block, so a short run is tried first.
-        """
+        """One row for each method and detector."""
         entered, rows = list(detectors.values()), []
         parts = self._methods(entered, channel)
         for part in parts:
@@ -91,8 +83,7 @@ class Scoring:
             if "gmi" in self.metrics:
                 _extend(found, [self._gmi(each, channel, part, seed) for each in entered])
             if "bler" in self.metrics and part == parts[-1]:
-                blocks = [self._bler(d, channel, seed, n in flawless) for n, d in detectors.items()]
-                _extend(found, blocks)
+                _extend(found, [self._bler(each, channel, seed) for each in entered])
             rows += _paired(found, 1 - self.method.confidence)
         return rows
 
@@ -148,21 +139,14 @@ class Scoring:
             "gmi_scale": run.scale
         }
 
-    def _bler(self, detector: Detector, channel: Channel, seed: int, flawless: bool) -> Row:
-        options: dict[str, Any] = asdict(self.code) | {
-            "seed": seed,
-            "confidence": self.method.confidence,
-        }
-        if flawless:
-            short: dict[str, Any] = {
-                "max_blocks": -(-self.code.max_blocks // _SHORT_RUN),
-                "target_errors": 1,
-            }
-            run = simulate_coded(detector, channel, **options | short)
-        if not flawless or run.errors:
-            run = simulate_coded(detector, channel, **options)
+    def _bler(self, detector: Detector, channel: Channel, seed: int) -> Row:
+        options = asdict(self.code)
+        run = simulate_coded(
+            detector, channel, seed=seed, confidence=self.method.confidence, **options
+        )
         counts = {"block_errors": run.errors, "blocks": run.blocks, "llr_scale": run.scale}
-        sizes = {"code_k": self.code.k, "code_n": self.code.n}
+        order = " ".join(map(str, run.bit_order))
+        sizes = {"code_k": self.code.k, "code_n": self.code.n, "bit_order": order}
         return _columns("bler", run.bler, run.low, run.high, run.by_stretch) | counts | sizes
 
 
@@ -221,7 +205,7 @@ def _paired(rows: list[Row], risk: float) -> list[Row]:
     first, paired = rows[0], []
     for row in rows:
         own = {key: value for key, value in row.items() if not key.endswith("_diff")}
-        for key in (key for key in row if key.endswith("_diff") and len(rows) > 1):
+        for key in (key for key in row if key.endswith("_diff") and key in first and len(rows) > 1):
             metric = key.removesuffix("_diff")
             difference = row[metric] - first[metric]
             margin = intervals.paired_margin(row[key], first[key], risk)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlg.channels.base import Channel
-from mlg.channels.pulsed import PULSE_SETTINGS
+from mlg.channels.pulsed import PULSE_SETTINGS, is_bursty
 from mlg.limits import InputError
 from mlg.studies.link import Link
 from mlg.studies.rows import BELIEF, MOVED, column_of, text
@@ -70,6 +70,10 @@ class Sweep:
                     raise InputError(message) from None
         if not self.links:
             self.at(default[0])  # type: ignore[index]
+
+    @property
+    def comes_in_bursts(self) -> bool:
+        return any(is_bursty(x.truth) for x in self.links)
 
     def at(self, value: Any) -> Link:
         truth = self._link.truth

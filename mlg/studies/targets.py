@@ -18,7 +18,7 @@ COLUMNS = (
     *("target", "target_status"),
     *(f"{name}_db{end}" for name in ("required", "gain") for end in ("", "_low", "_high")),
 )
-_AXES = ("snr_db", "sir_db", "ebn0_db")
+AXES = ("snr_db", "sir_db", "ebn0_db")
 _SCAN_DB = 1.0  # half the width of the narrowest hump seen, that of CAI
 _RESOLUTION_DB = 0.05
 _INTERPOLATION_DB = 0.002  # what a straight line over that resolution can miss by
@@ -35,8 +35,8 @@ class Crossing(NamedTuple):
 
 
 def check(target: float, metric: str, axis: str) -> None:
-    if axis not in _AXES:
-        raise InputError(f"a target needs sweep.axis to be one of {', '.join(_AXES)}")
+    if axis not in AXES:
+        raise InputError(f"a target needs sweep.axis to be one of {', '.join(AXES)}")
     most = math.log2(limits.ORDER_RANGE[1]) if METRICS[metric].in_bits else 1
     limits.real(f"the target for {metric}", target, 1e-250, most)
 
@@ -52,9 +52,13 @@ def roughly(scoring: Scoring, target: float) -> Scoring:
 
 
 def crossing(
-    known: dict[float, Row], measure: Callable[[float, bool], Row], metric: str, target: float
+    known: dict[float, Row],
+    top: float,
+    measure: Callable[[float, bool], Row],
+    metric: str,
+    target: float,
 ) -> Crossing:
-    """The level beyond which the target holds, up to the end of the sweep.
+    """The level beyond which the target holds, up to the ``top`` of the sweep.
 
     ``known`` has the sweep's rows by level, and ``measure(level, roughly)`` gives further ones.
     Curves have humps, so the scan runs down from the top until the target first fails.
@@ -77,18 +81,19 @@ def crossing(
         return excess(rows[level], "") <= 0
 
     vague = {level for level, row in known.items() if only_bounded(row, metric)}
-    levels = _filled(sorted(known))
+    levels = _filled(sorted({*known, top}))
     failing = next((x for x in reversed(levels) if not holds(x, x not in known)), None)
     if failing == levels[-1]:
         return Crossing("not reached")
     if only_bounded(rows[levels[-1]], metric) and excess(rows[levels[-1]], "worst") > 0:
         return Crossing("too few trials")
-    if failing is None:
+    if all(excess(row, "worst") <= 0 for row in rows.values()):
         return Crossing("always met", None, None, levels[0])
-    below, above = failing, levels[levels.index(failing) + 1]
-    while above - below > _RESOLUTION_DB:
-        middle = (below + above) / 2
-        below, above = (below, middle) if holds(middle, False) else (middle, above)
+    if failing is not None:
+        below, above = failing, levels[levels.index(failing) + 1]
+        while above - below > _RESOLUTION_DB:
+            middle = (below + above) / 2
+            below, above = (below, middle) if holds(middle, False) else (middle, above)
 
     def last_crossing(limit: str) -> float | None:
         curve = [(level, excess(rows[level], limit)) for level in sorted(rows, reverse=True)]
@@ -102,7 +107,8 @@ def crossing(
         return None
 
     value, low, high = map(last_crossing, ("", "best", "worst"))
-    return Crossing("reached", value, _shifted(low, -1), _shifted(high, 1))
+    status = "too few trials" if failing is None else "reached"
+    return Crossing(status, value, _shifted(low, -1), _shifted(high, 1))
 
 
 def columns(own: Crossing, first: Crossing, target: float) -> Row:

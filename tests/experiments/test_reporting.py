@@ -1,4 +1,5 @@
 import importlib
+import shutil
 from pathlib import Path
 
 from mlg.studies import differences
@@ -49,3 +50,16 @@ def test_exact_ml_is_listed_once_for_trainings_at_one_point(command):
     command("-m", "experiment=train", "model=gmm", "constellation.order=2", "steps=1,2")
     listed = [line.split("|")[1:3] for line in Path("out/results.md").read_text().splitlines()[2:]]
     assert listed == [[" gmm ", " 1 "], [" ml ", "  "], [" gmm ", " 2 "]]
+
+
+def test_a_report_keeps_bit_orders_apart(command, tmp_path):
+    """The stored run is 0.2's, which had no such key and took the label's order."""
+    words = ["constellation.order=16", "channel=awgn", "detectors=[ml]", "metrics=[bler]"]
+    words += ["sweep.values=[6.5,6.75]", "code.max_blocks=500"]
+    new = command(*words, folder="runs/new")
+    again = command(*words, "code.bit_order=[0,1,2,3]", folder="again")
+    shutil.copytree(Path(__file__).parents[1] / "stored/0.2.0/coded", tmp_path / "runs/old")
+    rows = command("experiment=report", "runs=runs", folder="report")
+    assert [row["bit_order"] for row in rows] == ["0 2 1 3"] * 2 + ["0 1 2 3"] * 2
+    assert [row["bler"] for row in rows] == [row["bler"] for row in new + again]
+    assert "| label order |" in (tmp_path / "report/results.md").read_text()

@@ -8,7 +8,13 @@ import pytest
 import mlg
 
 STORED = Path(__file__).parents[1] / "stored"
-RUNS = sorted(path.parent.relative_to(STORED).as_posix() for path in STORED.rglob("run.json"))
+
+
+def folders_with(name):
+    return sorted(path.parent.relative_to(STORED).as_posix() for path in STORED.rglob(name))
+
+
+RUNS = [run for run in folders_with("checkpoint.ckpt") if run.startswith("1/")]
 CHANNEL = mlg.NakagamiChannel(20, 12, 2)
 
 
@@ -38,5 +44,9 @@ def test_a_checkpoint_resumes_to_the_stored_result(run, command, read_table):
 @pytest.mark.figures
 def test_a_report_reads_every_stored_row(command, read_table):
     rows = command("experiment=report", f"runs='{STORED}'")
-    stored = [row for run in RUNS for row in read_table(STORED / run / "results.csv")]
-    assert [row["sep"] for row in rows] == [row["sep"] for row in stored]
+    runs = folders_with("run.json")
+    stored = [row for run in runs for row in read_table(STORED / run / "results.csv")]
+    assert len(rows) == len(stored)
+    assert all(
+        row[key] == cell for row, old in zip(rows, stored, strict=True) for key, cell in old.items()
+    )

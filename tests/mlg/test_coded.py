@@ -4,10 +4,13 @@ import sys
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import mlg
 from mlg.coding import ldpc
+from mlg.coding.bit_order import bit_order_for
 
 QAM, CHANNEL = mlg.Constellation.qam(16), mlg.NakagamiChannel(19, 12, 2)
 
@@ -38,9 +41,71 @@ def test_the_scrambled_zero_codeword_does_as_real_codewords_do(k, n, order, snr_
     wrong = (code.decode(llr, np.zeros(llr.shape, np.uint8)) != sent.numpy()).any(axis=1)
     descrambled = code.decode(llr, words.numpy().astype(np.uint8)).any(axis=1)
     assert np.count_nonzero(wrong != descrambled) <= 3  # rounding differs between odds and 1/odds
-    found = mlg.simulate_coded(detector, channel, k, n, scale=1, target_errors=1000)
+    found = mlg.simulate_coded(
+        detector, channel, k, n, scale=1, target_errors=1000, bit_order=range(bits)
+    )
     assert 0.01 < found.bler < 0.95
     assert stats.binomtest(int(wrong.sum()), len(wrong), found.bler).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("bits", "snr_db"), [(4, 6.3), (6, 10.5), (8, 14.4)])
+def test_qam_does_as_a_chain_that_is_all_sionnas(bits, snr_db):
+    """A fifth of a dB would change the rate by half."""
+    from sionna.phy import channel, config, mapping
+    from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
+
+    config.seed = 0
+    encoder, noise = LDPC5GEncoder(528, 1056, bits), torch.tensor(10 ** (-snr_db / 10))
+    sent = mapping.BinarySource()([300, 528])
+    y = channel.AWGN()(mapping.Mapper("qam", bits)(encoder(sent)), noise)
+    decoded = LDPC5GDecoder(encoder)(mapping.Demapper("app", "qam", bits)(y, noise))
+    awgn = mlg.AWGNChannel(snr_db)
+    detector = mlg.MLDetector(mlg.Constellation.qam(2**bits), awgn)
+    found = mlg.simulate_coded(detector, awgn, 528, 1056, target_errors=300)
+    assert 0.05 < found.bler < 0.6
+    assert (decoded != sent).any(1).double().mean() == pytest.approx(found.bler, rel=0.45)
+
+
+@pytest.mark.parametrize("bits", [2, 4, 6, 8, 10, 12])
+def test_square_qam_gets_the_order_of_ts_38_211(bits):
+    alternating = [axis * bits // 2 + level for level in range(bits // 2) for axis in (0, 1)]
+    assert list(bit_order_for(mlg.Constellation.qam(2**bits), None)) == alternating
+
+
+def permuted(points, places):
+    labels = points.bits[:, places] @ 2 ** torch.arange(len(places)).flip(0)
+    return mlg.Constellation(points.points, labels)
+
+
+@given(st.sampled_from(["qam", "psk", "apsk", "pam"]), st.permutations(range(5)))
+def test_the_same_bits_go_first_wherever_they_stand_in_the_label(shape, places):
+    points = getattr(mlg.Constellation, shape)(32)
+    moved = bit_order_for(permuted(points, places), None)
+    assert tuple(places[bit] for bit in moved) == bit_order_for(points, None)
+
+
+def test_permuted_labels_lose_the_same_blocks_and_an_override_is_kept():
+    plain, moved = (mlg.MLDetector(x, CHANNEL) for x in (QAM, permuted(QAM, [3, 1, 0, 2])))
+    first, second = (mlg.simulate_coded(each, CHANNEL) for each in (plain, moved))
+    assert (second.blocks, second.bit_order) == (first.blocks, (2, 3, 1, 0))
+    weakest_first = mlg.simulate_coded(plain, CHANNEL, bit_order=[1, 3, 0, 2])
+    assert weakest_first.bit_order == (1, 3, 0, 2)
+    assert weakest_first.low > first.high
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [0, 1, 2, 2], [1, 2, 3, 4], "0123", 3, [[0, 1], [2]]])
+def test_a_bad_bit_order_is_refused(order):
+    with pytest.raises(ValueError, match="bit_order"):
+        mlg.simulate_coded(mlg.MLDetector(QAM, CHANNEL), CHANNEL, bit_order=order)
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "message"),
+    [(19, 20, "cannot decode"), (100, 106, "cannot decode"), (3830, 15000, "1/5 to 1/4, or from")],
+)
+def test_a_refused_code_is_given_the_real_reason(k, n, message):
+    with pytest.raises(ValueError, match=message):
+        mlg.simulate_coded(mlg.MLDetector(QAM, CHANNEL), CHANNEL, k, n)
 
 
 def test_a_mismatched_detector_gets_its_best_scale():

@@ -170,3 +170,26 @@ def test_few_rows_cover_an_ordered_capture_evenly(seed):
     detector = mlg.EuclideanDetector(mlg.Constellation.qam(4), channel)
     run = mlg.simulate(detector, channel, seed=seed, target_errors=None, max_trials=2**18)
     assert run.sep == pytest.approx(0.25 * 0.75, abs=0.012)
+
+
+@pytest.mark.parametrize(
+    ("channel", "published"),
+    [
+        (mlg.MiddletonChannel(20, 20, 0.01), 3.82),
+        (mlg.NakagamiChannel(20, 20, 2).pulsed(0.1), 2.87),
+    ],
+)
+def test_clipped_is_the_nearest_point_with_calibrated_llrs(channel, published):
+    clipped, y = mlg.ClippedDetector(QAM, channel), received(channel, 2000)
+    assert mlg.gmi(clipped, channel, scale=1, tol=3e-3) > published - 0.03
+    distances = (y[:, None] - 10 * QAM.points).abs().square()
+    assert torch.equal(clipped(y), distances.argmin(1))
+    chances, bits = (-distances / 5).softmax(1), QAM.bits.double()
+    by_hand = ((chances @ bits).log() - (chances @ (1 - bits)).log()).clamp(-2, 2)
+    assert torch.allclose(mlg.ClippedDetector(QAM, channel, 5, 2).llr(y), by_hand, atol=1e-6)
+
+
+def test_clipped_joins_the_default_comparison_on_pulses_alone():
+    qpsk, steady = mlg.Constellation.qam(4), mlg.NakagamiChannel(10, 5, 2)
+    for axis, value, last in (("sir_db", 5, "ml"), ("duty", 0.5, "clipped")):
+        assert mlg.compare(qpsk, steady, axis=axis, values=value, tol=0.1)[-1]["detector"] == last

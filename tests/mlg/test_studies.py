@@ -49,7 +49,7 @@ def test_a_rate_reaches_its_published_target():
     assert row["required_db"] == pytest.approx(10.156, abs=0.01)
 
 
-def test_ebn0_counts_the_code_rate_and_a_sweep_spares_flawless_points():
+def test_ebn0_counts_the_code_rate_and_every_point_gets_its_blocks():
     options = {
         "axis": "ebn0_db",
         "values": [0, 10, 11],
@@ -57,8 +57,7 @@ def test_ebn0_counts_the_code_rate_and_a_sweep_spares_flawless_points():
     }
     rows = mlg.compare(QAM, mlg.AWGNChannel(0), mlg.MLDetector, metrics=["bler", "gmi"], **options)
     assert [row["snr_db"] for row in rows] == [0, 10, 11]
-    assert [(row["block_errors"], row["blocks"]) for row in rows[1:]] == [(0, 5000), (0, 100)]
-    assert rows[2]["bler_high"] > 0.03
+    assert [(row["block_errors"], row["blocks"]) for row in rows[1:]] == [(0, 5000), (0, 5000)]
     (uncoded,) = mlg.compare(QAM, mlg.AWGNChannel(0), mlg.MLDetector, axis="ebn0_db", values=0)
     assert uncoded["snr_db"] == pytest.approx(10 * math.log10(4))
 
@@ -81,3 +80,29 @@ def test_paired_intervals_rank_detectors_whose_own_intervals_overlap(tmp_path):
     assert 0 < second["gmi_diff_low"] < second["gmi"] - first["gmi"] < second["gmi_diff_high"]
     assert second["sep_diff_high"] < 0
     assert first["sep_diff"] is None
+
+
+@pytest.mark.parametrize(("most", "status"), [(1000, "always met"), (100, "too few trials")])
+def test_a_target_is_always_met_only_if_every_bound_says_so(most, status):
+    options = {"axis": "snr_db", "values": [20, 21], "metrics": ["bler"], "target": 1e-2}
+    channel = mlg.NakagamiChannel(20, 5, 2)
+    rows = mlg.compare(QAM, channel, mlg.MLDetector, code={"max_blocks": most}, **options)
+    assert [(row["blocks"], row["target_status"]) for row in rows] == [(most, status)] * 2
+
+
+def test_a_default_waterfall_ends_where_no_block_is_lost():
+    options = {"axis": "snr_db", "metrics": ["bler"], "code": {"max_blocks": 500}}
+    rows = mlg.compare(QAM, mlg.AWGNChannel(0), mlg.MLDetector, target=0.1, **options)
+    assert rows[-1]["snr_db"] <= 10
+    assert rows[-1]["block_errors"] == 0
+    assert 6.4 < rows[-1]["required_db"] < 7
+
+
+@pytest.mark.filterwarnings("ignore:beliefs are fitted")
+@pytest.mark.parametrize("most", [8, 400])
+def test_blocks_on_a_capture_give_rows_however_few(most):
+    drawn = mlg.NakagamiChannel(20, 10, 2).pulsed(0.3, 3)(torch.zeros(50_000), torch.Generator())
+    options = {"axis": "snr_db", "values": [22, 23, 24], "code": {"max_blocks": most}}
+    channel, detectors = mlg.RecordedChannel(drawn, 20, 12), [mlg.MLDetector, mlg.CAIDetector]
+    rows = mlg.compare(QAM, channel, detectors, metrics=["bler"], **options)
+    assert [row.get("bler_diff") is not None for row in rows] == [False, most > 8] * 3
