@@ -87,7 +87,7 @@ def stable_truth() -> tuple[float, float]:
                 / math.pi
                 * abs(x / SPREAD) ** -ALPHA
             )
-            return tail if x > 0 else 1 - tail
+            return float(tail if x > 0 else 1 - tail)
         t = np.linspace(0, 10, 20_001)
         odd = x * np.sinc(t * x / np.pi) * np.exp(-((SPREAD * t) ** ALPHA) - t * t / 4)
         return float(0.5 - integrate.simpson(odd, x=t) / math.pi)

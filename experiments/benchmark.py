@@ -5,13 +5,14 @@ from typing import Any
 
 import mlg
 from mlg import limits
+from mlg.channels import replay
 from mlg.channels.pulsed import is_bursty
 from mlg.limits import InputError
 from mlg.plots import lines, rankings
-from mlg.studies.comparison import check
+from mlg.studies.measuring import Code
 from mlg.studies.metrics import METRICS, checked
 from mlg.studies.rows import Row, detector_label, grouped, title
-from mlg.studies.scoring import Code, Scoring
+from mlg.studies.scoring import Scoring
 
 from ..models.benchmark import Scenario, TimedTraining, over_seeds
 from ..models.training import PILOT_RANGE
@@ -55,8 +56,8 @@ def run(config: Config, out: Run) -> None:
     scenarios, specs = [], dict[str, components.DetectorSpec]()
     for name in config.scenarios:
         points, truth = _setting(config, name, out)
-        truth = truth.in_order() if "bler" in metrics else truth
-        check(Scoring(metrics, code=code), points, truth)
+        truth = replay.in_order(truth) if "bler" in metrics else truth
+        Scoring(metrics, code=code).check(points, truth)
         bursty = is_bursty(truth)
         detectors, models = (_listed(config, group, bursty, out) for group in ("detector", "model"))
         specs |= {each.name: each for each in detectors + models}
@@ -74,7 +75,7 @@ def run(config: Config, out: Run) -> None:
             found["pilots"] += [r for n in config.pilots for r in scenario.with_pilots(n, seed)]
     found = {name: out.results(rows, name) for name, rows in found.items() if rows}
 
-    fit = scenarios[0].link.fit_columns()
+    fit = scenarios[0].fitted
     labels = {
         each.name: detector_label({"detector": each.name} | fit, {each.name: each.label})
         for each in specs.values()

@@ -9,10 +9,9 @@ import mlg
 from mlg.limits import InputError
 from mlg.plots import lines
 from mlg.studies import differences, targets
-from mlg.studies.link import Link
+from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, checked, only_bounded, present
 from mlg.studies.rows import BELIEF, MOVED, Row, grouped
-from mlg.studies.scoring import Method
 from mlg.studies.sweep import Sweep
 
 from .building import components
@@ -36,7 +35,7 @@ class Config(DetectorsConfig):
 
 def run(config: Config, out: Run) -> None:
     channel, specs = components.channel(config.channel), components.detectors(config, out)
-    sweep = Sweep(Link(channel, config.belief), config.sweep.axis, config.sweep.values)
+    sweep = Sweep(channel, config.sweep.axis, config.sweep.values, config.belief)
     if sweep.comes_in_bursts and components.has_default_detectors(config, out):
         specs.append(components.named("clipped"))
     metrics = checked(config.metrics)

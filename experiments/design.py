@@ -6,13 +6,12 @@ from typing import Any
 
 import mlg
 from mlg.constellations.labelling import has_bits
-from mlg.evaluation.adaptive import TOLERANCE
 from mlg.plots import decision_regions, searches
 from mlg.search.constraints import closest
 from mlg.search.problem import as_array
 from mlg.search.search import Step
-from mlg.studies import scoring
 from mlg.studies.metrics import present
+from mlg.studies.scoring import Scoring
 
 from .building import designing
 from .reporting import printing
@@ -66,9 +65,9 @@ def run(config: Config, out: Run) -> None:
     note += f"Peak power: {papr_db:.2f} dB. SEP before refinement: {design.sep_before_refinement}."
     if network := getattr(design, "receiver", None):
         mlg.models.save(network, out.path("detector.pt"))
-        own = rows[0] | scoring.computed(network, channels[0], TOLERANCE)
+        own = rows[0] | Scoring()({"network": network}, channels[0])[0]
         unmeasured = [key for key in own if key.startswith(("gmi", "mi"))] + ["gap_to_ml"]
-        rows.append(own | {"detector": "network", "method": name} | dict.fromkeys(unmeasured))
+        rows.append(own | {"method": name} | dict.fromkeys(unmeasured))
         panels.append((f"Network, SEP {printing.rate(own)}", network))
         note += f" SEP with the network: {printing.rate(own)}."
     rows = out.results(rows)

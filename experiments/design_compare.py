@@ -11,7 +11,6 @@ from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import FLOOR
 from mlg.plots import decision_regions, searches
 from mlg.search.search import Design
-from mlg.studies.link import Link
 from mlg.studies.metrics import METRICS
 from mlg.studies.rows import SHAPES, Row
 from mlg.studies.sweep import Sweep
@@ -34,7 +33,7 @@ class Config(designing.ProblemConfig):
 def run(config: Config, out: Run) -> None:
     designer = designing.Designer(config)
     order, channel = designer.problem.order, designer.problem.channels[0]
-    sweep = Sweep(Link(designer.channel), config.sweep.axis, config.sweep.values)
+    sweep = Sweep(designer.channel, config.sweep.axis, config.sweep.values)
     methods = {name: designer.method(each) for name, each in config.methods.items()}
     seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
     limits.real("seconds", config.seconds, 0.1, 1e7)

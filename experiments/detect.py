@@ -10,14 +10,14 @@ import torch
 
 from mlg import limits
 from mlg.arrays import to_numpy
+from mlg.channels import replay
+from mlg.channels.rotated import rotation_of
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import evaluating
 from mlg.detectors.windows import windows
 from mlg.files.recordings import Recording
 from mlg.files.storage import atomic
-from mlg.fitting.model import Model
 from mlg.limits import InputError
-from mlg.studies.link import Link
 from mlg.studies.rows import point_columns
 
 from .building import components
@@ -41,12 +41,14 @@ class Config(LinkConfig):
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
     belief = components.channel(config.channel)
-    if belief.replays_capture:
+    if not replay.is_model(belief):
         raise InputError("detect needs a model of the interference; take it from experiment=fit")
     unit = math.sqrt(limits.real("noise_power", config.noise_power, 1e-60, 1e60))
-    rotation = limits.real("rotation_deg", config.rotation_deg, -360, 360)
+    belief = belief.rotated(config.rotation_deg) if config.rotation_deg else belief
     spec = components.trained_or(config.trained, config.detector)
-    detector = Link(belief, given=Model(belief, rotation)).build(spec.build, constellation)
+    detector = spec.build(constellation, belief)
+    if rotation_of(belief) not in (0, rotation_of(detector.channel)):
+        raise InputError("a trained detector keeps the axes that it learned; drop rotation_deg")
     recording = Recording(paths.located(config.recording), config.pick, config.format)
     outputs: dict[str, Any] = {"symbols.npy": (detector, "<i2", ())}
     if config.llr and has_bits(constellation.order):

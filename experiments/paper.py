@@ -10,10 +10,10 @@ import mlg
 from mlg import limits, series
 from mlg.limits import InputError
 from mlg.plots import decision_regions, lines
-from mlg.studies import peak_gain
 from mlg.studies.rows import SHAPES, Row, detector_label, grouped
 from mlg.studies.rows import title as describe
 
+from . import peak_gain
 from .building import components
 from .building.config import BaseConfig, PresetConfig
 from .reporting import printing, sweeps

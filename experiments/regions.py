@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from mlg import limits
 from mlg.plots import decision_regions
+from mlg.studies.beliefs import build
 from mlg.studies.comparison import try_out
-from mlg.studies.link import Link
-from mlg.studies.rows import detector_label, title
+from mlg.studies.rows import detector_label, point_columns, title
 from mlg.studies.scoring import Scoring
+from mlg.studies.sweep import Point
 
 from .building import components
 from .building.config import DetectorsConfig
@@ -25,22 +26,23 @@ class Config(DetectorsConfig):
 
 def run(config: Config, out: Run) -> None:
     points = components.constellation(config.constellation)
-    link = Link(components.channel(config.channel), config.belief)
+    truth = components.channel(config.channel)
     specs = components.detectors(config, out)
-    try_out({each.name: each.build for each in specs}, points, [link])
+    entrants = {each.name: each.build for each in specs}
+    try_out(entrants, points, Point(truth, config.belief))
     limits.integer("pixels", config.pixels, 16, 4000)
     if config.extent is not None:
         limits.real("extent", config.extent, 1e-3, 1e6)
 
-    detectors = {each.name: link.build(each.build, points) for each in specs}
+    detectors, wrong, fitted = build(entrants, points, truth, config.belief)
     for detector in detectors.values():
         decision_regions.require_regions(detector)
-    point = link.columns(points.name, points.order)
+    point = point_columns(points.name, points.order, truth) | wrong
     with terminal.Meter("Mapping") as meter:
         meter.show(0)
-        scores = Scoring()(detectors, link.truth, config.seed)
+        scores = Scoring()(detectors, truth, config.seed)
         meter.show(0.5)
-        rows = [point | row | link.fit_columns() for row in scores]
+        rows = [point | row | fitted for row in scores]
         labels = [detector_label(row, {e.name: e.label for e in specs}) for row in rows]
         panels = [
             (f"{label}, SEP {printing.rate(row)}", detectors[row["detector"]])

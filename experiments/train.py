@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import mlg
+from mlg.channels import replay
 from mlg.channels.pulsed import is_bursty
 from mlg.constellations.labelling import has_bits
 from mlg.plots import decision_regions
-from mlg.studies.comparison import check
-from mlg.studies.link import Link
+from mlg.studies.beliefs import build, ordered_for
+from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, checked, only_bounded
-from mlg.studies.rows import detector_label, title
-from mlg.studies.scoring import Method, Scoring
+from mlg.studies.rows import detector_label, point_columns, title
+from mlg.studies.scoring import Scoring
 
 from .. import models
 from ..models.training import Epoch
@@ -39,17 +40,17 @@ class Config(LinkConfig):
 
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
-    link = Link(components.channel(config.channel))
+    truth = components.channel(config.channel)
     spec = components.described(config.model, "model")
     metrics = checked(config.metrics)
-    link = Link(link.truth.in_order()) if "bler" in metrics else link
-    link = link.for_detectors([spec.build], constellation)
-    detector = link.unturned(spec.build, constellation)
+    truth = replay.in_order(truth) if "bler" in metrics else truth
+    truth = ordered_for(truth, [spec.build], constellation)
+    detector = build({"": spec.build}, constellation, truth).detectors[""]
     if detector.has_memory and config.metrics is None and has_bits(constellation.order):
         metrics.append("gmi")
     scoring = Scoring(["sep", *metrics])
-    check(scoring, constellation, link.truth)
-    point = link.columns(constellation.name, constellation.order)
+    scoring.check(constellation, truth)
+    point = point_columns(constellation.name, constellation.order, truth)
     reviewed, reviewing = 0, 0.0
     out.tensorboard.resuming = config.resume is not None
 
@@ -62,13 +63,13 @@ def run(config: Config, out: Run) -> None:
             out.tensorboard.scalar("", "loss/validation", epoch.validation_loss, epoch.step)
             if _REVIEWS * epoch.step // epoch.steps > reviewed:
                 reviewed, began = _REVIEWS * epoch.step // epoch.steps, time.perf_counter()
-                _review(out, detector, link.truth, epoch.step)
+                _review(out, detector, truth, epoch.step)
                 reviewing += time.perf_counter() - began
 
         began = time.perf_counter()
         models.train(
             detector,
-            link.truth,
+            truth,
             pilots=config.pilots,
             seed=config.seed,
             steps=config.steps,
@@ -85,15 +86,16 @@ def run(config: Config, out: Run) -> None:
     rivals: dict[str, Any] = {"ml": mlg.MLDetector}
     if detector.has_memory:
         rivals["forward_backward"] = mlg.ForwardBackwardDetector
-    if is_bursty(link.truth):
+    if is_bursty(truth):
         rivals["clipped"] = mlg.ClippedDetector
-    entered = {spec.name: detector} | {n: link.build(k, constellation) for n, k in rivals.items()}
-    rows = [point | row for row in scoring(entered, link.truth, config.seed)]
+    field = build(rivals, constellation, truth)
+    entered = {spec.name: detector} | field.detectors
+    rows = [point | row for row in scoring(entered, truth, config.seed)]
     rows[0] |= {"seed": config.seed, "pilots": config.pilots, "training_seconds": seconds}
     for row in (row for row in rows if row["method"] == "monte_carlo"):
         row["seed"] = config.seed
     rows = out.results(rows)
-    labels = [detector_label(row | link.fit_columns(), {spec.name: spec.label}) for row in rows]
+    labels = [detector_label(row | field.fitted, {spec.name: spec.label}) for row in rows]
     if not detector.has_memory:
         panels = [
             (f"{label}, SEP {printing.rate(row)}", entered[row["detector"]])

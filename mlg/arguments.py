@@ -51,7 +51,7 @@ def _remembering(construct: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(construct)
     def remembering(self: RemembersArguments, *args: Any, **options: Any) -> None:
         construct(self, *args, **options)
-        inherited = vars(self).setdefault("_inherited", {})
+        inherited = self._inherited = getattr(self, "_inherited", {})
         bound = signature.bind(self, *args, **options)
         bound.apply_defaults()
         given: dict[str, Any] = {}
@@ -64,9 +64,9 @@ def _remembering(construct: Callable[..., None]) -> Callable[..., None]:
             else:
                 given[name] = value
         if type(self).__init__ is remembering:
-            vars(self)["_arguments"] = {name: self._kept(name, x) for name, x in given.items()}
+            self._arguments = {name: self._kept(name, x) for name, x in given.items()}
         else:
-            vars(self)["_inherited"] = given | inherited
+            self._inherited = given | inherited
 
     remembering.remembers = True  # type: ignore[attr-defined]
     return remembering

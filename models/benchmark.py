@@ -12,16 +12,18 @@ from typing import Any, NamedTuple
 
 import torch
 
+from mlg.channels import replay
 from mlg.channels.analytic import PHASES
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker, evaluating
 from mlg.limits import InputError
-from mlg.studies.link import Link
+from mlg.studies.beliefs import build, ordered_for
+from mlg.studies.measuring import Code, Method
 from mlg.studies.metrics import present
 from mlg.studies.rows import Row, grouped, phrase, point_columns
-from mlg.studies.scoring import Code, Method, Scoring
+from mlg.studies.scoring import Scoring
 
 from .learned import LearnedDetector, trainable
 from .residual import GMMDetector, ResidualDetector
@@ -44,7 +46,7 @@ class Entry(NamedTuple):
 
 @dataclass
 class TimedTraining:
-    """A universal model is trained once a seed, and serves every scenario."""
+    """A model that follows its channel is trained once a seed, and serves every scenario."""
 
     effort: float
     trainer: dict[str, Any]
@@ -64,7 +66,7 @@ class TimedTraining:
         steps, began = max(round(self.effort * model.steps), 1), time.perf_counter()
         train(detector, source, pilots=pilots, seed=seed, steps=steps, trainer=self.trainer)
         entry = Entry(detector, seed, time.perf_counter() - began)
-        if model.universal:
+        if model.follows_channel:
             self._universal[name, seed] = entry
         return entry
 
@@ -81,8 +83,8 @@ class Scenario:
         models: Mapping[str, DetectorMaker],
         training: TimedTraining,
     ) -> None:
-        self.name, self.points, self.link = name, points, Link(truth)
-        self.link = self.link.for_detectors([*detectors.values(), *models.values()], points)
+        self.name, self.points, self.fitted = name, points, Row()
+        self.truth = ordered_for(truth, [*detectors.values(), *models.values()], points)
         self._detectors, self._models, self._training = detectors, dict(models), training
         for model in list(models):
             # A scenario outside a model's ranges is refused now.
@@ -91,11 +93,12 @@ class Scenario:
                 del self._models[model]
 
     def analytic(self) -> dict[str, Entry]:
-        return {n: Entry(self.link.build(make, self.points)) for n, make in self._detectors.items()}
+        built, _, self.fitted = build(self._detectors, self.points, self.truth)
+        return {name: Entry(detector) for name, detector in built.items()}
 
     def learned(self, seed: int, pilots: int | None = None) -> dict[str, Entry]:
         return {
-            name: self._training(name, self._untrained(name), self.link.truth, seed, pilots)
+            name: self._training(name, self._untrained(name), self.truth, seed, pilots)
             for name in self._models
             if not self._cannot_train(name, pilots)
         }
@@ -105,7 +108,7 @@ class Scenario:
     ) -> list[Row]:
         """The SEP, BER and GMI, and any further ``metrics``."""
         always = ["sep", "gmi"] if has_bits(self.points.order) else ["sep"]
-        rows = self._score(entries, self.link.truth, Scoring([*always, *metrics], _METHOD, code))
+        rows = self._score(entries, self.truth, Scoring([*always, *metrics], _METHOD, code))
         for row, (detector, _, seconds) in zip(rows, entries.values(), strict=True):
             rate = row.setdefault("gmi", None)
             row["gmi_error"] = rate and max(rate - row["gmi_low"], row["gmi_high"] - rate)
@@ -119,7 +122,7 @@ class Scenario:
 
     def robustness(self, entries: dict[str, Entry]) -> list[Row]:
         """Nothing is rebuilt or retrained; only the truth moves. It needs exact ML to compare."""
-        truth, changes = self.link.truth, list[tuple[str, Any]]()
+        truth, changes = self.truth, list[tuple[str, Any]]()
         if not truth.has_density:
             return []
         settings = truth.settings
@@ -141,12 +144,12 @@ class Scenario:
 
     def with_pilots(self, count: int, seed: int) -> list[Row]:
         """Every detector gets the same pilots, and nothing else but the SNR."""
-        truth = self.link.truth
+        truth = self.truth
         drawn = GMMDetector(self.points, truth).draw(
-            truth.training_source(), count, pilot_stream(seed)
+            replay.for_training(truth), count, pilot_stream(seed)
         )
-        link = Link(truth, pilots=drawn[0].numpy().astype(complex))
-        built = {name: link.build(make, self.points) for name, make in self._detectors.items()}
+        pilots = drawn[0].numpy().astype(complex)
+        built = build(self._detectors, self.points, truth, pilots=pilots).detectors
         # One that comes with weights has seen more than these pilots.
         entries = {n: Entry(each, seed) for n, each in built.items() if not list(each.parameters())}
         if left_out := ", ".join(name for name in built if name not in entries):
@@ -155,13 +158,13 @@ class Scenario:
         return [row | {"pilots": count} for row in self._score(entries, truth)]
 
     def _untrained(self, name: str) -> Detector:
-        return self.link.unturned(self._models[name], self.points)
+        return build({name: self._models[name]}, self.points, self.truth).detectors[name]
 
     def _cannot_train(self, name: str, pilots: int | None) -> str | None:
         kind: Any = getattr(self._models[name], "func", self._models[name])
         try:
             if issubclass(kind, LearnedDetector):
-                kind.check_training(self.link.truth, pilots)
+                kind.check_training(self.truth, pilots)
         except InputError as error:
             return str(error).partition(";")[0]
         trainable(self._untrained(name))
@@ -187,7 +190,7 @@ class Scenario:
         decide = detector if tabulated else partial(Detector.forward, detector)
         while True:
             symbols = torch.randint(self.points.order, (count,), generator=generator)
-            y = self.link.truth(self.points(symbols).to(torch.complex64), generator)
+            y = self.truth(self.points(symbols).to(torch.complex64), generator)
             with evaluating(detector):
                 decide(y)  # compiles or loads the kernels, and makes the tables
                 began = time.perf_counter()

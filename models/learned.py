@@ -13,6 +13,7 @@ from torch.nn.functional import cross_entropy
 
 from mlg import limits
 from mlg.arguments import arguments_of
+from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
@@ -36,7 +37,6 @@ class LearnedDetector(Detector):
     steps: ClassVar[int]
     batch_size: ClassVar[int] = 1024
     learning_rate: ClassVar[float] = 1e-2
-    universal: ClassVar[bool] = False  # whether one training serves every operating point
 
     def __init__(self, constellation: Constellation, channel: Channel, **options: Any) -> None:
         super().__init__(constellation, channel)
@@ -53,7 +53,7 @@ class LearnedDetector(Detector):
         shape: tuple[int, ...] = (count,)
         if self.has_memory:
             length = max(min(_ROW, count // _LEAST_ROWS), self._shortest_row())
-            channel, shape = channel.in_order(), (max(count // length, 1), length)
+            channel, shape = replay.in_order(channel), (max(count // length, 1), length)
         elif channel.memory_length:  # many short rows meet more pulses than one long one
             shape = (count // math.gcd(count, _SHORT_ROW), math.gcd(count, _SHORT_ROW))
         symbols = torch.randint(self.constellation.order, shape, generator=generator)

@@ -10,19 +10,23 @@ from torch import Tensor, nn
 from torch.nn.functional import softplus
 
 from mlg import limits
-from mlg.arrays import Complexes
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
+from mlg.channels.pulsed import PulsedChannel
+from mlg.channels.rotated import turn_of
+from mlg.channels.stages import source_of, stage_of
 from mlg.constellations.constellation import Constellation
 from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
 from mlg.detectors.likelihood import LikelihoodDetector
+from mlg.identity import Cache
 from mlg.limits import InputError
 from mlg.tracing import pieces
 
 from .learned import LearnedDetector, network
 
 _CHUNK = 2**13  # residuals in one pass, so that activations stay in the cache
+_TABLES = Cache(8)  # shared, since a sweep copies a detector at every point
 
 
 class ResidualDetector(LearnedDetector, LikelihoodDetector):
@@ -33,7 +37,13 @@ class ResidualDetector(LearnedDetector, LikelihoodDetector):
 
     def residual_density(self) -> Density:
         name = f"the density that {type(self).__name__} learned"
-        return TabulatedDensity(self._in_pieces, name, name, self._typical, sampled=False)
+        # Neither the points nor the SNR enter the density.
+        layers = {k: v for k, v in self.named_children() if k not in ("constellation", "channel")}
+        own = {
+            k: v for k, v in vars(self).items() if k in ("_parameters", "_buffers") or k[0] != "_"
+        }
+        state = type(self), layers, own | {"training": 0}, self.channel.settings | {"snr_db": 0}
+        return TabulatedDensity(self._in_pieces, name, self._spread(), _TABLES, state)
 
     @property
     def table_error(self) -> float:
@@ -62,11 +72,6 @@ class ResidualDetector(LearnedDetector, LikelihoodDetector):
     def _spread(self) -> Tensor:
         """The RMS of the residuals that it expects."""
         return self.scale
-
-    def _typical(self, count: int) -> Complexes:
-        """Residuals at every scale from the noise's to its own."""
-        scales = np.random.default_rng(0).permutation(np.geomspace(1, float(self._spread()), count))
-        return np.asarray(scales * _normal(count, np.random.default_rng(1)).numpy())
 
 
 def _normal(count: int, rng: np.random.Generator) -> Tensor:
@@ -167,7 +172,7 @@ class ConditionedDetector(MetricDetector):
 
     name, steps, batch_size = "conditioned", 4000, 2048
     _conditions = 2
-    assumed_model, universal = "nakagami", True
+    assumed_model, follows_channel = "nakagami", True
 
     def __init__(
         self,
@@ -214,17 +219,21 @@ class ConditionedDetector(MetricDetector):
         other._context()
         return other
 
+    def residual_density(self) -> Density:
+        return super().residual_density().turned(turn_of(self.channel))
+
     def _context(self) -> tuple[Tensor, Tensor]:
-        if not isinstance(self.channel, NakagamiChannel):
+        channel = source_of(self.channel)
+        if not isinstance(channel, NakagamiChannel) or stage_of(self.channel, PulsedChannel):
             raise InputError("a conditioned detector needs a Nakagami channel's INR and m")
         for key in ("inr_db", "m"):
-            (low, high), value = self.options[key], getattr(self.channel, key)
+            (low, high), value = self.options[key], getattr(channel, key)
             if not low <= value <= high:
                 raise InputError(
                     f"this conditioned detector covers {key} from {low:g} to {high:g}, not "
                     f"{value:g}; stay inside, or train it on a wider range"
                 )
-        return self._encode(self.channel.inr_db, self.channel.m)
+        return self._encode(channel.inr_db, channel.m)
 
     def _encode(self, inr_db: Any, m: Any) -> tuple[Tensor, Tensor]:
         scale, conditions = np.sqrt(1 + 10 ** (inr_db / 10)), [(inr_db - 12) / 10, np.log(m) - 0.7]

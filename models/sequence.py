@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from mlg import limits
+from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.limits import InputError
@@ -80,15 +81,15 @@ class SequenceDetector(LearnedDetector):
 
     @classmethod
     def check_training(cls, channel: Channel, pilots: int | None) -> None:
-        if pilots is not None and channel.replays_capture:
+        if pilots is not None and not replay.is_model(channel):
             raise InputError("a sequence model varies a capture, which pilots forbid; drop pilots")
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A capture is short, so each of its rows gets a random phase and gain."""
         y, symbols = super().draw(channel, count, rng)
-        if not channel.replays_capture:
+        if replay.is_model(channel):
             return y, symbols
-        (rows, length), source = y.shape, channel.in_order()
+        (rows, length), source = y.shape, replay.in_order(channel)
         factors = 10 ** (rng.uniform(*_GAINS_DB, rows) / 20) * np.exp(2j * np.pi * rng.random(rows))
         drawn = np.stack([factor * source.interference(rng, length) for factor in factors])
         drawn += math.sqrt(0.5) * rng.standard_normal((rows, 2 * length)).view(np.complex128)

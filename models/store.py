@@ -12,8 +12,8 @@ import torch
 from mlg.arguments import arguments_of, short_name
 from mlg.arrays import Complexes
 from mlg.channels.base import Channel
-from mlg.channels.pulsed import PulsedChannel
 from mlg.channels.settings import BeliefWarning, described
+from mlg.channels.stages import changed, source_of, stages_of
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic
@@ -30,12 +30,15 @@ class StoredChannel(Channel):
 
     def __init__(self, snr_db: float, kind: str, power: float, stored: dict[str, Any]) -> None:
         super().__init__(snr_db)
-        self._power = power
-        vars(self).update({k: v for k, v in stored.items() if not hasattr(self, k)})
+        self._stored_power, self._stored = power, stored
+
+    def __getattr__(self, name: str) -> Any:
+        stored = not name.startswith("_") and name in self._stored
+        return self._stored[name] if stored else super().__getattr__(name)
 
     @property
     def interference_power(self) -> float:
-        return self._power
+        return self._stored_power
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         kind = self.settings["kind"]
@@ -48,9 +51,7 @@ def save(detector: Detector, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"{type(detector).__name__} has no weights to save; build it again instead"
         )
-    options, channel, pulses = options_of(detector), detector.channel, {}
-    if isinstance(channel, PulsedChannel):
-        channel, pulses = channel.steady, {"pulses": [channel.duty, channel.length]}
+    options, channel = options_of(detector), source_of(detector.channel)
     for name in (name for name, value in options.items() if not is_plain(value)):
         raise InputError(
             f"the argument {name} cannot be saved; make it numbers, text, tensors or lists of them"
@@ -62,12 +63,13 @@ def save(detector: Detector, path: str | os.PathLike[str]) -> None:
         "model": model_name(type(detector)),
         "options": options,
         "channel": [type(channel).__name__, settings],
+        "stages": {k: v for x in stages_of(detector.channel) for k, v in x.own_settings.items()},
         "weights": {key: value.detach().cpu() for key, value in detector.state_dict().items()},
     }
     if not _is_ours(type(channel)) or settings.keys() != arguments_of(channel).keys():
         record["foreign_channel"] = [channel.snr_db, channel.interference_power]
     with atomic(path) as draft, draft.open("wb") as file:
-        torch.save(record | pulses, file)
+        torch.save(record, file)
 
 
 def load(
@@ -131,11 +133,14 @@ def is_plain(value: Any) -> bool:
 
 
 def _belief(record: dict[str, Any], offered: Channel | None) -> Channel:
-    steady = _steady(record, offered.steady if isinstance(offered, PulsedChannel) else offered)
-    return steady.pulsed(*record["pulses"]) if "pulses" in record else steady
+    # Before 0.3, pulses were the only stage.
+    stages = record.get("stages") or dict(
+        zip(("duty", "length"), record.get("pulses", ()), strict=False)
+    )
+    return changed(_source(record, offered and source_of(offered)), stages)
 
 
-def _steady(record: dict[str, Any], offered: Channel | None) -> Channel:
+def _source(record: dict[str, Any], offered: Channel | None) -> Channel:
     name, settings = record["channel"]
     if "foreign_channel" not in record:
         return {each.__name__: each for each in _ours(Channel)}[name](**settings)  # type: ignore[no-any-return]

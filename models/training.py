@@ -14,6 +14,7 @@ from torch import Tensor
 
 from mlg import limits
 from mlg.arrays import to_numpy
+from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.settings import BeliefWarning, described
 from mlg.detectors.base import Detector, evaluating
@@ -69,7 +70,7 @@ def train(
         trainer: arguments for Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
         callback: called after each epoch.
     """
-    model, source = trainable(detector), (channel or detector.channel).training_source()
+    model, source = trainable(detector), replay.for_training(channel or detector.channel)
     steps = limits.integer("steps", model.steps if steps is None else steps, 1)
     size = model.batch_size if batch_size is None else batch_size
     size = limits.integer("batch_size", size, 1, 2**20)

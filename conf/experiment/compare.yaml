@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /open@channel
+  - /stages@channel
   - /open@belief
   - _self_
   - /constellation: qam
@@ -16,8 +17,6 @@ constellations: null  # several shapes and files, in place of constellation
 channel:
   snr_db: 30
   inr_db: 20
-  duty: null  # gathers the interference into pulses
-  length: null  # their mean length in symbols; null hits each symbol independently
 belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
 detector: null
 detectors: [mlg, cai, euclidean, ml]  # or trained .pt files; clipped joins these four on pulses

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /open@channel
+  - /stages@channel
   - /open@over
   - _self_
   - /constellation: null  # choose one to start from it
@@ -15,8 +16,6 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 12
-  duty: null  # gathers the interference into pulses
-  length: null  # their mean length in symbols; null hits each symbol independently
 # Lists of values for any keys of the channel. The design is for the mean over all combinations.
 over:
   snr_db: null

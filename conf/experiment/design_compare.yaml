@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /open@channel
+  - /stages@channel
   - /open@over
   - _self_
   - /constellation: null  # choose one to start from it
@@ -16,8 +17,6 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 12
-  duty: null  # gathers the interference into pulses
-  length: null  # their mean length in symbols; null hits each symbol independently
 over:
   snr_db: null
   inr_db: null

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /open@channel
+  - /stages@channel
   - _self_
   - /constellation: qam
   - /channel: nakagami
@@ -16,8 +17,6 @@ constellation:
 channel:
   snr_db: ???
   inr_db: ???
-  duty: null  # gathers the interference into pulses
-  length: null  # their mean length in symbols; null hits each symbol independently
 rotation_deg: 0  # of the interference's axes, as experiment=fit reports it
 trained: null  # a detector.pt, used in place of `detector`
 llr: true

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /open@channel
+  - /stages@channel
   - /open@belief
   - _self_
   - /constellation: qam
@@ -13,8 +14,6 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 15
-  duty: null  # gathers the interference into pulses
-  length: null  # their mean length in symbols; null hits each symbol independently
 belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
 detector: null
 detectors: [mlg, cai, euclidean, ml]  # names, or trained .pt files

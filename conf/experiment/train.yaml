@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /open@channel
+  - /stages@channel
   - /open@model
   - _self_
   - /constellation: qam
@@ -13,8 +14,6 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 20
-  duty: null  # gathers the interference into pulses
-  length: null  # their mean length in symbols; null hits each symbol independently
 pilots: null  # all the samples that training may see; null draws fresh ones for each step
 # null takes the model's own default
 steps: null

@@ -1,5 +1,6 @@
 """From config to the library's objects."""
 
+import contextlib
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -7,11 +8,11 @@ from typing import Any
 
 import mlg
 from mlg import limits
-from mlg.channels.pulsed import PULSE_SETTINGS, changed
+from mlg.channels.stages import changed, stage_keys
 from mlg.detectors.base import DetectorMaker
 from mlg.limits import InputError
+from mlg.studies.measuring import Code
 from mlg.studies.rows import SHAPES
-from mlg.studies.scoring import Code
 
 from ..running import paths
 from ..running.run import Run
@@ -60,16 +61,25 @@ def channel(settings: dict[str, Any]) -> mlg.Channel:
     settings = dict(settings)
     if isinstance(settings.get("path"), str):
         settings["path"] = paths.located(settings["path"])
-    lacking = [key for key in PULSE_SETTINGS if not catalogue.names("channel", settings, key)]
-    pulses = {key: settings.pop(key) for key in lacking if key in settings}
+    lacking = [key for key in stage_keys() if not catalogue.names("channel", settings, key)]
+    stages = {key: settings.pop(key) for key in lacking if key in settings}
     try:
-        made = catalogue.bound("channel", settings)()
+        made = _constructed(settings, stages)
     except ValueError as error:
         keyed = isinstance(settings.get(str(error).partition(" ")[0]), str)  # text for a number
         raise InputError(f"channel.{error}" if keyed else str(error)) from None
     if not isinstance(made, mlg.Channel):
         raise InputError(f"channel {settings['name']}: _target_ must be a subclass of mlg.Channel")
-    return changed(made, pulses)
+    return changed(made, stages)
+
+
+def _constructed(settings: dict[str, Any], stages: dict[str, Any]) -> Any:
+    """A constructor that takes any keyword keeps those that became a stage's after 0.2."""
+    newer = {k: v for k, v in stages.items() if v is not None and k not in ("duty", "length")}
+    if newer and catalogue.takes("channel", settings, ""):
+        with contextlib.suppress(TypeError):  # it only passes them on
+            return catalogue.bound("channel", settings | newer)()
+    return catalogue.bound("channel", settings)()
 
 
 def detectors(config: DetectorsConfig, out: Run) -> list[DetectorSpec]:

@@ -9,15 +9,16 @@ from typing import Any
 
 import mlg
 from mlg import limits
-from mlg.channels.pulsed import changed
+from mlg.channels.stages import changed
 from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.limits import InputError
 from mlg.search.problem import OBJECTIVES, Problem
 from mlg.search.search import REPORTED_TOLERANCE, Design
+from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS
 from mlg.studies.rows import Row, point_columns, title
-from mlg.studies.scoring import Method, Scoring
+from mlg.studies.scoring import Scoring
 
 from ..running import errors, paths
 from . import components
@@ -70,7 +71,7 @@ class Designer:
             key: getattr(config, key) for key in ("min_distance", "objective", "max_papr_db")
         }
         self.problem = Problem(order, channels, self.detector.build, **self._terms)
-        if self.channel.replays_capture:
+        if self.problem.channels[0] is not channels[0]:
             self.channel = self.problem.channels[0]
             errors.note(f"the design and its results are for the fitted model, {self.channel!r}")
         self.metric = METRICS[config.objective]

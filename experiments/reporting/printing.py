@@ -5,9 +5,9 @@ import statistics
 
 from mlg.detectors.analytic import LABELS
 from mlg.studies import differences
+from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
 from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
-from mlg.studies.scoring import Method
 
 from ..running.terminal import table
 
@@ -68,11 +68,13 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
     within = f"{method.tol:g} bit" if kind.in_bits else f"{100 * method.tol:g} %"
     several = len(grouped(rows, ["constellation"])) > 1
     for part in grouped([row for row in rows if metric in row], ["method"]):
-        series = grouped(part, ["detector"])[: 1 if metric == "mi" else None]
-        columns = [["", *(row["constellation"] for row in series[0])]] * several
-        columns.append([axis_label(axis), *(text(row[axis]) for row in series[0])])
-        for own in series:
-            label = kind.label if metric == "mi" else detector_label(own[0], labels)
+        lines = grouped(part, ["constellation", axis])
+        columns = [["", *(line[0]["constellation"] for line in lines)]] * several
+        columns.append([axis_label(axis), *(text(line[0][axis]) for line in lines)])
+        for first, *_ in grouped(part, ["detector"])[: None if kind.per_detector else 1]:
+            # A default waterfall has no rows past its end.
+            own = [next((r for r in x if r["detector"] == first["detector"]), {}) for x in lines]
+            label = detector_label(first, labels) if kind.per_detector else kind.label
             columns.append([label, *(rate(row, metric) for row in own)])
             gaps = metric == "sep" and any(row["gap_to_ml"] is not None for row in own)
             if gaps and label != LABELS["ml"]:

@@ -7,6 +7,7 @@ import inspect
 import json
 import os
 import sys
+import sysconfig
 import traceback
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -32,6 +33,7 @@ EXPERIMENTS = (
     *("paper", "report", "fit", "detect"),
 )
 _GROUPS = ("channel", "detector", "model")  # whose options are classes
+_INSTALLED = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 _HASHED_BYTES = 2**26  # a larger input is known by its size and date
 
 
@@ -111,9 +113,7 @@ def _fingerprint(config: BaseConfig) -> str:
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
     for group, each in described:
         maker = catalogue.target(group, each)
-        for owner in getattr(maker, "__mro__", [maker]):
-            with contextlib.suppress(TypeError, OSError):  # built-in classes have no file
-                files.append(Path(inspect.getfile(owner)))
+        files += _source_files(sys.modules.get(maker.__module__), set())
     digest = hashlib.sha256(json.dumps([mlg.__version__, settings, described]).encode())
     for named in dict.fromkeys(files):
         with contextlib.suppress(OSError, ValueError):  # most strings name no file
@@ -122,6 +122,17 @@ def _fingerprint(config: BaseConfig) -> str:
                 dated = b"%d %d" % (status.st_size, status.st_mtime_ns)
                 digest.update(path.read_bytes() if status.st_size <= _HASHED_BYTES else dated)
     return digest.hexdigest()
+
+
+def _source_files(module: Any, seen: set[str]) -> Iterator[Path]:
+    """Of a module, and of all that it takes from modules which are not installed packages."""
+    file = getattr(module, "__file__", None)
+    if file and file not in seen:
+        seen.add(file)
+        yield Path(file)
+        if not module.__name__.startswith("mlg.") and not file.startswith(_INSTALLED):
+            for used in list(vars(module).values()):
+                yield from _source_files(inspect.getmodule(used), seen)
 
 
 def _strings(value: Any) -> Iterator[str]:

@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 RUN, FAILURE, SWEEP = "run.json", "failed.json", "sweep.json"
 _TEXT = {
     *("run", "experiment", "scenario", "constellation", "channel", "detector", "method"),
-    "bit_order",
+    *("bit_order", "settings"),
 }
 _FORMULA = ("=", "+", "-", "@", "'")
 
@@ -59,6 +59,12 @@ def read_results(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
     if not path.is_file() or checksum(path) != record.get("results_checksum"):
         raise InputError(f"{path} was removed or edited after its run; run that job again")
     rows = [{k: _value(k, cell) for k, cell in row.items()} for row in csv.DictReader(_lines(path))]
+    header = list(rows[0]) if rows else []
+    if "settings" not in header and {"m", "detector"} <= {*header}:
+        # Before 0.3, a channel's further settings were known by their place.
+        between = header[header.index("m") + 1 : header.index("detector")]
+        if names := " ".join(key for key in between if key != "pulse_inr_db"):
+            rows = [row | {"settings": names} for row in rows]
     for row in (row for row in rows if row.get("bler") is not None):
         # Before 0.3, the bits met the interleaver in the order of the label.
         row.setdefault("bit_order", " ".join(map(str, range(row["order"].bit_length() - 1))))

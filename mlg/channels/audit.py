@@ -19,14 +19,17 @@ _LEAST_CORRELATION = 0.05  # less widens an interval by a few per cent
 
 
 def audit(
-    name: str, draw: Callable[[tuple[int, int]], Complexes], inr_db: float | None, memory: float
+    name: str,
+    draw: Callable[[tuple[int, int], int], Complexes],
+    inr_db: float | None,
+    memory: float,
 ) -> tuple[str, str]:
     """What is wrong with its ``inr_db``, and with its ``memory_length``; empty if nothing is.
 
-    ``draw`` gives rows of I + N.
+    ``draw`` gives rows of I + N, from their shape and a key.
     """
     for count in _ROWS:
-        z = draw((count, _ROW))
+        z = draw((count, _ROW), 0)
         powers = (z.real**2 + z.imag**2).mean(axis=1) - 1
         power = "" if inr_db is None else _power_fault(name, powers, inr_db)
         settled = _carriers(powers) >= _TYPICAL_SHARE * count and powers.min() > 0

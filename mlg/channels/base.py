@@ -1,8 +1,8 @@
 """What every channel does: draw its disturbance and, where it is known, give its density."""
 
 import math
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -14,6 +14,7 @@ from mlg.channels.audit import audit
 from mlg.channels.settings import Settings
 from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
+from mlg.identity import overrides, own_cache, value_of
 from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 from mlg.tracing import outside_graph, tracing
@@ -24,6 +25,9 @@ _POWER_DRAWS = 2**18  # measure the power to about 0.01 dB
 _BURSTY_POWER_RUNS = 32  # of that many draws, so that rare bursts are among them
 # Off centre and of unequal sizes, so that a disturbance that depends on the signal shows.
 _TEST_POINTS = np.array([1.4, 0.9 + 0.9j, -0.3 + 0.5j, 0.1 - 0.2j])
+
+STAGES: dict[str, Any] = {}  # by name; each adds itself
+RELEASED: dict[str, Callable[[Any], Any]] = {}  # attributes that every channel had in 0.2
 
 
 class Channel(Settings):
@@ -48,8 +52,16 @@ class Channel(Settings):
         0.079
     """
 
-    replays_capture = False  # so its settings are no model to believe in
     comes_in_bursts = False  # though its draws may be independent
+    _law_owner: ClassVar[type["Channel"]]  # the class whose draws the density was written for
+    __tables, __powers, __audits = own_cache(), own_cache(), own_cache()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        owner = getattr(cls, "_law_owner", Channel)
+        same_law = (cls.log_prob, cls._closed_form) == (owner.log_prob, owner._closed_form)
+        if not same_law:
+            cls._law_owner = cls
 
     def __init__(self, snr_db: float) -> None:
         super().__init__()
@@ -88,14 +100,11 @@ class Channel(Settings):
         Pulses last ``length`` symbols on average, along the last axis. With None, each symbol is
         hit independently. ``duty`` and ``length`` join the settings.
         """
-        from mlg.channels.pulsed import PULSE_SETTINGS, PulsedChannel  # it is a subclass
+        return self._staged("pulsed", duty, length)
 
-        name = type(self).__name__
-        if self.settings.keys() & PULSE_SETTINGS:
-            raise InputError(f"{name} has a duty or length already; change that with replace")
-        if self._depth("forward") < math.inf:
-            raise InputError(f"pulses need I alone, so {name} must write interference, not forward")
-        return PulsedChannel(self, duty, length, **self.settings)
+    def rotated(self, rotation_deg: float) -> "Channel":
+        """The same, with I turned counter-clockwise. ``rotation_deg`` joins the settings."""
+        return self._staged("rotated", rotation_deg)
 
     @property
     def gain(self) -> float:
@@ -106,13 +115,16 @@ class Channel(Settings):
     def interference_power(self) -> float:
         """Ω = E|I|², in units of the noise power. Without an ``inr_db``, it is measured."""
         inr_db = getattr(self, "inr_db", None)
-        return self._measured_power if inr_db is None else math.pow(10, inr_db / 10)
+        if inr_db is None:
+            return outside_graph(lambda: self.__powers.get(value_of(self), self._measured_power))
+        return math.pow(10, inr_db / 10)
 
     @property
     def has_density(self) -> bool:
         """Whether a density is known. One that is inherited lapses if the draws are overridden."""
-        law = min(self._depth("log_prob"), self._depth("_closed_form"))
-        return law < math.inf and law <= min(self._depth("interference"), self._depth("forward"))
+        owner = getattr(self, "_law_owner", None)
+        inherited = owner is not None and not overrides(self, owner, "interference", "forward")
+        return inherited or overrides(self, type(self), "log_prob")
 
     def residual_density(self) -> Density:
         """The density of I + N, as detectors, evaluators and designs take it."""
@@ -120,13 +132,11 @@ class Channel(Settings):
         if self._has_closed_form():
             return self._closed_form()
         name = f"{type(self).__name__}.log_prob"
-        # A table serves a whole sweep over SNR, unless its probes say otherwise.
-        identity = repr(self).replace(f"snr_db={self.snr_db!r}", "")
-        return TabulatedDensity(self.log_prob, name, identity, self._residuals, sampled=True)
+        return TabulatedDensity(self.log_prob, name, self._residuals, self.__tables, self)
 
     def draw_received(self, points: Complexes, symbols: Integers, key: int) -> Complexes:
         """What arrives for ``points[symbols]``, in double precision. A key gives the same draws."""
-        if self._depth("forward") == math.inf:
+        if not overrides(self, Channel, "forward"):
             received = self._draw(symbols.shape, key)
             received += (self.gain * points).take(symbols)
             return received
@@ -136,17 +146,13 @@ class Channel(Settings):
             sent, generator = torch.from_numpy(points[symbols]), torch.Generator().manual_seed(key)
             return self._checked("forward", self(sent, generator), symbols.shape)
 
-    def draw_disturbance(self, count: int, key: int) -> Complexes:
+    def draw_disturbance(self, count: int | tuple[int, ...], key: int) -> Complexes:
         """I + N: what arrives when nothing is sent."""
         return self.draw_received(np.zeros(1, np.complex128), np.zeros(count, np.int64), key)
 
-    def training_source(self) -> "Channel":
-        """Where training and fitting draw from. For a capture, that is not what it is judged on."""
-        return self
-
-    def in_order(self) -> "Channel":
-        """For a capture: with its samples consecutive, as a code or a detector's memory needs."""
-        return self
+    def draw_interference(self, rng: np.random.Generator, count: int) -> Complexes:
+        """``interference``, checked: it may be a user's code."""
+        return self._checked("interference", self.interference(rng, count), (count,))
 
     def marginal(self) -> "Channel":
         """A channel with the same law of one sample, and as little memory as is known how."""
@@ -156,9 +162,20 @@ class Channel(Settings):
         """Its name, under the key "", and its settings, for rows of results."""
         return {"": short_name(type(self))} | self.settings
 
-    def replayed_parts(self) -> tuple[list["Channel"], float]:
-        """For a capture: channels that replay its stretches in turn, and its length."""
-        return [self], math.inf
+    def declaration_faults(self) -> tuple[str, str]:
+        """What its draws show to be wrong with its ``inr_db``, and with its ``memory_length``."""
+        if all(x.__module__.startswith("mlg.") for x in (self.interference, self.forward)):
+            return "", ""
+        declared = getattr(self, "inr_db", None), self.memory_length
+        name, draw = type(self).__name__, self.draw_disturbance
+        return self.__audits.get(value_of(self), lambda: audit(name, draw, *declared))
+
+    def __getattr__(self, name: str) -> Any:
+        return RELEASED[name](self) if name in RELEASED else super().__getattr__(name)
+
+    def _staged(self, name: str, *arguments: Any) -> "Channel":
+        staged: Channel = STAGES[name].added_to(self, *arguments)
+        return staged
 
     def _closed_form(self) -> Density:
         """The built-in laws' ``log_prob``, in a form that needs no table of the plane."""
@@ -178,9 +195,7 @@ class Channel(Settings):
                 noise = rng.standard_normal(out=block.view(np.float64))
                 noise *= math.sqrt(0.5)
                 for row in np.split(block, range(run, len(block), run)):
-                    row += self._checked(
-                        "interference", self.interference(rng, len(row)), row.shape
-                    )
+                    row += self.draw_interference(rng, len(row))
 
         spread(fill, -(-len(out) // size), 4 * size)
         return out.reshape(shape)
@@ -197,29 +212,15 @@ class Channel(Settings):
         sent: Complexes = self.gain * _TEST_POINTS[symbols]
         return self.draw_received(_TEST_POINTS, symbols, 0) - sent
 
-    @cached_property
     def _measured_power(self) -> float:
-        if self._depth("forward") < math.inf:
+        if overrides(self, Channel, "forward"):
             return max(float(np.mean(abs(self._residuals(_POWER_DRAWS)) ** 2)) - 1, 0.0)
-        rng, powers = np.random.default_rng(0), []
-        for _ in range(_BURSTY_POWER_RUNS if self.memory_length else 1):
-            drawn = self.interference(rng, _POWER_DRAWS)
-            powers.append(np.mean(abs(self._checked("interference", drawn, (_POWER_DRAWS,))) ** 2))
+        rng, runs = np.random.default_rng(0), range(_BURSTY_POWER_RUNS if self.memory_length else 1)
+        powers = [np.mean(abs(self.draw_interference(rng, _POWER_DRAWS)) ** 2) for _ in runs]
         return float(np.mean(powers))
 
-    @cached_property
-    def _faults(self) -> tuple[str, str]:
-        """What its draws show to be wrong with its ``inr_db``, and with its ``memory_length``."""
-        if all(x.__module__.startswith("mlg.") for x in (self.interference, self.forward)):
-            return "", ""
-
-        def draw(shape: tuple[int, int]) -> Complexes:
-            return self.draw_received(np.zeros(1, np.complex128), np.zeros(shape, np.int64), 0)
-
-        return audit(type(self).__name__, draw, getattr(self, "inr_db", None), self.memory_length)
-
     def _has_closed_form(self) -> bool:
-        return self.has_density and self._depth("_closed_form") < self._depth("log_prob")
+        return self.has_density and not overrides(self, Channel, "log_prob")
 
     def _require_density(self) -> None:
         if not self.has_density:
@@ -227,13 +228,6 @@ class Channel(Settings):
                 f"{type(self).__name__} has no known density; use Monte Carlo, or write its "
                 "log_prob in the class that defines its draws"
             )
-
-    def _depth(self, method: str) -> float:
-        """How far up from this object a method is overridden; infinite if it is not."""
-        for depth, owner in enumerate((self, *type(self).__mro__)):
-            if method in vars(owner):
-                return math.inf if owner is Channel else depth
-        return math.inf
 
 
 def _finite(values: Complexes) -> bool:

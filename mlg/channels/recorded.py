@@ -87,7 +87,7 @@ class RecordedChannel(Channel):
         self.ordered = ordered
         self._given = samples if isinstance(samples, _Capture) else _capture(samples)
         self._capture = (ordered and self._given.in_runs) or self._given
-        self._starts = range(len(self._capture.samples))
+        self.starts = range(len(self._capture.samples))
 
     @classmethod
     def load(
@@ -122,6 +122,7 @@ class RecordedChannel(Channel):
         return math.inf if self.ordered else 0
 
     def in_order(self) -> Channel:
+        """With its samples consecutive, unless ``ordered`` says otherwise."""
         return self.replace(ordered=True) if self.ordered is None else self
 
     def extra_repr(self) -> str:
@@ -129,25 +130,27 @@ class RecordedChannel(Channel):
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         """A run that reaches the end of the capture goes on at its start."""
-        starts = self._starts.start + rng.integers(
-            len(self._starts), size=1 if self.ordered else count
+        starts = self.starts.start + rng.integers(
+            len(self.starts), size=1 if self.ordered else count
         )
         places = starts + np.arange(count) if self.ordered else starts
         return math.sqrt(self.interference_power) * self._capture.samples.take(places, mode="wrap")
 
     def training_source(self) -> Channel:
+        """The stretch that training and fitting draw from."""
         if self._capture.training is None:
             return self
         inr_db = float(np.clip(self.inr_db + self._capture.training_db, *limits.DB_RANGE))
         return self.replace(samples=self._capture.training, inr_db=inr_db)
 
     def replayed_parts(self) -> tuple[list[Channel], float]:
-        pieces = _PIECES if self.ordered and len(self._starts) >= STRETCHES * len(_PIECES) else (0,)
-        stretches = [_divided(each, len(pieces)) for each in _divided(self._starts, STRETCHES)]
+        """Channels that replay its stretches in turn, and its length."""
+        pieces = _PIECES if self.ordered and len(self.starts) >= STRETCHES * len(_PIECES) else (0,)
+        stretches = [_divided(each, len(pieces)) for each in _divided(self.starts, STRETCHES)]
         parts: list[Channel] = []
         for piece, stretch in itertools.product(pieces, stretches):
             parts.append(part := copy.copy(self))
-            part._starts = stretch[piece]
+            part.starts = stretch[piece]
         return parts, len(self._capture.samples)
 
     def _kept(self, name: str, argument: Any) -> Any:

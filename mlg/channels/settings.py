@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import torch
 from torch import Tensor, nn
 
 from mlg import limits
 from mlg.arguments import RemembersArguments
 from mlg.arrays import to_numpy
+from mlg.identity import same
 
 
 class BeliefWarning(UserWarning):
@@ -28,6 +30,9 @@ class Settings(RemembersArguments, nn.Module):
         for name in ("snr_db", "inr_db")
     }
 
+    # Other attributes that were set after the constructor ran. They outlive a rebuild.
+    _assigned: dict[str, Any] = {}  # noqa: RUF012
+
     @property
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments."""
@@ -35,7 +40,7 @@ class Settings(RemembersArguments, nn.Module):
         return self._arguments | changed
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some settings changed."""
+        """A copy with some settings changed. It keeps the tensors that those do not decide."""
         arguments, assigned = dict(self._arguments), dict(self._assigned)
         known = dict.fromkeys([*arguments, *(n for n in self._inherited if hasattr(self, n))])
         for name, value in changes.items():
@@ -44,30 +49,39 @@ class Settings(RemembersArguments, nn.Module):
         changed = type(self)(**arguments)
         for name, value in assigned.items():
             setattr(changed, name, value)
+        if own := self._tensors():
+            before, after = (self._made_from(x)._tensors() for x in (self._arguments, arguments))
+            for name, tensor in changed._tensors().items():
+                if tensor is not own.get(name, tensor) and same(before.get(name), after.get(name)):
+                    tensor.data = own[name].detach().clone()
         return changed
 
     def __setattr__(self, name: str, value: Any) -> None:
-        state = vars(self)
-        if name in state.get("_arguments", ()):
-            rebuilt = vars(self.replace(**{name: value}))
-            hooks = {key: own for key, own in state.items() if key.endswith("hooks")}
-            state.clear()
-            state.update(rebuilt | hooks)
+        built = hasattr(self, "_arguments")
+        if built and self._rebuilds_on(name):
+            hooks = {key: own for key, own in vars(self).items() if key.endswith("hooks")}
+            object.__setattr__(self, "__dict__", vars(self.replace(**{name: value})) | hooks)
             return
         if name in self.setting_checks:
             value = self.setting_checks[name](value)
         super().__setattr__(name, value)
-        if "_arguments" in state and not name.startswith("_"):
-            state["_later"] = self._assigned | {name: value}
+        if built and not name.startswith("_") and name != "training":
+            self._assigned = self._assigned | {name: value}
+
+    def _rebuilds_on(self, name: str) -> bool:
+        return name in self._arguments
+
+    def _tensors(self) -> dict[str, Tensor]:
+        return dict([*self.named_parameters(), *self.named_buffers()])
+
+    def _made_from(self, arguments: dict[str, Any]) -> Self:
+        """Under a fixed seed, so that weights which start at random do not seem to differ."""
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(0)
+            return type(self)(**arguments)
 
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={described(value)}" for name, value in self.settings.items())
-
-    @property
-    def _assigned(self) -> dict[str, Any]:
-        """Other attributes that were set after the constructor ran. They outlive a rebuild."""
-        later: dict[str, Any] = vars(self).get("_later", {})
-        return later
 
     def _kept(self, name: str, argument: Any) -> Any:
         checked = vars(self).get(name) if name in self.setting_checks else None

@@ -103,8 +103,8 @@ class Constellation(nn.Module):
         shifts = torch.arange(width - 1, -1, -1, device=given.device)
         return self.points[self.labels.argsort()[((given == 1).long() << shifts).sum(-1)]]
 
-    def scaled(self, gain: float) -> Floats:
-        """gain·points as ``[2, M]``, the layout of the kernels."""
+    def scaled(self, gain: float, turn: complex = 1) -> Floats:
+        """gain·points/turn as ``[2, M]``, the layout of the kernels."""
         # Every compiled call asks for this, and comparing is quicker than normalising.
         given = to_numpy(self.coordinates).tobytes()
         overridden = type(self).points is not Constellation.points
@@ -113,7 +113,8 @@ class Constellation(nn.Module):
             if not np.isfinite(points).all():
                 raise not_finite("points")
             self._normalised = given, np.stack([points.real, points.imag])
-        return gain * self._normalised[1]
+        back = np.array([[turn.real, turn.imag], [-turn.imag, turn.real]])
+        return gain * (self._normalised[1] if turn == 1 else back @ self._normalised[1])
 
     def extra_repr(self) -> str:
         return f"order={self.order}"

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -38,7 +39,22 @@ class Accuracy(NamedTuple):
 
 
 class Density(ABC):
-    """ln f(u + jv), in torch and for the compiled kernels."""
+    """ln f(u + jv), in torch and for the compiled kernels.
+
+    ``law`` is in the density's own axes: it takes the residual divided by ``turn``.
+    """
+
+    turn: complex = 1
+    circular = False  # if so, no turn changes it
+
+    def turned(self, turn: complex) -> "Density":
+        """The density of the residual times ``turn``."""
+        return self if self.circular or turn == 1 else _Turned(self.upright, self.turn * turn)
+
+    @property
+    def upright(self) -> "Density":
+        """The same density in its own axes."""
+        return self
 
     @abstractmethod
     def log_prob(self, u: Tensor, v: Tensor) -> Tensor:
@@ -68,6 +84,30 @@ class Density(ABC):
         return 0
 
 
+@dataclass(frozen=True)
+class Derived(Density):
+    """All that a subclass does not override is that of ``inner``."""
+
+    inner: Density
+
+    law = property(lambda self: self.inner.law)
+    extent = property(lambda self: self.inner.extent)
+    accuracy = property(lambda self: self.inner.accuracy)
+    set_up = property(lambda self: self.inner.set_up)
+
+
+@dataclass(frozen=True)
+class _Turned(Derived):
+    turn: complex = 1
+
+    upright = property(lambda self: self.inner)
+    detailed = property(lambda self: self.inner.detailed)
+
+    def log_prob(self, u: Tensor, v: Tensor) -> Tensor:
+        cos, sin, u, v = self.turn.real, self.turn.imag, within_range(u), within_range(v)
+        return self.inner.log_prob(cos * u + sin * v, cos * v - sin * u)
+
+
 def within_range(x: Tensor) -> Tensor:
     """Clamped, so that its square is finite."""
     far = FAR if x.dtype == torch.float64 else 1e18
@@ -75,7 +115,9 @@ def within_range(x: Tensor) -> Tensor:
 
 
 def same_law(first: Law, second: Law) -> bool:
-    """Tables are cached, so equal ones are the same object."""
-    return all(
-        a is b or (isinstance(a, float) and a == b) for a, b in zip(first, second, strict=True)
-    )
+    return bool(law_key(first) == law_key(second))
+
+
+def law_key(law: Law) -> list[Any]:
+    """Tables are cached and never change, so each is known by its identity."""
+    return [x if x is None or isinstance(x, float | bool) else (id(x), x) for x in law]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mlg.arrays import Complexes, Floats, Integers, alike
-from mlg.densities.density import Accuracy, Extent
+from mlg.densities.density import Accuracy, Density, Extent
 from mlg.kernels import quadrature
 from mlg.kernels.density import Law
 from mlg.kernels.runtime import spread
@@ -26,7 +26,8 @@ _GRID_SAVING = 3  # how many times fewer levels than points a grid must have
 class Mesh:
     """Where the probability of each of ``points``, ``[2, M]`` as received, lies under ``law``.
 
-    ``belief`` is a detector's law and points, if its regions have detail where ``law`` is flat.
+    All is in the law's axes, and times ``turn`` in the detector's. ``belief`` is a detector's
+    density and points, if its regions have detail where ``law`` is flat.
     """
 
     def __init__(
@@ -35,9 +36,10 @@ class Mesh:
         extent: Extent,
         points: Floats,
         accuracy: Accuracy = _EXACT,
-        belief: tuple[Law, Floats] | None = None,
+        belief: tuple[Density, Floats] | None = None,
+        turn: complex = 1,
     ) -> None:
-        self.law, self.points, self.accuracy = law, points, accuracy
+        self.law, self.points, self.accuracy, self.turn = law, points, accuracy, turn
         self.order = points.shape[1]
         self._extent, self._belief = extent, belief
         self._radius = math.inf
@@ -75,7 +77,7 @@ class Mesh:
         while len(cells):
             mass, bulge = _bounds(self.law, self.points, cells, cutoff, self._radius)
             if self._belief:
-                bulge = np.maximum(bulge, _bounds(*self._belief, cells, -1.0)[1])
+                bulge = np.maximum(bulge, self._believed_bulge(*self._belief, cells))
             # Cutting the rougher way first leaves long cells along a ridge.
             rough = (bulge > _MAX_BULGE) & (4 * bulge >= bulge[:, ::-1])
             counts, unsettled = mass > cutoff, rough.any(axis=1)
@@ -113,6 +115,16 @@ class Mesh:
                 cost = len(near) * len(nodes) / len(edges)
                 spread(kernel, len(own), cost, self.law, *points, rows, own, out)
                 yield groups, near, out.reshape(len(groups), parts, len(near))
+
+    def _believed_bulge(self, belief: Density, points: Floats, cells: Floats) -> Floats:
+        """Where the belief has other axes, it is taken over each cell's bounding box in those."""
+        if (turn := self.turn / belief.turn) == 1:
+            return _bounds(belief.law, points, cells, -1.0)[1]
+        centres = (cells[:, :2] + cells[:, 2:] / 2) @ [turn, 1j * turn]
+        sides = cells[:, 2:] @ np.abs([[turn.real, turn.imag], [turn.imag, turn.real]])
+        boxes = np.hstack([np.stack([centres.real, centres.imag], axis=1) - sides / 2, sides])
+        worst = _bounds(belief.law, points, boxes, -1.0)[1].max(axis=1, keepdims=True)
+        return np.asarray(worst * (cells[:, 2:] / cells[:, 2:].max(axis=1, keepdims=True)) ** 2)
 
     def _tiles(self, nodes: Floats, first: Integers) -> Iterator[tuple[Integers, Integers]]:
         """Groups that lie together, and the symbols within the radius of any of their nodes."""

@@ -5,21 +5,20 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from mlg.densities.density import Accuracy, Density, Extent, within_range
+from mlg.densities.density import Derived, Extent, within_range
 from mlg.kernels.density import Law
 
 
 @dataclass(frozen=True)
-class PulsedDensity(Density):
-    """duty·f + (1 − duty)·exp(−|ρ|²)/π, where f is ``in_pulse``."""
+class PulsedDensity(Derived):
+    """duty·f + (1 − duty)·exp(−|ρ|²)/π, where f is ``inner``."""
 
-    in_pulse: Density
     duty: float
 
     def terms(self, u: Tensor, v: Tensor) -> tuple[Tensor, Tensor]:
         """The logarithms of the two terms: in a pulse, and between pulses."""
         quiet = self._quiet - within_range(u).square() - within_range(v).square()
-        return math.log(self.duty) + self.in_pulse.log_prob(u, v), quiet
+        return math.log(self.duty) + self.inner.log_prob(u, v), quiet
 
     def log_prob(self, u: Tensor, v: Tensor) -> Tensor:
         loud, quiet = self.terms(u, v)
@@ -27,20 +26,12 @@ class PulsedDensity(Density):
 
     @property
     def law(self) -> Law:
-        law = self.in_pulse.law
+        law = self.inner.law
         return law._replace(offset=law.offset + math.log(self.duty), quiet=self._quiet)
 
     @property
     def extent(self) -> Extent:
-        return self.in_pulse.extent._replace(finest=1.0)
-
-    @property
-    def accuracy(self) -> Accuracy:
-        return self.in_pulse.accuracy
-
-    @property
-    def set_up(self) -> int:
-        return self.in_pulse.set_up
+        return self.inner.extent._replace(finest=1.0)
 
     @property
     def _quiet(self) -> float:

@@ -79,6 +79,10 @@ class SplineDensity(Density):
         return Extent(self.power, self.decay**-0.5, self.ring, reach, self.finest)
 
     @property
+    def circular(self) -> bool:  # type: ignore[override]
+        return bool(self.cubics.shape[1] <= (not self.separable))
+
+    @property
     def detailed(self) -> bool:
         return self.separable and self.cubics.size > 0
 

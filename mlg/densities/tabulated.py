@@ -1,10 +1,9 @@
 """Any log density of the residual, a user's or a network's, as a table for the kernels."""
 
 import math
-from collections import OrderedDict
 from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple, SupportsFloat
 
 import numpy as np
 import torch
@@ -14,6 +13,7 @@ from mlg.arrays import Complexes, Floats, as_tensor, to_numpy
 from mlg.densities import consistency
 from mlg.densities.density import Accuracy, Density, Extent, within_range
 from mlg.densities.patching import Function, PatchFitter
+from mlg.identity import Cache, value_of
 from mlg.kernels.density import Law
 from mlg.kernels.patches import Patches, look_up
 from mlg.limits import InputError
@@ -28,9 +28,6 @@ _MOST_NEGLECTED = 1e-6
 _SET_UP = 2**19  # values, about as many as a usual table takes
 _WITNESSES = 2**12
 _GROWTH, _MOST_GROWTH = 1.25, 2.0**24  # of the square, in search of its edge
-_KEPT = 8  # tables
-# A golden-angle spiral, on which any change to a density shows.
-_PROBES = np.geomspace(0.1, 1e3, 48) * np.exp(2.4j * np.arange(48))
 
 
 class _Table(NamedTuple):
@@ -39,29 +36,27 @@ class _Table(NamedTuple):
     accuracy: Accuracy
 
 
-_tables: OrderedDict[tuple[str, bytes], _Table] = OrderedDict()
-
-
 class TabulatedDensity(Density):
     """``function`` serves torch as it is. The kernels get a table of it, made on first use.
 
     Args:
         name: what messages call the function.
-        identity: with the function's values at a few probes, it tells whether a table still holds.
-        draw: gives that many residuals, the same each time, which show where the mass lies.
-        sampled: whether the draws must follow the density. If so, that is checked.
+        draw: gives that many residuals, the same each time, which must follow the density. One that
+            is only believed has none, and gives the RMS of the residuals that it expects.
+        tables: where the table is kept, for as long as the value of ``state`` stays the same.
     """
 
     def __init__(
         self,
         function: Callable[[Tensor], Tensor],
         name: str,
-        identity: str,
-        draw: Callable[[int], Complexes],
-        sampled: bool,
+        draw: Callable[[int], Complexes] | SupportsFloat,
+        tables: Cache,
+        state: Any,
     ) -> None:
-        self._function, self._name, self._identity = function, name, identity
-        self._draw, self._sampled = draw, sampled
+        self._function, self._name, self._tables, self._state = function, name, tables, state
+        self._sampled = callable(draw)
+        self._draw = draw if callable(draw) else partial(_typical, draw)
 
     def log_prob(self, u: Tensor, v: Tensor) -> Tensor:
         values = self._call(torch.complex(within_range(u), within_range(v)))
@@ -90,16 +85,11 @@ class TabulatedDensity(Density):
 
     @cached_property
     def _table(self) -> _Table:
-        probed = self._raw(_PROBES)
-        key = self._identity, probed.tobytes()
-        table = _tables.pop(key, None) or self._tabulate(single=probed.dtype != np.float64)
-        _tables[key] = table
-        if len(_tables) > _KEPT:
-            _tables.popitem(last=False)
-        return table
+        return self._tables.get(value_of(self._state), self._tabulate)
 
-    def _tabulate(self, single: bool) -> _Table:
+    def _tabulate(self) -> _Table:
         draws = self._draw(consistency.DRAWS)
+        single = self._raw(draws[:1]).dtype != np.float64
         half, edge = _square(self._floored, 1.1 * float(abs(draws).max()))
         fitter = PatchFitter(self._finite, half, _witnesses(draws[:_WITNESSES]))
         finest = _SINGLE_TOLERANCE if single else _TOLERANCE
@@ -143,6 +133,13 @@ class TabulatedDensity(Density):
 
     def _unusable(self, where: str) -> InputError:
         return InputError(f"{self._name} gave NaN or +∞{where}; keep it in the log domain")
+
+
+def _typical(spread: SupportsFloat, count: int) -> Complexes:
+    """Residuals at every scale from the noise's to ``spread``."""
+    scales = np.random.default_rng(0).permutation(np.geomspace(1, float(spread), count))
+    pairs = np.random.default_rng(1).standard_normal(2 * count, np.float32)
+    return np.asarray(scales * (pairs * np.float32(math.sqrt(0.5))).view(np.complex64))
 
 
 def _square(function: Function, half: float) -> tuple[float, float]:

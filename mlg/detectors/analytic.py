@@ -2,10 +2,12 @@
 
 from mlg import limits
 from mlg.channels.base import Channel
+from mlg.channels.rotated import turn_of
 from mlg.constellations.constellation import Constellation
 from mlg.densities import laws
 from mlg.densities.density import Density
 from mlg.detectors.likelihood import LikelihoodDetector
+from mlg.identity import same
 
 LABELS = {
     "mlg": "ML-G",
@@ -58,7 +60,7 @@ class MLGDetector(AnalyticDetector):
         if power == 0:
             return laws.gaussian(0.0)
         m = limits.real("m", getattr(self.channel, "m", limits.M_RANGE[1]), *limits.M_RANGE)
-        return laws.gaussian_phase(m, power, self.terms)
+        return laws.gaussian_phase(m, power, self.terms).turned(turn_of(self.channel))
 
     def extra_repr(self) -> str:
         return f"terms={self.terms}"
@@ -80,4 +82,4 @@ class MLDetector(AnalyticDetector):
         return self.channel.residual_density()
 
     def is_exact_on(self, channel: Channel) -> bool:
-        return type(self) is MLDetector and repr(self.channel) == repr(channel)
+        return type(self) is MLDetector and same(self.channel, channel)

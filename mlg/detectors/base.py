@@ -12,9 +12,9 @@ from mlg.arguments import RemembersArguments, short_name
 from mlg.arrays import as_complex, require_finite
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
-from mlg.detectors.windows import windows
+from mlg.detectors.windows import in_pieces
 from mlg.limits import InputError
-from mlg.tracing import pieces, recording, transforming, violated
+from mlg.tracing import recording, violated
 
 _CHUNK_SCORES = 2**17
 _CHUNK_SAMPLES = 2**13  # bounds a network's activations when the order is small
@@ -27,8 +27,9 @@ class Detector(RemembersArguments, nn.Module):
     """
 
     # The family of channels that it needs to believe in. Where the truth has no density, it is
-    # built from a fit of that family, and turned to the fitted axes.
+    # built from a fit of that family.
     assumed_model: ClassVar[str | None] = None
+    follows_channel: ClassVar[bool] = False  # whether ``retarget`` gives it a new belief
     # Whether a sample's logits depend on its neighbours. If so, the last axis of y is time.
     has_memory: bool = False
     memory_span: int = 1024  # how many neighbours to each side then count
@@ -139,34 +140,7 @@ class Detector(RemembersArguments, nn.Module):
     def _in_chunks(self, function: Callable[[Tensor], Tensor], y: Tensor) -> Tensor:
         """Apply a per-sample function without holding all its intermediate values at once."""
         size = min(_CHUNK_SAMPLES, _CHUNK_SCORES // self.constellation.order)
-        if self.has_memory:
-            return self._in_windows(function, y, size)
-        parts = pieces(y.reshape(-1), size)
-        out = function(parts[0])
-        if out.requires_grad or transforming():
-            out = torch.cat([out, *map(function, parts[1:])])
-        elif len(parts) > 1:
-            # Small results kept between large temporaries would fragment the heap.
-            first, out = out, out.new_empty(y.numel(), *out.shape[1:])
-            out[:size] = first
-            for index, part in enumerate(parts[1:], 1):
-                out[index * size : (index + 1) * size] = function(part)
-        return out.reshape(y.shape + out.shape[1:])
-
-    def _in_windows(self, function: Callable[[Tensor], Tensor], y: Tensor, size: int) -> Tensor:
-        """The same for a detector with memory: whole rows, or long ones in overlapping parts."""
-        if y.numel() <= size or recording():
-            return function(y)
-        rows = y.reshape(-1, y.shape[-1])
-
-        def whole(part: Tensor) -> Tensor:
-            if part.shape[1] <= size:
-                return function(part)
-            overlapping = windows(part.split(size, -1), self.memory_span)
-            return torch.cat([function(x)[:, kept] for x, kept in overlapping], 1)
-
-        groups = [whole(part) for part in rows.split(max(size // rows.shape[1], 1))]
-        return torch.cat(groups).reshape(y.shape + groups[0].shape[2:])
+        return in_pieces(function, y, size, self.memory_span if self.has_memory else None)
 
 
 DetectorMaker = Callable[[Constellation, Channel], Detector]

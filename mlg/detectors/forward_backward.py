@@ -7,12 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg.arrays import Floats, require_finite, to_numpy
+from mlg.arrays import Floats, require_finite
 from mlg.channels.base import Channel
 from mlg.channels.pulsed import PulsedChannel
+from mlg.channels.stages import stage_of
 from mlg.densities.density import Density
 from mlg.densities.pulsed import PulsedDensity
-from mlg.detectors.likelihood import LikelihoodDetector
+from mlg.detectors.likelihood import LikelihoodDetector, flat
+from mlg.identity import overrides, same
 from mlg.kernels import markov
 from mlg.kernels.runtime import spread
 from mlg.tracing import outside_graph
@@ -41,17 +43,17 @@ class ForwardBackwardDetector(LikelihoodDetector):
 
     @property
     def follows_density(self) -> bool:
-        return getattr(self.logits, "__func__", None) is ForwardBackwardDetector.logits
+        return not overrides(self, ForwardBackwardDetector, "logits")
 
     def residual_density(self) -> Density:
         return self.channel.residual_density()
 
     def is_exact_on(self, channel: Channel) -> bool:
-        return type(self) is ForwardBackwardDetector and repr(self.channel) == repr(channel)
+        return type(self) is ForwardBackwardDetector and same(self.channel, channel)
 
     def logits(self, y: Any) -> Tensor:
         density, chain = outside_graph(self.residual_density), self._chain()
-        residuals = self.residuals(y)
+        residuals, density = self.residuals(y) / density.turn, density.upright
         if chain is None or not isinstance(density, PulsedDensity) or residuals.ndim == 1:
             return density.log_prob(residuals.real, residuals.imag)
         loud, quiet = density.terms(residuals.real, residuals.imag)
@@ -66,22 +68,20 @@ class ForwardBackwardDetector(LikelihoodDetector):
         return min(round(_CONTEXT_PULSES / end), _MOST_CONTEXT)
 
     def _shifts(self, density: Density, y: Tensor) -> Floats | None:
-        chain = self._chain()
-        if chain is None or not isinstance(density, PulsedDensity) or not y.ndim or not y.numel():
+        chain, pulsed = self._chain(), density.upright
+        if chain is None or not isinstance(pulsed, PulsedDensity) or not y.ndim or not y.numel():
             return None
         require_finite("y", y)
-        samples = np.ascontiguousarray(to_numpy(y))
-        points = self.constellation.scaled(self.channel.gain)
+        points = self.constellation.scaled(self.channel.gain, density.turn)
         evidence, shifts = np.empty((2, y.numel() // y.shape[-1], y.shape[-1]))
-        arguments = density.in_pulse.law, points, samples.ravel(), evidence.ravel()
+        arguments = pulsed.inner.law, points, flat(y, density), evidence.ravel()
         spread(markov.evidence, y.numel(), points.size, *arguments)
         spread(markov.extrinsic, len(evidence), 4 * y.shape[-1], evidence, *chain, shifts)
         return np.asarray(shifts.ravel())
 
     def _chain(self) -> tuple[float, float] | None:
-        channel = self.channel
-        pulsed = isinstance(channel, PulsedChannel) and channel.length and channel.duty < 1
-        return channel.transitions if pulsed else None  # type: ignore[return-value]
+        pulses = stage_of(self.channel, PulsedChannel)
+        return pulses.transitions if pulses and pulses.length and pulses.duty < 1 else None
 
 
 def _filtered(evidence: Tensor, start: float, end: float) -> Tensor:

@@ -2,28 +2,26 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from mlg.arrays import Array, Floats, not_finite, to_numpy
-from mlg.densities.density import Density, same_law
+from mlg.densities.density import Density, law_key
 from mlg.detectors.base import Detector
 from mlg.detectors.decision_map import DecisionMap
 from mlg.detectors.demapper import Demapper
+from mlg.identity import overrides, own_cache
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.tracing import outside_graph, transforming
-
-T = TypeVar("T", DecisionMap, Demapper)
 
 
 class LikelihoodDetector(Detector):
     """A subclass gives ``residual_density``, which is shared by all symbols."""
 
-    _map: DecisionMap | None = None
-    _demapper: Demapper | None = None
+    __maps, __demappers = own_cache(), own_cache()
 
     def residual_density(self) -> Density:
         raise NotImplementedError
@@ -31,7 +29,7 @@ class LikelihoodDetector(Detector):
     @property
     def follows_density(self) -> bool:
         """False for a subclass with its own ``logits``, of which the kernels know nothing."""
-        return getattr(self.logits, "__func__", None) is LikelihoodDetector.logits
+        return not overrides(self, LikelihoodDetector, "logits")
 
     def logits(self, y: Any) -> Tensor:
         """Complex ``[...]`` to real ``[..., M]``: the normalised ln f(y | x) it believes."""
@@ -47,9 +45,9 @@ class LikelihoodDetector(Detector):
         y = self._received(y, check=False)
         if (density := self._for_kernels(y)) is None:
             return super().forward(y)
-        points = self.constellation.scaled(self.channel.gain)
-        known = self._map = _renewed(self._map, DecisionMap, density, points)
-        samples, status = _flat(y), np.zeros(2, np.bool_)
+        points = self.constellation.scaled(self.channel.gain, density.turn)
+        known = self.__maps.get(_key(density, points), lambda: DecisionMap(density, points))
+        samples, status = flat(y, density), np.zeros(2, np.bool_)
         out = known.decide(samples, self._shifts(density, y), status)
         if status[NOT_FINITE]:
             raise not_finite("y")
@@ -63,9 +61,11 @@ class LikelihoodDetector(Detector):
         if tracked or (density := self._for_kernels(y)) is None:
             return super().llr(y)
         bits, by_label = self.constellation.bits.shape[1], to_numpy(self.constellation.labels)
-        points = self.constellation.scaled(self.channel.gain).take(by_label.argsort(), axis=1)
-        known = self._demapper = _renewed(self._demapper, Demapper, density, points)
-        samples, shifts = _flat(y), self._shifts(density, y)
+        points = self.constellation.scaled(self.channel.gain, density.turn).take(
+            by_label.argsort(), axis=1
+        )
+        known = self.__demappers.get(_key(density, points), lambda: Demapper(density, points))
+        samples, shifts = flat(y, density), self._shifts(density, y)
         # The input alone picks the route, never what came before, so that results repeat.
         mapped = shifts is None and y.dtype == torch.complex64 and known.map.pays_for(y.numel())
         out = known.map(samples, known.exact) if mapped else known.exact(samples, shifts)
@@ -74,7 +74,7 @@ class LikelihoodDetector(Detector):
 
     def _for_kernels(self, y: Tensor) -> Density | None:
         """The density, unless torch must see the work, or there is too little of it for a table."""
-        own_residuals = getattr(self.residuals, "__func__", None) is not Detector.residuals
+        own_residuals = overrides(self, Detector, "residuals")
         if transforming() or not y.is_cpu or not self.follows_density or own_residuals:
             return None
         density = self.residual_density()
@@ -95,19 +95,19 @@ class LikelihoodDetector(Detector):
         if unsure is not None and unsure.any():
             if self.has_memory:
                 return exactly(y)
-            out[unsure] = to_numpy(exactly(torch.from_numpy(_flat(y)[unsure])))
+            out[unsure] = to_numpy(exactly(y.reshape(-1)[torch.from_numpy(unsure)]))
         return torch.from_numpy(out)
 
     def _serves_any_points(self) -> bool:
         return True
 
 
-def _renewed(known: T | None, kind: type[T], density: Density, points: Floats) -> T:
-    """Comparing values catches every change, even one made in place."""
-    if known and same_law(known.law, density.law) and np.array_equal(known.points, points):
-        return known
-    return kind(density, points)
+def _key(density: Density, points: Floats) -> tuple[Any, ...]:
+    return law_key(density.law), points.tobytes()
 
 
-def _flat(y: Tensor) -> Array:
-    return np.ascontiguousarray(to_numpy(y).reshape(-1))
+def flat(y: Tensor, density: Density) -> Array:
+    """The samples as the kernels take them, in the density's axes."""
+    samples = np.ascontiguousarray(to_numpy(y).reshape(-1))
+    with np.errstate(invalid="ignore", over="ignore"):  # the kernels name what is not finite
+        return samples if density.turn == 1 else samples * density.turn.conjugate()

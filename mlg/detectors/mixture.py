@@ -1,22 +1,25 @@
 """Maximum likelihood for a mixture of Gaussians."""
 
-from mlg.channels.base import Channel
+from mlg.channels import replay
 from mlg.channels.mixtures import GaussianMixtureChannel
 from mlg.densities.density import Density
 from mlg.detectors.analytic import AnalyticDetector
+from mlg.fitting.families import BURSTY_DRAWS
 from mlg.fitting.mixture import fit_mixture
+from mlg.identity import own_cache, value_of
 
 
 class MixtureDetector(AnalyticDetector):
     """Believes in a zero-mean Gaussian mixture: its channel's own, or one fitted to its draws."""
 
     assumed_model = "mixture"
-    _fit: tuple[str, Channel] | None = None
+    __fits = own_cache()
 
     def residual_density(self) -> Density:
         if isinstance(self.channel, GaussianMixtureChannel):
             return self.channel.residual_density()
-        if self._fit is None or self._fit[0] != repr(self.channel):
-            draws = self.channel.training_source().draw_disturbance(2**18, 0)
-            self._fit = repr(self.channel), fit_mixture(draws, 1.0).channel
-        return self._fit[1].residual_density()
+        return self.__fits.get(value_of(self.channel), self._fit)
+
+    def _fit(self) -> Density:
+        draws = replay.for_training(self.channel).draw_disturbance(BURSTY_DRAWS, 0)
+        return fit_mixture(draws, 1.0).channel.residual_density()

@@ -10,12 +10,14 @@ from torch.nn.functional import softplus
 
 from mlg import limits
 from mlg.arrays import Floats, to_numpy
+from mlg.channels import replay
 from mlg.channels.analytic import AWGNChannel
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.analytic import EuclideanDetector
 from mlg.detectors.base import Detector
+from mlg.identity import overrides, own_cache, value_of
 from mlg.tracing import outside_graph
 
 _TUNING_DRAWS = 256, 256  # rows and their length
@@ -44,7 +46,7 @@ class _TunedEuclidean(Detector):
     """Its variance, and a limit on what one sample may say, maximise the GMI on its belief."""
 
     assumed_model = "mixture"
-    _tuning: tuple[Any, _Tuning] | None = None
+    __tunings = own_cache()
 
     def __init__(
         self,
@@ -88,19 +90,18 @@ class _TunedEuclidean(Detector):
 
     @property
     def _plain(self) -> bool:
-        return getattr(self.logits, "__func__", None) is _TunedEuclidean.logits
+        return not overrides(self, _TunedEuclidean, "logits")
 
     def _tuned(self) -> _Tuning:
         points = self.constellation
-        key = repr(self.channel), points.scaled(1.0).tobytes(), points.labels.tolist()
-        if self._tuning is None or self._tuning[0] != key:
-            with torch.no_grad():
-                self._tuning = key, self._tune()
-        self._tuning[1].gaussian.constellation = points
-        return self._tuning[1]
+        key = value_of([self.channel, points.scaled(1.0), points.labels])
+        tuned: _Tuning = self.__tunings.get(key, self._tune)
+        tuned.gaussian.constellation = points  # so that gradients reach these very points
+        return tuned
 
+    @torch.no_grad()
     def _tune(self) -> _Tuning:
-        channel, points = self.channel.training_source().marginal(), self.constellation
+        channel, points = replay.for_training(self.channel).marginal(), self.constellation
         symbols = np.random.default_rng(0).integers(points.order, size=_TUNING_DRAWS)
         y = channel.draw_received(to_numpy(points.points).astype(complex), symbols, 0).ravel()
         ranked = np.argsort(abs(y))

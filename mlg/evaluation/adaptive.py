@@ -13,6 +13,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.densities.mesh import Mesh, quarters
 from mlg.detectors.base import Detector
 from mlg.evaluation.estimate import Estimate
+from mlg.identity import same
 from mlg.limits import InputError
 
 TOLERANCE = 1e-3
@@ -38,13 +39,14 @@ def mesh_for(
     truth = channel.residual_density()
     if truth.accuracy.fault:
         raise InputError(truth.accuracy.fault)
-    warn(channel._faults[0])
+    warn(channel.declaration_faults()[0])
     belief = None
     if detector is not None and detector.channel.has_density:
         believed = detector.channel.residual_density()
-        if believed.detailed and repr(detector.channel) != repr(channel):
-            belief = believed.law, constellation.scaled(detector.channel.gain)
-    return Mesh(truth.law, truth.extent, constellation.scaled(channel.gain), truth.accuracy, belief)
+        if believed.detailed and not same(detector.channel, channel):
+            belief = believed, constellation.scaled(detector.channel.gain, believed.turn)
+    points = constellation.scaled(channel.gain, truth.turn)
+    return Mesh(truth.law, truth.extent, points, truth.accuracy, belief, truth.turn)
 
 
 def tolerance(tol: float) -> float:

@@ -111,8 +111,8 @@ class _Mistakes:
     """The probability of each wrong decision, cell by cell."""
 
     def __init__(self, detector: Detector, channel: Channel, tol: float) -> None:
-        self.scanner = Scanner(detector, tolerance(tol))
-        self.mesh = mesh_for(detector.constellation, channel, detector)
+        tol, self.mesh = tolerance(tol), mesh_for(detector.constellation, channel, detector)
+        self.scanner = Scanner(detector, tol, self.mesh.turn)
 
     def blocks(self, cells: Floats) -> Iterator[tuple[Integers, Integers, Integers, Floats]]:
         """Yield cell, decision, sent symbols, and masses ``[·, whole or quartered, sent]``."""

@@ -51,7 +51,7 @@ def differentiable_sep(detector: Detector, channel: Channel, *, tol: float = TOL
                 _, quartered, *found = boundaries.crossings(scanner, chunk)
                 blocks = (torch.from_numpy(x[quartered]).to(device).split(size) for x in found)
                 for y, sides, flux in zip(*blocks, strict=True):
-                    change = _first_order(detector, channel, y, sides, flux, scanner.transposed)
+                    change = _first_order(scanner, channel, y, sides, flux)
                     steps = torch.autograd.grad(change, inputs, materialize_grads=True)
                     slopes = [old + new for old, new in zip(slopes, steps, strict=True)]
     for x, slope in zip(inputs, slopes, strict=True):
@@ -64,7 +64,7 @@ class _Boundaries:
 
     def __init__(self, detector: Detector, channel: Channel, tol: float) -> None:
         self.mesh = mesh_for(detector.constellation, channel, detector)
-        self.scanners = Scanner(detector, tol), Scanner(detector, tol, transposed=True)
+        self.scanners = [Scanner(detector, tol, self.mesh.turn, way) for way in (False, True)]
 
     def crossings(
         self, scanner: Scanner, cells: Floats
@@ -92,14 +92,14 @@ class _Boundaries:
 
 
 def _first_order(
-    detector: Detector, channel: Channel, y: Tensor, sides: Tensor, flux: Tensor, vertical: bool
+    scanner: Scanner, channel: Channel, y: Tensor, sides: Tensor, flux: Tensor
 ) -> Tensor:
     """A scalar whose gradient is these crossings' share of the SEP's."""
-    y = y.detach().requires_grad_()
-    scores = detector.logits(y).gather(1, sides)
+    detector, vertical, y = scanner.detector, scanner.transposed, y.detach().requires_grad_()
+    scores = detector.logits(y * scanner.turn).gather(1, sides)
     lead = scores[:, 0] - scores[:, 1]
     (normal,) = torch.autograd.grad(lead.sum(), y, retain_graph=True)
-    centres = channel.gain * detector.constellation.points[sides]
+    centres = channel.gain / scanner.turn * detector.constellation.points[sides]
     along, shift = (normal.imag, centres.imag) if vertical else (normal.real, centres.real)
     # Rows and columns each see the part of the boundary's advance that lies along them.
     advance = lead * along.abs() / normal.abs().square().clamp(min=1e-200)

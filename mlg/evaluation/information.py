@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
-from scipy.optimize import minimize_scalar
 from scipy.special import xlogy
 
 from mlg import limits
@@ -17,7 +16,8 @@ from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
-from mlg.evaluation.sampled_gmi import LOG_SCALES, simulate_gmi
+from mlg.evaluation.sampled_gmi import simulate_gmi
+from mlg.evaluation.scaling import best_scale
 
 _SURE = 100.0  # nats; beyond, nothing is lost, and exponentials get slow
 _WORST_LOSS = 1e4  # bits that one sample is allowed to cost in a cell too faint to visit
@@ -74,7 +74,7 @@ def gmi_and_scale(
 
     def evidence(nodes: Complexes, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """|L|, the mass of the bit value that L speaks against, and all mass."""
-        llr = to_numpy(detector.llr(torch.from_numpy(nodes))).astype(np.float64)
+        llr = to_numpy(detector.llr(torch.from_numpy(nodes * mesh.turn))).astype(np.float64)
         by_value = np.empty((len(nodes), values.shape[1]))
         for at, sent, masses in _masses(mesh, nodes, weights):
             by_value[at] = masses @ values[sent]
@@ -89,25 +89,22 @@ def gmi_and_scale(
     def rate(s: float, tol: float) -> tuple[Estimate, Floats]:
         return _rate(mesh, lambda nodes, weights: lost(s, *evidence(nodes, weights)), tol)
 
-    def best_scale(cells: Floats) -> float:
+    def scale_on(cells: Floats) -> float:
         blocks = []
         for chunk in in_chunks(cells):
             owner, nodes, weights = _grid(chunk)
             fine = owner >= len(chunk)
-            blocks.append(evidence(nodes[fine], weights[fine]))
-        best = minimize_scalar(
-            lambda log_s: sum(lost(math.exp(log_s), *block).sum() for block in blocks),
-            bounds=LOG_SCALES,
-            options={"xatol": math.sqrt(tol) / 30},
-        )
-        return math.exp(best.x)
+            size, against, mass = evidence(nodes[fine], weights[fine])
+            blocks += [np.stack([size, against]), np.stack([-size, mass - against])]
+        signed, masses = np.concatenate(blocks, axis=1)
+        return best_scale(signed.clip(-1e100, 1e100), masses, math.sqrt(tol) / 30)
 
     with evaluating(detector), torch.no_grad():
         if scale is None and detector.is_exact_on(channel):
             scale = 1.0
         elif scale is None:
             # The rate is flat at the best s, so a rough mesh finds it.
-            scale = best_scale(rate(1.0, math.sqrt(tol))[1])
+            scale = scale_on(rate(1.0, math.sqrt(tol))[1])
         return rate(limits.scale(scale), tol)[0], scale
 
 

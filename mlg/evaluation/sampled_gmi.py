@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from scipy.optimize import brentq
-from scipy.special import expit
 from torch import Tensor
 
 from mlg import limits
@@ -14,13 +12,13 @@ from mlg.arrays import Array, Floats, Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation import intervals
+from mlg.evaluation.scaling import best_scale
 from mlg.evaluation.transmitter import Transmitter, by_stretch
 
 TRIALS = 2**19  # good to about 0.005 bit
 _CALIBRATION, _MOST_CALIBRATION = 2**14, 2**19  # symbols
 _ENOUGH_WRONG = 500  # bits, which are what holds the scale down
 _ENOUGH_WEIGHTY = 100  # of them in effect, when each counts by how sure it is
-LOG_SCALES = (-25.0, 10.0)  # where the best scale is looked for
 # Factors on the scale found, out to 20. They crowd near 1, where an interval is narrow.
 _RIVAL_SCALES = np.exp(0.05 * np.sinh(np.linspace(-4.8, 4.8, 16))).tolist()
 _BATCH, _BURST_ROWS = 2**16, 4
@@ -113,16 +111,8 @@ def llr_scale(detector: Detector, channel: Channel, seed: int, given: float | No
     while drawn < _MOST_CALIBRATION and (_too_few(against[against > 0]) or link.missed_energy):
         against = np.append(against, draw(drawn))
         drawn *= 2
-    if not (against > 0).any():
-        return 1.0  # nothing shows them to be too sure
-
-    def slope(log_scale: float) -> float:
-        return float(np.sum(against * expit(math.exp(log_scale) * against)))
-
-    low, high = LOG_SCALES
-    if slope(low) >= 0 or slope(high) <= 0:
-        return math.exp(low if slope(low) >= 0 else high)
-    return math.exp(brentq(slope, low, high, xtol=5e-3))
+    # Without a wrong bit, nothing shows them to be too sure.
+    return best_scale(against) if (against > 0).any() else 1.0
 
 
 def _too_few(wrong: Floats) -> bool:

@@ -38,10 +38,12 @@ class Rows(NamedTuple):
 
 
 class Scanner:
-    """Finds boundaries. Quarters are scanned along u, or along v if ``transposed``."""
+    """Finds boundaries in a mesh's axes. Quarters are scanned along u, or v if ``transposed``."""
 
-    def __init__(self, detector: Detector, tol: float, transposed: bool = False) -> None:
-        self.detector, self.transposed = detector, transposed
+    def __init__(
+        self, detector: Detector, tol: float, turn: complex, transposed: bool = False
+    ) -> None:
+        self.detector, self.turn, self.transposed = detector, turn, transposed
         self.steps = max(math.floor(-math.log2(tol)), _BRANCHING_STEPS)
         self.short = 4 * math.sqrt(min(tol, 1e-3))
 
@@ -68,7 +70,7 @@ class Scanner:
         return rows, self._cut(origin, rows.span)
 
     def _decide(self, y: Complexes) -> Integers:
-        return to_numpy(self.detector(torch.from_numpy(y)))
+        return to_numpy(self.detector(torch.from_numpy(y if self.turn == 1 else y * self.turn)))
 
     def _cut(self, origin: Complexes, span: Complexes) -> Segments:
         # Lines sample at different places, so that a long thin sliver cannot dodge them all.

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from mlg.arrays import Array, Complexes, Integers, to_numpy
+from mlg.channels import replay
 from mlg.channels.audit import warn
 from mlg.channels.base import Channel
 from mlg.channels.recorded import STRETCHES
@@ -42,13 +43,14 @@ class Transmitter:
         if not sent or any(x.shape != sent[0].shape or not np.allclose(x, sent[0]) for x in sent):
             raise InputError("simulate needs one or more detectors with the same constellation")
         self._points, self._rng = sent[0][0] + 1j * sent[0][1], np.random.default_rng(seed)
-        warn(*channel._faults)
+        warn(*channel.declaration_faults())
         remembering = any(each.has_memory for each in detectors)
         channel = channel if length or remembering else channel.marginal()
         self.in_order = channel.memory_length > 0 or remembering
         context = max(each._context_needed() for each in detectors)
         self._guard = max(_LEAST_GUARD, context) * self.in_order
         self.length = length or (min(max(_ROW, context), most) if self.in_order else 1)
+        self._counts = slice(self._guard, self._guard + self.length)
         self.burst = min(max(channel.memory_length, 1), self.length)
         self.most_rows = max(_MOST_SAMPLES // (self.length + 2 * self._guard), STRETCHES)
         self._watched = channel if self.burst > 1 and not length else None
@@ -56,7 +58,7 @@ class Transmitter:
         # A codeword that is scattered over a whole capture belongs to no stretch of it.
         scattered = length and not channel.memory_length
         self._parts, self.capture_length = (
-            ([channel], math.inf) if scattered else channel.replayed_parts()
+            ([channel], math.inf) if scattered else replay.stretches(channel)
         )
         self.stretches, self._sent = min(len(self._parts), STRETCHES), 0
 
@@ -78,7 +80,7 @@ class Transmitter:
             for index in range(min(count, len(y))):
                 y[index::count] = draw(index)
         self._sent += len(padded)
-        counted = np.s_[:rows, self._guard : width - self._guard]
+        counted = np.s_[:rows, self._counts]
         if self._watched:
             residuals = y[counted] - self._watched.gain * self._points[symbols[counted]]
             self._counted += residuals.size
@@ -110,11 +112,11 @@ class Transmitter:
         spread = math.sqrt((1 + (self.missed_energy or 0) / self.burst) / 2)
         burst = self._rng.normal(0, spread, (*shape, 2)).view(np.complex128)[..., 0]
         y = torch.from_numpy(self._watched.gain * self._points[symbols] + burst)
-        return symbols[:, self._guard : self._guard + self.length], y
+        return symbols[:, self._counts], y
 
     def payload(self, output: Tensor) -> Array:
         """A detector's output, less the guards."""
-        return to_numpy(output)[:, self._guard : self._guard + self.length]
+        return to_numpy(output)[:, self._counts]
 
 
 def by_stretch(values: Array, stretches: int) -> Array:

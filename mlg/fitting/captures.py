@@ -10,12 +10,12 @@ from scipy.stats import ks_2samp
 from mlg import limits
 from mlg.arrays import Complexes
 from mlg.channels.analytic import NakagamiChannel
-from mlg.channels.pulsed import PULSE_SETTINGS
+from mlg.channels.rotated import rotation_of
 from mlg.channels.settings import as_cell
 from mlg.files.recordings import Recording
 from mlg.fitting import families, impairments
 from mlg.fitting.impairments import Cleaned
-from mlg.fitting.model import Model
+from mlg.fitting.model import Model, turned
 from mlg.fitting.nakagami import InterferenceEstimate, estimate_interference
 from mlg.limits import InputError
 
@@ -72,7 +72,7 @@ class CaptureFit:
             "dc_offset_q": cleaned.offset.imag,
             "quantisation_step": cleaned.step,
             "best_family": self.ranks[0].family,
-            **{key: self.models["pulsed"].channel.settings[key] for key in PULSE_SETTINGS},
+            **{key: self.models["pulsed"].channel.settings[key] for key in ("duty", "length")},
         }
 
     def family_rows(self) -> list[dict[str, Any]]:
@@ -83,7 +83,7 @@ class CaptureFit:
             own = model.channel.result_columns()
             settings = {k: as_cell(v) for k, v in own.items() if k not in ("", "snr_db", "phase")}
             row = {"family": family, "held_out_log_likelihood": held_out, "held_out_error": error}
-            row |= {"noise_power": model.noise_power, "rotation_deg": model.rotation_deg}
+            row |= {"noise_power": model.noise_power, "rotation_deg": rotation_of(model.channel)}
             rows.append(row | {"failed_at_limit": " ".join(model.at_limit) or None} | settings)
         return rows
 
@@ -108,17 +108,17 @@ def fit_capture(
         for view in (abs, np.angle, lambda z: np.angle(z**4))
     )
     analogue = _before_quantisation(found, cleaned.quantisation_power)
-    nakagami = NakagamiChannel(0, analogue.inr_db, analogue.m)
-    models = {
-        "nakagami": Model(nakagami, found.rotation_deg, analogue.noise_power, analogue.at_limit)
-    }
+    nakagami = turned(NakagamiChannel(0, analogue.inr_db, analogue.m), found.rotation_deg)
+    models = {"nakagami": Model(nakagami, analogue.noise_power, analogue.at_limit)}
     draws, consecutive = {"nakagami": modelled * turn}, cleaned.samples
     if recording.length > most:
         marked = recording.thinned(most, impairments.without_dropouts, most // _RUNS)
         consecutive = impairments.clean(marked, np.random.default_rng(seed)).samples
     for family in ("pulsed", "mixture"):
         model = families.FAMILIES[family](consecutive, noise_power, True)
-        draws[family] = model.unit * model.channel.draw_disturbance(_MODEL_DRAWS, seed)
+        draws[family] = math.sqrt(model.noise_power) * model.channel.draw_disturbance(
+            _MODEL_DRAWS, seed
+        )
         models[family] = _model_before_quantisation(model, cleaned.quantisation_power)
     ranks = families.ranked(consecutive, noise_power)
     return CaptureFit(analogue, cleaned, draws, envelope, max(phases), models, ranks)

@@ -1,16 +1,20 @@
 """The families of models, and their ranking by held-out likelihood."""
 
 import math
+import warnings
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mlg.arrays import Complexes
+from mlg.channels import replay
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
+from mlg.channels.rotated import rotation_of
 from mlg.fitting.mixture import fit_mixture
-from mlg.fitting.model import Model
+from mlg.fitting.model import Model, turned
 from mlg.fitting.nakagami import estimate_interference
 from mlg.fitting.pulses import fit_pulses
 
@@ -24,8 +28,8 @@ _MOST_NAKAGAMI = 2**16  # samples; that fit is the slow one
 def _nakagami(samples: Complexes, noise_power: float | None, rotated: bool) -> Model:
     rotation_deg = None if rotated else 0.0
     found = estimate_interference(samples, noise_power=noise_power, rotation_deg=rotation_deg)
-    channel = NakagamiChannel(0, found.inr_db, found.m)
-    return Model(channel, found.rotation_deg, found.noise_power, found.at_limit)
+    channel = turned(NakagamiChannel(0, found.inr_db, found.m), found.rotation_deg)
+    return Model(channel, found.noise_power, found.at_limit)
 
 
 # From samples, the noise power if known, and whether the axes may be rotated. Simplest first.
@@ -61,10 +65,38 @@ def ranked(samples: Complexes, noise_power: float | None) -> list[Rank]:
     return sorted(ranks, key=lambda rank: (rank is not best, -rank.held_out))
 
 
-def model_of(capture: Channel, circular: bool = False) -> Model:
+def model_of(capture: Channel, circular: bool = False) -> Channel:
     """The best model of a capture's training stretch, at its SNR. A circular one has no axes."""
-    draws = capture.training_source().in_order().draw_disturbance(BURSTY_DRAWS, 0)
+    draws = replay.in_order(replay.for_training(capture)).draw_disturbance(BURSTY_DRAWS, 0)
     model = FAMILIES["mixture" if circular else ranked(draws, 1.0)[0].family](draws, 1.0, True)
     if model.at_limit:  # a mixture fits anything
         model = fit_mixture(draws, 1.0)
-    return model._replace(channel=model.channel.replace(snr_db=capture.snr_db))
+    return model.channel.replace(snr_db=capture.snr_db)
+
+
+def fitted_belief(truth: Channel, family: str, pilots: Complexes | None = None) -> Channel:
+    """The family's fit to the residuals ``pilots``, or else to the truth's training draws."""
+    residuals = _training_draws(truth, family) if pilots is None else pilots
+    # Only a channel that says that it is not turned is known not to be.
+    model = _fitted(family, residuals.tobytes(), not truth.has_density or rotation_of(truth) != 0)
+    if names := " and ".join(model.at_limit):
+        message = f"the {family.capitalize()} model failed to fit: {names} ended on a limit"
+        warnings.warn(message, stacklevel=1)
+    return model.channel.replace(snr_db=truth.snr_db)
+
+
+def _training_draws(truth: Channel, family: str) -> Complexes:
+    source = replay.for_training(truth)
+    if source is truth and not replay.is_model(truth):
+        message = "beliefs are fitted to the samples that judge them; RecordedChannel.load splits"
+        warnings.warn(f"{message} a capture in two", stacklevel=1)
+    if family == "nakagami" and not source.memory_length:
+        return source.draw_disturbance(_MOST_NAKAGAMI, 0)
+    draws = replay.in_order(source).draw_disturbance(BURSTY_DRAWS, 0)
+    return draws[:: BURSTY_DRAWS // _MOST_NAKAGAMI] if family == "nakagami" else draws
+
+
+@lru_cache(8)
+def _fitted(family: str, residuals: bytes, rotated: bool) -> Model:
+    """Along SNR the draws stay the same, and so one fit serves the whole sweep."""
+    return FAMILIES[family](np.frombuffer(residuals, np.complex128), 1.0, rotated)

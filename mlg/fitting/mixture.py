@@ -41,4 +41,4 @@ def fit_mixture(samples: Complexes, noise_power: float | None) -> Model:
     channel = GaussianMixtureChannel(
         0, inr_db, weights.tolist(), (powers / power).round(9).tolist()
     )
-    return Model(channel, 0.0, noise, ("inr_db",) * (inr_db in limits.DB_RANGE))
+    return Model(channel, noise, ("inr_db",) * (inr_db in limits.DB_RANGE))

@@ -4,6 +4,7 @@ The marginal law gives m, the pulses' INR, the noise and the rotation. With thos
 of the samples gives the duty and the mean length.
 """
 
+import cmath
 import math
 from typing import Any
 
@@ -16,7 +17,8 @@ from mlg.arrays import Complexes, Floats
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.pulsed import DUTY_RANGE, MOST_LENGTH
 from mlg.densities import laws
-from mlg.fitting.model import Model, chain_likelihoods, pulse_terms
+from mlg.densities.pulsed import PulsedDensity
+from mlg.fitting.model import Model, chain_likelihoods, pulse_terms, turned
 from mlg.fitting.nakagami import LOG_RANGES, NEAR_LIMIT, TO_DB
 from mlg.kernels import markov
 from mlg.kernels.density import evaluate
@@ -36,10 +38,13 @@ def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = Tr
         np.clip(TO_DB * log_power, *limits.DB_RANGE),
     )
     in_pulse = NakagamiChannel(0, level, m)
-    model = Model(in_pulse, (math.degrees(angle) + 45) % 90 - 45, math.exp(log_noise), at_limit)
-    duty, length = _chain(*pulse_terms(in_pulse, samples / model.unit), math.exp(log_duty))
+    degrees, noise = (math.degrees(angle) + 45) % 90 - 45, math.exp(log_noise)
+    z = samples / cmath.rect(math.sqrt(noise), math.radians(degrees))
+    duty, length = _chain(*pulse_terms(in_pulse, z), math.exp(log_duty))
     inr_db = max(level + TO_DB * math.log(duty) - 1e-9, limits.DB_RANGE[0])
-    return model._replace(channel=in_pulse.replace(inr_db=inr_db).pulsed(duty, length))
+    return Model(
+        turned(in_pulse.replace(inr_db=inr_db).pulsed(duty, length), degrees), noise, at_limit
+    )
 
 
 def _marginal(
@@ -54,9 +59,7 @@ def _marginal(
     power = float(weights @ energy)
 
     def cost(x: Floats) -> float:
-        law = laws.nakagami(math.exp(x[0]), math.exp(x[1])).law
-        quiet = math.log((1 - math.exp(x[2])) / math.pi)
-        law = law._replace(offset=law.offset + x[2], quiet=quiet)
+        law = PulsedDensity(laws.nakagami(math.exp(x[0]), math.exp(x[1])), math.exp(x[2])).law
         return float(x[3] - weights @ evaluate(law, z * np.exp(-x[3] / 2 - 1j * x[4])))
 
     # A twentieth of an exponential variable lies below a twentieth of its mean.

@@ -52,7 +52,7 @@ def curves(
     rows = _records(rows)
     metric = limits.choice("metric", metric or present(rows)[0], present(rows))
     axis = limits.choice("axis", axis or differences.axis(rows) or "snr_db", rows[0])
-    if metric == "mi":  # it is the same for every detector
+    if not METRICS[metric].per_detector:
         first = grouped(rows, ["detector"])[0]
         rows = [row | {"detector": None} for row in first]
     frame = Frame(axis, differences.shared_title(rows, labels, axis))
@@ -70,7 +70,7 @@ def series_of(rows: Rows, axis: str, labels: Mapping[str, str] | None = None) ->
 
 def default_scale(rows: Rows, rate: str) -> str:
     known = [row[rate] for row in rows if row.get(rate) is not None]
-    crowded = rate != "bler" and statistics.median(known) > _CROWDED
+    crowded = not METRICS[rate].waterfall and statistics.median(known) > _CROWDED
     return "linear" if crowded or METRICS[rate].in_bits else "log"
 
 
@@ -81,8 +81,8 @@ def of_metric(
     scale: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    if rate == "bler":
-        series = _around_waterfalls(series, frame.column)
+    if METRICS[rate].waterfall:
+        series = _around_waterfalls(series, frame.column, rate)
     scale = scale or default_scale([row for _, rows in series for row in rows], rate)
     limits.choice("scale", scale, ("log", "linear"))
     with style.panel(ax, height=_height(series)) as axes:
@@ -91,21 +91,23 @@ def of_metric(
     return style.figure_of(axes)
 
 
-def _around_waterfalls(series: Series, axis: str) -> Series:
+def _around_waterfalls(series: Series, axis: str, rate: str) -> Series:
     """Without the points at either end where every block is lost, or none is."""
-    rows = [row for _, own in series for row in own if row.get("bler") is not None]
+    rows = [row for _, own in series for row in own if row.get(rate) is not None]
     levels = sorted({row[axis] for row in rows})
-    flat = [{round(r["bler"], 9) for r in rows if r[axis] == x} in ({0}, {1}) for x in levels]
+    flat = [{round(r[rate], 9) for r in rows if r[axis] == x} in ({0}, {1}) for x in levels]
     if all(flat):
         return series
     first, last = flat.index(False), len(flat) - flat[::-1].index(False)
     kept = levels[max(first - _MARGIN_POINTS, 0) : last + _MARGIN_POINTS]
-    return [(label, _to_first_bound([r for r in own if r[axis] in kept])) for label, own in series]
+    return [
+        (label, _to_first_bound([r for r in own if r[axis] in kept], rate)) for label, own in series
+    ]
 
 
-def _to_first_bound(rows: Rows) -> Rows:
+def _to_first_bound(rows: Rows, rate: str) -> Rows:
     """Past a waterfall's end, further bounds would only crowd the figure."""
-    while len(rows) > 1 and all(row.get("bler") == 0 for row in rows[-2:]):
+    while len(rows) > 1 and all(row.get(rate) == 0 for row in rows[-2:]):
         rows = rows[:-1]
     return rows
 

@@ -4,7 +4,6 @@ Throughout the search, a constellation is a real ``[M, 2]`` array at unit mean e
 index is the label. The loss is an error rate, or the bits by which a rate falls short of log₂M.
 """
 
-import cmath
 import math
 from collections.abc import Sequence
 
@@ -13,7 +12,10 @@ import torch
 
 from mlg import limits
 from mlg.arrays import Floats, to_numpy
+from mlg.channels import replay
 from mlg.channels.base import Channel
+from mlg.channels.rotated import RotatedChannel, turn_of
+from mlg.channels.stages import source_of, staged, stages_of
 from mlg.constellations import geometry
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
@@ -61,12 +63,13 @@ class Problem:
         lattice = geometry.hexagonal(self.order)
         self.lattice = Constellation(lattice)
         self.channels, self.turn = given, 1 + 0j
-        if given[0].replays_capture:
+        if not replay.is_model(given[0]):
             # A detector that has learned the capture's axes needs a model that has none.
             circular = self.detector(self.lattice, given[0]).assumed_model is None
-            models = [model_of(each, circular) for each in given]
-            self.channels = [model.channel for model in models]
-            self.turn = cmath.exp(1j * math.radians(models[0].rotation_deg))
+            self.channels = [model_of(each, circular) for each in given]
+            if not isinstance(detector, Detector):  # one that is built keeps its own axes
+                self.turn = turn_of(self.channels[0])
+                self.channels = list(map(_upright, self.channels))
         probe = self.detector(self.lattice, self.channels[0])
         if (
             not isinstance(probe, LikelihoodDetector)
@@ -139,6 +142,11 @@ class Problem:
         if self.turn == 1:
             return points
         return Constellation(points.points * (1 / self.turn if back else self.turn), points.labels)
+
+
+def _upright(channel: Channel) -> Channel:
+    kept = [stage for stage in stages_of(channel) if not isinstance(stage, RotatedChannel)]
+    return staged(source_of(channel), kept)
 
 
 def as_array(constellation: Constellation) -> Floats:

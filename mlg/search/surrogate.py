@@ -15,8 +15,10 @@ from torch.nn.functional import softplus
 from mlg.arrays import Floats
 from mlg.channels.base import Channel
 from mlg.constellations.labelling import binary_switching
-from mlg.densities.density import same_law
+from mlg.densities.density import Density, same_law
+from mlg.densities.tabulated import TabulatedDensity
 from mlg.detectors.likelihood import LikelihoodDetector
+from mlg.identity import Cache
 from mlg.kernels.density import evaluate
 from mlg.kernels.runtime import spread
 from mlg.kernels.surrogate import BLOCK, design_loss
@@ -44,6 +46,10 @@ class Grid:
         detector = problem.detector(problem.lattice, channel)
         assert isinstance(detector, LikelihoodDetector)
         self.belief = self.truth if problem.objective == "mi" else detector.residual_density()
+        # The grid lies in the truth's axes. Points times ``axes`` do too.
+        turn, self.truth = self.truth.turn, self.truth.upright
+        self.axes = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]], np.float64)
+        self.belief = _seen_from(turn, self.belief)
         self.matched = same_law(self.truth.law, self.belief.law)
         self.scale = 1.0  # of the LLRs; each evaluation moves it towards the best
         power, width, ring, _, finest = self.truth.extent
@@ -76,6 +82,15 @@ class Grid:
         self.nodes = np.pad(nodes, [(0, 0), (0, -nodes.shape[1] % BLOCK)])
 
 
+def _seen_from(turn: complex, belief: Density) -> Density:
+    """A density whose ``law`` is in the axes of another."""
+    if belief.circular or belief.turn == turn:
+        return belief.upright
+    seen, spread = belief.turned(1 / turn), math.sqrt(1 + belief.extent.power)
+    name = "the detector's density"
+    return TabulatedDensity(lambda z: seen.log_prob(z.real, z.imag), name, spread, Cache(), None)
+
+
 class Surrogate:
     """One grid for each of a problem's channels. Finer grids take harder decisions."""
 
@@ -97,7 +112,7 @@ class Surrogate:
         confused = np.zeros((len(points), len(points)))
         for grid in self.grids:
             u, v, weight = grid.nodes
-            residuals = (u + 1j * v)[:, None] - grid.channel.gain * (points @ [1, 1j])
+            residuals = (u + 1j * v)[:, None] - grid.channel.gain * (points @ grid.axes @ [1, 1j])
             sent = np.exp(evaluate(grid.truth.law, residuals.ravel())).reshape(residuals.shape)
             confused += sent.T @ (sent * (weight / (sent.sum(axis=1) + 1e-300))[:, None])
         return points[binary_switching(confused, np.arange(len(points)), kicks=0).argsort()]
@@ -109,7 +124,13 @@ class Surrogate:
         blocks = grid.nodes.shape[1] // BLOCK
         out, scales = np.empty((count, blocks, order + 1, 3)), np.full(count, grid.scale)
         laws = OBJECTIVES.index(self.objective), grid.truth.law, grid.belief.law, grid.matched
-        arguments = grid.nodes, gain * sets, min(heat * grid.temperature, 1.0), scales, out
+        arguments = (
+            grid.nodes,
+            gain * sets @ grid.axes,
+            min(heat * grid.temperature, 1.0),
+            scales,
+            out,
+        )
         for _ in range(_SCALE_STEPS):
             spread(design_loss, count * blocks, 4 * BLOCK * order, *laws, *arguments)
             total = out.sum(axis=1)
@@ -122,7 +143,8 @@ class Surrogate:
             if (abs(step) < _SCALE_TOLERANCE * scales).all():
                 total[:, 0, 0] += step * (slope + step * curvature / 2)
                 break
-        return np.asarray(total[:, :order] * [1, gain, gain])
+        total[..., 1:] = gain * total[..., 1:] @ grid.axes.T
+        return np.asarray(total[:, :order])
 
     def loss(
         self,
@@ -135,12 +157,13 @@ class Surrogate:
         losses = []
         for grid in self.grids:
             u, v, weight = torch.from_numpy(grid.nodes).to(points)[..., None]
-            x, y = (grid.channel.gain * points[..., None, :, :]).unbind(-1)
+            axes = torch.from_numpy(grid.axes).to(points)
+            x, y = (grid.channel.gain * points[..., None, :, :] @ axes).unbind(-1)
             sent = weight * grid.truth.log_prob(u - x, v - y).exp()
             if receiver is None:
                 logits = grid.belief.log_prob(u - x, v - y)
             else:
-                logits = receiver(torch.complex(u, v)[:, 0])
+                logits = receiver(torch.view_as_complex(torch.cat([u, v], 1) @ axes.T))
             if cross_entropy:
                 lost = -logits.log_softmax(-1)
             else:

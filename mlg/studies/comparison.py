@@ -9,9 +9,8 @@ import torch
 
 from mlg import limits
 from mlg.arguments import short_name
+from mlg.channels import replay
 from mlg.channels.base import Channel
-from mlg.coding.bit_order import bit_order_for
-from mlg.coding.ldpc import ldpc_code
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
@@ -20,12 +19,13 @@ from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
 from mlg.studies import targets
+from mlg.studies.beliefs import Entrant, build, ordered_for
 from mlg.studies.curves import Curves
-from mlg.studies.link import Link
+from mlg.studies.measuring import Code, Method
 from mlg.studies.metrics import checked
 from mlg.studies.rows import Row
-from mlg.studies.scoring import Code, Method, Scoring
-from mlg.studies.sweep import Sweep
+from mlg.studies.scoring import Scoring
+from mlg.studies.sweep import Point, Sweep
 
 T = TypeVar("T")
 _DEFAULT_DETECTORS: list[DetectorMaker] = [MLGDetector, CAIDetector, EuclideanDetector, MLDetector]
@@ -36,7 +36,7 @@ Several: TypeAlias = T | Sequence[T] | Mapping[str, T]
 def compare(
     constellation: Several[Constellation],
     channel: Channel,
-    detectors: Several[DetectorMaker | Detector] | None = None,
+    detectors: Several[Entrant] | None = None,
     *,
     axis: str | None = None,
     values: Any = None,
@@ -83,26 +83,24 @@ def compare(
         raise InputError("compare takes a constellation, a channel, and then the detectors")
     shapes = _by_name("constellation", constellation, _constellation_name)
     if detectors is None:
-        bursty = Sweep(Link(channel), axis, values).comes_in_bursts
+        bursty = Sweep(channel, axis, values).comes_in_bursts
         detectors = [*_DEFAULT_DETECTORS, *[ClippedDetector] * bursty]
-    makers = {
-        name: each.retarget if isinstance(each, Detector) else each
-        for name, each in _by_name("detector", detectors, _detector_name).items()
-    }
+    entrants = _by_name("detector", detectors, _detector_name)
     options = {limits.choice("key of code", key, _CODE_KEYS): x for key, x in (code or {}).items()}
     how = Method(method, tol, target_errors, max_trials, confidence)
     scoring = Scoring(checked(metrics), how, Code(**options))
     coded = "bler" in scoring.metrics
     rate = scoring.code.k / scoring.code.n if coded or options.keys() & {"k", "n"} else 1.0
-    link, studies = Link(channel.in_order() if coded else channel, dict(belief or {})), []
-    link = link.for_detectors(makers.values(), next(iter(shapes.values())))
+    truth, studies = replay.in_order(channel) if coded else channel, []
+    truth = ordered_for(truth, entrants.values(), next(iter(shapes.values())))
     for name, points in shapes.items():
-        sweep = Sweep(link, axis, values, rate * points.capacity)
-        check(scoring, points, channel)
+        sweep = Sweep(truth, axis, values, belief, rate * points.capacity)
+        scoring.check(points, sweep.points[0].truth)
         if target is not None:
             targets.check(target, scoring.metrics[0], sweep.column)
-        try_out(makers, points, [sweep.links[0], sweep.links[-1]])
-        studies.append(Curves(name, points, makers, sweep, scoring, limits.seed(seed), target))
+        for end in (sweep.points[0], sweep.points[-1]):
+            try_out(entrants, points, end)
+        studies.append(Curves(name, points, entrants, sweep, scoring, limits.seed(seed), target))
     if options and not coded and (axis != "ebn0_db" or options.keys() - {"k", "n"}):
         warnings.warn("without the metric bler, code only sets the rate in Eb/N0", stacklevel=2)
 
@@ -113,35 +111,22 @@ def compare(
         for index, value in enumerate(study.sweep.values):
             if callback:
                 callback((done + index / len(study.sweep.values)) / len(studies))
-            if values is not None or not study.is_past_waterfalls(value, own):
-                own += study.at(value)
+            own += study.unless_flawless(value, own) if values is None else study.at(value)
         if coded and values is None:
             own = study.with_waterfalls(own)
         if target is not None:
-            found = {name: study.crossing(name, own) for name in makers}
+            found = {name: study.crossing(name, own) for name in entrants}
             first = first or next(iter(found.values()))
             own = [row | targets.columns(found[row["detector"]], first, target) for row in own]
         rows += own
     return rows
 
 
-def check(scoring: Scoring, points: Constellation, channel: Channel) -> None:
-    """Refuse now what would fail after hours of work."""
-    if {"ber", "gmi"} & {*scoring.metrics}:
-        _ = points.bits
-    if "bler" in scoring.metrics:
-        code = scoring.code
-        ldpc_code(code.k, code.n, len(bit_order_for(points, code.bit_order)), code.iterations)
-    if "mi" in scoring.metrics and not channel.has_density:
-        raise InputError("mi needs a density; on this channel, measure gmi")
-
-
-def try_out(makers: Mapping[str, DetectorMaker], points: Constellation, links: list[Link]) -> None:
+def try_out(entrants: Mapping[str, Entrant], points: Constellation, at: Point) -> None:
     """Build and call each detector, so that one that does not fit shows before the work starts."""
-    for maker in makers.values():
-        for link in links:
-            with torch.no_grad():
-                Detector.forward(link.build(maker, points), link.truth.gain * points.points[:2])
+    for detector in build(entrants, points, *at).detectors.values():
+        with torch.no_grad():
+            Detector.forward(detector, at.truth.gain * points.points[:2])
 
 
 def _by_name(what: str, given: Any, name_of: Callable[[Any], str]) -> dict[str, Any]:

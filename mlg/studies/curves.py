@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from mlg.channels.replay import is_model
 from mlg.constellations.constellation import Constellation
-from mlg.detectors.base import DetectorMaker
 from mlg.studies import targets
-from mlg.studies.rows import Row, grouped
+from mlg.studies.beliefs import Entrant, build
+from mlg.studies.rows import Row, grouped, point_columns
 from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Sweep, seed_at
 
@@ -24,7 +25,7 @@ _PAST_TARGET = 2  # times the blocks that would give the wanted errors at the ta
 class Curves:
     name: str
     points: Constellation
-    makers: Mapping[str, DetectorMaker]
+    entrants: Mapping[str, Entrant]
     sweep: Sweep
     scoring: Scoring
     seed: int
@@ -37,27 +38,33 @@ class Curves:
             code = replace(code, max_blocks=min(code.max_blocks, enough))
             self.scoring = replace(self.scoring, code=code)
 
-    def at(self, value: Any) -> list[Row]:
+    def at(self, value: Any, entrants: Mapping[str, Entrant] | None = None) -> list[Row]:
         """The rows at one point."""
-        link = self.sweep.at(value)
-        built = {name: link.build(maker, self.points) for name, maker in self.makers.items()}
-        scores = self.scoring(built, link.truth, seed_at(self.seed, link.truth))
-        point = link.columns(self.name, self.points.order)
+        truth, wrong = self.sweep.at(value)
+        field = build(entrants or self.entrants, self.points, truth, wrong)
+        scores = self.scoring(field.detectors, truth, seed_at(self.seed, truth))
+        point = point_columns(self.name, self.points.order, truth) | field.wrong
         point.setdefault(
             self.sweep.column, float(value) if self.sweep.column == "ebn0_db" else value
         )
-        return [point | row | link.fit_columns() for row in scores]
+        return [point | row | field.fitted for row in scores]
 
-    def is_past_waterfalls(self, value: Any, rows: list[Row]) -> bool:
-        """Whether the last of ``rows`` lost no block, and a short run at this point loses none."""
-        last = rows[-len(self.makers) :]
-        only_blocks = list(self.scoring.metrics) == ["bler"] and self.sweep.column in targets.AXES
-        if not only_blocks or not last or any(row["block_errors"] for row in last):
-            return False
+    def unless_flawless(self, value: Any, rows: list[Row]) -> list[Row]:
+        """The same, less each detector that ``rows`` and a short run show past its waterfall."""
+        if list(self.scoring.metrics) != ["bler"] or self.sweep.column not in targets.AXES:
+            return self.at(value)
+        last = {row["detector"]: row["block_errors"] for row in rows}
+        past = {name: x for name, x in self.entrants.items() if last.get(name) == 0}
         code = self.scoring.code
         short = replace(code, max_blocks=-(-code.max_blocks // _SHORT_RUN), target_errors=1)
         probe = replace(self, scoring=replace(self.scoring, code=short))
-        return not any(row["block_errors"] for row in probe.at(value))
+        clean = (
+            [x["detector"] for x in probe.at(value, past) if not x["block_errors"]] if past else []
+        )
+        # On a capture the others are paired with the first, so that is the last to go.
+        kept = [] if is_model(self.sweep.points[0].truth) else list(self.entrants)[:1]
+        due = {name: x for name, x in self.entrants.items() if name not in clean or name in kept}
+        return self.at(value, due) if len(clean) < len(self.entrants) else []
 
     def with_waterfalls(self, rows: list[Row]) -> list[Row]:
         """More points wherever a BLER halves or doubles, which default steps are too long for."""
@@ -67,12 +74,11 @@ class Curves:
         points = grouped(rows, [axis])
         filled = list(points[0])
         for left, right in itertools.pairwise(points):
-            pairs = [
-                (a["bler"], b["bler"]) for a, b in zip(left, right, strict=True) if "bler" in a
-            ]
-            if any(max(pair) > 2 * min(pair) for pair in pairs):
+            curves = grouped([row for row in left + right if "bler" in row], ["detector"])
+            ends = [sorted(row["bler"] for row in own) for own in curves]
+            if any(own[-1] > 2 * own[0] for own in ends):
                 for value in np.arange(left[0][axis], right[0][axis], _WATERFALL_STEP_DB)[1:]:
-                    filled += self.at(float(value))
+                    filled += self.unless_flawless(float(value), filled)
             filled += right
         return filled
 
@@ -87,10 +93,10 @@ class Curves:
         rough = targets.roughly(scoring, self.target)
 
         def measure(value: float, roughly: bool) -> Row:
-            link = self.sweep.at(value)
-            built = {detector: link.build(self.makers[detector], self.points)}
+            truth, wrong = self.sweep.at(value)
+            built = build({detector: self.entrants[detector]}, self.points, truth, wrong).detectors
             # The same draws at every level make a counted curve smooth.
-            return (rough if roughly else scoring)(built, link.truth, self.seed)[0]
+            return (rough if roughly else scoring)(built, truth, self.seed)[0]
 
         known = {row[self.sweep.column]: row for row in own}
         return targets.crossing(known, self.sweep.values[-1], measure, metric, self.target)

@@ -66,6 +66,7 @@ def shared_title(
         key: rows[0].get(key) if len({row.get(key) for row in rows}) == 1 else None
         for key in (*point(rows), "detector")
     }
+    shared["settings"] = " ".join(point(rows)[len(POINT) :])
     detector = shared["detector"] and detector_label(rows[0], labels)
     return ", ".join(filter(None, [detector, title(shared, along)]))
 

@@ -1,20 +1,59 @@
-"""What can be measured. Metric x has the columns x, x_low and x_high."""
+"""What can be measured. Each entry says how it is named, measured, compared and drawn."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import asdict, replace
+from typing import Any
 
 from mlg import limits
+from mlg.channels.base import Channel
+from mlg.coding.bit_order import bit_order_for
+from mlg.coding.ldpc import ldpc_code
+from mlg.coding.simulation import simulate_coded
+from mlg.constellations.constellation import Constellation
+from mlg.constellations.labelling import has_bits
+from mlg.detectors.analytic import AnalyticDetector, MLDetector
+from mlg.detectors.base import Detector, evaluating
+from mlg.evaluation.error_rates import rates
+from mlg.evaluation.information import gmi_and_scale, mutual_information
+from mlg.evaluation.monte_carlo import simulate
+from mlg.evaluation.sampled_gmi import TRIALS, simulate_gmi
+from mlg.kernels.runtime import spread
 from mlg.limits import InputError
+from mlg.studies.measuring import Bench, Code, Measured, Results
+from mlg.studies.rows import Row
+
+_QUADRATURE_WORK = 1e6  # density evaluations
 
 
-class Metric(NamedTuple):
-    """``errors`` is the column that counts an error rate's errors. A rate in bits has none."""
+class Metric:
+    """Metric x has the columns x, x_low and x_high. A subclass writes ``measure``."""
 
+    name: str
     label: str
-    errors: str | None = None
+    errors: str | None = None  # the column that counts them; without one, it is a rate in bits
+    method: str | None = None  # if only one of quadrature and Monte Carlo serves
+    needs_bits = per_detector = True
+    waterfall = False  # it falls from 1 to 0 within a dB or so
+
+    def measure(self, detector: Detector, bench: Bench) -> Measured:
+        raise NotImplementedError
+
+    def measure_all(self, detectors: list[Detector], bench: Bench) -> list[Results]:
+        """Override it if detectors share the work, or if it brings other metrics along."""
+        if not self.per_detector:
+            return [{self.name: self.measure(detectors[0], bench)}] * len(detectors)
+        return [{self.name: self.measure(each, bench)} for each in detectors]
+
+    def check(self, points: Constellation, channel: Channel, code: Code) -> None:
+        """Refuse now what would fail after hours of work."""
+        if self.needs_bits:
+            _ = points.bits
+        if self.method == "quadrature" and not channel.has_density:
+            raise InputError(f"{self.name} needs a density; on this channel, measure gmi")
 
     @property
     def in_bits(self) -> bool:
+        """If so, more is better, and it is drawn on a linear scale."""
         return self.errors is None
 
     @property
@@ -22,13 +61,104 @@ class Metric(NamedTuple):
         return self.label + " (bits/symbol)" * self.in_bits
 
 
-METRICS = {
-    "sep": Metric("SEP", "errors"),
-    "ber": Metric("BER", "errors"),
-    "mi": Metric("MI"),
-    "gmi": Metric("GMI"),
-    "bler": Metric("BLER", "block_errors"),
-}
+class SEP(Metric):
+    """It brings the BER along, and the gap to exact, symbol-wise ML where that is known."""
+
+    name, label, errors, needs_bits = "sep", "SEP", "errors", False
+
+    def measure_all(self, detectors: list[Detector], bench: Bench) -> list[Results]:
+        truth, entered = bench.channel, list(detectors)
+        exact = next((x for x in entered if type(x) is MLDetector and x.is_exact_on(truth)), None)
+        if truth.has_density and exact is None:
+            entered.append(exact := MLDetector(entered[0].constellation, truth))
+        found = self._counted(entered, bench) if bench.sampled else self._computed(entered, bench)
+        best = found[entered.index(exact)][0] if exact else Measured(0, 0, 0)
+        results: list[Results] = []
+        for sep, ber in found[: len(detectors)]:
+            gap = sep.value / best.value - 1 if sep.low > 0 and best.low > 0 else None
+            details = {"errors": None, "trials": None, **sep.details, "gap_to_ml": gap}
+            results.append({"sep": replace(sep, details=details), "ber": ber})
+        return results
+
+    def _counted(
+        self, detectors: list[Detector], bench: Bench
+    ) -> list[tuple[Measured, Measured | None]]:
+        found, sampling = [], bench.sampling | {"max_trials": bench.method.max_trials}
+        runs: list[Any] = simulate(
+            detectors, bench.channel, target_errors=bench.method.target_errors, **sampling
+        )
+        for x in runs:
+            counts = {"errors": x.errors, "trials": x.trials}
+            ber = (
+                None if x.ber is None else Measured(x.ber, x.ber_low, x.ber_high, x.ber_by_stretch)
+            )
+            found.append((Measured(x.sep, x.low, x.high, x.by_stretch, counts), ber))
+        return found
+
+    def _computed(
+        self, detectors: list[Detector], bench: Bench
+    ) -> list[tuple[Measured, Measured | None]]:
+        """Side by side, since much of a quadrature is serial; but users' code gets one thread."""
+        found, with_bits = {}, has_bits(detectors[0].constellation.order)
+
+        def fill(start: int, stop: int) -> None:
+            for index, each in enumerate(detectors[start:stop], start):
+                own = rates(each, bench.channel, bench.method.tol, with_bits)
+                sep, *ber = (Measured.within(rate, 1.0) for rate in own)
+                found[index] = sep, ber[0] if ber else None
+
+        closed_forms = not bench.channel.residual_density().set_up and all(
+            isinstance(x, AnalyticDetector)
+            and x.follows_density
+            and not x.residual_density().set_up
+            for x in detectors
+        )
+        with evaluating(*detectors):
+            spread(fill, len(detectors), _QUADRATURE_WORK * closed_forms)
+        return [found[index] for index in range(len(detectors))]
+
+
+class BER(SEP):
+    name, label, needs_bits = "ber", "BER", True
+
+
+class MI(Metric):
+    name, label, method = "mi", "MI", "quadrature"
+    needs_bits = per_detector = False
+
+    def measure(self, detector: Detector, bench: Bench) -> Measured:
+        points = detector.constellation
+        rate = mutual_information(points, bench.channel, tol=bench.method.tol)
+        return Measured.within(rate, points.capacity)
+
+
+class GMI(Metric):
+    name, label = "gmi", "GMI"
+
+    def measure(self, detector: Detector, bench: Bench) -> Measured:
+        if not bench.sampled:
+            rate, scale = gmi_and_scale(detector, bench.channel, None, bench.method.tol)
+            return Measured.within(rate, detector.constellation.capacity, gmi_scale=scale)
+        trials = max(min(bench.method.max_trials, TRIALS), 2)
+        run = simulate_gmi(detector, bench.channel, trials=trials, **bench.sampling)
+        return Measured(run.gmi, run.low, run.high, run.by_stretch, {"gmi_scale": run.scale})
+
+
+class BLER(Metric):
+    name, label, errors, method, waterfall = "bler", "BLER", "block_errors", "monte_carlo", True
+
+    def measure(self, detector: Detector, bench: Bench) -> Measured:
+        run = simulate_coded(detector, bench.channel, **asdict(bench.code), **bench.sampling)
+        details: Row = {"block_errors": run.errors, "blocks": run.blocks, "llr_scale": run.scale}
+        details |= {"code_k": bench.code.k, "code_n": bench.code.n}
+        details["bit_order"] = " ".join(map(str, run.bit_order))
+        return Measured(run.bler, run.low, run.high, run.by_stretch, details)
+
+    def check(self, points: Constellation, channel: Channel, code: Code) -> None:
+        ldpc_code(code.k, code.n, len(bit_order_for(points, code.bit_order)), code.iterations)
+
+
+METRICS = {metric.name: metric for metric in (SEP(), BER(), MI(), GMI(), BLER())}
 
 
 def checked(metrics: str | Iterable[str] | None) -> list[str]:
@@ -39,16 +169,15 @@ def checked(metrics: str | Iterable[str] | None) -> list[str]:
     return names
 
 
-def present(rows: list[dict[str, Any]]) -> list[str]:
+def present(rows: list[Row]) -> list[str]:
     return [name for name in METRICS if any(row.get(name) is not None for row in rows)]
 
 
-def only_bounded(row: dict[str, Any], metric: str = "sep") -> bool:
+def only_bounded(row: Row, metric: str = "sep") -> bool:
     """Whether an error rate cannot be told from zero, so that its upper limit is shown instead."""
     errors = METRICS[metric].errors
     return errors is not None and not (row[f"{metric}_low"] or row.get(errors))
 
 
-def is_sampled(row: dict[str, Any], metric: str) -> bool:
-    """Whatever the row's method, blocks are always counted, and the MI is always integrated."""
-    return metric == "bler" or (metric != "mi" and row["method"] == "monte_carlo")
+def is_sampled(row: Row, metric: str) -> bool:
+    return (METRICS[metric].method or row["method"]) == "monte_carlo"

@@ -1,6 +1,5 @@
 """Rows of ``results.csv``: their leading columns, and how tables and figures name them."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,6 +21,7 @@ _AXES = {
     "ebn0_db": "Eb/N0 (dB)",
     "duty": "Duty",
     "length": "Mean pulse length",
+    "rotation_deg": "Rotation (degrees)",
     "pilots": "Pilots",
     "order": "Order",
 }
@@ -31,6 +31,7 @@ _FORMS = {
     "sir_db": "SIR {} dB",
     "ebn0_db": "Eb/N0 {} dB",
     "order": "M = {}",
+    "rotation_deg": "turned by {}°",
 }
 _CHANNELS = {
     "nakagami": "",
@@ -38,6 +39,8 @@ _CHANNELS = {
     "middleton": "class A",
     "recorded": "recorded interference",
 }
+# Rows from before 0.3 do not list their further settings.
+_ONCE_UNLISTED = ("duty", "length", "a", "weights", "powers", "ordered")
 # A channel's setting of one of these names gets the prefix "channel.".
 _TAKEN = {
     *("constellation", "order", "channel", "detector", "method", "run", "experiment", "scenario"),
@@ -47,7 +50,10 @@ _TAKEN = {
 
 
 def point_columns(constellation: str, order: int, channel: Channel) -> Row:
-    """The columns of ``POINT``, None where the channel lacks one, and then its other settings."""
+    """The columns of ``POINT``, None where the channel lacks one, and its other settings.
+
+    The column ``settings`` names those, so that nothing rests on the order of the columns.
+    """
     inr_db, own = getattr(channel, "inr_db", None), channel.result_columns()
     row = dict.fromkeys(POINT) | {
         "constellation": constellation,
@@ -57,7 +63,11 @@ def point_columns(constellation: str, order: int, channel: Channel) -> Row:
         "inr_db": inr_db,
         "sir_db": None if inr_db is None else round(channel.snr_db - inr_db, 12),
     }
-    return row | {column_of(name): as_cell(value) for name, value in own.items()}
+    further = " ".join(
+        column_of(k) for k in channel.settings if k in own and column_of(k) not in POINT
+    )
+    row |= {column_of(name): as_cell(value) for name, value in own.items()}
+    return row | ({"settings": further} if further else {})
 
 
 def column_of(setting: str) -> str:
@@ -65,10 +75,10 @@ def column_of(setting: str) -> str:
 
 
 def further_settings(row: Row) -> list[str]:
-    """The columns of a channel's own settings, and of the belief: those between m and detector."""
-    after = list(itertools.dropwhile(lambda key: key != "m", row))[1:]
-    own = itertools.takewhile(lambda key: key != "detector", after)
-    return [key for key in own if key != "pulse_inr_db"]  # it follows from the others
+    """The columns of a channel's own settings, of the belief, and of Eb/N0."""
+    listed = row["settings"].split() if row.get("settings") else _ONCE_UNLISTED
+    others = sorted(key for key in row if key.startswith(BELIEF) or key == "ebn0_db")
+    return [key for key in dict.fromkeys([*listed, *others]) if key in row]
 
 
 def grouped(rows: list[Row], by: Sequence[str]) -> list[list[Row]]:

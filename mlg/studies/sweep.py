@@ -3,15 +3,17 @@
 import hashlib
 import math
 import numbers
+from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlg.channels.base import Channel
-from mlg.channels.pulsed import PULSE_SETTINGS, is_bursty
+from mlg.channels.pulsed import is_bursty
+from mlg.channels.stages import changed, stage_keys
 from mlg.limits import InputError
-from mlg.studies.link import Link
+from mlg.studies.beliefs import mistaken
 from mlg.studies.rows import BELIEF, MOVED, column_of, text
 
 _DEFAULT_VALUES = {
@@ -21,6 +23,7 @@ _DEFAULT_VALUES = {
     "ebn0_db": np.linspace(-2, 40, 43),
     "duty": np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1]),
     "length": np.array([2, 5, 10, 20, 50, 100, 200, 500]),
+    "rotation_deg": np.linspace(0, 45, 10),
     "m": np.array([0.5, 0.75, 1, 1.5, 2, 3, 5, 7, 10, 20, 50]),
 }
 _MAX_VALUES = 10_000
@@ -31,62 +34,74 @@ def default_axis(inr_db: float | None) -> str:
     return "snr_db" if inr_db is None else "sir_db"
 
 
+class Point(NamedTuple):
+    """The truth, and the settings in which the detectors' belief differs from it."""
+
+    truth: Channel
+    wrong: Mapping[str, Any]
+
+
 class Sweep:
-    """``links`` along ``axis``, in rising order. Along SIR, the SNR stays and the INR moves.
+    """``points`` along ``axis``, in rising order. Along SIR, the SNR stays and the INR moves.
 
     ``column`` is the axis's column in rows of results, and ``setting`` is what it replaces.
     ``bits`` are the information bits in a symbol, which turn Eb/N0 into the SNR.
     """
 
     def __init__(
-        self, link: Link, axis: str | None = None, values: Any = None, bits: float = 1.0
+        self,
+        truth: Channel,
+        axis: str | None = None,
+        values: Any = None,
+        wrong: Mapping[str, Any] | None = None,
+        bits: float = 1.0,
     ) -> None:
-        settings = link.truth.settings
-        self._link, self.axis = link, axis or default_axis(settings.get("inr_db"))
+        settings, self._start = truth.settings, Point(truth, wrong or {})
+        self.axis = axis or default_axis(settings.get("inr_db"))
         derived, self._bits = self.axis in MOVED and self.axis not in settings, bits
         self.setting = MOVED[self.axis] if derived else self.axis.removeprefix("channel.")
         self.column = self.axis if derived else column_of(self.setting)
-        if self.setting not in (*settings, *PULSE_SETTINGS) and not self.axis.startswith(BELIEF):
-            axes = ["sir_db"] * ("inr_db" in settings) + [
-                "ebn0_db",
-                *settings | dict.fromkeys(PULSE_SETTINGS),
-                "belief.KEY",
-            ]
+        known = dict.fromkeys([*settings, *stage_keys()])
+        if self.setting not in known and not self.axis.startswith(BELIEF):
+            axes = [*["sir_db"] * ("inr_db" in settings), "ebn0_db", *known, "belief.KEY"]
             raise InputError(
                 f"sweep.axis: the channel has no {self.setting}; choose from {', '.join(axes)}"
             )
         default = _DEFAULT_VALUES.get(self.column.removeprefix(BELIEF))
         if values is None and default is None:
             raise InputError(f"{self.axis} has no default range; give sweep.values")
-        self.values, self.links = [], list[Link]()
+        self.values, self.points = [], list[Point]()
         for value in _listed(default if values is None else values):
             try:
-                self.links.append(self.at(value))
+                self.points.append(self.at(value))
                 self.values.append(value)
             except InputError as error:
                 # The default range simply stops at the limits.
                 if values is not None:
                     message = f"at {self.axis}={text(value)}, {error}; change sweep.values"
                     raise InputError(message) from None
-        if not self.links:
+        if not self.points:
             self.at(default[0])  # type: ignore[index]
 
     @property
     def comes_in_bursts(self) -> bool:
-        return any(is_bursty(x.truth) for x in self.links)
+        return any(is_bursty(x.truth) for x in self.points)
 
-    def at(self, value: Any) -> Link:
-        truth = self._link.truth
+    def at(self, value: Any) -> Point:
+        truth, wrong = self._start
         if isinstance(value, str) and self.column != column_of(self.setting):
             raise InputError("a level must be a number")
         if self.column == "sir_db" and self.setting == "inr_db":
             value = round(truth.snr_db - value, 12)
         if self.column == "ebn0_db" and self.setting == "snr_db":
             value += 10 * math.log10(self._bits)
-        link = self._link.at(self.setting, value)
-        if link.belief and truth.has_density:
-            link.believed()  # a belief beyond the limits is refused now
-        return link
+        if self.setting.startswith(BELIEF):
+            wrong = {**wrong, self.setting.removeprefix(BELIEF): value}
+        else:
+            truth = changed(truth, {self.setting: value})
+        if truth.has_density:
+            mistaken(truth, wrong)  # a belief beyond the limits is refused now
+        return Point(truth, wrong)
 
 
 def seed_at(seed: int, channel: Channel) -> int:

@@ -115,3 +115,23 @@ def test_a_bad_sample_late_in_a_recording_leaves_no_output(command):
     with pytest.raises(SystemExit, match="2"):
         command("experiment=detect", *words)
     assert not Path("out").exists()
+
+
+def test_detect_turns_an_analytic_detector_and_refuses_a_trained_one(command, refusal):
+    turned = mlg.NakagamiChannel(20, 15, 5).rotated(30)
+    np.save("rx.npy", y := turned(QAM(torch.arange(500) % 16)).numpy())
+    words = ("experiment=detect", "recording=rx.npy", "noise_power=1", "rotation_deg=30")
+    words += ("channel.snr_db=20", "channel.inr_db=15", "channel.m=5")
+    command(*words)
+    assert np.array_equal(np.load("out/symbols.npy"), mlg.MLDetector(QAM, turned)(y))
+    mlg.models.save(mlg.models.GMMDetector(QAM, mlg.NakagamiChannel(20, 15, 5)), "gmm.pt")
+    assert "drop rotation_deg" in refusal(*words, "trained=gmm.pt")
+
+
+@pytest.mark.parametrize("link", [RECORDED, ("channel.rotation_deg=35",)])
+def test_the_pilot_study_fits_a_rotation(command, read_table, link):
+    np.save("capture.npy", disturbance(40_000, 60, 20) * np.exp(0.6j))
+    words = ("preset=quick", "seeds=1", "pilots=[1000]", "models=[]", "detectors=[ml]")
+    small = ("catalogue.strong.order=4", "catalogue.strong.m=20")
+    (row,) = command("experiment=benchmark", *link, *words, *small)
+    assert read_table("out/pilots.csv")[0]["sep"] == pytest.approx(row["sep"], abs=0.02)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mlg
-from mlg.studies import peak_gain
+from mlg.experiments import peak_gain
 
 
 def test_paper_items_run_alone(command, read_table):

@@ -14,21 +14,35 @@ def folders_with(name):
     return sorted(path.parent.relative_to(STORED).as_posix() for path in STORED.rglob(name))
 
 
-RUNS = [run for run in folders_with("checkpoint.ckpt") if run.startswith("1/")]
-CHANNEL = mlg.NakagamiChannel(20, 12, 2)
+RUNS = folders_with("checkpoint.ckpt")
 
 
-def detector_in(folder):
+def detector_in(folder, row, channel):
     if (folder / "detector.pt").exists():
         return mlg.models.load(folder / "detector.pt")
-    return mlg.MLGDetector(mlg.Constellation.load(folder / "constellation.csv"), CHANNEL)
+    kind = {"mlg": mlg.MLGDetector, "ml": mlg.MLDetector}[row["detector"]]
+    return kind(mlg.Constellation.load(folder / "constellation.csv"), channel)
 
 
 @pytest.mark.parametrize("run", RUNS)
 def test_what_was_saved_scores_as_it_did(run, read_table):
     row = read_table(STORED / run / "results.csv")[0]
-    found = mlg.ber(detector_in(STORED / run), CHANNEL)
-    assert row["ber_low"] - found.error <= found.value <= row["ber_high"] + found.error
+    channel = mlg.NakagamiChannel(row["snr_db"], row["inr_db"], row["m"])
+    channel = channel.pulsed(row["duty"], row["length"]) if row.get("duty") else channel
+    detector = detector_in(STORED / run, row, channel)
+    assert repr(detector.channel) == repr(channel)
+    if detector.has_memory:
+        assert row["ber_low"] <= mlg.simulate(detector, channel).ber <= row["ber_high"]
+    else:
+        found = mlg.ber(detector, channel)
+        assert row["ber_low"] - found.error <= found.value <= row["ber_high"] + found.error
+
+
+@pytest.mark.parametrize(
+    ("name", "llr"), [("capture", [1.4631624, 3.2192565]), ("mixture", [1.2583648, 2.3374346])]
+)
+def test_a_detector_with_another_belief_gives_the_llrs_that_it_gave(name, llr):
+    assert mlg.models.load(STORED / f"0.2.0/{name}.pt").llr(1 + 2j).tolist() == pytest.approx(llr)
 
 
 @pytest.mark.parametrize("run", RUNS)

@@ -1,0 +1,90 @@
+"""What each detector is told. The truth is a channel, and so is a belief."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from mlg.arrays import Complexes
+from mlg.channels import replay
+from mlg.channels.base import Channel
+from mlg.channels.rotated import rotation_of
+from mlg.channels.settings import as_cell
+from mlg.channels.stages import changed
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.base import Detector, DetectorMaker
+from mlg.fitting.families import fitted_belief
+from mlg.limits import InputError
+from mlg.studies.rows import BELIEF, Row
+
+Entrant = DetectorMaker | Detector
+_SHOWN = ("m", "inr_db", "duty", "length", "weights", "powers")  # of a fit
+
+
+class Field(NamedTuple):
+    """Detectors by name, and the columns that say what they believe, where it is not the truth."""
+
+    detectors: dict[str, Detector]
+    wrong: Row
+    fitted: Row
+
+
+def build(
+    entrants: Mapping[str, Entrant],
+    points: Constellation,
+    truth: Channel,
+    wrong: Mapping[str, Any] | None = None,
+    pilots: Complexes | None = None,
+) -> Field:
+    """Each detector believes the truth, with the settings in ``wrong`` changed.
+
+    One that assumes a family of models gets a fit of it, if the truth has no density. On a capture
+    or with ``pilots``, all get a fit. One that is built already keeps its belief.
+    """
+    fitted: Row = {}
+
+    def belief(family: str | None) -> Channel:
+        told = pilots is None and replay.is_model(truth) and (truth.has_density or not family)
+        channel = truth if told else fitted_belief(truth, family or "nakagami", pilots)
+        fitted.update({} if told else _fit_columns(family or "nakagami", channel))
+        return mistaken(channel, wrong or {})
+
+    def one(entrant: Entrant) -> Detector:
+        if isinstance(entrant, Detector) and not entrant.follows_channel:
+            return entrant.retarget(points, mistaken(truth, wrong or {}))
+        kind = getattr(entrant, "func", entrant)
+        maker = entrant.retarget if isinstance(entrant, Detector) else entrant
+        detector = maker(points, belief(family := getattr(kind, "assumed_model", None)))
+        if not isinstance(detector, Detector):
+            raise InputError(f"{maker!r} must make an mlg.Detector")
+        # A maker that is no class shows what it assumes only once it has made a detector.
+        hidden = detector.assumed_model != family
+        return maker(points, belief(detector.assumed_model)) if hidden else detector
+
+    detectors = {name: one(entrant) for name, entrant in entrants.items()}
+    return Field(detectors, {BELIEF + k: as_cell(v) for k, v in (wrong or {}).items()}, fitted)
+
+
+def mistaken(channel: Channel, wrong: Mapping[str, Any]) -> Channel:
+    try:
+        return changed(channel, wrong)
+    except InputError as error:
+        raise InputError(f"belief: {error}") from None
+
+
+def ordered_for(truth: Channel, entrants: Iterable[Entrant], points: Constellation) -> Channel:
+    """With a capture in order, if any of them has memory."""
+    if (ordered := replay.in_order(truth)) is truth:
+        return truth
+
+    def has_memory(entrant: Entrant) -> bool:
+        kind = getattr(entrant, "func", entrant)
+        if not isinstance(kind, type | Detector):
+            kind = build({"": entrant}, points, truth).detectors[""]
+        return bool(getattr(kind, "has_memory", False))
+
+    return ordered if any(map(has_memory, entrants)) else truth
+
+
+def _fit_columns(family: str, fit: Channel) -> Row:
+    prefix = "fitted_" if family == "nakagami" else f"fitted_{family}_"
+    own = {key: fit.settings[key] for key in _SHOWN if key in fit.settings}
+    return {prefix + k: as_cell(v) for k, v in (own | {"rotation_deg": rotation_of(fit)}).items()}

@@ -1,0 +1,79 @@
+"""What a metric is given, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from mlg import limits
+from mlg.channels.base import Channel
+from mlg.coding import ldpc, simulation
+from mlg.evaluation.adaptive import TOLERANCE, tolerance
+from mlg.evaluation.estimate import Estimate
+from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, stopping_rule
+
+
+@dataclass
+class Method:
+    name: str = "quadrature"
+    tol: float = TOLERANCE
+    target_errors: int | None = TARGET_ERRORS
+    max_trials: int = MAX_TRIALS
+    confidence: float = 0.95
+
+    def __post_init__(self) -> None:
+        limits.choice("method", self.name, ("quadrature", "monte_carlo", "both"))
+        tolerance(self.tol)
+        stopping_rule(self.target_errors, self.max_trials, self.confidence)
+
+
+@dataclass
+class Code:
+    """The arguments of ``simulate_coded``."""
+
+    k: int = ldpc.K
+    n: int = ldpc.N
+    target_errors: int | None = simulation.TARGET_ERRORS
+    max_blocks: int = simulation.MAX_BLOCKS
+    scale: float | None = None
+    iterations: int = ldpc.ITERATIONS
+    bit_order: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        self.k, self.n = limits.integer("k", self.k, 1), limits.integer("n", self.n, self.k)
+        stopping_rule(self.target_errors, limits.integer("max_blocks", self.max_blocks, 1), 0.95)
+        limits.integer("iterations", self.iterations, 1, ldpc.MOST_ITERATIONS)
+        limits.scale(self.scale or 0)
+
+
+class Bench(NamedTuple):
+    """The truth, and how to measure on it: by Monte Carlo if ``sampled``, else by quadrature."""
+
+    channel: Channel
+    sampled: bool
+    seed: int
+    method: Method
+    code: Code
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        return {"seed": self.seed, "confidence": self.method.confidence}
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A value, its limits, its values on each stretch of a capture, and further columns."""
+
+    value: float
+    low: float
+    high: float
+    by_stretch: Sequence[float] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def within(cls, found: Estimate, most: float, **details: Any) -> Self:
+        value = min(max(found.value, 0.0), most)
+        low, high = max(value - found.error, 0.0), min(value + found.error, most)
+        return cls(value, low, high, details=details)
+
+
+Results = dict[str, Measured | None]  # by metric; None where it does not apply
