@@ -3,8 +3,6 @@
 Writes ``outputs/coded_designs.png``. Designs and links use exact ML, which knows the channel.
 """
 
-import cmath
-import math
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +24,6 @@ CHANGES = {
 }
 
 
-def turned(points: mlg.Constellation, degrees: float) -> mlg.Constellation:
-    return mlg.Constellation(points.points * cmath.exp(1j * math.radians(degrees)), points.labels)
-
-
 def decibels(row: dict[str, Any], column: str) -> str:
     if row[column] is None or None in (row[f"{column}_low"], row[f"{column}_high"]):
         return str(row["target_status"])
@@ -47,8 +41,8 @@ def main() -> None:
         for change, (degrees, more_db) in CHANGES.items():
             step = 0.5 if change == "none" else 1
             rows = mlg.compare(
-                {label: turned(points, degrees) for label, points in shapes.items()},
-                channel.replace(inr_db=channel.settings["inr_db"] + more_db),
+                shapes,
+                channel.replace(inr_db=channel.settings["inr_db"] + more_db).rotated(-degrees),
                 mlg.MLDetector,
                 axis="snr_db",
                 values=f"{channel.snr_db - 6}:{step}:{channel.snr_db + 10}",

@@ -20,7 +20,9 @@ ADAPTED = {
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/pytorch.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/pytorch.md", "CONTRIBUTING.md"]
+)
 def test_every_block_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
