@@ -12,6 +12,7 @@ nav:
       - evaluation.md
       - coded.md
       - pulses.md
+      - fading.md
       - learned.md
       - design.md
       - own-data.md

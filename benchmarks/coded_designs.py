@@ -39,7 +39,7 @@ def main() -> None:
             "GMI design": mlg.design_de(16, channel, mlg.MLDetector, objective="gmi").constellation,
         }
         for change, (degrees, more_db) in CHANGES.items():
-            step = 0.5 if change == "none" else 1
+            step = 0.5 if change == "none" else 16  # the search for the target fills in the rest
             rows = mlg.compare(
                 shapes,
                 channel.replace(inr_db=channel.settings["inr_db"] + more_db).rotated(-degrees),
@@ -48,7 +48,7 @@ def main() -> None:
                 values=f"{channel.snr_db - 6}:{step}:{channel.snr_db + 10}",
                 metrics=["bler"],
                 target=1e-2,
-                code={"max_blocks": 30_000},
+                code={"max_blocks": 10_000},
             )
             qam, *designs = {row["constellation"]: row for row in rows}.values()
             gains = [decibels(row, "gain_db") for row in designs]

@@ -2,3 +2,5 @@
 duty: null  # gathers the interference into pulses
 length: null  # their mean length in symbols; null hits each symbol independently
 rotation_deg: null  # turns the interference counter-clockwise
+rice_k: null  # fades the signal: 0 is Rayleigh, and inf only a random angle
+coherence: null  # symbols that share one gain; null is 1

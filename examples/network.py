@@ -18,9 +18,9 @@ class Scorer(mlg.Detector):
             nn.Linear(2, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU(), nn.Linear(width, 1)
         )
 
-    def logits(self, y):
+    def logits(self, y, h=None):
         spread = (1 + self.channel.interference_power) ** 0.5
-        x = torch.view_as_real(self.residuals(y)).float() / spread
+        x = torch.view_as_real(self.residuals(y, h)).float() / spread
         return self.layers(4 * x.abs())[..., 0] - x.square().sum(-1)
 
 

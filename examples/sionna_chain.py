@@ -1,6 +1,6 @@
 """An mlg detector as the demapper of a Sionna chain. It needs the extra `coded`.
 
-mlg constellation.order=16 channel.inr_db=12 'metrics=[bler]' sweep.axis=snr_db sweep.values=19
+mlg constellation.order=16 channel.inr_db=12 'metrics=[bler]' sweep.axis=snr_db sweep.values=18.3
 """
 
 import torch
@@ -14,7 +14,7 @@ mapper, decoder = mapping.Mapper("qam", 4), LDPC5GDecoder(encoder)
 
 # Sionna's own QAM has the bit order that its interleaver expects. It takes a point's index as its
 # label, as mlg does by default.
-channel = mlg.NakagamiChannel(snr_db=19, inr_db=12, m=2)
+channel = mlg.NakagamiChannel(snr_db=18.3, inr_db=12, m=2)
 detector = mlg.MLDetector(mlg.Constellation(mapper.constellation()), channel)
 
 generator = torch.Generator().manual_seed(0)

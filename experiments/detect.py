@@ -1,6 +1,7 @@
 """``experiment=detect``: symbols and LLRs from a recording, a block at a time."""
 
 import math
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import IO, Any
@@ -11,9 +12,11 @@ import torch
 from mlg import limits
 from mlg.arrays import to_numpy
 from mlg.channels import replay
+from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded
 from mlg.channels.rotated import rotation_of
 from mlg.constellations.labelling import has_bits
-from mlg.detectors.base import evaluating
+from mlg.detectors.base import Detector, evaluating
 from mlg.detectors.windows import windows
 from mlg.files.recordings import Recording
 from mlg.files.storage import atomic
@@ -36,6 +39,9 @@ class Config(LinkConfig):
     rotation_deg: float
     trained: str | None
     llr: bool
+    h: str | None = None
+    h_pick: str | None = None
+    h_format: str | None = None
 
 
 def run(config: Config, out: Run) -> None:
@@ -50,11 +56,12 @@ def run(config: Config, out: Run) -> None:
     if rotation_of(belief) not in (0, rotation_of(detector.channel)):
         raise InputError("a trained detector keeps the axes that it learned; drop rotation_deg")
     recording = Recording(paths.located(config.recording), config.pick, config.format)
+    recordings = [(recording, unit), *_gains(config, recording, detector, belief)]
     outputs: dict[str, Any] = {"symbols.npy": (detector, "<i2", ())}
     if config.llr and has_bits(constellation.order):
         outputs["llr.npy"] = (detector.llr, "<f4", constellation.bits.shape[1:])
 
-    done, energy = 0, 0.0
+    done, energy, faded = 0, 0.0, 0.0
     with ExitStack() as stack, torch.no_grad(), evaluating(detector):
         meter, files = stack.enter_context(terminal.Meter("Detecting")), dict[str, IO[bytes]]()
         for name, (_, dtype, shape) in outputs.items():
@@ -62,11 +69,15 @@ def run(config: Config, out: Run) -> None:
             files[name] = stack.enter_context(draft.open("wb"))
             header = {"descr": dtype, "fortran_order": False, "shape": (recording.length, *shape)}
             np.lib.format.write_array_header_1_0(files[name], header)
-        blocks = (torch.from_numpy(x.astype(np.complex128) / unit) for x in recording.blocks())
-        for window, kept in windows(blocks, detector.memory_span * detector.has_memory):
-            y = window[kept]
+        for window, kept in windows(
+            _blocks(recordings), detector.memory_span * detector.has_memory
+        ):
+            y, *h = window[:, kept]
+            faded += float(h[0].abs().square().sum()) if h else len(y)
             for name, (function, dtype, _) in outputs.items():
-                to_numpy(function(window)[kept]).clip(-3e38, 3e38).astype(dtype).tofile(files[name])
+                to_numpy(function(*window)[kept]).clip(-3e38, 3e38).astype(dtype).tofile(
+                    files[name]
+                )
             done, energy = done + len(y), energy + float(np.square(to_numpy(y).view(float)).sum())
             if done < recording.length:
                 meter.show(done / recording.length)
@@ -74,7 +85,8 @@ def run(config: Config, out: Run) -> None:
             out.path(name)
 
     constellation.save(out.path("constellation.csv"))
-    excess_db = 10 * math.log10(energy / done / (1 + belief.gain**2 + belief.interference_power))
+    expected = done * (1 + belief.interference_power) + faded * belief.gain**2
+    excess_db = 10 * math.log10(energy / expected)
     row = point_columns(constellation.name, constellation.order, belief)
     out.results([row | {"detector": spec.name, "samples": done, "power_mismatch_db": excess_db}])
     print(f"{done} samples: wrote {' and '.join(outputs)}")
@@ -83,3 +95,28 @@ def run(config: Config, out: Run) -> None:
             f"the samples' power is {excess_db:+.1f} dB from what the settings imply; "
             "check noise_power, SNR and INR"
         )
+
+
+def _gains(
+    config: Config, recording: Recording, detector: Detector, belief: Channel
+) -> list[tuple[Recording, float]]:
+    """The recording of h with its unit, if there is one."""
+    if config.h is None:
+        if is_faded(belief) or is_faded(detector.channel) or config.h_pick or config.h_format:
+            raise InputError("fading needs the gains; add h=FILE, with one for each sample")
+        return []
+    gains = Recording(paths.located(config.h), config.h_pick, config.h_format)
+    if gains.length != recording.length:
+        raise InputError(
+            f"{config.h} holds {gains.length} gains for {recording.length} samples; give one each"
+        )
+    detector.require_gains()
+    gains.may_be_real = True
+    return [(gains, 1.0)]
+
+
+def _blocks(recordings: list[tuple[Recording, float]]) -> Iterator[torch.Tensor]:
+    """``[recordings, samples]``, each in its own unit."""
+    units = np.array([[unit] for _, unit in recordings])
+    for own in zip(*(each.blocks() for each, _ in recordings), strict=True):
+        yield torch.from_numpy(np.stack(own) / units)

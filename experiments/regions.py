@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from mlg import limits
+from mlg.channels.faded import is_faded
+from mlg.limits import InputError
 from mlg.plots import decision_regions
 from mlg.studies.beliefs import build
 from mlg.studies.comparison import try_out
@@ -27,6 +29,8 @@ class Config(DetectorsConfig):
 def run(config: Config, out: Run) -> None:
     points = components.constellation(config.constellation)
     truth = components.channel(config.channel)
+    if is_faded(truth):
+        raise InputError("under fading the regions move with h; use experiment=compare")
     specs = components.detectors(config, out)
     entrants = {each.name: each.build for each in specs}
     try_out(entrants, points, Point(truth, config.belief))

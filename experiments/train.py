@@ -6,6 +6,7 @@ from typing import Any
 
 import mlg
 from mlg.channels import replay
+from mlg.channels.faded import is_faded
 from mlg.channels.pulsed import is_bursty
 from mlg.constellations.labelling import has_bits
 from mlg.plots import decision_regions
@@ -96,7 +97,7 @@ def run(config: Config, out: Run) -> None:
         row["seed"] = config.seed
     rows = out.results(rows)
     labels = [detector_label(row | field.fitted, {spec.name: spec.label}) for row in rows]
-    if not detector.has_memory:
+    if _has_regions(detector):
         panels = [
             (f"{label}, SEP {printing.rate(row)}", entered[row["detector"]])
             for label, row in zip(labels, rows, strict=True)
@@ -104,6 +105,10 @@ def run(config: Config, out: Run) -> None:
         out.figure("regions", decision_regions.side_by_side(panels, title(point)))
     out.tensorboard.hparams("", rows[0], {key: rows[0].get(key) for key in (*METRICS, "gap_to_ml")})
     printing.detectors(title(point), labels, rows, f"Trained in {seconds:.1f} s.")
+
+
+def _has_regions(detector: mlg.Detector) -> bool:
+    return not detector.has_memory and not is_faded(detector.channel)
 
 
 def _review(out: Run, detector: mlg.Detector, truth: mlg.Channel, step: int) -> None:
@@ -116,7 +121,7 @@ def _review(out: Run, detector: mlg.Detector, truth: mlg.Channel, step: int) -> 
         out.tensorboard.scalar("", "validation/sep_upper_bound", row["sep_high"], step)
     if row["gap_to_ml"] is not None:
         out.tensorboard.scalar("", "validation/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
-    if detector.has_memory:
+    if not _has_regions(detector):
         return
     panel = (f"Step {step}, SEP {printing.rate(row)}", detector)
     out.tensorboard.figure(

@@ -34,6 +34,15 @@ def arguments_of(built: RemembersArguments) -> dict[str, Any]:
     return dict(built._arguments)
 
 
+def takes(function: Callable[..., Any], count: int) -> bool:
+    """Whether it can be called with that many arguments."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
 def short_name(kind: Any) -> str:
     """The name in rows of results.
 

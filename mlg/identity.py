@@ -34,6 +34,10 @@ class Cache:
             self._entries = [(key, made), *self._entries][: self._size]
             return made
 
+    @property
+    def latest(self) -> Any:
+        return self._entries[0][1] if self._entries else None
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Cache, (self._size,)
 

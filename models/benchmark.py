@@ -15,6 +15,7 @@ import torch
 from mlg.channels import replay
 from mlg.channels.analytic import PHASES
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_integrable
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker, evaluating
@@ -25,7 +26,7 @@ from mlg.studies.metrics import present
 from mlg.studies.rows import Row, grouped, phrase, point_columns
 from mlg.studies.scoring import Scoring
 
-from .learned import LearnedDetector, trainable
+from .learned import LearnedDetector, received, trainable
 from .residual import GMMDetector, ResidualDetector
 from .training import pilot_stream, train
 
@@ -179,7 +180,7 @@ class Scenario:
         # Only detectors with memory need Monte Carlo, unless all do, and then they share its draws.
         groups: dict[bool, dict[str, Detector]] = {}
         for name, (detector, *_) in entries.items():
-            groups.setdefault(detector.has_memory and truth.has_density, {})[name] = detector
+            groups.setdefault(detector.has_memory and is_integrable(truth), {})[name] = detector
         found = {row["detector"]: row for own in groups.values() for row in scoring(own, truth)}
         rows = [found[name] for name in entries]
         return [point | row | {"seed": entries[row["detector"]].seed} for row in rows]
@@ -190,11 +191,11 @@ class Scenario:
         decide = detector if tabulated else partial(Detector.forward, detector)
         while True:
             symbols = torch.randint(self.points.order, (count,), generator=generator)
-            y = self.truth(self.points(symbols).to(torch.complex64), generator)
+            y = received(self.truth, self.points(symbols).to(torch.complex64), generator)
             with evaluating(detector):
-                decide(y)  # compiles or loads the kernels, and makes the tables
+                decide(*y)  # compiles or loads the kernels, and makes the tables
                 began = time.perf_counter()
-                decide(y)
+                decide(*y)
             if (spent := time.perf_counter() - began) > _TIMED_SECONDS or count >= _MOST_TIMED:
                 return count / spent
             count *= 4

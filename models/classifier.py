@@ -2,17 +2,26 @@
 
 from typing import Any, Self
 
+import torch
 from torch import Tensor
 
 from mlg import limits
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded
 from mlg.constellations.constellation import Constellation
 
 from .learned import LearnedDetector, network, waves
 
+_FADING_INPUTS = 7
+_DEEPEST_FADE = 1e-12  # in power; keeps y/h finite
+_FURTHEST = 4.0  # in units of the samples' RMS; a deep fade throws y/h anywhere
+
 
 class MLPDetector(LearnedDetector):
-    """A multilayer perceptron from y to M logits. It serves one constellation at one SNR."""
+    """A multilayer perceptron from y to M logits. It serves one constellation at one SNR.
+
+    Given gains, it classifies y/h. One that believes in fading also sees y and h themselves.
+    """
 
     name, steps = "mlp", 3000
 
@@ -25,16 +34,26 @@ class MLPDetector(LearnedDetector):
         frequencies: int = 8,
     ) -> None:
         frequencies = limits.integer("frequencies", frequencies, 0, 256)
-        layers = network(2 + 4 * frequencies, width, depth, constellation.order)
+        layers = network(
+            2 + 4 * frequencies + _FADING_INPUTS * is_faded(channel),
+            width,
+            depth,
+            constellation.order,
+        )
         options = {"width": int(width), "depth": int(depth), "frequencies": frequencies}
         super().__init__(constellation, channel, **options)
-        self.network = layers
+        self.network, self._sees_gains = layers, is_faded(channel)
 
-    def logits(self, y: Any) -> Tensor:
-        y = self._received(y)
-        scores: Tensor = self.network(
-            waves(self._inputs(y, self.scale), self.options["frequencies"])
-        )
+    def logits(self, y: Any, h: Any = None) -> Tensor:
+        y, *gains = self._arrived(y, h)
+        equalised = y * gains[0].conj() / (gains[0].abs().square() + _DEEPEST_FADE) if gains else y
+        x, further = self._inputs(equalised, self.scale), []
+        if self._sees_gains:
+            x, unit = x.clamp(-_FURTHEST, _FURTHEST), self.scale.new_ones(())
+            h, matched = self._inputs(gains[0], unit), self._inputs(y * gains[0].conj(), self.scale)
+            further = [self._inputs(y, self.scale), h, matched, h.square().sum(-1, keepdim=True)]
+        inputs = torch.cat([waves(x, self.options["frequencies"]), *further], -1)
+        scores: Tensor = self.network(inputs)
         return scores.to(y.real.dtype)
 
     def prepare(self, *batch: Tensor) -> None:

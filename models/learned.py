@@ -12,9 +12,10 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
 from mlg import limits
-from mlg.arguments import arguments_of
+from mlg.arguments import arguments_of, takes
 from mlg.channels import replay
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.limits import InputError
@@ -48,7 +49,7 @@ class LearnedDetector(Detector):
         """Raise an ``InputError`` if it cannot be trained so."""
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
-        """A training batch: received samples and the symbols that were sent."""
+        """A training batch: received samples, the symbols that were sent, and any gains."""
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
         shape: tuple[int, ...] = (count,)
         if self.has_memory:
@@ -58,8 +59,8 @@ class LearnedDetector(Detector):
             shape = (count // math.gcd(count, _SHORT_ROW), math.gcd(count, _SHORT_ROW))
         symbols = torch.randint(self.constellation.order, shape, generator=generator)
         with torch.no_grad():
-            y = channel(self.constellation(symbols), generator=generator)
-        batch = y.to(torch.complex64), symbols.to(y.device)
+            y, *h = received(channel, self.constellation(symbols), generator)
+        batch = y.to(torch.complex64), symbols.to(y.device), *(x.to(torch.complex64) for x in h)
         return batch if self.has_memory else tuple(part.flatten() for part in batch)
 
     def draw_pilots(
@@ -86,8 +87,13 @@ class LearnedDetector(Detector):
                 layer.reset_parameters()  # type: ignore[operator]
 
     def loss(self, *batch: Tensor) -> Tensor:
-        y, symbols = batch
-        return cross_entropy(self.logits(y).flatten(0, -2), symbols.flatten())
+        y, symbols, *h = batch
+        return cross_entropy(self.logits(y, *h).flatten(0, -2), symbols.flatten())
+
+    def _sent(self, gain: float, symbols: Tensor, h: Tensor | None = None) -> Tensor:
+        """√S·h·x, in single precision."""
+        sent = gain * self.constellation.points.detach().to(torch.complex64)[symbols]
+        return sent if h is None else h * sent
 
     def _shortest_row(self) -> int:
         return max(math.ceil(_SPANS_PER_ROW * self._context_needed()), 1)
@@ -112,8 +118,8 @@ class Trainable(LearnedDetector):
         self.detector, self.has_memory = detector, detector.has_memory
         self.memory_span = detector.memory_span
 
-    def logits(self, y: Any) -> Tensor:
-        return self.detector.logits(y)
+    def logits(self, y: Any, h: Any = None) -> Tensor:
+        return self.detector.logits(y) if h is None else self.detector._scores(y, h)
 
     def prepare(self, *batch: Tensor) -> None:
         """Only its constructor knows how the weights should start."""
@@ -129,14 +135,27 @@ class Trainable(LearnedDetector):
                 layer.reset_running_stats()  # type: ignore[operator]
 
     def loss(self, *batch: Tensor) -> Tensor:
-        y, symbols = batch
-        y = y.to(next(self.detector.parameters()).real.dtype.to_complex())
+        precision = next(self.detector.parameters()).real.dtype.to_complex()
+        y, symbols, *h = (x.to(precision) if x.is_complex() else x for x in batch)
         own = getattr(self.detector, "loss", super().loss)
+        if h and not takes(own, 3):
+            name = type(self.detector).__name__
+            raise InputError(f"under fading, write {name}.loss(self, y, symbols, h=None)")
         # A module of that name, such as nn.CrossEntropyLoss, takes logits.
-        value: Tensor = own(self.logits(y) if isinstance(own, nn.Module) else y, symbols)
+        arguments = (
+            (self.logits(y, *h), symbols) if isinstance(own, nn.Module) else (y, symbols, *h)
+        )
+        value: Tensor = own(*arguments)
         if value.ndim:
             raise InputError(f"{type(self.detector).__name__}.loss must return one number")
         return value
+
+
+def received(channel: Channel, x: Tensor, generator: torch.Generator) -> tuple[Tensor, ...]:
+    """y, and h if the channel fades."""
+    if is_faded(channel):
+        return tuple(channel(x, generator, return_h=True))
+    return (channel(x, generator=generator),)
 
 
 def trainable(detector: Detector) -> LearnedDetector:

@@ -12,6 +12,7 @@ from torch.nn.functional import softplus
 from mlg import limits
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
+from mlg.channels.faded import unfaded
 from mlg.channels.pulsed import PulsedChannel
 from mlg.channels.rotated import turn_of
 from mlg.channels.stages import source_of, stage_of
@@ -52,9 +53,8 @@ class ResidualDetector(LearnedDetector, LikelihoodDetector):
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A training batch: residuals, and standard complex normal numbers for the loss to use."""
-        y, symbols = super().draw(channel, count, rng)
-        residuals = y - channel.gain * self.constellation.points.detach().to(y.dtype)[symbols]
-        return residuals, _normal(count, rng).to(y.device)
+        y, *sent = super().draw(channel, count, rng)
+        return y - self._sent(channel.gain, *sent), _normal(len(y), rng).to(y.device)
 
     def resample(
         self, pilots: Sequence[Tensor], count: int, rng: np.random.Generator
@@ -194,7 +194,7 @@ class ConditionedDetector(MetricDetector):
             raise InputError(
                 "a conditioned detector trains over ranges, not on pilots; drop pilots"
             )
-        if not isinstance(channel, NakagamiChannel):
+        if not isinstance(unfaded(channel), NakagamiChannel):
             raise InputError(
                 "a conditioned detector trains on the Nakagami channel; choose another model"
             )
@@ -205,7 +205,7 @@ class ConditionedDetector(MetricDetector):
         inr_db = np.interp(places[0], [0, 1], self.options["inr_db"])
         m = np.exp(np.interp(places[1], [0, 1], np.log(self.options["m"])))
         size = -(-count // 16)
-        channels = [channel.replace(inr_db=a, m=b) for a, b in zip(inr_db, m, strict=True)]
+        channels = [unfaded(channel).replace(inr_db=a, m=b) for a, b in zip(inr_db, m, strict=True)]
         drawn = np.concatenate(
             [each.draw_disturbance(size, int(rng.integers(2**63))) for each in channels]
         )

@@ -52,14 +52,16 @@ class SequenceDetector(LearnedDetector):
         self.last = nn.Linear(width, 4 * count)
         self.tone_shares = nn.Linear(width, count * len(_TONE_SPANS))
 
-    def logits(self, y: Any) -> Tensor:
-        y = self._received(y)
-        rows = y.reshape(-1, y.shape[-1]) if y.ndim and y.numel() else y.reshape(-1, 1)
-        residuals = torch.view_as_real(self.residuals(rows)).clamp(-FAR, FAR).to(self.scale.dtype)
+    def logits(self, y: Any, h: Any = None) -> Tensor:
+        y, *_ = arrived = self._arrived(y, h)
+        rows, *h = (x.reshape(-1, y.shape[-1] if y.ndim and y.numel() else 1) for x in arrived)
+        residuals = (
+            torch.view_as_real(self.residuals(rows, *h)).clamp(-FAR, FAR).to(self.scale.dtype)
+        )
         u, v = residuals.unbind(-1)
         bounded = torch.view_as_complex(self._inputs(rows.detach(), self.scale.new_ones(())))
         tones = torch.stack([_tone(bounded, span) for span in _TONE_SPANS], -1)
-        hidden = self.first(self._features(rows, tones, u, v))
+        hidden = self.first(self._features(rows, tones, u, v, *h))
         for level, (gate, mixer) in enumerate(zip(self.gates, self.mixers, strict=True)):
             # A convolution of three taps, written as a product, which is quicker on a CPU.
             padded = nn.functional.pad(hidden, (0, 0, 2**level, 2**level))
@@ -86,20 +88,18 @@ class SequenceDetector(LearnedDetector):
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A capture is short, so each of its rows gets a random phase and gain."""
-        y, symbols = super().draw(channel, count, rng)
+        y, *sent = super().draw(channel, count, rng)
         if replay.is_model(channel):
-            return y, symbols
+            return y, *sent
         (rows, length), source = y.shape, replay.in_order(channel)
         factors = 10 ** (rng.uniform(*_GAINS_DB, rows) / 20) * np.exp(2j * np.pi * rng.random(rows))
         drawn = np.stack([factor * source.interference(rng, length) for factor in factors])
         drawn += math.sqrt(0.5) * rng.standard_normal((rows, 2 * length)).view(np.complex128)
-        sent = channel.gain * self.constellation.points.detach()[symbols]
-        return (sent + torch.from_numpy(drawn).to(y.device)).to(y.dtype), symbols
+        return self._sent(channel.gain, *sent) + torch.from_numpy(drawn).to(y), *sent
 
     def prepare(self, *batch: Tensor) -> None:
         super().prepare(*batch)
-        y, symbols = batch
-        residuals = y - self.channel.gain * self.constellation.points.detach()[symbols]
+        residuals = batch[0] - self._sent(self.channel.gain, *batch[1:])
         self.scale.copy_(residuals.abs().square().mean().sqrt())
         # Components start on a circle, or they would all learn the same.
         angles = torch.arange(self.options["components"]) * (
@@ -110,7 +110,7 @@ class SequenceDetector(LearnedDetector):
         self.tone_shares.bias.data.zero_()
         self.last.bias.data[2 * len(angles) :] = 0.3 * torch.cat([angles.cos(), angles.sin()])
 
-    def _features(self, y: Tensor, tones: Tensor, u: Tensor, v: Tensor) -> Tensor:
+    def _features(self, y: Tensor, tones: Tensor, u: Tensor, v: Tensor, *h: Tensor) -> Tensor:
         """The sample; and its residual and its likelihood, were there nothing but noise.
 
         Of each tone: its power, its agreement with the next longer one, and how near taking it
@@ -126,7 +126,9 @@ class SequenceDetector(LearnedDetector):
             level.square().sum(-1, keepdim=True).log1p(),
             (-nearest / 2).exp(),
         ]
-        left = _power(self.residuals(y.detach()[..., None] - tones)).amin(-1)
+        left = _power(
+            self.residuals(y.detach()[..., None] - tones, *(x[..., None] for x in h))
+        ).amin(-1)
         for power in (_power(tones), _power(tones - tones.roll(-1, -1)), left):
             sizes.append(power.clamp(max=FAR**2).to(u.dtype).log1p() / 2 - 1)
         return torch.cat(

@@ -68,3 +68,9 @@ def test_a_sionna_chain(run):
     script, (row,) = run("sionna_chain.py", "detectors=[ml]")
     assert stats.binomtest(script["errors"], 300, row["bler"]).pvalue > 1e-3
     assert row["bit_order"] == "0 2 1 3"
+
+
+def test_sionnas_fading(run):
+    """Each subcarrier of a TDL channel fades as Rayleigh's does."""
+    script, (row,) = run("sionna_fading.py", "detectors=[ml]", "channel.snr_db=25")
+    assert script["seps"][mlg.MLDetector] == pytest.approx(row["sep"], abs=0.02)

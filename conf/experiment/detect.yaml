@@ -11,6 +11,9 @@ experiment: detect
 recording: ???  # synchronised, one sample a symbol
 pick: null  # which recording, variable or channel, if there are several
 format: null  # of a raw file whose name does not say: cu8, cs8, cs16, cf32, cf64, …
+h: null  # under fading, a recording of the gain at each sample; √S·h·x is the signal
+h_pick: null
+h_format: null
 noise_power: ???  # in the recording's units; SNR and INR are relative to it
 constellation:
   order: 16

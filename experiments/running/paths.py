@@ -7,7 +7,16 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Quote, QuotedString
 
 _KEYS = (
-    *("recording", "trained", "resume", "method.resume", "runs", "detectors", "constellations"),
+    *(
+        "recording",
+        "h",
+        "trained",
+        "resume",
+        "method.resume",
+        "runs",
+        "detectors",
+        "constellations",
+    ),
     *("constellation.path", "channel.path", "hydra.run.dir", "hydra.sweep.dir"),
 )
 # What Hydra's grammar reads back as the same text, unless it is a number.

@@ -40,8 +40,9 @@ class TensorBoardLog:
 
     def curve(self, series: str, rows: list[dict[str, Any]], axis: str) -> None:
         """Metrics along an axis. Error rates are logarithms, which fit single precision."""
+        named = any(isinstance(row[axis], str) or math.isinf(row[axis]) for row in rows)
         for index, row in enumerate(rows):
-            place = index if isinstance(row[axis], str) else row[axis]
+            place = index if named else row[axis]
             step, tag = round(place * _STEPS_PER_UNIT), f"vs_{axis}_x{_STEPS_PER_UNIT}"
             for rate in present([row]):
                 if METRICS[rate].in_bits:

@@ -83,16 +83,17 @@ class Channel(Settings):
         self._require_density()
         return outside_graph(self._closed_form).log_prob(residual.real, residual.imag)
 
-    def forward(self, x: Any, generator: torch.Generator | None = None) -> Tensor:
-        """Send complex ``[...]`` through the channel, at its precision and on its device."""
-        if tracing():
-            raise InputError("a trace would freeze the channel's draws; trace the detector alone")
-        x = as_complex("x", x)
-        require_finite("x", x)
-        device = "cpu" if generator is None else generator.device
-        key = int(torch.randint(2**63 - 1, (), generator=generator, device=device))
-        disturbance = torch.from_numpy(self._draw(x.shape, key))
-        return torch.add(disturbance.to(x.dtype).to(x.device), x, alpha=self.gain)
+    def forward(
+        self, x: Any, generator: torch.Generator | None = None, return_h: bool = False
+    ) -> Any:
+        """Send complex ``[...]`` through the channel, at its precision and on its device.
+
+        With ``return_h``, it gives y and the fading's gains h, which are 1 without fading.
+        """
+        x = sent_signal(x)
+        disturbance = torch.from_numpy(self._draw(x.shape, drawn_key(generator)))
+        y = torch.add(disturbance.to(x.dtype).to(x.device), x, alpha=self.gain)
+        return (y, torch.ones_like(y)) if return_h else y
 
     def pulsed(self, duty: float, length: float | None = None) -> "Channel":
         """The same mean power, gathered into pulses that are on for a share ``duty`` of the time.
@@ -105,6 +106,14 @@ class Channel(Settings):
     def rotated(self, rotation_deg: float) -> "Channel":
         """The same, with I turned counter-clockwise. ``rotation_deg`` joins the settings."""
         return self._staged("rotated", rotation_deg)
+
+    def faded(self, rice_k: float = 0, coherence: int = 1) -> "Channel":
+        """Y = √S·h·X + I + N, with a Rician h of mean power 1 that the receiver knows.
+
+        ``rice_k`` is linear: 0 is Rayleigh fading, and infinity leaves only a random angle. h holds
+        for ``coherence`` symbols along the last axis. Both join the settings.
+        """
+        return self._staged("faded", rice_k, coherence)
 
     @property
     def gain(self) -> float:
@@ -145,6 +154,12 @@ class Channel(Settings):
             torch.default_generator.manual_seed(key ^ 1)
             sent, generator = torch.from_numpy(points[symbols]), torch.Generator().manual_seed(key)
             return self._checked("forward", self(sent, generator), symbols.shape)
+
+    def draw_link(
+        self, points: Complexes, symbols: Integers, key: int, lead: int = 0
+    ) -> tuple[Complexes, Complexes | None]:
+        """The same with the gains h, if it fades. A block of them starts after ``lead`` symbols."""
+        return self.draw_received(points, symbols, key), None
 
     def draw_disturbance(self, count: int | tuple[int, ...], key: int) -> Complexes:
         """I + N: what arrives when nothing is sent."""
@@ -228,6 +243,18 @@ class Channel(Settings):
                 f"{type(self).__name__} has no known density; use Monte Carlo, or write its "
                 "log_prob in the class that defines its draws"
             )
+
+
+def sent_signal(x: Any) -> Tensor:
+    if tracing():
+        raise InputError("a trace would freeze the channel's draws; trace the detector alone")
+    require_finite("x", signal := as_complex("x", x))
+    return signal
+
+
+def drawn_key(generator: torch.Generator | None) -> int:
+    device = "cpu" if generator is None else generator.device
+    return int(torch.randint(2**63 - 1, (), generator=generator, device=device))
 
 
 def _finite(values: Complexes) -> bool:

@@ -1,6 +1,6 @@
 """A channel is a source of interference and a few stages, which always act in the same order.
 
-source ─▶ pulsed ─▶ rotated
+source ─▶ pulsed ─▶ rotated ─▶ faded
 """
 
 import inspect
@@ -29,6 +29,7 @@ class Stage(Channel):
     name: ClassVar[str]
     place: ClassVar[int]
     keys: ClassVar[tuple[str, ...]]
+    known_to_receiver: ClassVar[bool] = False  # if so, a fit keeps it
 
     def __init_subclass__(cls, name: str, place: int) -> None:
         super().__init_subclass__()
@@ -140,6 +141,12 @@ def staged(source: Channel, stages: list[Stage]) -> Channel:
     for stage in stages:
         source = stage.around(source)
     return source
+
+
+def split_at_receiver(channel: Channel) -> tuple[Channel, list[Stage]]:
+    """The interference in time, which a receiver must fit, and the stages that it knows."""
+    known = [stage for stage in stages_of(channel) if stage.known_to_receiver]
+    return known[0]._inner if known else channel, known
 
 
 def stage_keys() -> list[str]:

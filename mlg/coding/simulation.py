@@ -88,8 +88,8 @@ def simulate_coded(
     batch = min(_FIRST_BATCH, link.most_rows)
     with evaluating(detector), torch.no_grad():
         while (done := int(counts[0].sum())) < cap and (missing := target - counts[1].sum()) > 0:
-            symbols, y = link.send(min(batch, cap - done))
-            llr = link.payload(detector.llr(y.to(torch.complex64)))
+            sent = link.send(min(batch, cap - done))
+            symbols, llr = sent.symbols, sent.through(detector.llr, np.complex64)
             llr = np.ascontiguousarray(llr, np.float32).reshape(len(symbols), -1)
             scrambler = bits.take(symbols, axis=0).reshape(llr.shape)
             wrong: Array = np.asarray(code.decode(llr, scrambler, scale, iterations).any(axis=1))

@@ -3,19 +3,22 @@
 import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import torch
 from torch import Tensor, nn
 
-from mlg.arguments import RemembersArguments, short_name
+from mlg.arguments import RemembersArguments, short_name, takes
 from mlg.arrays import as_complex, require_finite
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.windows import in_pieces
+from mlg.identity import overrides, own_cache
 from mlg.limits import InputError
-from mlg.tracing import recording, violated
+from mlg.tracing import recording, transforming, violated
 
+T = TypeVar("T")
 _CHUNK_SCORES = 2**17
 _CHUNK_SAMPLES = 2**13  # bounds a network's activations when the order is small
 
@@ -34,6 +37,7 @@ class Detector(RemembersArguments, nn.Module):
     has_memory: bool = False
     memory_span: int = 1024  # how many neighbours to each side then count
     _in_bulk = False  # while an evaluator is at work, so that tables are worth making
+    __heeding = own_cache()
 
     def __init__(self, constellation: Constellation, channel: Channel) -> None:
         super().__init__()
@@ -42,38 +46,50 @@ class Detector(RemembersArguments, nn.Module):
         self.constellation = constellation
         self.channel = channel
 
-    def logits(self, y: Any) -> Tensor:
-        """Complex ``[...]`` to real ``[..., M]``: ln f(y | x), up to a term in y alone."""
-        raise NotImplementedError(f"{type(self).__name__} must define logits(y)")
+    def logits(self, y: Any, h: Any = None) -> Tensor:
+        """Complex ``[...]`` to real ``[..., M]``: ln f(y | x), up to a term in y alone.
 
-    def forward(self, y: Any) -> Tensor:
+        Here and below, ``h`` is the signal's gain under fading. Any shape that broadcasts will do.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define logits(y, h=None)")
+
+    def forward(self, y: Any, h: Any = None) -> Tensor:
         """Complex ``[...]`` to int64 ``[...]``: the index of the point with the highest logit."""
         i, q = self.constellation.coordinates.unbind(1)
 
-        def decide(part: Tensor) -> Tensor:
-            best = self._scores(part).argmax(-1, keepdim=True)
+        def decide(*part: Tensor) -> Tensor:
+            best = self._scores(*part).argmax(-1, keepdim=True)
             # Coincident points tie, whatever rounding has made of their logits.
             return ((i == i[best]) & (q == q[best])).byte().argmax(-1)
 
         with torch.no_grad():
-            return self._in_chunks(decide, self._received(y))
+            return self._in_chunks(decide, *self._arrived(y, h))
 
-    def llr(self, y: Any) -> Tensor:
+    def llr(self, y: Any, h: Any = None) -> Tensor:
         """Complex ``[...]`` to real ``[..., log2 M]``: ln P(bit = 1 | y) − ln P(bit = 0 | y)."""
         # [bit, value, M/2]: the symbols that carry each value of each bit.
         carriers = self.constellation.bits.T.argsort(dim=1, stable=True).unflatten(1, (2, -1))
 
-        def ratios(part: Tensor) -> Tensor:
-            sums = self._scores(part)[..., carriers].logsumexp(-1)
+        def ratios(*part: Tensor) -> Tensor:
+            sums = self._scores(*part)[..., carriers].logsumexp(-1)
             return sums[..., 1] - sums[..., 0]
 
-        return self._in_chunks(ratios, self._received(y))
+        return self._in_chunks(ratios, *self._arrived(y, h))
 
-    def residuals(self, y: Any) -> Tensor:
-        """Complex ``[...]`` to complex ``[..., M]``: y − √S·x for every point."""
-        samples = self._received(y)
-        points = self.channel.gain * self.constellation.points
-        return samples[..., None] - points.to(samples.dtype)
+    def residuals(self, y: Any, h: Any = None) -> Tensor:
+        """Complex ``[...]`` to complex ``[..., M]``: y − √S·h·x for every point."""
+        samples, *gains = self._arrived(y, h)
+        points = (self.channel.gain * self.constellation.points).to(samples.dtype)
+        return samples[..., None] - (gains[0][..., None] * points if gains else points)
+
+    def require_gains(self) -> None:
+        """Refuse a class that was written without ``h``."""
+        for name in ("logits", "residuals", "llr", "forward"):
+            if overrides(self, Detector, name) and not takes(getattr(self, name), 2):
+                raise InputError(
+                    f"under fading, {type(self).__name__}.{name} needs the gains; write "
+                    f"{name}(self, y, h=None), and pass h on, as in self.residuals(y, h)"
+                )
 
     def is_exact_on(self, channel: Channel) -> bool:
         """Whether its LLRs are known to be true posteriors on this channel, and need no scale."""
@@ -83,11 +99,14 @@ class Detector(RemembersArguments, nn.Module):
         """The samples that evaluators and training put to each side of those that count."""
         return self.memory_span * self.has_memory
 
-    def require_memoryless(self, what: str, instead: str) -> None:
-        if self.has_memory:
-            raise InputError(
-                f"{what} cannot take {type(self).__name__}, which has memory; use {instead}"
-            )
+    def require_regions(self, what: str, instead: str) -> None:
+        """Refuse unless y alone decides, so that the plane has fixed regions."""
+        if self.has_memory or is_faded(self.channel):
+            cause = "has memory" if self.has_memory else "believes in fading"
+            name = type(self).__name__
+            raise InputError(f"{what} cannot take {name}, which {cause}; use {instead}")
+
+    require_memoryless = require_regions  # its name in 0.2
 
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
         """A copy for another operating point. It keeps its belief, and is told the new SNR.
@@ -116,34 +135,72 @@ class Detector(RemembersArguments, nn.Module):
             require_finite("y", samples)
         return samples.to(self.constellation.coordinates.device)
 
-    def _scores(self, y: Tensor) -> Tensor:
+    def _arrived(self, y: Any, h: Any, check: bool = True) -> tuple[Tensor, ...]:
+        """y, and h if there is one, at one shape and precision."""
+        samples = self._received(y, check)
+        if h is None:
+            if is_faded(self.channel):
+                name = type(self).__name__
+                raise InputError(
+                    f"this {name} believes in fading, so it needs the gains; pass (y, h)"
+                )
+            return (samples,)
+        require_finite("h", gains := as_complex("h", h).to(samples))
+        try:
+            return tuple(torch.broadcast_tensors(samples, gains))
+        except RuntimeError:
+            shapes = f"{list(gains.shape)} does not broadcast with y, {list(samples.shape)}"
+            raise InputError(f"h of shape {shapes}; add axes of length 1, or repeat it") from None
+
+    def _scores(self, y: Tensor, *h: Tensor) -> Tensor:
         """``logits``, checked: they may be a user's code or a network that diverged."""
-        scores, name = self._logits_at_any_precision(y), type(self).__name__
+        name = type(self).__name__
+        if h and not transforming():
+            self.__heeding.get(type(self), lambda: self._require_heeding(y, *h))
+        scores = self._logits_at_any_precision(y, *h)
         if not recording() and scores.shape != (*y.shape, self.constellation.order):
             raise InputError(f"{name}.logits must return [..., M], not {list(scores.shape)}")
         if violated(~scores.isnan()):
             raise InputError(f"{name}.logits returned NaN; check its formula or its training")
         return scores
 
-    def _logits_at_any_precision(self, y: Tensor) -> Tensor:
+    @torch.no_grad()
+    def _require_heeding(self, y: Tensor, h: Tensor) -> None:
+        """A user's ``logits`` may take h and then drop it."""
+        self.require_gains()
+        if getattr(self.logits, "__module__", "").startswith("mlg."):
+            return
+        with evaluating(self):
+            first, second = (self._logits_at_any_precision(y, x) for x in (h, 1j * h + 1))
+        if torch.equal(first, second) and (first != first[..., :1]).any():
+            raise InputError(
+                f"{type(self).__name__}.logits ignores h; pass it on, as in self.residuals(y, h)"
+            )
+
+    def _logits_at_any_precision(self, y: Tensor, *h: Tensor) -> Tensor:
         """Evaluators work in double precision, and a user's layers may take only their own."""
         try:
-            return self.logits(y)
+            return self.logits(y, *h)
         except RuntimeError:
             own = {
                 each.dtype.to_complex() for each in self.parameters() if each.is_floating_point()
             }
             if len(own) != 1 or y.dtype in own:
                 raise
-        return self.logits(y.to(own.pop())).to(y.real.dtype)
+        return self.logits(*(x.to(*own) for x in (y, *h))).to(y.real.dtype)
 
-    def _in_chunks(self, function: Callable[[Tensor], Tensor], y: Tensor) -> Tensor:
+    def _in_chunks(self, function: Callable[..., Tensor], *arrived: Tensor) -> Tensor:
         """Apply a per-sample function without holding all its intermediate values at once."""
         size = min(_CHUNK_SAMPLES, _CHUNK_SCORES // self.constellation.order)
-        return in_pieces(function, y, size, self.memory_span if self.has_memory else None)
+        return in_pieces(function, arrived, size, self.memory_span if self.has_memory else None)
 
 
 DetectorMaker = Callable[[Constellation, Channel], Detector]
+
+
+def given(y: T, h: T | None) -> tuple[T, ...]:
+    """A detector's arguments. One that was written before fading takes no ``h``, not even None."""
+    return (y,) if h is None else (y, h)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from mlg.arrays import Array, Floats, Integers
 from mlg.constellations.geometry import first_alike
 from mlg.densities.density import Density
 from mlg.kernels import decisions
+from mlg.kernels.density import Samples
 from mlg.kernels.runtime import spread
 
 _MIN_SAMPLES = 4096
@@ -36,15 +37,16 @@ class DecisionMap:
         )
         self._cells = self._one_cell
 
-    def decide(self, y: Array, shifts: Floats | None, status: Array) -> Integers:
-        """``shifts`` give each sample a law of its own, for which no refined cell holds."""
-        self._seen += len(y) * (shifts is None)
+    def decide(self, samples: Samples, status: Array) -> Integers:
+        """No refined cell holds for samples that each have a law of their own."""
+        y, alike = samples.y, samples.h is None and samples.shifts is None
+        self._seen += len(y) * alike
         while self._worth_refining():
             self._cells = self._refined()
-        grid, pool = self._cells if shifts is None else self._one_cell
+        grid, pool = self._cells if alike else self._one_cell
         out = np.empty(len(y), np.int64)
         cost = 1 + len(pool) / grid.size
-        spread(decisions.decide, len(y), cost, *self._context(), grid, pool, y, shifts, out, status)
+        spread(decisions.decide, len(y), cost, *self._context(), grid, pool, samples, out, status)
         return out
 
     def _context(self) -> tuple[object, ...]:

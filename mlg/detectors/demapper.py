@@ -7,6 +7,8 @@ from mlg.constellations.labelling import bits_of
 from mlg.densities.density import Density
 from mlg.detectors.llr_map import LLRMap
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
+from mlg.kernels.density import Samples
+from mlg.kernels.faded_llr import SingleLaw, faded_llr
 from mlg.kernels.llr import contributors, llr
 from mlg.kernels.runtime import spread
 
@@ -14,6 +16,8 @@ _LEAST_FACTORED = 16  # a smaller order saves less than the second pass costs
 _LEAST_SKIPPING = 256  # a smaller order has few points that are far from any sample
 _SQUARE = 8.0  # the side, in units of the noise's RMS, within which samples share their points
 _LEAST_IN_SQUARE = 48  # samples, which pay for choosing those points
+_MOST_SINGLE_GAIN = 200.0  # beyond, single precision rounds y − √S·h·x too coarsely
+_SINGLE_FUNCTIONS = 3  # of a table; ML-G's third harmonic is below 2e-6
 _FURTHEST = 1e6  # beyond, rounding would blur a square
 
 
@@ -28,18 +32,46 @@ class Demapper:
         self._factors = _factors(points) if separable else None
         self.map = LLRMap(points, density.extent.power)
 
-    def exact(self, y: Array, shifts: Floats | None = None) -> Array:
-        """Complex ``[n]`` to ``[n, bits]``, at the same precision."""
+    def __call__(self, samples: Samples) -> Array:
+        """Complex ``[n]`` to ``[n, bits]``, at the same precision.
+
+        The input alone picks the route, never what came before, so that results repeat.
+        """
+        y, h, shifts = samples
+        single = y.dtype == np.complex64 and shifts is None
+        if h is None and shifts is None:
+            return (
+                self.map(y, self.exact) if single and self.map.pays_for(len(y)) else self.exact(y)
+            )
+        if single and self.law.patches is None and abs(self.points).max() < _MOST_SINGLE_GAIN:
+            return self._faded(samples)
+        return self._over(self.points, self._bits, samples)
+
+    def exact(self, y: Array) -> Array:
         if self._factors:
             return self._by_axis(y, self._factors)
-        if shifts is None and self.points.shape[1] >= _LEAST_SKIPPING and len(y) > _LEAST_IN_SQUARE:
+        if self.points.shape[1] >= _LEAST_SKIPPING and len(y) > _LEAST_IN_SQUARE:
             return self._by_square(y)
-        return self._over(self.points, self._bits, y, shifts)
+        return self._over(self.points, self._bits, Samples(y))
+
+    def _faded(self, samples: Samples) -> Array:
+        (y, h, _), law = samples, self.law
+        assert h is not None
+        quiet = -np.inf if law.quiet is None else law.quiet - law.offset
+        table = law.table.transpose(1, 0, 2)[:_SINGLE_FUNCTIONS].astype(np.float32, order="C")
+        decay, ring, scale, quiet = np.array([law.decay, law.ring, law.scale, quiet], np.float32)
+        single = SingleLaw(law.separable, decay, ring, scale, quiet, table)
+        out, missed = np.empty((len(y), len(self._bits)), np.float32), np.empty(len(y), np.bool_)
+        points = self.points.astype(np.float32, order="C")
+        spread(faded_llr, len(y), points.shape[1] / 4, single, points, y, h, out, missed)
+        if len(left := np.flatnonzero(missed)):
+            out[left] = self._over(self.points, self._bits, Samples(y[left], h[left]))
+        return out
 
     def _by_axis(self, y: Array, factors: list[tuple[Floats, Integers]]) -> Array:
         out = np.empty((len(y), len(self._bits)), y.real.dtype)
         for part, (levels, own) in zip((y.real, y.imag), factors, strict=True):
-            out[:, own] = self._over(levels, _label_bits(levels), part.astype(y.dtype))
+            out[:, own] = self._over(levels, _label_bits(levels), Samples(part.astype(y.dtype)))
         return out
 
     def _by_square(self, y: Array) -> Array:
@@ -53,17 +85,16 @@ class Demapper:
                 left, bottom = corners[:, own[0]]
                 near = contributors(self.law, self.points, self._bits, left, bottom, _SQUARE)
                 points, bits = (x.compress(near, axis=1) for x in (self.points, self._bits))
-                out[own], scattered[own] = self._over(points, bits, y[own]), False
+                out[own], scattered[own] = self._over(points, bits, Samples(y[own])), False
 
         spread(fill, len(squares), _LEAST_IN_SQUARE * self.points.shape[1])
-        out[scattered] = self._over(self.points, self._bits, y[scattered])
+        out[scattered] = self._over(self.points, self._bits, Samples(y[scattered]))
         return out
 
-    def _over(
-        self, points: Floats, bits: Integers, y: Array, shifts: Floats | None = None
-    ) -> Array:
+    def _over(self, points: Floats, bits: Integers, samples: Samples) -> Array:
+        y = samples.y
         out, status = np.empty((len(y), len(bits)), y.real.dtype), np.zeros(2, np.bool_)
-        arguments = self.law, points, bits, y, shifts, float(np.finfo(out.dtype).max), out, status
+        arguments = self.law, points, bits, samples, float(np.finfo(out.dtype).max), out, status
         spread(llr, len(y), points.shape[1], *arguments)
         if status[NOT_FINITE]:
             raise not_finite("y")

@@ -7,15 +7,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg.arrays import Floats, require_finite
+from mlg.arrays import require_finite
 from mlg.channels.base import Channel
 from mlg.channels.pulsed import PulsedChannel
 from mlg.channels.stages import stage_of
 from mlg.densities.density import Density
 from mlg.densities.pulsed import PulsedDensity
-from mlg.detectors.likelihood import LikelihoodDetector, flat
+from mlg.detectors.base import given
+from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.identity import overrides, same
 from mlg.kernels import markov
+from mlg.kernels.density import Samples
 from mlg.kernels.runtime import spread
 from mlg.tracing import outside_graph
 
@@ -51,9 +53,9 @@ class ForwardBackwardDetector(LikelihoodDetector):
     def is_exact_on(self, channel: Channel) -> bool:
         return type(self) is ForwardBackwardDetector and same(self.channel, channel)
 
-    def logits(self, y: Any) -> Tensor:
+    def logits(self, y: Any, h: Any = None) -> Tensor:
         density, chain = outside_graph(self.residual_density), self._chain()
-        residuals, density = self.residuals(y) / density.turn, density.upright
+        residuals, density = self.residuals(*given(y, h)) / density.turn, density.upright
         if chain is None or not isinstance(density, PulsedDensity) or residuals.ndim == 1:
             return density.log_prob(residuals.real, residuals.imag)
         loud, quiet = density.terms(residuals.real, residuals.imag)
@@ -67,17 +69,18 @@ class ForwardBackwardDetector(LikelihoodDetector):
         _, end = self._chain() or (1, 1)
         return min(round(_CONTEXT_PULSES / end), _MOST_CONTEXT)
 
-    def _shifts(self, density: Density, y: Tensor) -> Floats | None:
+    def _samples(self, density: Density, y: Tensor, h: Tensor | None = None) -> Samples:
+        samples = super()._samples(density, y, h)
         chain, pulsed = self._chain(), density.upright
         if chain is None or not isinstance(pulsed, PulsedDensity) or not y.ndim or not y.numel():
-            return None
+            return samples
         require_finite("y", y)
         points = self.constellation.scaled(self.channel.gain, density.turn)
         evidence, shifts = np.empty((2, y.numel() // y.shape[-1], y.shape[-1]))
-        arguments = pulsed.inner.law, points, flat(y, density), evidence.ravel()
+        arguments = pulsed.inner.law, points, samples, evidence.ravel()
         spread(markov.evidence, y.numel(), points.size, *arguments)
         spread(markov.extrinsic, len(evidence), 4 * y.shape[-1], evidence, *chain, shifts)
-        return np.asarray(shifts.ravel())
+        return samples._replace(shifts=shifts.ravel())
 
     def _chain(self) -> tuple[float, float] | None:
         pulses = stage_of(self.channel, PulsedChannel)

@@ -1,6 +1,7 @@
 """Maximum likelihood for a mixture of Gaussians."""
 
 from mlg.channels import replay
+from mlg.channels.faded import unfaded
 from mlg.channels.mixtures import GaussianMixtureChannel
 from mlg.densities.density import Density
 from mlg.detectors.analytic import AnalyticDetector
@@ -16,9 +17,10 @@ class MixtureDetector(AnalyticDetector):
     __fits = own_cache()
 
     def residual_density(self) -> Density:
-        if isinstance(self.channel, GaussianMixtureChannel):
-            return self.channel.residual_density()
-        return self.__fits.get(value_of(self.channel), self._fit)
+        channel = unfaded(self.channel)
+        if isinstance(channel, GaussianMixtureChannel):
+            return channel.residual_density()
+        return self.__fits.get(value_of(channel), self._fit)
 
     def _fit(self) -> Density:
         draws = replay.for_training(self.channel).draw_disturbance(BURSTY_DRAWS, 0)

@@ -16,7 +16,7 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.analytic import EuclideanDetector
-from mlg.detectors.base import Detector
+from mlg.detectors.base import Detector, given
 from mlg.identity import overrides, own_cache, value_of
 from mlg.tracing import outside_graph
 
@@ -38,8 +38,9 @@ class _Tuning(NamedTuple):
 class _Draws(NamedTuple):
     """In the order of their envelopes."""
 
-    y: Tensor
     sent: Tensor
+    y: Tensor
+    h: Tensor | None = None
 
 
 class _TunedEuclidean(Detector):
@@ -63,20 +64,22 @@ class _TunedEuclidean(Detector):
         """Of the Gaussian disturbance that its LLRs assume, in units of the noise power."""
         return self._tuned().variance
 
-    def logits(self, y: Any) -> Tensor:
-        tuned, y = outside_graph(self._tuned), self._received(y)
-        return self._limited_logits(tuned.gaussian.logits(y / math.sqrt(tuned.variance)), y, tuned)
+    def logits(self, y: Any, h: Any = None) -> Tensor:
+        tuned, (y, *h) = outside_graph(self._tuned), self._arrived(y, h)
+        logits = tuned.gaussian.logits(y / math.sqrt(tuned.variance), *h)
+        return self._limited_logits(logits, y, tuned)
 
-    def forward(self, y: Any) -> Tensor:
+    def forward(self, y: Any, h: Any = None) -> Tensor:
         if not self._plain:
-            return super().forward(y)
-        tuned = outside_graph(self._tuned)
-        return tuned.gaussian.forward(self._received(y, check=False) / math.sqrt(tuned.variance))
+            return super().forward(y, h)
+        tuned, (y, *h) = outside_graph(self._tuned), self._arrived(y, h, check=False)
+        return tuned.gaussian.forward(y / math.sqrt(tuned.variance), *h)
 
-    def llr(self, y: Any) -> Tensor:
-        tuned, y = outside_graph(self._tuned), self._received(y, check=False)
-        llr = tuned.gaussian.llr(y / math.sqrt(tuned.variance)) if self._plain else super().llr(y)
-        return self._limited_llr(llr, y, tuned)
+    def llr(self, y: Any, h: Any = None) -> Tensor:
+        tuned, (y, *h) = outside_graph(self._tuned), self._arrived(y, h, check=False)
+        if not self._plain:
+            return self._limited_llr(super().llr(y, *h), y, tuned)
+        return self._limited_llr(tuned.gaussian.llr(y / math.sqrt(tuned.variance), *h), y, tuned)
 
     def _limited_logits(self, logits: Tensor, y: Tensor, tuned: _Tuning) -> Tensor:
         return logits
@@ -103,9 +106,9 @@ class _TunedEuclidean(Detector):
     def _tune(self) -> _Tuning:
         channel, points = replay.for_training(self.channel).marginal(), self.constellation
         symbols = np.random.default_rng(0).integers(points.order, size=_TUNING_DRAWS)
-        y = channel.draw_received(to_numpy(points.points).astype(complex), symbols, 0).ravel()
-        ranked = np.argsort(abs(y))
-        draws = _Draws(torch.from_numpy(y[ranked]), torch.from_numpy(symbols.ravel()[ranked]))
+        y, h = channel.draw_link(to_numpy(points.points).astype(complex), symbols, 0)
+        ranked = np.argsort(abs(y).ravel())
+        draws = _Draws(*(torch.from_numpy(x.ravel()[ranked]) for x in (symbols, *given(y, h))))
         widest = min(2 * (1 + channel.interference_power), 1e4 * channel.gain**2)
         variances = np.geomspace(1, widest, _VARIANCES) * (1 - 1e-12) + 1e-12
         options = []
@@ -127,8 +130,8 @@ class BlankingDetector(_TunedEuclidean):
     def __init__(
         self, constellation: Constellation, channel: Channel, threshold: float | None = None
     ) -> None:
-        given = None if threshold is None else limits.real("threshold", threshold, 0, math.inf)
-        super().__init__(constellation, channel, given)
+        limit = None if threshold is None else limits.real("threshold", threshold, 0, math.inf)
+        super().__init__(constellation, channel, limit)
 
     @property
     def threshold(self) -> float:
@@ -142,7 +145,7 @@ class BlankingDetector(_TunedEuclidean):
 
     def _best_limit(self, gaussian: Detector, scaled: Tensor, draws: _Draws) -> tuple[float, float]:
         """A running sum tries every threshold at once."""
-        total = np.append(0, _nats_gained(gaussian, scaled, draws.sent).cumsum())
+        total = np.append(0, _nats_gained(gaussian, scaled, draws).cumsum())
         envelope = to_numpy(draws.y.abs())
         if self._limit is not None:
             return total[envelope.searchsorted(self._limit, "right")], self._limit
@@ -188,8 +191,8 @@ class ClippedDetector(_TunedEuclidean):
     def _best_limit(self, gaussian: Detector, scaled: Tensor, draws: _Draws) -> tuple[float, float]:
         """With the LLRs binned by size, running sums try every level at once."""
         if not has_bits(self.constellation.order):
-            return _nats_gained(gaussian, scaled, draws.sent).sum(), math.inf
-        against = _against(gaussian, scaled, draws.sent).flatten()
+            return _nats_gained(gaussian, scaled, draws).sum(), math.inf
+        against = _against(gaussian, scaled, draws).flatten()
         if self._limit is not None:
             return -float(softplus(against.clamp(-self._limit, self._limit)).sum()), self._limit
         bins = (against.abs() / _CLIP_STEP).clamp(max=_CLIP_LEVELS).long()
@@ -201,15 +204,15 @@ class ClippedDetector(_TunedEuclidean):
         return -float(lost[best]), round(float(levels[best]), 9)
 
 
-def _against(detector: Detector, y: Tensor, sent: Tensor) -> Tensor:
+def _against(detector: Detector, y: Tensor, draws: _Draws) -> Tensor:
     """How strongly each LLR speaks against the bit that was sent."""
-    return detector.llr(y).cpu() * (1 - 2 * detector.constellation.bits.cpu()[sent])
+    return detector.llr(y, draws.h).cpu() * (1 - 2 * detector.constellation.bits.cpu()[draws.sent])
 
 
-def _nats_gained(detector: Detector, y: Tensor, sent: Tensor) -> Floats:
+def _nats_gained(detector: Detector, y: Tensor, draws: _Draws) -> Floats:
     """By each sample, over erasing it: bit by bit, or by symbol if there are no bits."""
     order = detector.constellation.order
     if has_bits(order):
-        return math.log(order) - to_numpy(softplus(_against(detector, y, sent)).sum(-1))
-    chances = detector.logits(y).cpu().log_softmax(-1)
-    return math.log(order) + to_numpy(chances.gather(1, sent[:, None])[:, 0])
+        return math.log(order) - to_numpy(softplus(_against(detector, y, draws)).sum(-1))
+    chances = detector.logits(y, draws.h).cpu().log_softmax(-1)
+    return math.log(order) + to_numpy(chances.gather(1, draws.sent[:, None])[:, 0])

@@ -1,6 +1,6 @@
 """Long input, cut into pieces so that a detector never holds all its scores and sees no edges."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import torch
 from torch import Tensor
@@ -26,25 +26,30 @@ def windows(blocks: Iterable[Tensor], span: int) -> Iterator[tuple[Tensor, slice
 
 
 def in_pieces(
-    function: Callable[[Tensor], Tensor], y: Tensor, size: int, span: int | None
+    function: Callable[..., Tensor], streams: Sequence[Tensor], size: int, span: int | None
 ) -> Tensor:
-    """``function(y)``, about ``size`` samples at a time.
+    """``function(*streams)``, about ``size`` samples at a time. The streams have one shape.
 
     With a ``span``, the last axis is time, and pieces are whole rows or windows of long ones.
     """
+    y = streams[0]
     if y.numel() <= size or recording():  # a graph would fix the number of pieces
-        flat = function(y if span is not None else y.reshape(-1))
-        return flat if span is not None else flat.reshape(y.shape + flat.shape[1:])
+        if span is not None:
+            return function(*streams)
+        flat = function(*(x.reshape(-1) for x in streams))
+        return flat.reshape(y.shape + flat.shape[1:])
 
     def results() -> Iterator[Tensor]:
-        if span is None:
-            yield from map(function, y.reshape(-1).split(size))
-            return
-        for rows in y.reshape(-1, y.shape[-1]).split(max(size // y.shape[-1], 1)):
-            cut = (
-                windows(rows.split(size, -1), span) if y.shape[-1] > size else [(rows, slice(None))]
-            )
-            yield from (function(window)[:, kept].flatten(0, 1) for window, kept in cut)
+        length = 1 if span is None else y.shape[-1]
+        groups = (x.reshape(-1, length).split(max(size // length, 1)) for x in streams)
+        for rows in zip(*groups, strict=True):
+            if span is None:
+                yield function(*(x.flatten() for x in rows))
+            elif length <= size:
+                yield function(*rows).flatten(0, 1)
+            else:
+                for cut in zip(*(windows(x.split(size, -1), span) for x in rows), strict=True):
+                    yield function(*(window for window, _ in cut))[0, cut[0][1]]
 
     parts = results()
     first = next(parts)

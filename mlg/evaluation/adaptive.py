@@ -9,6 +9,7 @@ from mlg import limits
 from mlg.arrays import Floats
 from mlg.channels.audit import warn
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded
 from mlg.constellations.constellation import Constellation
 from mlg.densities.mesh import Mesh, quarters
 from mlg.detectors.base import Detector
@@ -34,8 +35,11 @@ def mesh_for(
     constellation: Constellation, channel: Channel, detector: Detector | None = None
 ) -> Mesh:
     """The mesh for a true channel. A density that fails its checks is refused."""
+    instead = "Monte Carlo: simulate, simulate_gmi or compare"
+    if is_faded(channel):
+        raise InputError(f"quadrature cannot take fading; use {instead}")
     if detector is not None:
-        detector.require_memoryless("quadrature", "Monte Carlo: simulate, simulate_gmi or compare")
+        detector.require_regions("quadrature", instead)
     truth = channel.residual_density()
     if truth.accuracy.fault:
         raise InputError(truth.accuracy.fault)

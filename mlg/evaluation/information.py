@@ -10,13 +10,14 @@ from scipy.special import xlogy
 from mlg import limits
 from mlg.arrays import Complexes, Floats, Integers, to_numpy
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded, is_integrable
 from mlg.constellations.constellation import Constellation
 from mlg.densities.mesh import Mesh, quarters
 from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
-from mlg.evaluation.sampled_gmi import simulate_gmi
+from mlg.evaluation.sampled_gmi import simulate_gmi, simulate_mi
 from mlg.evaluation.scaling import best_scale
 
 _SURE = 100.0  # nats; beyond, nothing is lost, and exponentials get slow
@@ -31,12 +32,16 @@ def mutual_information(
 ) -> Estimate:
     """I(X; Y) for equally likely points, to within about ``tol`` bits.
 
+    Under fading it is I(X; Y | h) by Monte Carlo, and the error is that at 95 % confidence.
+
     Examples:
         >>> import mlg
         >>> print(f"{mutual_information(mlg.Constellation.qam(4), mlg.AWGNChannel(4.07)):.2f}")
         1.60
     """
-
+    if is_faded(channel):
+        value, low, high = simulate_mi(constellation, channel)
+        return Estimate(value, max(value - low, high - value))
     mesh = mesh_for(constellation, channel)
 
     def equivocation(nodes: Complexes, weights: Floats) -> Floats:
@@ -55,10 +60,10 @@ def gmi(
     """The bit-wise rate with the detector's LLRs L, to within about ``tol`` bits.
 
     log₂M − Σₖ E log₂(1 + exp(∓s·Lₖ)), at the best s ≥ 0. That is 1 for a matched detector.
-    ``scale=1`` takes the LLRs as they are, which can give a negative rate. Without a density it
-    is ``simulate_gmi``, and the error reaches to the further of its 95 % limits.
+    ``scale=1`` takes the LLRs as they are, which can give a negative rate. Without a density, or
+    under fading, it is ``simulate_gmi``, and the error reaches to the further of its 95 % limits.
     """
-    if channel.has_density:
+    if is_integrable(channel):
         return gmi_and_scale(detector, channel, scale, tol)[0]
     run = simulate_gmi(detector, channel, scale=scale)
     return Estimate(run.gmi, max(run.gmi - run.low, run.high - run.gmi))

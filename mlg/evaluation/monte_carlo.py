@@ -96,10 +96,10 @@ def simulate(
     largest = min(max(_LARGEST_BATCH // link.length, link.stretches), link.most_rows)
     with evaluating(*detectors):
         while left and (running := [tally for tally in tallies if not tally.finished]):
-            symbols, y = link.send(min(batch, left))
+            sent = link.send(min(batch, left))
             for tally in running:
-                tally.add(symbols, link.payload(tally.detector(y)))
-            left, batch = left - len(symbols), min(2 * batch, largest)
+                tally.add(sent.symbols, sent.through(tally.detector))
+            left, batch = left - len(sent.symbols), min(2 * batch, largest)
     results = [tally.result(risk) for tally in tallies]
     return results[0] if isinstance(detector, Detector) else results
 
@@ -120,17 +120,17 @@ class _Tally:
         self.bits = len(self.labels).bit_length() - 1
         self.counts = np.zeros((3, link.stretches), np.int64)  # trials, errors and wrong bits
         self.bursts = intervals.RowSums(), intervals.RowSums()
-        self.unseen = link.burst
+        self.unseen, self.typical = link.burst, False
 
     @property
     def finished(self) -> bool:
         varied = not self.link.in_order or self.bursts[0].hit >= _LEAST_BURSTS
-        return bool(self.counts[1].sum() >= self.target) and varied and self.unseen == 1
+        return bool(self.counts[1].sum() >= self.target) and varied and self.typical
 
     def add(self, symbols: Integers, decided: Integers) -> None:
         flipped = self.labels.take(symbols) ^ self.labels.take(decided)
         missing, stretches = self.target - self.counts[1].sum(), self.counts.shape[1]
-        self.unseen = self.link.unseen_symbols
+        self.unseen, self.typical = self.link.unseen_symbols, self.link.missed_energy is None
         if self.link.in_order:
             self.bursts[0].add(np.count_nonzero(flipped, axis=1))
             self.bursts[1].add(np.bitwise_count(flipped).sum(axis=1))

@@ -1,19 +1,22 @@
-"""The generalised mutual information (GMI) from samples, for any channel and detector."""
+"""Information rates from samples. The generalised one (GMI) takes any channel and detector."""
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from mlg import limits
-from mlg.arrays import Array, Floats, Integers, to_numpy
+from mlg.arrays import Array, Floats, to_numpy
 from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.analytic import MLDetector
 from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.scaling import best_scale
-from mlg.evaluation.transmitter import Transmitter, by_stretch
+from mlg.evaluation.transmitter import Batch, Transmitter, by_stretch
 
 TRIALS = 2**19  # good to about 0.005 bit
 _CALIBRATION, _MOST_CALIBRATION = 2**14, 2**19  # symbols
@@ -69,7 +72,7 @@ def simulate_gmi(
     rivals = {scale * factor: intervals.RowSums() for factor in _RIVAL_SCALES if searched}
     lost, sent = np.zeros((2, link.stretches))
     while sums.rows < rows:
-        against = _against(detector, link, *link.send(min(batch, rows - sums.rows)))
+        against = _against(detector, link.send(min(batch, rows - sums.rows)))
         by_symbol = _bits_lost(against, scale)
         tail.add(by_symbol)
         sums.add(by_row := by_symbol.sum(axis=1))
@@ -81,7 +84,7 @@ def simulate_gmi(
 
     unseen = bits * link.unseen_symbols  # a wrong bit costs about one, unless it is too sure
     if link.missed_energy:
-        in_burst = _against(detector, link, *link.send_burst(_BURST_ROWS))
+        in_burst = _against(detector, link.send_burst(_BURST_ROWS))
         unseen = max(unseen, link.burst * float(_bits_lost(in_burst, scale).mean()))
     spans = [np.divide(sums.interval(unseen, risk), link.length)]
     spans += map(np.array, intervals.batch_means(lost, sent, risk))
@@ -92,6 +95,30 @@ def simulate_gmi(
     rates = tuple(bits - x for x in intervals.stretch_rates(lost, sent))
     low = max(bits - float(most), min(value, 0.0))
     return SampledGMI(value, low, bits - max(float(least), 0.0), int(sent.sum()), scale, rates)
+
+
+def simulate_mi(
+    points: Constellation,
+    channel: Channel,
+    *,
+    seed: int = 0,
+    trials: int = TRIALS,
+    confidence: float = 0.95,
+) -> tuple[float, float, float]:
+    """I(X; Y | h) and its limits: log₂M, less the mean entropy of the exact posterior."""
+    exact = MLDetector(points, channel)
+    link, sums = Transmitter([exact], channel, limits.seed(seed), most=trials), intervals.RowSums()
+
+    def entropy(*arrived: Tensor) -> Tensor:
+        return torch.special.entr(exact.logits(*arrived).softmax(-1)).sum(-1) / math.log(2)
+
+    while (left := trials // link.length - sums.rows) > 0:
+        with torch.no_grad():
+            batch = link.send(min(max(_BATCH // link.length, 1), left))
+            sums.add(batch.through(partial(exact._in_chunks, entropy)).sum(axis=1))
+    ends = sums.interval(points.capacity * link.unseen_symbols, 1 - confidence)
+    value, high, low = (points.capacity - x / link.length for x in (sums.total / sums.rows, *ends))
+    return value, max(low, 0.0), high
 
 
 def llr_scale(detector: Detector, channel: Channel, seed: int, given: float | None) -> float:
@@ -105,7 +132,7 @@ def llr_scale(detector: Detector, channel: Channel, seed: int, given: float | No
     drawn = _MOST_CALIBRATION // 4 if link.in_order else _CALIBRATION
 
     def draw(count: int) -> Floats:
-        return _against(detector, link, *link.send(max(count // link.length, 1))).ravel()
+        return _against(detector, link.send(max(count // link.length, 1))).ravel()
 
     against = draw(drawn)
     while drawn < _MOST_CALIBRATION and (_too_few(against[against > 0]) or link.missed_energy):
@@ -126,8 +153,10 @@ def _bits_lost(against: Array, scale: float) -> Floats:
     return np.asarray((nats @ nats.new_ones(nats.shape[-1])).numpy() / math.log(2), np.float64)
 
 
-def _against(detector: Detector, link: Transmitter, symbols: Integers, y: Tensor) -> Floats:
+def _against(detector: Detector, batch: Batch) -> Floats:
     """``[rows, length, bits]``: how strongly each LLR speaks against the bit that was sent."""
     with evaluating(detector), torch.no_grad():
-        llr = link.payload(detector.llr(y)).astype(np.float64).clip(-1e100, 1e100)
-    return np.asarray(llr * (1 - 2 * to_numpy(detector.constellation.bits)).take(symbols, axis=0))
+        llr = batch.through(detector.llr).astype(np.float64).clip(-1e100, 1e100)
+    return np.asarray(
+        llr * (1 - 2 * to_numpy(detector.constellation.bits)).take(batch.symbols, axis=0)
+    )

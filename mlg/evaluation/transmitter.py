@@ -1,7 +1,8 @@
 """Random symbols through a channel, in independent rows whose last axis is time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,8 +12,9 @@ from mlg.arrays import Array, Complexes, Integers, to_numpy
 from mlg.channels import replay
 from mlg.channels.audit import warn
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded, unfaded
 from mlg.channels.recorded import STRETCHES
-from mlg.detectors.base import Detector
+from mlg.detectors.base import Detector, given
 from mlg.limits import InputError
 
 _ROW = 1024  # symbols, where order matters
@@ -20,6 +22,20 @@ _LEAST_GUARD = 64  # uncounted symbols at each end of a row, as context for a de
 _MOST_SAMPLES = 2**20  # in one batch
 _SEEN_POWER = 0.9  # of the interference's mean power; a run with less has missed a burst
 _NOISE_MARGIN = 4  # standard deviations of the noise's energy
+
+
+class Batch(NamedTuple):
+    """The counted ``symbols``, all that arrives, and where in that the counted ones lie."""
+
+    symbols: Integers
+    y: Complexes
+    h: Complexes | None
+    counted: tuple[slice | Integers, slice | Integers]
+
+    def through(self, method: Callable[..., Tensor], dtype: type = np.complex128) -> Array:
+        """A detector's output for the counted symbols."""
+        arrived = (torch.from_numpy(x.astype(dtype, copy=False)) for x in given(self.y, self.h))
+        return to_numpy(method(*arrived))[self.counted]
 
 
 class Transmitter:
@@ -44,48 +60,53 @@ class Transmitter:
             raise InputError("simulate needs one or more detectors with the same constellation")
         self._points, self._rng = sent[0][0] + 1j * sent[0][1], np.random.default_rng(seed)
         warn(*channel.declaration_faults())
+        for each in detectors if is_faded(channel) else ():
+            each.require_gains()
         remembering = any(each.has_memory for each in detectors)
-        channel = channel if length or remembering else channel.marginal()
+        self._channel = channel = channel if length or remembering else channel.marginal()
+        memory = unfaded(channel).memory_length
         self.in_order = channel.memory_length > 0 or remembering
         context = max(each._context_needed() for each in detectors)
-        self._guard = max(_LEAST_GUARD, context) * self.in_order
+        self._guard = max(_LEAST_GUARD, context) * (memory > 0 or remembering)
         self.length = length or (min(max(_ROW, context), most) if self.in_order else 1)
-        self._counts = slice(self._guard, self._guard + self.length)
-        self.burst = min(max(channel.memory_length, 1), self.length)
-        self.most_rows = max(_MOST_SAMPLES // (self.length + 2 * self._guard), STRETCHES)
-        self._watched = channel if self.burst > 1 and not length else None
-        self._counted, self._energy = 0, 0.0
+        self._width = self.length + 2 * self._guard
+        self.burst = min(max(memory, 1), self.length)
+        self.most_rows = max(_MOST_SAMPLES // self._width, STRETCHES)
+        self._watching, self._counted, self._energy = self.burst > 1 and not length, 0, 0.0
         # A codeword that is scattered over a whole capture belongs to no stretch of it.
-        scattered = length and not channel.memory_length
+        scattered = length and not memory
         self._parts, self.capture_length = (
             ([channel], math.inf) if scattered else replay.stretches(channel)
         )
         self.stretches, self._sent = min(len(self._parts), STRETCHES), 0
 
-    def send(self, rows: int) -> tuple[Integers, Tensor]:
-        """The counted symbols ``[rows, length]``, and all that arrives, guards included."""
-        count, width = len(self._parts), self.length + 2 * self._guard
-        symbols = self._rng.integers(len(self._points), size=(rows, width))
+    def send(self, rows: int) -> Batch:
+        symbols = self._rng.integers(len(self._points), size=(rows, self._width))
         short = -rows % self.stretches
         padded = np.pad(symbols, [(0, short), (0, 0)]) if short else symbols
-
-        def draw(index: int) -> Complexes:
+        count, drawn = len(self._parts), []
+        for index in range(min(count, len(padded))):
             part, key = self._parts[(self._sent + index) % count], int(self._rng.integers(2**63))
-            return part.draw_received(self._points, padded[index::count], key)
-
-        if count == 1:
-            y = draw(0)
-        else:
-            y = np.empty(padded.shape, np.complex128)
-            for index in range(min(count, len(y))):
-                y[index::count] = draw(index)
+            drawn.append(
+                given(*part.draw_link(self._points, padded[index::count], key, self._guard))
+            )
         self._sent += len(padded)
-        counted = np.s_[:rows, self._counts]
-        if self._watched:
-            residuals = y[counted] - self._watched.gain * self._points[symbols[counted]]
+        y, *h = (_interleaved(own, count)[:rows] for own in zip(*drawn, strict=True))
+        counted = np.s_[:, self._guard : self._guard + self.length]
+        batch = Batch(symbols[counted], y, h[0] if h else None, counted)
+        if self._watching:
+            residuals = y[counted] - self._signal(batch)
             self._counted += residuals.size
             self._energy += float(np.square(residuals.view(np.float64)).sum()) - residuals.size
-        return symbols[counted], torch.from_numpy(y[:rows])
+        return batch
+
+    def send_burst(self, rows: int) -> Batch:
+        """Like ``send``, but wholly within a Gaussian burst that has all the missed energy."""
+        spread = math.sqrt((1 + (self.missed_energy or 0) / self.burst) / 2)
+        batch = self.send(rows)
+        y = self._rng.normal(0, spread, (*batch.y.shape, 2)).view(np.complex128)[..., 0]
+        y[batch.counted] += self._signal(batch)
+        return batch._replace(y=y)
 
     @property
     def missed_energy(self) -> float | None:
@@ -93,30 +114,30 @@ class Transmitter:
 
         Errors alone cannot show that a rare burst has not come yet, but the mean power does.
         """
-        if self._watched is None:
+        expected = self._channel.interference_power * self._counted if self._watching else 0
+        if not expected:
             return None
-        expected = self._watched.interference_power * self._counted
         surely_seen = self._energy - _NOISE_MARGIN * math.sqrt(self._counted)
-        return None if surely_seen > _SEEN_POWER * expected else max(expected - surely_seen, 0.0)
+        return None if surely_seen > _SEEN_POWER * expected else expected - surely_seen
 
     @property
     def unseen_symbols(self) -> float:
-        """How many symbols one burst may hit that is unlike all those drawn."""
-        return 1 if self.missed_energy is None else self.burst
+        """How many symbols a burst or a fade may hit that is unlike all those drawn."""
+        fade = self._channel.settings["coherence"] if is_faded(self._channel) else 1
+        return max(min(fade, self.length), 1 if self.missed_energy is None else self.burst)
 
-    def send_burst(self, rows: int) -> tuple[Integers, Tensor]:
-        """Like ``send``, but wholly within a Gaussian burst that has all the missed energy."""
-        assert self._watched
-        shape = rows, self.length + 2 * self._guard
-        symbols = self._rng.integers(len(self._points), size=shape)
-        spread = math.sqrt((1 + (self.missed_energy or 0) / self.burst) / 2)
-        burst = self._rng.normal(0, spread, (*shape, 2)).view(np.complex128)[..., 0]
-        y = torch.from_numpy(self._watched.gain * self._points[symbols] + burst)
-        return symbols[:, self._counts], y
+    def _signal(self, batch: Batch) -> Complexes:
+        sent: Complexes = self._channel.gain * self._points[batch.symbols]
+        return sent if batch.h is None else sent * batch.h[batch.counted]
 
-    def payload(self, output: Tensor) -> Array:
-        """A detector's output, less the guards."""
-        return to_numpy(output)[:, self._counts]
+
+def _interleaved(parts: Sequence[Complexes], count: int) -> Complexes:
+    if count == 1:
+        return parts[0]
+    out = np.empty((sum(map(len, parts)), parts[0].shape[1]), np.complex128)
+    for index, part in enumerate(parts):
+        out[index::count] = part
+    return out
 
 
 def by_stretch(values: Array, stretches: int) -> Array:

@@ -29,6 +29,8 @@ class Recording:
     ``pick`` names it where the file has several. ``format`` is the sample type of a raw file.
     """
 
+    may_be_real = False  # as gains may, and no IQ samples do
+
     def __init__(
         self, path: str | os.PathLike[str], pick: str | int | None = None, format: str | None = None
     ) -> None:
@@ -45,7 +47,7 @@ class Recording:
 
     def blocks(self) -> Iterator[Array]:
         """All samples in order, checked as they go by."""
-        quadrature = False
+        quadrature = self.may_be_real
         with self._naming_the_file():
             for index, block in enumerate(self._blocks()):
                 if not (finite := np.isfinite(block)).all():

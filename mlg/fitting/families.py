@@ -13,6 +13,7 @@ from mlg.channels import replay
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.rotated import rotation_of
+from mlg.channels.stages import split_at_receiver, staged
 from mlg.fitting.mixture import fit_mixture
 from mlg.fitting.model import Model, turned
 from mlg.fitting.nakagami import estimate_interference
@@ -76,13 +77,14 @@ def model_of(capture: Channel, circular: bool = False) -> Channel:
 
 def fitted_belief(truth: Channel, family: str, pilots: Complexes | None = None) -> Channel:
     """The family's fit to the residuals ``pilots``, or else to the truth's training draws."""
+    truth, known = split_at_receiver(truth)
     residuals = _training_draws(truth, family) if pilots is None else pilots
     # Only a channel that says that it is not turned is known not to be.
     model = _fitted(family, residuals.tobytes(), not truth.has_density or rotation_of(truth) != 0)
     if names := " and ".join(model.at_limit):
         message = f"the {family.capitalize()} model failed to fit: {names} ended on a limit"
         warnings.warn(message, stacklevel=1)
-    return model.channel.replace(snr_db=truth.snr_db)
+    return staged(model.channel.replace(snr_db=truth.snr_db), known)
 
 
 def _training_draws(truth: Channel, family: str) -> Complexes:

@@ -9,7 +9,18 @@ import math
 import numpy as np
 
 from mlg.arrays import Array, Floats, Integers
-from mlg.kernels.density import Law, clip, floor, log_density, sag, shift_at, shifted_density
+from mlg.kernels.density import (
+    Law,
+    Samples,
+    clip,
+    faded,
+    floor,
+    gain_at,
+    log_density,
+    sag,
+    shift_at,
+    shifted_density,
+)
 from mlg.kernels.runtime import kernel
 
 _MARGIN = 1e-6  # covers rounding in the scores
@@ -26,13 +37,12 @@ def decide(
     half: float,
     grid: Array,
     pool: Array,
-    y: Array,
-    shifts: Floats | None,
+    samples: Samples,
     out: Integers,
     status: Array,
 ) -> None:
     """A sample whose scores all lie below the law's floor gets −1."""
-    side = len(grid)
+    side, (y, h, shifts) = len(grid), samples
     zoom = side / (2 * half)
     # Look-ups come first and apart, so that their cache misses overlap.
     for first in range(start, stop, 1024):
@@ -49,13 +59,12 @@ def decide(
                 status[NOT_FINITE] = True
                 return
             u, v = clip(np.float64(y[n].real)), clip(np.float64(y[n].imag))
-            at = ~out[n]
+            at, (a, b) = ~out[n], gain_at(h, n)
             best, top = np.int64(0), -np.inf
             for slot in range(at + 1, at + 1 + pool[at]):
                 i = np.uint64(pool[np.uint64(slot)])
-                score = shifted_density(
-                    law, shift_at(shifts, n), u - points[0, i], v - points[1, i]
-                )
+                x_i, y_i = faded(h, a, b, points[0, i], points[1, i])
+                score = shifted_density(law, shift_at(shifts, n), u - x_i, v - y_i)
                 if score > top:
                     best, top = np.int64(i), score
             if top < floor(law.patches):

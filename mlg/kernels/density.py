@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlg.arrays import Complexes, Floats
+from mlg.arrays import Array, Complexes, Floats
 from mlg.kernels import patches as tree
 from mlg.kernels.patches import Patches
 from mlg.kernels.runtime import inline, kernel
@@ -36,6 +36,28 @@ class Law(NamedTuple):
     bend: Floats
     patches: Patches | None = None
     quiet: float | None = None
+
+
+class Samples(NamedTuple):
+    """Complex ``[n]``, and what gives each a law of its own, if anything does.
+
+    ``h`` are the signal's gains. ``shifts`` are what other samples add to the log odds of a pulse.
+    """
+
+    y: Array
+    h: Array | None = None
+    shifts: Floats | None = None
+
+
+@inline
+def gain_at(h: Array | None, n: int) -> tuple[float, float]:
+    return (1.0, 0.0) if h is None else (np.float64(h[n].real), np.float64(h[n].imag))
+
+
+@inline
+def faded(h: Array | None, a: float, b: float, x: float, y: float) -> tuple[float, float]:
+    """The point x + jy times the gain a + jb."""
+    return (x, y) if h is None else (clip(a * x - b * y), clip(a * y + b * x))
 
 
 @inline

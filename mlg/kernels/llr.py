@@ -9,9 +9,12 @@ from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.kernels.density import (
     NEGLIGIBLE,
     Law,
+    Samples,
     clip,
     exp,
+    faded,
     floor,
+    gain_at,
     log,
     log_density,
     sag,
@@ -45,8 +48,7 @@ def llr(
     law: Law,
     points: Floats,
     bits: Integers,
-    y: Array,
-    shifts: Floats | None,
+    samples: Samples,
     limit: float,
     out: Array,
     status: Array,
@@ -55,9 +57,9 @@ def llr(
 
     An LLR that rests on scores near the law's floor is NaN.
     """
-    order = points.shape[1]
+    order, (y, h, shifts) = points.shape[1], samples
     scores, sums = np.empty((order, _BATCH)), np.empty((len(bits), 2, _BATCH))
-    u, v, shift, top, work = np.empty((5, _BATCH))
+    u, v, a, b, shift, top, work = np.empty((7, _BATCH))
     # Samples are the inner loop, which is long enough to vectorise at any order.
     for first in range(start, stop, _BATCH):
         count = min(_BATCH, stop - first)
@@ -68,9 +70,11 @@ def llr(
                 return
             u[n], v[n] = clip(np.float64(sample.real)), clip(np.float64(sample.imag))
             shift[n], top[n] = shift_at(shifts, first + n), -np.inf
+            a[n], b[n] = gain_at(h, first + n)
         for i in range(order):
-            x_i, y_i = points[0, i], points[1, i]
+            real, imag = points[0, i], points[1, i]
             for n in range(count):
+                x_i, y_i = faded(h, a[n], b[n], real, imag)
                 scores[i, n] = shifted_density(law, shift[n], u[n] - x_i, v[n] - y_i)
             for n in range(count):
                 top[n] = max(top[n], scores[i, n])

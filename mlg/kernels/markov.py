@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from mlg.arrays import Array, Floats
-from mlg.kernels.density import Law, clip, exp, main_term
+from mlg.arrays import Floats
+from mlg.kernels.density import Law, Samples, clip, exp, faded, gain_at, main_term
 from mlg.kernels.runtime import inline, kernel
 
 SURE = 300.0  # nats; stronger evidence changes nothing, and would overflow the odds
@@ -26,15 +26,18 @@ def _log_sum(scores: Floats) -> float:
 
 
 @kernel
-def evidence(start: int, stop: int, law: Law, points: Floats, y: Array, out: Floats) -> None:
+def evidence(
+    start: int, stop: int, law: Law, points: Floats, samples: Samples, out: Floats
+) -> None:
     """ln p(y | pulse) − ln p(y | none), where ``law`` is the density within a pulse."""
     loud, quiet = np.empty(points.shape[1]), np.empty(points.shape[1])
     for n in range(start, stop):
-        u, v = clip(np.float64(y[n].real)), clip(np.float64(y[n].imag))
+        u, v = clip(np.float64(samples.y[n].real)), clip(np.float64(samples.y[n].imag))
+        a, b = gain_at(samples.h, n)
         for i in range(len(loud)):
-            loud[i] = main_term(law, law.patches, u - points[0, i], v - points[1, i])
-        for i in range(len(loud)):
-            quiet[i] = -((u - points[0, i]) ** 2) - (v - points[1, i]) ** 2
+            x, y = faded(samples.h, a, b, points[0, i], points[1, i])
+            loud[i] = main_term(law, law.patches, u - x, v - y)
+            quiet[i] = -((u - x) ** 2) - (v - y) ** 2
         out[n] = _log_sum(loud) - _log_sum(quiet) + math.log(math.pi)
 
 

@@ -71,7 +71,7 @@ def side_by_side(
 
 
 def require_regions(detector: Detector) -> None:
-    detector.require_memoryless("a region plot", "MLDetector, or Monte Carlo error rates")
+    detector.require_regions("a region plot", "a plain MLDetector, or Monte Carlo error rates")
 
 
 def _reach(detector: Detector) -> float:

@@ -16,7 +16,7 @@ from mlg.limits import InputError
 from mlg.plots import style
 from mlg.studies import differences
 from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
-from mlg.studies.rows import BELIEF, Row, axis_label, grouped
+from mlg.studies.rows import BELIEF, Row, axis_label, grouped, text
 
 Rows = list[Row]
 Series = list[tuple[str, Rows]]
@@ -133,7 +133,7 @@ def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> No
         methods = sorted({row["method"] for row in rows}, reverse=True)
         for method in methods:
             own = [row for row in rows if row["method"] == method]
-            x = np.array([row[frame.column] for row in own])
+            x = _places(own, series, frame)
             y, low, high = _columns(own, rate, f"{rate}_low", f"{rate}_high")
             bounded = np.array([only_bounded(row, rate) for row in own])
             y = np.where(bounded, np.nan, y)
@@ -161,7 +161,7 @@ def gaps(series: Series, frame: Frame) -> Figure:
         axes = figure.subplots()
         for index, (label, rows) in enumerate(series):
             own = [row for row in rows if row["method"] == rows[0]["method"]]
-            x = np.array([row[frame.column] for row in own])
+            x = _places(own, series, frame)
             gap, sep, low, high = _columns(own, "gap_to_ml", "sep", "sep_low", "sep_high")
             look: dict[str, Any] = style.line(index) | {"label": _entry(label), "mfc": "none"}
             axes.plot(x, 1 + gap, markevery=_every(x, index), **look)
@@ -216,7 +216,8 @@ def _legend(axes: Axes, series: Series, below: bool = True) -> None:
 def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
     least, most = axes.dataLim.intervalx
     if (
-        frame.column.removeprefix(BELIEF) in ("m", "pilots", "order", "duty", "length", "a")
+        frame.column.removeprefix(BELIEF)
+        in ("m", "pilots", "order", "duty", "length", "a", "coherence", "subcarriers")
         and most >= 4 * least > 0
     ):
         axes.set_xscale("log", base=2 if frame.column == "order" else 10)
@@ -230,6 +231,12 @@ def _dress(axes: Axes, frame: Frame, quantity: str) -> None:
         title=style.literal(frame.title, style.COLUMN),
     )
     axes.grid(True)
+
+
+def _places(rows: Rows, series: Series, frame: Frame) -> Array:
+    """An axis that reaches infinity, as the Rice factor's may, is one of names."""
+    named = any(row[frame.column] == np.inf for _, own in series for row in own)
+    return np.array([text(row[frame.column]) if named else row[frame.column] for row in rows])
 
 
 def _every(x: Array, index: int) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from mlg import limits
 from mlg.arguments import short_name
 from mlg.channels import replay
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
@@ -126,7 +127,8 @@ def try_out(entrants: Mapping[str, Entrant], points: Constellation, at: Point) -
     """Build and call each detector, so that one that does not fit shows before the work starts."""
     for detector in build(entrants, points, *at).detectors.values():
         with torch.no_grad():
-            Detector.forward(detector, at.truth.gain * points.points[:2])
+            y = at.truth.gain * points.points[:2]
+            Detector.forward(detector, y, torch.ones_like(y) if is_faded(at.truth) else None)
 
 
 def _by_name(what: str, given: Any, name_of: Callable[[Any], str]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from mlg.coding import ldpc, simulation
 from mlg.evaluation.adaptive import TOLERANCE, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, stopping_rule
+from mlg.evaluation.sampled_gmi import TRIALS
 
 
 @dataclass
@@ -53,6 +54,11 @@ class Bench(NamedTuple):
     seed: int
     method: Method
     code: Code
+
+    @property
+    def trials(self) -> int:
+        """For an information rate."""
+        return max(min(self.method.max_trials, TRIALS), 2)
 
     @property
     def sampling(self) -> dict[str, Any]:

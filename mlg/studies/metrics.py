@@ -6,6 +6,7 @@ from typing import Any
 
 from mlg import limits
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_faded
 from mlg.coding.bit_order import bit_order_for
 from mlg.coding.ldpc import ldpc_code
 from mlg.coding.simulation import simulate_coded
@@ -16,7 +17,7 @@ from mlg.detectors.base import Detector, evaluating
 from mlg.evaluation.error_rates import rates
 from mlg.evaluation.information import gmi_and_scale, mutual_information
 from mlg.evaluation.monte_carlo import simulate
-from mlg.evaluation.sampled_gmi import TRIALS, simulate_gmi
+from mlg.evaluation.sampled_gmi import simulate_gmi, simulate_mi
 from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 from mlg.studies.measuring import Bench, Code, Measured, Results
@@ -31,7 +32,7 @@ class Metric:
     name: str
     label: str
     errors: str | None = None  # the column that counts them; without one, it is a rate in bits
-    method: str | None = None  # if only one of quadrature and Monte Carlo serves
+    method: str | None = None  # "monte_carlo", if quadrature cannot serve
     needs_bits = per_detector = True
     waterfall = False  # it falls from 1 to 0 within a dB or so
 
@@ -48,8 +49,9 @@ class Metric:
         """Refuse now what would fail after hours of work."""
         if self.needs_bits:
             _ = points.bits
-        if self.method == "quadrature" and not channel.has_density:
-            raise InputError(f"{self.name} needs a density; on this channel, measure gmi")
+
+    def is_sampled(self, row: Row) -> bool:
+        return bool((self.method or row["method"]) == "monte_carlo")
 
     @property
     def in_bits(self) -> bool:
@@ -123,13 +125,24 @@ class BER(SEP):
 
 
 class MI(Metric):
-    name, label, method = "mi", "MI", "quadrature"
+    name, label = "mi", "MI"
     needs_bits = per_detector = False
 
     def measure(self, detector: Detector, bench: Bench) -> Measured:
         points = detector.constellation
+        if is_faded(bench.channel):
+            return Measured(
+                *simulate_mi(points, bench.channel, trials=bench.trials, **bench.sampling)
+            )
         rate = mutual_information(points, bench.channel, tol=bench.method.tol)
         return Measured.within(rate, points.capacity)
+
+    def check(self, points: Constellation, channel: Channel, code: Code) -> None:
+        if not channel.has_density:
+            raise InputError("mi needs a density; on this channel, measure gmi")
+
+    def is_sampled(self, row: Row) -> bool:
+        return row.get("rice_k") is not None and super().is_sampled(row)
 
 
 class GMI(Metric):
@@ -139,8 +152,7 @@ class GMI(Metric):
         if not bench.sampled:
             rate, scale = gmi_and_scale(detector, bench.channel, None, bench.method.tol)
             return Measured.within(rate, detector.constellation.capacity, gmi_scale=scale)
-        trials = max(min(bench.method.max_trials, TRIALS), 2)
-        run = simulate_gmi(detector, bench.channel, trials=trials, **bench.sampling)
+        run = simulate_gmi(detector, bench.channel, trials=bench.trials, **bench.sampling)
         return Measured(run.gmi, run.low, run.high, run.by_stretch, {"gmi_scale": run.scale})
 
 
@@ -180,4 +192,4 @@ def only_bounded(row: Row, metric: str = "sep") -> bool:
 
 
 def is_sampled(row: Row, metric: str) -> bool:
-    return (METRICS[metric].method or row["method"]) == "monte_carlo"
+    return METRICS[metric].is_sampled(row)

@@ -22,6 +22,8 @@ _AXES = {
     "duty": "Duty",
     "length": "Mean pulse length",
     "rotation_deg": "Rotation (degrees)",
+    "rice_k": "Rice factor K",
+    "coherence": "Coherence (symbols)",
     "pilots": "Pilots",
     "order": "Order",
 }
@@ -31,6 +33,7 @@ _FORMS = {
     "sir_db": "SIR {} dB",
     "ebn0_db": "Eb/N0 {} dB",
     "order": "M = {}",
+    "rice_k": "fading with K = {}",
     "rotation_deg": "turned by {}°",
 }
 _CHANNELS = {

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mlg.channels.base import Channel
+from mlg.channels.faded import is_integrable
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.evaluation.intervals import paired_margin
@@ -45,7 +46,7 @@ class Scoring:
         return rows
 
     def _methods(self, detectors: list[Detector], channel: Channel) -> list[str]:
-        integrable = channel.has_density and not any(each.has_memory for each in detectors)
+        integrable = is_integrable(channel) and not any(each.has_memory for each in detectors)
         if not integrable or all(METRICS[name].method == "monte_carlo" for name in self.metrics):
             return ["monte_carlo"]
         return ["quadrature", "monte_carlo"] if self.method.name == "both" else [self.method.name]

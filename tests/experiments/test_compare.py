@@ -128,3 +128,11 @@ def test_pulses_can_be_swept_and_memory_switches_to_monte_carlo(command, refusal
     assert [(row["method"], row["length"]) for row in rows] == [("monte_carlo", 30)] * 2
     assert "has memory" in refusal("experiment=regions", *bursts, folder="none")
     assert "needs a duty" in refusal("channel.length=5", folder="none")
+
+
+@pytest.mark.figures
+def test_the_rice_factor_is_an_axis_up_to_infinity(command):
+    words = ("channel=awgn", "channel.snr_db=8", "constellation.order=4", "detectors=[ml]")
+    rows = command(*words, "sweep.axis=rice_k", "sweep.values=[0,3,inf]", "metrics=[sep,mi]")
+    assert rows[0]["sep"] > rows[1]["sep"] > rows[2]["sep"]
+    assert rows[0]["mi"] < rows[1]["mi"] < rows[2]["mi"]

@@ -63,3 +63,13 @@ def test_benchmark(command, read_table):
     estimated = [row for row in read_table(Path("out/pilots.csv")) if row["detector"] == "ml"]
     assert all(-1e-3 < row["gap_to_ml"] < 0.01 for row in estimated)
     assert all(Path(f"out/{name}.pdf").exists() for name in ("leaderboard", "pilots", "robustness"))
+
+
+@pytest.mark.parametrize("model", ["mlp", "gmm", "sequence"])
+def test_a_model_trains_under_fading(command, model):
+    link = ("constellation.order=4", "channel.snr_db=12", "channel.inr_db=5", "channel.rice_k=0")
+    small = ("steps=150", "batch_size=256", "metrics=[sep]")
+    small += ("model.depth=1", "model.width=8") * (model == "sequence")
+    learned, exact, *_ = command("experiment=train", f"model={model}", *link, *small)
+    assert learned["sep"] < 1.15 * exact["sep"]
+    assert mlg.models.load("out/detector.pt").channel.rice_k == 0

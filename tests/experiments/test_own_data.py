@@ -85,7 +85,8 @@ def test_a_recording_of_the_model_gives_the_models_error_rate(command):
 
 def test_analytic_and_learned_detectors_follow_a_rotated_recording(command):
     np.save("capture.npy", disturbance(200_000, 60, 5) * np.exp(0.6j))
-    learned, fitted = command("experiment=train", *RECORDED, "model=gmm", "steps=200")
+    learned, fitted, clipped = command("experiment=train", *RECORDED, "model=gmm", "steps=200")
+    assert clipped["detector"] == "clipped"
     assert learned["method"] == "monte_carlo"
     assert learned["sep"] == pytest.approx(fitted["sep"], rel=0.04)
     words = ("preset=quick", "seeds=1", "pilots=[]", "effort=0.2", "models=[gmm,conditioned]")
@@ -135,3 +136,15 @@ def test_the_pilot_study_fits_a_rotation(command, read_table, link):
     small = ("catalogue.strong.order=4", "catalogue.strong.m=20")
     (row,) = command("experiment=benchmark", *link, *words, *small)
     assert read_table("out/pilots.csv")[0]["sep"] == pytest.approx(row["sep"], abs=0.02)
+
+
+def test_detect_takes_a_recording_of_the_gains(command, refusal):
+    faded = mlg.NakagamiChannel(20, 12, 2).faded()
+    y, h = faded(QAM(torch.arange(500) % 16), return_h=True)
+    np.save("rx.npy", 3 * y.numpy()), np.save("h.npy", h.numpy()), np.save("few.npy", h[:9].numpy())
+    words = ("experiment=detect", "recording=rx.npy", "noise_power=9")
+    words += ("channel.snr_db=20", "channel.inr_db=12", "channel.rice_k=0")
+    command(*words, "h=h.npy")
+    assert np.allclose(np.load("out/llr.npy"), mlg.MLDetector(QAM, faded).llr(y, h), atol=1e-4)
+    assert "add h=FILE" in refusal(*words)
+    assert "9 gains for 500" in refusal(*words, "h=few.npy")
