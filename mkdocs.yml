@@ -13,6 +13,7 @@ nav:
       - coded.md
       - pulses.md
       - fading.md
+      - radar.md
       - learned.md
       - design.md
       - own-data.md

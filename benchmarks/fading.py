@@ -58,7 +58,7 @@ def coded_rows() -> list[list[str]]:
         theirs = sum(chain.errors(snr_db, 100) for _ in range(30)) / 3000
         logs.append(np.log([theirs, ours(mlg.AWGNChannel(snr_db).faded(), 20_000)]))
     fits = (np.polyfit(x, WATERFALL_DB, 1) for x in np.transpose(logs))
-    sionna, own = (np.polyval(fit, math.log(0.1)) for fit in fits)
+    sionna, own = (float(np.polyval(fit, math.log(0.1))) for fit in fits)
     rows = [verdict("Rayleigh waterfall: dB from Sionna's", abs(sionna - own), "≤", 0.15)]
     peer = max(count / seconds(chain.errors, 9.5, count) for count in (32, 64, 128, 256))
     for name, truth in {

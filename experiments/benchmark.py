@@ -75,7 +75,8 @@ def run(config: Config, out: Run) -> None:
             found["pilots"] += [r for n in config.pilots for r in scenario.with_pilots(n, seed)]
     found = {name: out.results(rows, name) for name, rows in found.items() if rows}
 
-    fit = scenarios[0].fitted
+    out.interference(scenarios[0].truth)
+    fit = scenarios[0].fitted | {"subcarriers": found["results"][0].get("subcarriers")}
     labels = {
         each.name: detector_label({"detector": each.name} | fit, {each.name: each.label})
         for each in specs.values()

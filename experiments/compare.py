@@ -69,6 +69,7 @@ def run(config: Config, out: Run) -> None:
         out.table([{key: row[key] for key in _GAINS} for row in gains], "gains")
         printing.gains(gains, metrics[0], sweep.column, labels)
     _draw(rows, sweep.column, labels, out)
+    out.interference(sweep.points[len(sweep.points) // 2].truth)
     _log(rows, sweep.column, out)
 
 

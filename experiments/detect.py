@@ -14,6 +14,7 @@ from mlg.arrays import to_numpy
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
+from mlg.channels.ofdm import frame_of, require_whole_frames
 from mlg.channels.rotated import rotation_of
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, evaluating
@@ -21,6 +22,7 @@ from mlg.detectors.windows import windows
 from mlg.files.recordings import Recording
 from mlg.files.storage import atomic
 from mlg.limits import InputError
+from mlg.studies.beliefs import build
 from mlg.studies.rows import point_columns
 
 from .building import components
@@ -52,10 +54,12 @@ def run(config: Config, out: Run) -> None:
     unit = math.sqrt(limits.real("noise_power", config.noise_power, 1e-60, 1e60))
     belief = belief.rotated(config.rotation_deg) if config.rotation_deg else belief
     spec = components.trained_or(config.trained, config.detector)
-    detector = spec.build(constellation, belief)
-    if rotation_of(belief) not in (0, rotation_of(detector.channel)):
+    detector = build({"": spec.build}, constellation, belief).detectors[""]
+    if rotation_of(belief) not in (0, rotation_of(detector.channel)) and not detector.assumed_model:
         raise InputError("a trained detector keeps the axes that it learned; drop rotation_deg")
     recording = Recording(paths.located(config.recording), config.pick, config.format)
+    detector.require_link(belief)
+    require_whole_frames(recording.length, frame := frame_of(belief))
     recordings = [(recording, unit), *_gains(config, recording, detector, belief)]
     outputs: dict[str, Any] = {"symbols.npy": (detector, "<i2", ())}
     if config.llr and has_bits(constellation.order):
@@ -70,7 +74,7 @@ def run(config: Config, out: Run) -> None:
             header = {"descr": dtype, "fortran_order": False, "shape": (recording.length, *shape)}
             np.lib.format.write_array_header_1_0(files[name], header)
         for window, kept in windows(
-            _blocks(recordings), detector.memory_span * detector.has_memory
+            _blocks(recordings, frame), detector.memory_span * detector.has_memory
         ):
             y, *h = window[:, kept]
             faded += float(h[0].abs().square().sum()) if h else len(y)
@@ -115,8 +119,11 @@ def _gains(
     return [(gains, 1.0)]
 
 
-def _blocks(recordings: list[tuple[Recording, float]]) -> Iterator[torch.Tensor]:
-    """``[recordings, samples]``, each in its own unit."""
+def _blocks(recordings: list[tuple[Recording, float]], frame: int) -> Iterator[torch.Tensor]:
+    """``[recordings, samples]``, each in its own unit, and in whole frames."""
     units = np.array([[unit] for _, unit in recordings])
+    rest = np.empty((len(recordings), 0))
     for own in zip(*(each.blocks() for each, _ in recordings), strict=True):
-        yield torch.from_numpy(np.stack(own) / units)
+        block = np.hstack([rest, np.stack(own) / units])
+        whole, rest = np.hsplit(block, [block.shape[1] // frame * frame])
+        yield torch.from_numpy(whole)

@@ -116,7 +116,7 @@ def _overrides(model: Model, shift_db: float) -> list[str]:
             words.append(f"channel.{key}=[{','.join(f'{x:.4g}' for x in value)}]")
         elif value is not None:
             words.append(f"channel.{key}={value:.5g}")
-    return words
+    return words + ["channel.phase=uniform"] * (settings.get("phase") == "uniform")
 
 
 def _print_next_steps(config: Config, fit: CaptureFit) -> None:

@@ -57,6 +57,7 @@ def run(config: Config, out: Run) -> None:
         )
         rows = out.results(rows)
         out.figure("regions", figure)
+        out.interference(truth)
     printing.detectors(title(point), labels, rows)
     for row in rows:
         metrics = {key: row[key] for key in ("sep_low", "sep_high", "gap_to_ml")}

@@ -7,6 +7,7 @@ from typing import Any
 import mlg
 from mlg.channels import replay
 from mlg.channels.faded import is_faded
+from mlg.channels.ofdm import frame_of
 from mlg.channels.pulsed import is_bursty
 from mlg.constellations.labelling import has_bits
 from mlg.plots import decision_regions
@@ -85,7 +86,9 @@ def run(config: Config, out: Run) -> None:
 
     models.save(detector, out.path("detector.pt"))
     rivals: dict[str, Any] = {"ml": mlg.MLDetector}
-    if detector.has_memory:
+    if frame_of(truth) > 1:
+        rivals["blanking"] = mlg.BlankingDetector
+    elif detector.has_memory:
         rivals["forward_backward"] = mlg.ForwardBackwardDetector
     if is_bursty(truth):
         rivals["clipped"] = mlg.ClippedDetector
@@ -97,7 +100,8 @@ def run(config: Config, out: Run) -> None:
         row["seed"] = config.seed
     rows = out.results(rows)
     labels = [detector_label(row | field.fitted, {spec.name: spec.label}) for row in rows]
-    if _has_regions(detector):
+    out.interference(truth)
+    if _has_regions(detector) and frame_of(truth) == 1:
         panels = [
             (f"{label}, SEP {printing.rate(row)}", entered[row["detector"]])
             for label, row in zip(labels, rows, strict=True)

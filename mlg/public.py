@@ -3,14 +3,16 @@
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.mixtures import GaussianMixtureChannel, MiddletonChannel
+from mlg.channels.radar import RadarChannel
 from mlg.channels.recorded import RecordedChannel
 from mlg.coding.simulation import simulate_coded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
+from mlg.detectors.blanking import BlankingDetector
+from mlg.detectors.clipped import ClippedDetector
 from mlg.detectors.forward_backward import ForwardBackwardDetector
 from mlg.detectors.mixture import MixtureDetector
-from mlg.detectors.robust import BlankingDetector, ClippedDetector
 from mlg.evaluation.error_rates import ber, confusion, sep
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
@@ -38,6 +40,7 @@ __all__ = [
     "MiddletonChannel",
     "MixtureDetector",
     "NakagamiChannel",
+    "RadarChannel",
     "RecordedChannel",
     "ber",
     "compare",

@@ -16,6 +16,7 @@ from mlg.channels import replay
 from mlg.channels.analytic import PHASES
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_integrable
+from mlg.channels.ofdm import in_whole_frames
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker, evaluating
@@ -95,7 +96,7 @@ class Scenario:
 
     def analytic(self) -> dict[str, Entry]:
         built, _, self.fitted = build(self._detectors, self.points, self.truth)
-        return {name: Entry(detector) for name, detector in built.items()}
+        return {name: Entry(detector) for name, detector in self._suited(built).items()}
 
     def learned(self, seed: int, pilots: int | None = None) -> dict[str, Entry]:
         return {
@@ -150,13 +151,23 @@ class Scenario:
             replay.for_training(truth), count, pilot_stream(seed)
         )
         pilots = drawn[0].numpy().astype(complex)
-        built = build(self._detectors, self.points, truth, pilots=pilots).detectors
+        built = self._suited(build(self._detectors, self.points, truth, pilots=pilots).detectors)
         # One that comes with weights has seen more than these pilots.
         entries = {n: Entry(each, seed) for n, each in built.items() if not list(each.parameters())}
         if left_out := ", ".join(name for name in built if name not in entries):
             warnings.warn(f"the pilot study leaves out {left_out}, trained before", stacklevel=1)
         entries |= self.learned(seed, count)
         return [row | {"pilots": count} for row in self._score(entries, truth)]
+
+    def _suited(self, built: dict[str, Detector]) -> dict[str, Detector]:
+        suited = {}
+        for name, detector in built.items():
+            try:
+                detector.require_link(self.truth)
+                suited[name] = detector
+            except InputError as error:
+                warnings.warn(f"{self.name} leaves out {name}: {error}", stacklevel=1)
+        return suited
 
     def _untrained(self, name: str) -> Detector:
         return build({name: self._models[name]}, self.points, self.truth).detectors[name]
@@ -190,7 +201,9 @@ class Scenario:
         count, generator = _LEAST_TIMED, torch.Generator().manual_seed(0)
         decide = detector if tabulated else partial(Detector.forward, detector)
         while True:
-            symbols = torch.randint(self.points.order, (count,), generator=generator)
+            symbols = torch.randint(
+                self.points.order, (in_whole_frames(count, self.truth),), generator=generator
+            )
             y = received(self.truth, self.points(symbols).to(torch.complex64), generator)
             with evaluating(detector):
                 decide(*y)  # compiles or loads the kernels, and makes the tables

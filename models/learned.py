@@ -16,13 +16,14 @@ from mlg.arguments import arguments_of, takes
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
+from mlg.channels.ofdm import frame_of, in_whole_frames
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.limits import InputError
 
 FAR = 1e6  # in units of the training data's spread; keeps single precision finite
 _ROW, _LEAST_ROWS = 256, 5  # consecutive samples for a detector with memory
-_SHORT_ROW = 64
+_SHORT_ROW, _LEAST_FRAMES = 64, 8
 _SPANS_PER_ROW = 2.5  # so that most samples have all their neighbours to one side or the other
 
 
@@ -54,20 +55,26 @@ class LearnedDetector(Detector):
         shape: tuple[int, ...] = (count,)
         if self.has_memory:
             length = max(min(_ROW, count // _LEAST_ROWS), self._shortest_row())
+            length = in_whole_frames(length, channel)
             channel, shape = replay.in_order(channel), (max(count // length, 1), length)
+        elif (frame := frame_of(channel)) > 1:
+            shape = (max(-(-count // frame), _LEAST_FRAMES), frame)
         elif channel.memory_length:  # many short rows meet more pulses than one long one
             shape = (count // math.gcd(count, _SHORT_ROW), math.gcd(count, _SHORT_ROW))
         symbols = torch.randint(self.constellation.order, shape, generator=generator)
         with torch.no_grad():
             y, *h = received(channel, self.constellation(symbols), generator)
         batch = y.to(torch.complex64), symbols.to(y.device), *(x.to(torch.complex64) for x in h)
-        return batch if self.has_memory else tuple(part.flatten() for part in batch)
+        if self.has_memory:
+            return batch
+        kept = torch.randperm(y.numel(), generator=generator)[:count] if y.numel() > count else ...
+        return tuple(part.flatten()[kept] for part in batch)
 
     def draw_pilots(
         self, channel: Channel, count: int, rng: np.random.Generator
     ) -> tuple[Tensor, ...]:
         """At most ``count`` samples, in enough rows to hold some out, even if those are short."""
-        least = _LEAST_ROWS * self._shortest_row() * self.has_memory
+        least = _LEAST_ROWS * in_whole_frames(self._shortest_row(), channel) * self.has_memory
         drawn = self.draw(channel, max(count, least), rng)
         return drawn if count >= least else tuple(x[:, : count // _LEAST_ROWS] for x in drawn)
 

@@ -12,10 +12,9 @@ from torch.nn.functional import softplus
 from mlg import limits
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
-from mlg.channels.faded import unfaded
 from mlg.channels.pulsed import PulsedChannel
 from mlg.channels.rotated import turn_of
-from mlg.channels.stages import source_of, stage_of
+from mlg.channels.stages import source_of, split_at_receiver, stage_of
 from mlg.constellations.constellation import Constellation
 from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
@@ -194,7 +193,7 @@ class ConditionedDetector(MetricDetector):
             raise InputError(
                 "a conditioned detector trains over ranges, not on pilots; drop pilots"
             )
-        if not isinstance(unfaded(channel), NakagamiChannel):
+        if not isinstance(split_at_receiver(channel)[0], NakagamiChannel):
             raise InputError(
                 "a conditioned detector trains on the Nakagami channel; choose another model"
             )
@@ -205,7 +204,10 @@ class ConditionedDetector(MetricDetector):
         inr_db = np.interp(places[0], [0, 1], self.options["inr_db"])
         m = np.exp(np.interp(places[1], [0, 1], np.log(self.options["m"])))
         size = -(-count // 16)
-        channels = [unfaded(channel).replace(inr_db=a, m=b) for a, b in zip(inr_db, m, strict=True)]
+        channels = [
+            split_at_receiver(channel)[0].replace(inr_db=a, m=b)
+            for a, b in zip(inr_db, m, strict=True)
+        ]
         drawn = np.concatenate(
             [each.draw_disturbance(size, int(rng.integers(2**63))) for each in channels]
         )
@@ -220,11 +222,11 @@ class ConditionedDetector(MetricDetector):
         return other
 
     def residual_density(self) -> Density:
-        return super().residual_density().turned(turn_of(self.channel))
+        return super().residual_density().turned(turn_of(self._one_symbol()))
 
     def _context(self) -> tuple[Tensor, Tensor]:
-        channel = source_of(self.channel)
-        if not isinstance(channel, NakagamiChannel) or stage_of(self.channel, PulsedChannel):
+        channel = source_of(believed := self._one_symbol())
+        if not isinstance(channel, NakagamiChannel) or stage_of(believed, PulsedChannel):
             raise InputError("a conditioned detector needs a Nakagami channel's INR and m")
         for key in ("inr_db", "m"):
             (low, high), value = self.options[key], getattr(channel, key)

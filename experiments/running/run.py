@@ -10,6 +10,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import mlg
+from mlg import plots
+from mlg.channels.pulsed import is_bursty
+from mlg.channels.stages import source_of
 from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.plots import style
@@ -58,6 +61,11 @@ class Run:
             with atomic(self.path(f"{name}.{kind}")) as draft:
                 style.save(figure, draft, kind)
         self.tensorboard.figure(name, figure)
+
+    def interference(self, channel: mlg.Channel) -> None:
+        """For bursts that no formula describes, such as a radar's or a capture's."""
+        if is_bursty(channel) and not source_of(channel).has_density:
+            self.figure("interference", plots.interference(channel, seed=self.config.seed))
 
     def reuse(self) -> bool:
         """Adopt the run already in the folder, if it is complete and had the same inputs."""

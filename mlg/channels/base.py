@@ -12,6 +12,7 @@ from mlg.arguments import short_name
 from mlg.arrays import Array, Complexes, Integers, as_complex, require_finite, to_numpy
 from mlg.channels.audit import audit
 from mlg.channels.settings import Settings
+from mlg.channels.streams import Stream
 from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
 from mlg.identity import overrides, own_cache, value_of
@@ -53,6 +54,7 @@ class Channel(Settings):
     """
 
     comes_in_bursts = False  # though its draws may be independent
+    rows_differ = False  # whether each row has a law of its own, so that a fit must see many
     _law_owner: ClassVar[type["Channel"]]  # the class whose draws the density was written for
     __tables, __powers, __audits = own_cache(), own_cache(), own_cache()
 
@@ -106,6 +108,14 @@ class Channel(Settings):
     def rotated(self, rotation_deg: float) -> "Channel":
         """The same, with I turned counter-clockwise. ``rotation_deg`` joins the settings."""
         return self._staged("rotated", rotation_deg)
+
+    def ofdm(self, subcarriers: int, prefix: int = 0) -> "Channel":
+        """Symbols lie on subcarriers, so Y = √S·X + DFT(I) + N, and I runs on through the prefixes.
+
+        The last axis of x and y is whole frames, without prefixes, in the order of the DFT's bins.
+        Both arguments join the settings.
+        """
+        return self._staged("ofdm", subcarriers, prefix)
 
     def faded(self, rice_k: float = 0, coherence: int = 1) -> "Channel":
         """Y = √S·h·X + I + N, with a Rician h of mean power 1 that the receiver knows.
@@ -205,11 +215,13 @@ class Channel(Settings):
 
         def fill(start: int, stop: int) -> None:
             for index in range(start, stop):
-                rng = np.random.Generator(np.random.SFC64([key, index]))
+                rng = Stream(key, index)
                 block = out[index * size : (index + 1) * size]
                 noise = rng.standard_normal(out=block.view(np.float64))
                 noise *= math.sqrt(0.5)
-                for row in np.split(block, range(run, len(block), run)):
+                rows = np.split(block, range(run, len(block), run))
+                for number, row in enumerate(rows, index * size // run):
+                    rng.row = number
                     row += self.draw_interference(rng, len(row))
 
         spread(fill, -(-len(out) // size), 4 * size)

@@ -11,6 +11,7 @@ from mlg import limits
 from mlg.arrays import Complexes, Integers
 from mlg.channels.base import Channel, drawn_key, sent_signal
 from mlg.channels.stages import Stage, stage_of
+from mlg.channels.streams import Stream
 
 MOST_COHERENCE = 10**6
 _STREAM = 2**62  # keeps the gains apart from the blocks of the disturbance, under one key
@@ -58,7 +59,7 @@ class FadedChannel(Stage, name="faded", place=4):
         *rows, length = shape or (1,)
         skipped = -lead % self.coherence
         blocks = *rows, -(-(length + skipped) // self.coherence)
-        rng = np.random.Generator(np.random.SFC64([key, _STREAM]))
+        rng = Stream(key, _STREAM)
         scattered = 1 / (1 + self.rice_k)
         h = rng.normal(0, math.sqrt(scattered / 2), (*blocks, 2)).view(np.complex128)[..., 0]
         if self.rice_k:

@@ -1,6 +1,6 @@
 """A channel is a source of interference and a few stages, which always act in the same order.
 
-source ─▶ pulsed ─▶ rotated ─▶ faded
+source ─▶ pulsed ─▶ rotated ─▶ ofdm ─▶ faded
 """
 
 import inspect
@@ -161,6 +161,6 @@ def changed(channel: Channel, settings: Mapping[str, Any]) -> Channel:
     for kind in STAGES.values():
         own = {k: settings[k] for k in kind.keys if k in lacking and settings.get(k) is not None}
         if own and kind.keys[0] not in own:
-            raise InputError(f"a {next(iter(own))} needs a {kind.keys[0]}; set that too")
+            raise InputError(f"{next(iter(own))} needs a {kind.keys[0]} setting; set that too")
         channel = kind.added_to(channel, **own) if own else channel
     return channel

@@ -56,11 +56,11 @@ class MLGDetector(AnalyticDetector):
         self.terms = laws.DEFAULT_TERMS if terms is None else limits.integer("terms", terms, 0)
 
     def residual_density(self) -> Density:
-        power = self.channel.interference_power
-        if power == 0:
+        channel = self._one_symbol()
+        if (power := channel.interference_power) == 0:
             return laws.gaussian(0.0)
-        m = limits.real("m", getattr(self.channel, "m", limits.M_RANGE[1]), *limits.M_RANGE)
-        return laws.gaussian_phase(m, power, self.terms).turned(turn_of(self.channel))
+        m = limits.real("m", getattr(channel, "m", limits.M_RANGE[1]), *limits.M_RANGE)
+        return laws.gaussian_phase(m, power, self.terms).turned(turn_of(channel))
 
     def extra_repr(self) -> str:
         return f"terms={self.terms}"
@@ -78,8 +78,10 @@ class MLDetector(AnalyticDetector):
         2.0
     """
 
+    ofdm_model = "mixture"  # the DFT makes any interference circular
+
     def residual_density(self) -> Density:
-        return self.channel.residual_density()
+        return self._one_symbol().residual_density()
 
     def is_exact_on(self, channel: Channel) -> bool:
-        return type(self) is MLDetector and same(self.channel, channel)
+        return type(self) is MLDetector and channel.has_density and same(self.channel, channel)

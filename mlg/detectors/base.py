@@ -12,6 +12,7 @@ from mlg.arguments import RemembersArguments, short_name, takes
 from mlg.arrays import as_complex, require_finite
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
+from mlg.channels.ofdm import frame_of, require_whole_frames
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.windows import in_pieces
 from mlg.identity import overrides, own_cache
@@ -32,6 +33,9 @@ class Detector(RemembersArguments, nn.Module):
     # The family of channels that it needs to believe in. Where the truth has no density, it is
     # built from a fit of that family.
     assumed_model: ClassVar[str | None] = None
+    ofdm_model: ClassVar[str | None] = None  # takes its place under OFDM
+    # Under OFDM, it is told the frames and the interference in time, or else one subcarrier's law.
+    sees_frames: ClassVar[bool] = False
     follows_channel: ClassVar[bool] = False  # whether ``retarget`` gives it a new belief
     # Whether a sample's logits depend on its neighbours. If so, the last axis of y is time.
     has_memory: bool = False
@@ -82,6 +86,16 @@ class Detector(RemembersArguments, nn.Module):
         points = (self.channel.gain * self.constellation.points).to(samples.dtype)
         return samples[..., None] - (gains[0][..., None] * points if gains else points)
 
+    def require_link(self, truth: Channel) -> None:
+        """Refuse a link on which it would be wrong, rather than merely mismatched."""
+        if is_faded(truth):
+            self.require_gains()
+        if self._frame not in (1, frame_of(truth)):
+            raise InputError(
+                f"this {type(self).__name__} expects frames of {self._frame} subcarriers; "
+                "build it on the link's own frames"
+            )
+
     def require_gains(self) -> None:
         """Refuse a class that was written without ``h``."""
         for name in ("logits", "residuals", "llr", "forward"):
@@ -101,8 +115,8 @@ class Detector(RemembersArguments, nn.Module):
 
     def require_regions(self, what: str, instead: str) -> None:
         """Refuse unless y alone decides, so that the plane has fixed regions."""
-        if self.has_memory or is_faded(self.channel):
-            cause = "has memory" if self.has_memory else "believes in fading"
+        if self._remembers or is_faded(self.channel):
+            cause = "has memory" if self._remembers else "believes in fading"
             name = type(self).__name__
             raise InputError(f"{what} cannot take {name}, which {cause}; use {instead}")
 
@@ -126,6 +140,15 @@ class Detector(RemembersArguments, nn.Module):
             other.channel = self.channel.replace(snr_db=channel.snr_db)
         return other
 
+    @property
+    def _frame(self) -> int:
+        """The symbols that it takes together."""
+        return frame_of(self.channel) if self.sees_frames else 1
+
+    @property
+    def _remembers(self) -> bool:
+        return self.has_memory or self._frame > 1
+
     def _serves_any_points(self) -> bool:
         return not list(self.parameters())
 
@@ -138,6 +161,7 @@ class Detector(RemembersArguments, nn.Module):
     def _arrived(self, y: Any, h: Any, check: bool = True) -> tuple[Tensor, ...]:
         """y, and h if there is one, at one shape and precision."""
         samples = self._received(y, check)
+        require_whole_frames(samples.shape[-1] if samples.ndim else 1, self._frame)
         if h is None:
             if is_faded(self.channel):
                 name = type(self).__name__
@@ -187,11 +211,16 @@ class Detector(RemembersArguments, nn.Module):
             }
             if len(own) != 1 or y.dtype in own:
                 raise
-        return self.logits(*(x.to(*own) for x in (y, *h))).to(y.real.dtype)
+        return self.logits(*(x.to(next(iter(own))) for x in (y, *h))).to(y.real.dtype)
 
     def _in_chunks(self, function: Callable[..., Tensor], *arrived: Tensor) -> Tensor:
         """Apply a per-sample function without holding all its intermediate values at once."""
         size = min(_CHUNK_SAMPLES, _CHUNK_SCORES // self.constellation.order)
+        if self._frame > 1 and not self.has_memory:
+            frames = in_pieces(
+                function, [x.reshape(-1, self._frame) for x in arrived], max(size, self._frame), 0
+            )
+            return frames.reshape(arrived[0].shape + frames.shape[2:])
         return in_pieces(function, arrived, size, self.memory_span if self.has_memory else None)
 
 

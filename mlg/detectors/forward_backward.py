@@ -9,6 +9,7 @@ from torch import Tensor
 
 from mlg.arrays import require_finite
 from mlg.channels.base import Channel
+from mlg.channels.ofdm import frame_of
 from mlg.channels.pulsed import PulsedChannel
 from mlg.channels.stages import stage_of
 from mlg.densities.density import Density
@@ -19,6 +20,7 @@ from mlg.identity import overrides, same
 from mlg.kernels import markov
 from mlg.kernels.density import Samples
 from mlg.kernels.runtime import spread
+from mlg.limits import InputError
 from mlg.tracing import outside_graph
 
 _FORGOTTEN = 40  # time constants of the chain, after which a sample counts for nothing
@@ -33,7 +35,7 @@ class ForwardBackwardDetector(LikelihoodDetector):
     channel that it believes in has no pulse length, it is ``MLDetector``.
     """
 
-    assumed_model, has_memory = "pulsed", True
+    assumed_model, has_memory, sees_frames = "pulsed", True, True
 
     @property
     def memory_span(self) -> int:  # type: ignore[override]
@@ -48,7 +50,17 @@ class ForwardBackwardDetector(LikelihoodDetector):
         return not overrides(self, ForwardBackwardDetector, "logits")
 
     def residual_density(self) -> Density:
+        if self._frame > 1:
+            self.require_link(self.channel)
         return self.channel.residual_density()
+
+    def require_link(self, truth: Channel) -> None:
+        if frame_of(truth) > 1:
+            raise InputError(
+                f"{type(self).__name__} follows pulses from symbol to symbol, which under OFDM "
+                "are subcarriers; use blanking, clipped or mixture"
+            )
+        super().require_link(truth)
 
     def is_exact_on(self, channel: Channel) -> bool:
         return type(self) is ForwardBackwardDetector and same(self.channel, channel)

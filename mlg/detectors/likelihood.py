@@ -9,11 +9,14 @@ import torch
 from torch import Tensor
 
 from mlg.arrays import Array, Floats, not_finite, to_numpy
+from mlg.channels.base import Channel
+from mlg.channels.ofdm import frame_of
 from mlg.densities.density import Density, law_key
 from mlg.detectors.base import Detector
 from mlg.detectors.decision_map import DecisionMap
 from mlg.detectors.demapper import Demapper
-from mlg.identity import overrides, own_cache
+from mlg.fitting.families import fitted_belief
+from mlg.identity import overrides, own_cache, value_of
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.kernels.density import Samples
 from mlg.tracing import outside_graph, transforming
@@ -22,7 +25,7 @@ from mlg.tracing import outside_graph, transforming
 class LikelihoodDetector(Detector):
     """A subclass gives ``residual_density``, which is shared by all symbols."""
 
-    __maps, __demappers = own_cache(), own_cache()
+    __maps, __demappers, __fits = own_cache(), own_cache(), own_cache()
     _map = property(lambda self: self.__maps.latest)
 
     def residual_density(self) -> Density:
@@ -70,6 +73,13 @@ class LikelihoodDetector(Detector):
         unsure = np.isnan(out.min(axis=1)) if known.unsure else None
         return self._finished(out, unsure, super().llr, arrived).reshape(*y.shape, bits)
 
+    def _one_symbol(self) -> Channel:
+        """Its belief, or under OFDM a fit to what one subcarrier sees of that."""
+        channel, family = self.channel, self.ofdm_model or self.assumed_model
+        if frame_of(channel) == 1 or channel.has_density or not family:
+            return channel
+        return self.__fits.get(value_of(channel), lambda: fitted_belief(channel, family))
+
     def _for_kernels(self, y: Tensor) -> Density | None:
         """The density, unless torch must see the work, or there is too little of it for a table."""
         own_residuals = overrides(self, Detector, "residuals")
@@ -88,7 +98,9 @@ class LikelihoodDetector(Detector):
         if density.turn != 1:
             with np.errstate(invalid="ignore", over="ignore"):  # kernels name what is not finite
                 flat = flat * density.turn.conjugate()
-        return Samples(flat, None if h is None else np.require(to_numpy(h).reshape(-1), None, "CW"))
+        return Samples(
+            flat, None if h is None else np.require(to_numpy(h).reshape(-1), None, ["C", "W"])
+        )
 
     def _finished(
         self,

@@ -5,7 +5,7 @@ from mlg.channels.faded import unfaded
 from mlg.channels.mixtures import GaussianMixtureChannel
 from mlg.densities.density import Density
 from mlg.detectors.analytic import AnalyticDetector
-from mlg.fitting.families import BURSTY_DRAWS
+from mlg.fitting.families import bursty_draws
 from mlg.fitting.mixture import fit_mixture
 from mlg.identity import own_cache, value_of
 
@@ -23,5 +23,5 @@ class MixtureDetector(AnalyticDetector):
         return self.__fits.get(value_of(channel), self._fit)
 
     def _fit(self) -> Density:
-        draws = replay.for_training(self.channel).draw_disturbance(BURSTY_DRAWS, 0)
+        draws = bursty_draws(replay.for_training(unfaded(self.channel)))
         return fit_mixture(draws, 1.0).channel.residual_density()

@@ -92,7 +92,10 @@ def simulate(
     target, max_trials, risk = stopping_rule(target_errors, max_trials, confidence)
     link = Transmitter(detectors, channel, limits.seed(seed), most=max_trials)
     tallies = [_Tally(each, target, link) for each in detectors]
-    left, batch = max_trials // link.length, max(_FIRST_BATCH // link.length, link.stretches)
+    left, batch = (
+        max(max_trials // link.length, 1),
+        max(_FIRST_BATCH // link.length, link.stretches),
+    )
     largest = min(max(_LARGEST_BATCH // link.length, link.stretches), link.most_rows)
     with evaluating(*detectors):
         while left and (running := [tally for tally in tallies if not tally.finished]):

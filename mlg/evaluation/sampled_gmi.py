@@ -67,7 +67,7 @@ def simulate_gmi(
     scale = llr_scale(detector, channel, seed, scale)
     link = Transmitter([detector], channel, seed, most=trials)
     bits = detector.constellation.bits.shape[1]
-    rows, batch = trials // link.length, max(_BATCH // link.length, link.stretches)
+    rows, batch = max(trials // link.length, 1), max(_BATCH // link.length, link.stretches)
     sums, tail = intervals.RowSums(), intervals.Tail()
     rivals = {scale * factor: intervals.RowSums() for factor in _RIVAL_SCALES if searched}
     lost, sent = np.zeros((2, link.stretches))
@@ -110,9 +110,10 @@ def simulate_mi(
     link, sums = Transmitter([exact], channel, limits.seed(seed), most=trials), intervals.RowSums()
 
     def entropy(*arrived: Tensor) -> Tensor:
-        return torch.special.entr(exact.logits(*arrived).softmax(-1)).sum(-1) / math.log(2)
+        nats: Tensor = torch.special.entr(exact.logits(*arrived).softmax(-1))
+        return nats.sum(-1) / math.log(2)
 
-    while (left := trials // link.length - sums.rows) > 0:
+    while (left := max(trials // link.length, 1) - sums.rows) > 0:
         with torch.no_grad():
             batch = link.send(min(max(_BATCH // link.length, 1), left))
             sums.add(batch.through(partial(exact._in_chunks, entropy)).sum(axis=1))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,6 +13,7 @@ from mlg.channels import replay
 from mlg.channels.audit import warn
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded, unfaded
+from mlg.channels.ofdm import frame_of, in_whole_frames
 from mlg.channels.recorded import STRETCHES
 from mlg.detectors.base import Detector, given
 from mlg.limits import InputError
@@ -44,6 +45,8 @@ class Transmitter:
     Without a ``length``, detectors that have no memory get the channel's marginal law: only that
     decides how they do on one symbol.
 
+    Under OFDM a row is whole frames, and a codeword lies anywhere in them that it could.
+
     Row n of a batch comes from stretch n of a capture, modulo their number.
     """
 
@@ -60,16 +63,22 @@ class Transmitter:
             raise InputError("simulate needs one or more detectors with the same constellation")
         self._points, self._rng = sent[0][0] + 1j * sent[0][1], np.random.default_rng(seed)
         warn(*channel.declaration_faults())
-        for each in detectors if is_faded(channel) else ():
-            each.require_gains()
-        remembering = any(each.has_memory for each in detectors)
+        for each in detectors:
+            each.require_link(channel)
+        remembering, self._frame = any(x._remembers for x in detectors), frame_of(channel)
         self._channel = channel = channel if length or remembering else channel.marginal()
         memory = unfaded(channel).memory_length
         self.in_order = channel.memory_length > 0 or remembering
         context = max(each._context_needed() for each in detectors)
-        self._guard = max(_LEAST_GUARD, context) * (memory > 0 or remembering)
-        self.length = length or (min(max(_ROW, context), most) if self.in_order else 1)
-        self._width = self.length + 2 * self._guard
+        guarded = self._frame == 1 and (memory > 0 or remembering)
+        self._guard = in_whole_frames(max(_LEAST_GUARD * guarded, context), channel)
+        row = min(max(_ROW, context), most) if self.in_order else 1
+        self.length = length or max(row - row % self._frame, self._frame)
+        # Codewords that follow each other start at any of these places in a frame.
+        self._starts = np.arange(0, self._frame, math.gcd(self.length, self._frame))
+        self._width = (
+            in_whole_frames(int(self._starts[-1]) + self.length, channel) + 2 * self._guard
+        )
         self.burst = min(max(memory, 1), self.length)
         self.most_rows = max(_MOST_SAMPLES // self._width, STRETCHES)
         self._watching, self._counted, self._energy = self.burst > 1 and not length, 0, 0.0
@@ -92,7 +101,10 @@ class Transmitter:
             )
         self._sent += len(padded)
         y, *h = (_interleaved(own, count)[:rows] for own in zip(*drawn, strict=True))
-        counted = np.s_[:, self._guard : self._guard + self.length]
+        counted: Any = np.s_[:, self._guard : self._guard + self.length]
+        if len(self._starts) > 1:
+            starts = self._guard + self._rng.choice(self._starts, (rows, 1))
+            counted = np.arange(rows)[:, None], starts + np.arange(self.length)
         batch = Batch(symbols[counted], y, h[0] if h else None, counted)
         if self._watching:
             residuals = y[counted] - self._signal(batch)
@@ -124,7 +136,10 @@ class Transmitter:
     def unseen_symbols(self) -> float:
         """How many symbols a burst or a fade may hit that is unlike all those drawn."""
         fade = self._channel.settings["coherence"] if is_faded(self._channel) else 1
-        return max(min(fade, self.length), 1 if self.missed_energy is None else self.burst)
+        return max(
+            min(max(fade, self._frame), self.length),
+            1 if self.missed_energy is None else self.burst,
+        )
 
     def _signal(self, batch: Batch) -> Complexes:
         sent: Complexes = self._channel.gain * self._points[batch.symbols]

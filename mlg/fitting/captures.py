@@ -81,7 +81,7 @@ class CaptureFit:
         for family, held_out, error in self.ranks:
             model = self.models[family]
             own = model.channel.result_columns()
-            settings = {k: as_cell(v) for k, v in own.items() if k not in ("", "snr_db", "phase")}
+            settings = {k: as_cell(v) for k, v in own.items() if k not in ("", "snr_db")}
             row = {"family": family, "held_out_log_likelihood": held_out, "held_out_error": error}
             row |= {"noise_power": model.noise_power, "rotation_deg": rotation_of(model.channel)}
             rows.append(row | {"failed_at_limit": " ".join(model.at_limit) or None} | settings)

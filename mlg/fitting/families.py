@@ -12,14 +12,17 @@ from mlg.arrays import Complexes
 from mlg.channels import replay
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
+from mlg.channels.faded import unfaded
+from mlg.channels.ofdm import frame_of, in_whole_frames
 from mlg.channels.rotated import rotation_of
-from mlg.channels.stages import split_at_receiver, staged
+from mlg.channels.stages import source_of, split_at_receiver, staged
 from mlg.fitting.mixture import fit_mixture
 from mlg.fitting.model import Model, turned
 from mlg.fitting.nakagami import estimate_interference
 from mlg.fitting.pulses import fit_pulses
 
-BURSTY_DRAWS = 2**18  # for a fit to a channel; they must hold many pulses
+_BURSTY_DRAWS = 2**18
+_RUNS, _RUN = 128, 4096  # where one run would not show the whole law
 _BLOCKS = 64  # alternate ones are held out, so that both halves span the whole capture
 _CLEAR = 3  # standard errors by which a family must beat a simpler one
 _MATTERS = 1e-4  # nats a sample
@@ -68,23 +71,40 @@ def ranked(samples: Complexes, noise_power: float | None) -> list[Rank]:
 
 def model_of(capture: Channel, circular: bool = False) -> Channel:
     """The best model of a capture's training stretch, at its SNR. A circular one has no axes."""
-    draws = replay.in_order(replay.for_training(capture)).draw_disturbance(BURSTY_DRAWS, 0)
+    draws = bursty_draws(replay.in_order(replay.for_training(capture)))
     model = FAMILIES["mixture" if circular else ranked(draws, 1.0)[0].family](draws, 1.0, True)
     if model.at_limit:  # a mixture fits anything
         model = fit_mixture(draws, 1.0)
     return model.channel.replace(snr_db=capture.snr_db)
 
 
-def fitted_belief(truth: Channel, family: str, pilots: Complexes | None = None) -> Channel:
-    """The family's fit to the residuals ``pilots``, or else to the truth's training draws."""
-    truth, known = split_at_receiver(truth)
-    residuals = _training_draws(truth, family) if pilots is None else pilots
+def fitted_belief(
+    truth: Channel, family: str, pilots: Complexes | None = None, in_time: bool = False
+) -> Channel:
+    """The family's fit to the residuals ``pilots``, or else to the truth's training draws.
+
+    Under OFDM it is a fit to what one subcarrier sees, and has no frames, unless it is ``in_time``.
+    """
+    seen, known = split_at_receiver(truth)
+    if (frame := frame_of(truth)) > 1 and not in_time:
+        seen, known = unfaded(truth), known[1:]
+    elif pilots is not None and 1 < frame <= len(pilots):
+        frames = pilots[: len(pilots) // frame * frame].reshape(-1, frame)
+        pilots = np.fft.ifft(frames, norm="ortho").ravel()
+    residuals = _training_draws(seen, family) if pilots is None else pilots
     # Only a channel that says that it is not turned is known not to be.
-    model = _fitted(family, residuals.tobytes(), not truth.has_density or rotation_of(truth) != 0)
+    model = _fitted(family, residuals.tobytes(), not seen.has_density or rotation_of(seen) != 0)
     if names := " and ".join(model.at_limit):
         message = f"the {family.capitalize()} model failed to fit: {names} ended on a limit"
         warnings.warn(message, stacklevel=1)
     return staged(model.channel.replace(snr_db=truth.snr_db), known)
+
+
+def bursty_draws(channel: Channel) -> Complexes:
+    """Enough I + N to hold many pulses, in order within long runs."""
+    if not source_of(channel).rows_differ and frame_of(channel) == 1:
+        return channel.draw_disturbance(_BURSTY_DRAWS, 0)
+    return channel.draw_disturbance((_RUNS, in_whole_frames(_RUN, channel)), 0).ravel()
 
 
 def _training_draws(truth: Channel, family: str) -> Complexes:
@@ -94,8 +114,10 @@ def _training_draws(truth: Channel, family: str) -> Complexes:
         warnings.warn(f"{message} a capture in two", stacklevel=1)
     if family == "nakagami" and not source.memory_length:
         return source.draw_disturbance(_MOST_NAKAGAMI, 0)
-    draws = replay.in_order(source).draw_disturbance(BURSTY_DRAWS, 0)
-    return draws[:: BURSTY_DRAWS // _MOST_NAKAGAMI] if family == "nakagami" else draws
+    draws = bursty_draws(replay.in_order(source))
+    # An odd step visits every subcarrier.
+    step = len(draws) // _MOST_NAKAGAMI | (frame_of(source) > 1)
+    return draws[::step] if family == "nakagami" else draws
 
 
 @lru_cache(8)

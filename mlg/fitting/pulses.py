@@ -1,7 +1,7 @@
 """Pulsed Nakagami interference, by maximum likelihood.
 
-The marginal law gives m, the pulses' INR, the noise and the rotation. With those fixed, the order
-of the samples gives the duty and the mean length.
+The marginal law gives m, the law of the phase (a chirp's is uniform), the pulses' INR, the noise
+and the rotation. With those fixed, the order of the samples gives the duty and the mean length.
 """
 
 import cmath
@@ -25,19 +25,20 @@ from mlg.kernels.density import evaluate
 
 _STRONG, _REST = 2**13, 2**14  # samples in the marginal fit
 _MEMORY_NATS = 12  # by which a chain must beat independent hits: five standard deviations
+_UNIFORM_NATS = 12  # likewise for a uniform phase, which at m = 1 is the same law
 _MOST_DUTY = 1 - 1e-4
 
 
 def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = True) -> Model:
     """``samples`` are consecutive. A ``noise_power`` of None is estimated too."""
-    (log_m, log_power, log_duty, log_noise, angle), at_limit = _marginal(
+    (log_m, log_power, log_duty, log_noise, angle), phase, at_limit = _marginal(
         samples, noise_power, rotated
     )
     m, level = (
         np.clip(math.exp(log_m), *limits.M_RANGE),
         np.clip(TO_DB * log_power, *limits.DB_RANGE),
     )
-    in_pulse = NakagamiChannel(0, level, m)
+    in_pulse = NakagamiChannel(0, level, m, phase)
     degrees, noise = (math.degrees(angle) + 45) % 90 - 45, math.exp(log_noise)
     z = samples / cmath.rect(math.sqrt(noise), math.radians(degrees))
     duty, length = _chain(*pulse_terms(in_pulse, z), math.exp(log_duty))
@@ -49,7 +50,7 @@ def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = Tr
 
 def _marginal(
     samples: Complexes, noise_power: float | None, rotated: bool
-) -> tuple[Floats, tuple[str, ...]]:
+) -> tuple[Floats, str, tuple[str, ...]]:
     # All the strongest samples count, so that rare pulses are not thinned away.
     ranked = samples[np.argsort(abs(samples))[::-1]]
     stride = max((len(ranked) - _STRONG) // _REST, 1)
@@ -58,8 +59,10 @@ def _marginal(
     energy = abs(z) ** 2
     power = float(weights @ energy)
 
-    def cost(x: Floats) -> float:
-        law = PulsedDensity(laws.nakagami(math.exp(x[0]), math.exp(x[1])), math.exp(x[2])).law
+    def cost(x: Floats, uniform: bool) -> float:
+        m, level = math.exp(x[0]), math.exp(x[1])
+        in_pulse = laws.gaussian_phase(m, level, 0) if uniform else laws.nakagami(m, level)
+        law = PulsedDensity(in_pulse, math.exp(x[2])).law
         return float(x[3] - weights @ evaluate(law, z * np.exp(-x[3] / 2 - 1j * x[4])))
 
     # A twentieth of an exponential variable lies below a twentieth of its mean.
@@ -72,16 +75,26 @@ def _marginal(
     )
     axis = float(np.angle(weights @ z**4)) / 4
     options: Any = {"ftol": 1e-10, "eps": 1e-6, "maxiter": 60}
-    found = []
-    for m, turn in ((0.7, 0), (3, math.pi / 4)):
-        start = np.clip([*np.log([m, level, duty, floor]), axis + turn], *bounds.T)
-        found.append(
-            minimize(cost, start, method="L-BFGS-B", bounds=bounds.tolist(), options=options)
-        )
-    x = min(found, key=lambda result: result.fun).x
-    ends = abs(bounds[:3] - x[:3, None])
-    ended = [*(ends[:2].min(axis=1) < NEAR_LIMIT), ends[2, 0] < NEAR_LIMIT]
-    return x, tuple(name for name, at in zip(("m", "inr_db", "duty"), ended, strict=True) if at)
+
+    def descend(m: float, angle: float, uniform: bool) -> Any:
+        start: Floats = np.clip([*np.log([m, level, duty, floor]), angle], *bounds.T)
+        ranges: Any = [*bounds[:4].tolist(), [0, 0] if uniform else bounds[4].tolist()]
+        return minimize(cost, start, (uniform,), method="L-BFGS-B", bounds=ranges, options=options)
+
+    axial = min(
+        descend(0.7, axis, False), descend(3, axis + math.pi / 4, False), key=lambda x: x.fun
+    )
+    circular = descend(3, 0, True)
+    uniform = (axial.fun - circular.fun) * len(samples) / stride > _UNIFORM_NATS
+    x = circular.x if uniform else axial.x
+    ends = abs(bounds[:3] - x[:3, None]) < NEAR_LIMIT
+    # With a uniform phase, the highest m is a constant amplitude, and no failure.
+    ended = {
+        "m": ends[0, 0] or (ends[0, 1] and not uniform),
+        "inr_db": ends[1].any(),
+        "duty": ends[2, 0],
+    }
+    return x, "uniform" if uniform else "nakagami", tuple(name for name in ended if ended[name])
 
 
 def _chain(loud: Floats, quiet: Floats, duty: float) -> tuple[float, float | None]:

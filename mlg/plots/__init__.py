@@ -2,5 +2,6 @@
 
 from mlg.plots.decision_regions import constellation, regions
 from mlg.plots.lines import curves
+from mlg.plots.waveforms import interference
 
-__all__ = ["constellation", "curves", "regions"]
+__all__ = ["constellation", "curves", "interference", "regions"]

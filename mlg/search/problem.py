@@ -14,9 +14,8 @@ from mlg import limits
 from mlg.arrays import Floats, to_numpy
 from mlg.channels import replay
 from mlg.channels.base import Channel
-from mlg.channels.faded import is_faded
 from mlg.channels.rotated import RotatedChannel, turn_of
-from mlg.channels.stages import source_of, staged, stages_of
+from mlg.channels.stages import source_of, split_at_receiver, staged, stages_of
 from mlg.constellations import geometry
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
@@ -60,9 +59,9 @@ class Problem:
         given = [channels] if isinstance(channels, Channel) else list(channels)
         if not given or not all(isinstance(each, Channel) for each in given):
             raise InputError("a design needs a channel, or a list of them")
-        if any(map(is_faded, given)):
+        if any(split_at_receiver(each)[1] for each in given):
             raise InputError(
-                "a design cannot take fading; design without it, and judge the result with compare"
+                "a design cannot take fading or OFDM; design without, and judge it with compare"
             )
         self.detector = detector.retarget if isinstance(detector, Detector) else detector
         lattice = geometry.hexagonal(self.order)

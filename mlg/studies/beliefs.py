@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from mlg.arrays import Complexes
 from mlg.channels import replay
 from mlg.channels.base import Channel
+from mlg.channels.ofdm import frame_of
 from mlg.channels.rotated import rotation_of
 from mlg.channels.settings import as_cell
-from mlg.channels.stages import changed
+from mlg.channels.stages import changed, split_at_receiver
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.fitting.families import fitted_belief
@@ -41,10 +42,16 @@ def build(
     """
     fitted: Row = {}
 
-    def belief(family: str | None) -> Channel:
-        told = pilots is None and replay.is_model(truth) and (truth.has_density or not family)
-        channel = truth if told else fitted_belief(truth, family or "nakagami", pilots)
-        fitted.update({} if told else _fit_columns(family or "nakagami", channel))
+    def belief(kind: Any) -> Channel:
+        family, in_time = _assumed(kind, truth)
+        known = (split_at_receiver(truth)[0] if in_time else truth).has_density or not family
+        if pilots is None and replay.is_model(truth) and known:
+            return mistaken(truth, wrong or {})
+        channel = fitted_belief(truth, family or "nakagami", pilots, in_time)
+        prefix = "fitted_in_time_" if in_time else "fitted_"
+        fitted.update(
+            _fit_columns(prefix + f"{family}_" * (family not in (None, "nakagami")), channel)
+        )
         return mistaken(channel, wrong or {})
 
     def one(entrant: Entrant) -> Detector:
@@ -52,12 +59,12 @@ def build(
             return entrant.retarget(points, mistaken(truth, wrong or {}))
         kind = getattr(entrant, "func", entrant)
         maker = entrant.retarget if isinstance(entrant, Detector) else entrant
-        detector = maker(points, belief(family := getattr(kind, "assumed_model", None)))
+        detector = maker(points, belief(kind))
         if not isinstance(detector, Detector):
             raise InputError(f"{maker!r} must make an mlg.Detector")
         # A maker that is no class shows what it assumes only once it has made a detector.
-        hidden = detector.assumed_model != family
-        return maker(points, belief(detector.assumed_model)) if hidden else detector
+        hidden = _assumed(detector, truth) != _assumed(kind, truth)
+        return maker(points, belief(detector)) if hidden else detector
 
     detectors = {name: one(entrant) for name, entrant in entrants.items()}
     return Field(detectors, {BELIEF + k: as_cell(v) for k, v in (wrong or {}).items()}, fitted)
@@ -84,7 +91,14 @@ def ordered_for(truth: Channel, entrants: Iterable[Entrant], points: Constellati
     return ordered if any(map(has_memory, entrants)) else truth
 
 
-def _fit_columns(family: str, fit: Channel) -> Row:
-    prefix = "fitted_" if family == "nakagami" else f"fitted_{family}_"
+def _assumed(kind: Any, truth: Channel) -> tuple[str | None, bool]:
+    """The family of models that a detector needs, and whether in time, ahead of a DFT."""
+    family, framed = getattr(kind, "assumed_model", None), frame_of(truth) > 1
+    family = (framed and getattr(kind, "ofdm_model", None)) or family
+    return family, framed and getattr(kind, "sees_frames", False)
+
+
+def _fit_columns(prefix: str, fit: Channel) -> Row:
     own = {key: fit.settings[key] for key in _SHOWN if key in fit.settings}
+    own |= {"phase": "uniform"} if fit.settings.get("phase") == "uniform" else {}
     return {prefix + k: as_cell(v) for k, v in (own | {"rotation_deg": rotation_of(fit)}).items()}

@@ -12,10 +12,11 @@ from mlg.arguments import short_name
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
+from mlg.channels.ofdm import in_whole_frames
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
-from mlg.detectors.robust import ClippedDetector
+from mlg.detectors.clipped import ClippedDetector
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
@@ -126,8 +127,9 @@ def compare(
 def try_out(entrants: Mapping[str, Entrant], points: Constellation, at: Point) -> None:
     """Build and call each detector, so that one that does not fit shows before the work starts."""
     for detector in build(entrants, points, *at).detectors.values():
+        detector.require_link(at.truth)
         with torch.no_grad():
-            y = at.truth.gain * points.points[:2]
+            y = at.truth.gain * points.points[torch.arange(in_whole_frames(2, at.truth)) % 2]
             Detector.forward(detector, y, torch.ones_like(y) if is_faded(at.truth) else None)
 
 

@@ -22,6 +22,7 @@ _AXES = {
     "duty": "Duty",
     "length": "Mean pulse length",
     "rotation_deg": "Rotation (degrees)",
+    "subcarriers": "Subcarriers",
     "rice_k": "Rice factor K",
     "coherence": "Coherence (symbols)",
     "pilots": "Pilots",
@@ -33,6 +34,12 @@ _FORMS = {
     "sir_db": "SIR {} dB",
     "ebn0_db": "Eb/N0 {} dB",
     "order": "M = {}",
+    "subcarriers": "{} subcarriers",
+    "width_us": "pulses of {} µs",
+    "period_us": "every {} µs",
+    "sweep_mhz": "sweep {} MHz",
+    "offset_mhz": "offset {} MHz",
+    "bandwidth_mhz": "band {} MHz",
     "rice_k": "fading with K = {}",
     "rotation_deg": "turned by {}°",
 }
@@ -103,6 +110,8 @@ def axis_label(column: str) -> str:
 def phrase(column: str, value: Any) -> str:
     """A setting as titles and legends give it."""
     name, shown = column.removeprefix(BELIEF), f"{value:g}" if isinstance(value, float) else value
+    if name.endswith(("_us", "_mhz")) and isinstance(value, str):  # a range
+        shown = value.strip("[]").replace(".0,", ",").removesuffix(".0").replace(", ", " to ")
     if column == "ordered" and value is True:
         return "in order"
     form = "{} phase" if name == "phase" and isinstance(value, str) else _FORMS.get(name)
@@ -131,6 +140,8 @@ def title(row: Row, axis: str | None = None) -> str:
 def detector_label(row: Row, labels: Mapping[str, str] | None = None) -> str:
     """ML is exact only while it believes the truth."""
     name = str(row["detector"] or SHAPES.get(row["constellation"], row["constellation"]))
+    if name == "ml" and row.get("subcarriers") and row.get("fitted_mixture_inr_db") is not None:
+        return "Subcarrier ML"
     if name == "ml" and row.get("fitted_m") is not None:
         return "Nakagami ML"
     if name == "ml" and any(k.startswith(BELIEF) and v is not None for k, v in row.items()):

@@ -46,7 +46,7 @@ class Scoring:
         return rows
 
     def _methods(self, detectors: list[Detector], channel: Channel) -> list[str]:
-        integrable = is_integrable(channel) and not any(each.has_memory for each in detectors)
+        integrable = is_integrable(channel) and not any(each._remembers for each in detectors)
         if not integrable or all(METRICS[name].method == "monte_carlo" for name in self.metrics):
             return ["monte_carlo"]
         return ["quadrature", "monte_carlo"] if self.method.name == "both" else [self.method.name]

@@ -24,6 +24,7 @@ _DEFAULT_VALUES = {
     "duty": np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1]),
     "length": np.array([2, 5, 10, 20, 50, 100, 200, 500]),
     "rotation_deg": np.linspace(0, 45, 10),
+    "subcarriers": 4 ** np.arange(2, 7),
     "rice_k": np.array([0, 0.5, 1, 2, 5, 10, 20]),
     "coherence": 4 ** np.arange(6),
     "m": np.array([0.5, 0.75, 1, 1.5, 2, 3, 5, 7, 10, 20, 50]),

@@ -136,3 +136,12 @@ def test_the_rice_factor_is_an_axis_up_to_infinity(command):
     rows = command(*words, "sweep.axis=rice_k", "sweep.values=[0,3,inf]", "metrics=[sep,mi]")
     assert rows[0]["sep"] > rows[1]["sep"] > rows[2]["sep"]
     assert rows[0]["mi"] < rows[1]["mi"] < rows[2]["mi"]
+
+
+def test_a_radar_under_ofdm_has_its_columns_and_its_figure(command):
+    words = ("channel=dfs_4", "channel.width_us=[12,13]", "constellation.order=4")
+    words += ("sweep.axis=subcarriers", "sweep.values=[12]", "detectors=[clipped]")
+    (row,) = command(*words, "channel.prefix=3", "method=monte_carlo", "method.max_trials=5000")
+    assert (row["channel"], row["width_us"], row["prefix"]) == ("dfs_4", "[12.0, 13.0]", 3)
+    assert row["pulse_inr_db"] == pytest.approx(20 + 14.2, abs=0.1)  # a duty of 12.5·ln 2.5/300
+    assert Path("out/interference.png").exists()

@@ -148,3 +148,14 @@ def test_detect_takes_a_recording_of_the_gains(command, refusal):
     assert np.allclose(np.load("out/llr.npy"), mlg.MLDetector(QAM, faded).llr(y, h), atol=1e-4)
     assert "add h=FILE" in refusal(*words)
     assert "9 gains for 500" in refusal(*words, "h=few.npy")
+
+
+def test_detect_keeps_frames_whole_across_blocks(command, refusal, monkeypatch):
+    frames = mlg.NakagamiChannel(20, 20, 1).pulsed(0.05).ofdm(12)
+    np.save("rx.npy", y := frames(QAM(torch.arange(600) % 16)).numpy())
+    monkeypatch.setattr("mlg.files.recordings.Recording.blocks", lambda _: np.split(y, [5, 250]))
+    words = ("experiment=detect", "recording=rx.npy", "noise_power=1", "detector=blanking")
+    words += ("channel.snr_db=20", "channel.inr_db=20", "channel.m=1", "channel.duty=0.05")
+    command(*words, "channel.subcarriers=12")
+    assert np.allclose(np.load("out/llr.npy"), mlg.BlankingDetector(QAM, frames).llr(y), atol=1e-3)
+    assert "whole frames" in refusal(*words, "channel.subcarriers=64")

@@ -15,7 +15,12 @@ from mlg.search.surrogate import Surrogate
 QAM, STEADY = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 15, 5)
 TURN = cmath.exp(1j * math.radians(30))
 TURNED_BACK = mlg.Constellation(QAM.points / TURN, QAM.labels)
-STAGES = [lambda x: x.pulsed(0.3, 4), lambda x: x.rotated(30), lambda x: x.faded(2, 4)]
+STAGES = [
+    lambda x: x.pulsed(0.3, 4),
+    lambda x: x.rotated(30),
+    lambda x: x.faded(2, 4),
+    lambda x: x.ofdm(8, 2),
+]
 
 
 class Gaussian(mlg.Channel):

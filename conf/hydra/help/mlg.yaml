@@ -11,6 +11,7 @@ template: |
   compare   Error rates of detectors along SIR or any setting (the default)
               mlg constellation=psk channel.m=5 'detectors=[mlg,ml]' 'sweep.values=[0,10,20]'
               mlg constellation.order=16 'metrics=[bler]' sweep.axis=ebn0_db target=1e-2
+              mlg channel=radar channel.subcarriers=64 channel.rice_k=0 'metrics=[gmi]' sweep.values=0:5:20
   regions   Decision regions side by side
               mlg experiment=regions constellation=psk constellation.order=8 channel.inr_db=15
   design    A constellation for the SEP, BER, MI or GMI, by DE or by an autoencoder

@@ -1,0 +1,2 @@
+_target_: mlg.RadarChannel.preset
+waveform: cbrs_q3n1  # it also takes the keys of channel=radar

@@ -1,0 +1,25 @@
+"""The random streams that a channel draws from."""
+
+import numpy as np
+
+from mlg.arrays import Floats
+
+# Irrational steps. Any run of their multiples covers the unit cube evenly, the first axis best.
+_STEPS = np.array([(1 + 5**0.5) / 2, 2**0.5, 3**0.5, 7**0.5, 11**0.5])
+
+
+class Stream(np.random.Generator):
+    """That of one block of draws under a key. ``row`` is the row that is being drawn."""
+
+    def __init__(self, key: int, block: int) -> None:
+        super().__init__(np.random.SFC64([key, block]))
+        self.key = key
+        self.row: int | None = None
+
+
+def spread_over_rows(rng: np.random.Generator, count: int) -> Floats:
+    """Uniform numbers for one row, such that the rows of one call cover their range evenly."""
+    if not isinstance(rng, Stream) or rng.row is None:
+        return rng.random(count)
+    row, rng.row = rng.row, None  # a second source in the same row gets numbers of its own
+    return np.asarray((np.random.default_rng(rng.key).random(count) + row * _STEPS[:count]) % 1)

@@ -1,0 +1,67 @@
+"""The Euclidean detector as it is built for pulses."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from mlg import limits
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.constellations.labelling import has_bits
+from mlg.detectors.base import Detector
+from mlg.detectors.tuned import Draws, TunedEuclidean, Tuning, against, nats_gained
+
+_CLIP_STEP, _CLIP_LEVELS = 0.05, 400  # up to 20 nats, where decoders clip anyway
+
+
+class ClippedDetector(TunedEuclidean):
+    """The nearest point, with Gaussian LLRs of some ``variance`` that are clipped at ±``clip``.
+
+    By default both maximise the GMI on the channel that it believes in. Under pulses this is the
+    fair Euclidean baseline: ``EuclideanDetector`` spreads their power over every sample. Its
+    ``logits`` are those before clipping.
+
+    Examples:
+        >>> import mlg
+        >>> qam, impulses = mlg.Constellation.qam(16), mlg.MiddletonChannel(20, 20, a=0.01)
+        >>> print(f"{mlg.gmi(ClippedDetector(qam, impulses), impulses):.1f}")
+        3.8
+    """
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        channel: Channel,
+        variance: float | None = None,
+        clip: float | None = None,
+    ) -> None:
+        level = None if clip is None else limits.real("clip", clip, _CLIP_STEP, math.inf)
+        super().__init__(constellation, channel, level)
+        if variance is not None:
+            # The SNR over the variance must be an SNR that the limits allow.
+            least, most = (channel.gain**2 / 10 ** (x / 10) for x in limits.DB_RANGE[::-1])
+            self._variance = limits.real("variance", variance, least, most)
+
+    @property
+    def clip(self) -> float:
+        return self._tuned().limit
+
+    def _limited_llr(self, llr: Tensor, y: Tensor, tuned: Tuning) -> Tensor:
+        return llr.clamp(-tuned.limit, tuned.limit)
+
+    def _best_limit(self, gaussian: Detector, draws: Draws, y: Tensor) -> tuple[float, float]:
+        """With the LLRs binned by size, running sums try every level at once."""
+        if not has_bits(self.constellation.order):
+            return nats_gained(gaussian, draws).sum(), math.inf
+        signed = against(gaussian, draws).flatten()
+        if self._limit is not None:
+            return -float(softplus(signed.clamp(-self._limit, self._limit)).sum()), self._limit
+        bins = (signed.abs() / _CLIP_STEP).clamp(max=_CLIP_LEVELS).long()
+        parts = softplus(signed), (signed > 0).double(), (signed <= 0).double()
+        lost, wrong, right = (bins.bincount(x, _CLIP_LEVELS + 1).cumsum(0) for x in parts)
+        levels = _CLIP_STEP * torch.arange(1, _CLIP_LEVELS + 2, dtype=torch.float64)
+        lost += (wrong[-1] - wrong) * softplus(levels) + (right[-1] - right) * softplus(-levels)
+        best = lost[:-1].argmin()
+        return -float(lost[best]), round(float(levels[best]), 9)

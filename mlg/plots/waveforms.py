@@ -1,0 +1,82 @@
+"""Interference in time and in frequency."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import ShortTimeFFT, get_window
+
+from mlg import limits
+from mlg.arrays import Complexes, Floats
+from mlg.channels import replay
+from mlg.channels.base import Channel
+from mlg.channels.stages import source_of, split_at_receiver
+from mlg.limits import InputError
+from mlg.plots import style
+
+_LENGTHS = 2**12, 2**17  # samples shown: three times the channel's memory, within these
+_LEAST_ZOOM, _COLUMNS, _BINS = 256, 600, 128
+_SMOOTHING = 16  # samples, so that a dip within a burst does not end it
+
+
+def interference(channel: Channel, *, seed: int = 0, ax: Sequence[Axes] | None = None) -> Figure:
+    """Draw I + N before any DFT: its envelope, and a spectrogram around its strongest burst.
+
+    ``ax`` is a pair of axes. Levels are in dB above the noise.
+    """
+    if ax is not None and np.shape(np.array(ax, object)) != (2,):
+        raise InputError("ax must be a pair of axes, as from plt.subplots(1, 2)")
+    in_time = replay.in_order(split_at_receiver(channel)[0])
+    wanted = min(np.clip(3 * in_time.memory_length, *_LENGTHS), replay.stretches(in_time)[1])
+    z = in_time.draw_disturbance(max(int(wanted), _LEAST_ZOOM), limits.seed(seed))
+    rate = getattr(source_of(channel), "bandwidth_mhz", None)
+    time, frequency = ("µs", "MHz") if rate else ("samples", "cycles/sample")
+    with ExitStack() as stack:
+        left, right = stack.enter_context(style.figure(7, 2.6)).subplots(1, 2) if ax is None else ax
+        zoom = _around_strongest(power := z.real**2 + z.imag**2)
+        _envelope(left, power, zoom, rate or 1)
+        _spectrogram(right, z, zoom, rate or 1)
+        left.set(xlabel=f"Time ({time})", ylabel="Envelope (dB above noise)")
+        right.set(xlabel=f"Time ({time})", ylabel=f"Frequency ({frequency})")
+    return style.figure_of(left)
+
+
+def _around_strongest(power: Floats) -> slice:
+    """The burst, and as much again to each side. Steady interference is one long burst."""
+    smooth = uniform_filter1d(power, _SMOOTHING)
+    peak, quiet = int(smooth.argmax()), np.flatnonzero(smooth < smooth.max() / 20)
+    start, stop = quiet[quiet < peak].max(initial=0), quiet[quiet > peak].min(initial=len(power))
+    half = max(3 * (stop - start), _LEAST_ZOOM) // 2
+    return slice(max((start + stop) // 2 - half, 0), min((start + stop) // 2 + half, len(power)))
+
+
+def _envelope(axes: Axes, power: Floats, zoom: slice, rate: float) -> None:
+    """Each column shows its peak and its mean, so that no short pulse falls between two."""
+    starts = np.arange(0, len(power), -(-len(power) // _COLUMNS))
+    means = np.add.reduceat(power, starts) / np.diff(starts, append=len(power))
+    for index, (label, values) in enumerate(
+        {"peak": np.maximum.reduceat(power, starts), "mean": means}.items()
+    ):
+        colour = style.line(index)["color"]
+        axes.plot(starts / rate, 10 * np.log10(values), lw=0.6, color=colour, label=label)
+    axes.axvspan(
+        zoom.start / rate, zoom.stop / rate, color="grey", alpha=0.2, lw=0, label="spectrogram"
+    )
+    axes.set_xlim(0, len(power) / rate)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    axes.grid(True)
+
+
+def _spectrogram(axes: Axes, z: Complexes, zoom: slice, rate: float) -> None:
+    part = z[zoom]
+    window = get_window("hann", int(min(1.5 * math.sqrt(len(part)), _BINS)))
+    hop = max(len(part) // _COLUMNS, 1)
+    stft = ShortTimeFFT(window / np.linalg.norm(window), hop, 1, fft_mode="centered", mfft=_BINS)
+    levels = 10 * np.log10(abs(stft.stft(part, 0, len(part) // hop)) ** 2 + 1e-3)
+    extent = zoom.start / rate, zoom.stop / rate, -rate / 2, rate / 2
+    image = axes.imshow(levels, origin="lower", aspect="auto", extent=extent, vmin=0)
+    axes.figure.colorbar(image, ax=axes, label="dB above noise", pad=0.02)
