@@ -6,9 +6,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import mlg
+from mlg.arguments import short_name
 from mlg.limits import InputError
 from mlg.plots import lines
 from mlg.studies import differences, targets
+from mlg.studies.comparison import default_detectors
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, checked, only_bounded, present
 from mlg.studies.rows import BELIEF, MOVED, Row, grouped
@@ -36,8 +38,8 @@ class Config(DetectorsConfig):
 def run(config: Config, out: Run) -> None:
     channel, specs = components.channel(config.channel), components.detectors(config, out)
     sweep = Sweep(channel, config.sweep.axis, config.sweep.values, config.belief)
-    if sweep.comes_in_bursts and components.has_default_detectors(config, out):
-        specs.append(components.named("clipped"))
+    if components.has_default_detectors(config, out):
+        specs = [components.named(short_name(kind)) for kind in default_detectors(sweep)]
     metrics = checked(config.metrics)
     options = asdict(config.method)
     swept = sweep.setting if sweep.setting.startswith(BELIEF) else f"channel.{sweep.setting}"

@@ -19,7 +19,7 @@ channel:
   inr_db: 20
 belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
 detector: null
-detectors: [mlg, cai, euclidean, ml]  # or trained .pt files; clipped joins these four on pulses
+detectors: [mlg, cai, euclidean, ml]  # or .pt files; pulses, radars and OFDM change this default
 metrics: null  # out of sep, ber, mi, gmi and bler; null is sep and ber
 target: null  # a value of the first metric: find the level that reaches it, and the gains in dB
 sweep:

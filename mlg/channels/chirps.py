@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import fresnel
 
@@ -16,6 +17,8 @@ from mlg.arrays import Complexes, Floats
 _REACH = 2048  # samples; the filter's ringing beyond holds under 1e-4 of a pulse's energy
 _SEGMENT = 2**13  # samples made at once
 _FINE = 64  # frequencies, whose phases the delays of all pulses share
+_PER_RIPPLE = 8  # frequencies to each 1/width, between which a cubic is within 5e-4
+_TO_CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2]))
 _LEAST_CYCLES = 1e-4  # of width × sweep; below, a pulse is a tone
 
 
@@ -58,6 +61,7 @@ class Chirp(NamedTuple):
         return out
 
 
+@lru_cache(4)
 def _band(count: int) -> Floats:
     """The middles of equal parts of the band, so that none lies on its edge."""
     return (np.arange(count) + 0.5) / count - 0.5
@@ -65,7 +69,11 @@ def _band(count: int) -> Floats:
 
 @lru_cache(4)
 def _sampled(chirp: Chirp, size: int) -> Complexes:
-    return chirp.spectrum(_band(size))
+    """The spectrum across the band. Fresnel integrals are slow, so cubics fill in between few."""
+    step = 2 ** int(np.clip(math.log2(size / (_PER_RIPPLE * chirp.width)), 0, math.log2(_FINE)))
+    known = chirp.spectrum((np.arange(-1, size // step + 2) * step + 0.5) / size - 0.5)
+    weights = np.vander(np.arange(step) / step, 4) @ _TO_CUBIC
+    return np.asarray(sliding_window_view(known, 4).copy() @ weights.T).ravel()
 
 
 @lru_cache(4)

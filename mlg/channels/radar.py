@@ -12,6 +12,7 @@ from mlg import limits
 from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
 from mlg.channels.chirps import Chirp
+from mlg.channels.stages import source_of
 from mlg.channels.streams import spread_over_rows
 from mlg.limits import InputError
 
@@ -119,6 +120,10 @@ class RadarChannel(Channel):
     def _kept(self, name: str, argument: Any) -> Any:
         own = name in _RANGES and np.array_equal(getattr(self, name), argument)
         return getattr(self, name) if own else super()._kept(name, argument)
+
+
+def is_radar(channel: Channel) -> bool:
+    return isinstance(source_of(channel), RadarChannel)
 
 
 def _range(name: str, given: Any, low: float, high: float) -> float | Ends:

@@ -23,6 +23,7 @@ from mlg.evaluation.transmitter import Transmitter, by_stretch
 
 TARGET_ERRORS, MAX_BLOCKS = 100, 100_000
 _FIRST_BATCH = 128  # blocks
+_LEAST_BURSTS = 40  # rows with errors
 _MOST_BITS = 2**21  # in one batch
 
 
@@ -70,6 +71,7 @@ def simulate_coded(
         k: the information bits of a block.
         n: its coded bits.
         target_errors: the count stops here or at ``max_blocks``, and its interval allows for that.
+            Under OFDM, blocks fail in bursts, and it goes on until enough of those are seen.
         scale: multiplies the LLRs. None takes the one that maximises the GMI, on other draws.
         iterations: the most layered sum-product iterations for one block.
         bit_order: the label's bits, counted from the leading one, in the order in which the
@@ -83,23 +85,35 @@ def simulate_coded(
     code = ldpc_code(k, n, len(order), iterations).with_bit_order(order)
     link = Transmitter([detector], channel, seed, code.symbols)
     scale = llr_scale(detector, channel, seed, scale)
-    counts = np.zeros((2, link.stretches), np.int64)  # blocks and errors
-    largest = min(max(_MOST_BITS // len(code.carried) // 64, 1) * 64, link.most_rows)
-    batch = min(_FIRST_BATCH, link.most_rows)
+    counts, packed = np.zeros((2, link.stretches), np.int64), link.codewords  # blocks and errors
+    bursts = intervals.RowSums()
+    largest = min(max(_MOST_BITS // len(code.carried) // 64, 1) * 64 // packed, link.most_rows)
+    batch = min(max(_FIRST_BATCH // packed, link.stretches), link.most_rows)
+    # Codewords that share frames fail together, so many rows must fail before the count stops.
+    least_hit = min(_LEAST_BURSTS, target) * (packed > 1)
     with evaluating(detector), torch.no_grad():
-        while (done := int(counts[0].sum())) < cap and (missing := target - counts[1].sum()) > 0:
-            sent = link.send(min(batch, cap - done))
-            symbols, llr = sent.symbols, sent.through(detector.llr, np.complex64)
-            llr = np.ascontiguousarray(llr, np.float32).reshape(len(symbols), -1)
-            scrambler = bits.take(symbols, axis=0).reshape(llr.shape)
+        while left := cap - int(counts[0].sum()):
+            if (missing := target - counts[1].sum()) <= 0 and bursts.hit >= least_hit:
+                break
+            sent = link.send(min(batch, -(-left // packed)))
+            llr = np.ascontiguousarray(sent.through(detector.llr, np.complex64), np.float32)
+            llr = llr.reshape(-1, len(code.carried))
+            scrambler = bits.take(sent.symbols, axis=0).reshape(llr.shape)
             wrong: Array = np.asarray(code.decode(llr, scrambler, scale, iterations).any(axis=1))
-            if wrong.sum() >= missing:
-                wrong = wrong[: np.flatnonzero(wrong)[missing - 1] + 1]
-            counts += [by_stretch(x, counts.shape[1]) for x in (np.ones_like(wrong), wrong)]
-            batch = min(2 * batch, largest)
+            tried = np.arange(len(wrong)) < left
+            if packed == 1:
+                tried &= wrong.cumsum() - wrong < missing
+            by_row = [x.reshape(-1, packed).sum(axis=1) for x in (tried, tried & wrong)]
+            counts += [by_stretch(x, link.stretches) for x in by_row]
+            bursts.add(by_row[1])
+            batch = min(2 * batch, max(largest, link.stretches))
     blocks, errors = counts.sum(axis=1).tolist()
-    exact = intervals.error_rate(errors, blocks, errors == target, risk)
+    low, high = intervals.error_rate(errors, blocks, errors == target and packed == 1, risk)
+    if packed > 1:
+        unseen = min(channel.memory_length / code.symbols, packed) * (bursts.hit < _LEAST_BURSTS)
+        least, most = (x * bursts.rows / blocks for x in bursts.interval(max(unseen, 1), risk))
+        low, high = min(low, least), min(max(high, most), 1.0)
     length = link.capture_length / code.symbols
-    low, high = intervals.allowing_for_capture(exact, counts[1] / 1, counts[0], length, risk)
+    low, high = intervals.allowing_for_capture((low, high), counts[1] / 1, counts[0], length, risk)
     rates = intervals.stretch_rates(counts[1] / 1, counts[0])
     return CodedSimulation(errors / blocks, low, high, errors, blocks, scale, rates, order)

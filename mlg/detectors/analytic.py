@@ -30,6 +30,8 @@ class AnalyticDetector(LikelihoodDetector):
 class EuclideanDetector(AnalyticDetector):
     """The nearest point. It believes that I is Gaussian: ln f = −r²/(1+Ω) − ln π(1+Ω)."""
 
+    ofdm_model = "mixture"  # any fit has the power, and this is the quickest
+
     def residual_density(self) -> Density:
         return laws.gaussian(self.channel.interference_power)
 

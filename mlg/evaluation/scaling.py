@@ -2,13 +2,13 @@
 
 import math
 
-import numpy as np
+import torch
 from scipy.optimize import brentq
-from scipy.special import expit
 
 from mlg.arrays import Floats
 
 _LOG_SCALES = (-25.0, 10.0)  # where it is looked for
+_SURE = 500.0  # nats; further out, exponentials are slow subnormal numbers
 
 
 def best_scale(against: Floats, weights: Floats | float = 1.0, tol: float = 5e-3) -> float:
@@ -16,10 +16,10 @@ def best_scale(against: Floats, weights: Floats | float = 1.0, tol: float = 5e-3
 
     ``against`` is how strongly each LLR speaks against the bit that was sent.
     """
-    pull = weights * against
+    values, pull = (torch.from_numpy(x).flatten() for x in (against, weights * against))
 
     def slope(log_scale: float) -> float:
-        return float(np.sum(pull * expit(math.exp(log_scale) * against)))
+        return float(pull @ (math.exp(log_scale) * values).clamp_(min=-_SURE).sigmoid_())
 
     low, high = _LOG_SCALES
     if slope(low) >= 0:

@@ -19,6 +19,7 @@ from mlg.detectors.base import Detector, given
 from mlg.limits import InputError
 
 _ROW = 1024  # symbols, where order matters
+_PACKED = 4096  # symbols, of the codewords that share a row under OFDM
 _LEAST_GUARD = 64  # uncounted symbols at each end of a row, as context for a detector with memory
 _MOST_SAMPLES = 2**20  # in one batch
 _SEEN_POWER = 0.9  # of the interference's mean power; a run with less has missed a burst
@@ -45,7 +46,7 @@ class Transmitter:
     Without a ``length``, detectors that have no memory get the channel's marginal law: only that
     decides how they do on one symbol.
 
-    Under OFDM a row is whole frames, and a codeword lies anywhere in them that it could.
+    Under OFDM a row is whole frames, which hold several ``codewords`` of that length end to end.
 
     Row n of a batch comes from stretch n of a capture, modulo their number.
     """
@@ -62,28 +63,31 @@ class Transmitter:
         if not sent or any(x.shape != sent[0].shape or not np.allclose(x, sent[0]) for x in sent):
             raise InputError("simulate needs one or more detectors with the same constellation")
         self._points, self._rng = sent[0][0] + 1j * sent[0][1], np.random.default_rng(seed)
+        coded = length is not None
         warn(*channel.declaration_faults())
         for each in detectors:
             each.require_link(channel)
         remembering, self._frame = any(x._remembers for x in detectors), frame_of(channel)
-        self._channel = channel = channel if length or remembering else channel.marginal()
+        self._channel = channel = channel if coded or remembering else channel.marginal()
         memory = unfaded(channel).memory_length
         self.in_order = channel.memory_length > 0 or remembering
         context = max(each._context_needed() for each in detectors)
         guarded = self._frame == 1 and (memory > 0 or remembering)
         self._guard = in_whole_frames(max(_LEAST_GUARD * guarded, context), channel)
         row = min(max(_ROW, context), most) if self.in_order else 1
-        self.length = length or max(row - row % self._frame, self._frame)
+        length = length or max(row - row % self._frame, self._frame)
+        self.codewords = max(_PACKED // length, 1) if coded and self._frame > 1 else 1
+        self.length = self.codewords * length
         # Codewords that follow each other start at any of these places in a frame.
-        self._starts = np.arange(0, self._frame, math.gcd(self.length, self._frame))
+        self._starts = np.arange(0, self._frame, math.gcd(length, self._frame))
         self._width = (
             in_whole_frames(int(self._starts[-1]) + self.length, channel) + 2 * self._guard
         )
         self.burst = min(max(memory, 1), self.length)
         self.most_rows = max(_MOST_SAMPLES // self._width, STRETCHES)
-        self._watching, self._counted, self._energy = self.burst > 1 and not length, 0, 0.0
+        self._watching, self._counted, self._energy = self.burst > 1 and not coded, 0, 0.0
         # A codeword that is scattered over a whole capture belongs to no stretch of it.
-        scattered = length and not memory
+        scattered = coded and not memory
         self._parts, self.capture_length = (
             ([channel], math.inf) if scattered else replay.stretches(channel)
         )

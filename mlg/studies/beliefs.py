@@ -1,6 +1,7 @@
 """What each detector is told. The truth is a channel, and so is a belief."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 from mlg.arrays import Complexes
@@ -9,7 +10,7 @@ from mlg.channels.base import Channel
 from mlg.channels.ofdm import frame_of
 from mlg.channels.rotated import rotation_of
 from mlg.channels.settings import as_cell
-from mlg.channels.stages import changed, split_at_receiver
+from mlg.channels.stages import changed
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.fitting.families import fitted_belief
@@ -37,14 +38,15 @@ def build(
 ) -> Field:
     """Each detector believes the truth, with the settings in ``wrong`` changed.
 
-    One that assumes a family of models gets a fit of it, if the truth has no density. On a capture
-    or with ``pilots``, all get a fit. One that is built already keeps its belief.
+    One that assumes a family of models gets a fit of it, if the truth has no density; one that
+    works on OFDM's frames needs only draws. On a capture or with ``pilots``, all get a fit. One
+    that is built already keeps its belief.
     """
     fitted: Row = {}
 
-    def belief(kind: Any) -> Channel:
-        family, in_time = _assumed(kind, truth)
-        known = (split_at_receiver(truth)[0] if in_time else truth).has_density or not family
+    @cache
+    def belief(family: str | None, in_time: bool) -> Channel:
+        known = truth.has_density or not family or in_time
         if pilots is None and replay.is_model(truth) and known:
             return mistaken(truth, wrong or {})
         channel = fitted_belief(truth, family or "nakagami", pilots, in_time)
@@ -59,12 +61,12 @@ def build(
             return entrant.retarget(points, mistaken(truth, wrong or {}))
         kind = getattr(entrant, "func", entrant)
         maker = entrant.retarget if isinstance(entrant, Detector) else entrant
-        detector = maker(points, belief(kind))
+        detector = maker(points, belief(*_assumed(kind, truth)))
         if not isinstance(detector, Detector):
             raise InputError(f"{maker!r} must make an mlg.Detector")
         # A maker that is no class shows what it assumes only once it has made a detector.
         hidden = _assumed(detector, truth) != _assumed(kind, truth)
-        return maker(points, belief(detector)) if hidden else detector
+        return maker(points, belief(*_assumed(detector, truth))) if hidden else detector
 
     detectors = {name: one(entrant) for name, entrant in entrants.items()}
     return Field(detectors, {BELIEF + k: as_cell(v) for k, v in (wrong or {}).items()}, fitted)

@@ -12,11 +12,15 @@ from mlg.arguments import short_name
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
-from mlg.channels.ofdm import in_whole_frames
+from mlg.channels.ofdm import frame_of, in_whole_frames
+from mlg.channels.pulsed import is_bursty
+from mlg.channels.radar import is_radar
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
+from mlg.detectors.blanking import BlankingDetector
 from mlg.detectors.clipped import ClippedDetector
+from mlg.detectors.mixture import MixtureDetector
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
@@ -30,7 +34,6 @@ from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Point, Sweep
 
 T = TypeVar("T")
-_DEFAULT_DETECTORS: list[DetectorMaker] = [MLGDetector, CAIDetector, EuclideanDetector, MLDetector]
 _CODE_KEYS = [field.name for field in dataclasses.fields(Code)]
 Several: TypeAlias = T | Sequence[T] | Mapping[str, T]
 
@@ -61,6 +64,7 @@ def compare(
         detectors: likewise. A class, or a function of constellation and channel, is built anew at
             each point. A detector that is built already keeps its belief, and is told the SNR.
             The default is ML-G, CAI, Euclidean and exact ML, and on pulses and captures clipped.
+            Under OFDM or a radar it is Euclidean, clipped, blanking and the mixture.
         axis: ``"sir_db"`` (the default), ``"ebn0_db"``, a channel's setting, or ``"belief.KEY"``.
         values: a list, one number, or ``"start:step:stop"``. The default suits the axis.
         metrics: out of ``sep``, ``ber``, ``mi``, ``gmi`` and ``bler``. By default the first two.
@@ -85,8 +89,7 @@ def compare(
         raise InputError("compare takes a constellation, a channel, and then the detectors")
     shapes = _by_name("constellation", constellation, _constellation_name)
     if detectors is None:
-        bursty = Sweep(channel, axis, values).comes_in_bursts
-        detectors = [*_DEFAULT_DETECTORS, *[ClippedDetector] * bursty]
+        detectors = default_detectors(Sweep(channel, axis, values))
     entrants = _by_name("detector", detectors, _detector_name)
     options = {limits.choice("key of code", key, _CODE_KEYS): x for key, x in (code or {}).items()}
     how = Method(method, tol, target_errors, max_trials, confidence)
@@ -114,7 +117,7 @@ def compare(
             if callback:
                 callback((done + index / len(study.sweep.values)) / len(studies))
             own += study.unless_flawless(value, own) if values is None else study.at(value)
-        if coded and values is None:
+        if coded and values is None and not study.sweep.coarse:
             own = study.with_waterfalls(own)
         if target is not None:
             found = {name: study.crossing(name, own) for name in entrants}
@@ -122,6 +125,15 @@ def compare(
             own = [row | targets.columns(found[row["detector"]], first, target) for row in own]
         rows += own
     return rows
+
+
+def default_detectors(sweep: Sweep) -> list[DetectorMaker]:
+    """The paper's four, unless the interference is nothing like the paper's."""
+    truths = [point.truth for point in sweep.points]
+    if any(frame_of(each) > 1 or is_radar(each) for each in truths):
+        return [EuclideanDetector, ClippedDetector, BlankingDetector, MixtureDetector]
+    fair = [ClippedDetector] if any(map(is_bursty, truths)) else []
+    return [MLGDetector, CAIDetector, EuclideanDetector, MLDetector, *fair]
 
 
 def try_out(entrants: Mapping[str, Entrant], points: Constellation, at: Point) -> None:

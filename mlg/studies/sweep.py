@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlg.channels.base import Channel
-from mlg.channels.pulsed import is_bursty
+from mlg.channels.radar import is_radar
 from mlg.channels.stages import changed, stage_keys
 from mlg.limits import InputError
 from mlg.studies.beliefs import mistaken
@@ -29,6 +29,8 @@ _DEFAULT_VALUES = {
     "coherence": 4 ** np.arange(6),
     "m": np.array([0.5, 0.75, 1, 1.5, 2, 3, 5, 7, 10, 20, 50]),
 }
+# Each point costs a radar new fits, and its curves are flat until the pulses near the noise.
+_RADAR_SIRS_DB = np.array([-10.0, 0, 8, 15, 20, 23, 26])
 _MAX_VALUES = 10_000
 
 
@@ -71,6 +73,8 @@ class Sweep:
                 f"sweep.axis: the channel has no {self.setting}; choose from {', '.join(axes)}"
             )
         default = _DEFAULT_VALUES.get(self.column.removeprefix(BELIEF))
+        self.coarse = self.column == "sir_db" and is_radar(truth)
+        default = _RADAR_SIRS_DB if self.coarse else default
         if values is None and default is None:
             raise InputError(f"{self.axis} has no default range; give sweep.values")
         self.values, self.points = [], list[Point]()
@@ -85,10 +89,6 @@ class Sweep:
                     raise InputError(message) from None
         if not self.points:
             self.at(default[0])  # type: ignore[index]
-
-    @property
-    def comes_in_bursts(self) -> bool:
-        return any(is_bursty(x.truth) for x in self.points)
 
     def at(self, value: Any) -> Point:
         truth, wrong = self._start

@@ -170,7 +170,7 @@ def test_a_codeword_meets_every_subcarrier_in_its_turn():
 
     detector = mlg.EuclideanDetector(QAM, mlg.AWGNChannel(20))
     run = mlg.simulate_coded(detector, Tone(20).ofdm(1024), scale=1, confidence=0.999)
-    assert run.low < 0.25 < run.high
+    assert run.low < run.bler == 0.25 < run.high
     odd = mlg.simulate_coded(detector, mlg.AWGNChannel(20).ofdm(7), 100, 301, max_blocks=20)
     assert (odd.errors, odd.blocks) == (0, 20)
 
@@ -181,3 +181,14 @@ def test_the_figure_shows_the_pulses_power(channel):
     peak = envelope.lines[0].get_ydata().max()
     assert peak == pytest.approx(RADAR.pulse_inr_db if channel.interference_power else 9, abs=2.5)
     assert len(spectrogram.images) == 1
+
+
+def test_block_intervals_hold_when_a_frame_loses_all_its_codewords():
+    """One hit in a frame drowns its eight codewords, and the others are clean."""
+    frames = mlg.NakagamiChannel(10, 20, 100).pulsed(1e-4).ofdm(256)
+    detector, truth = mlg.EuclideanDetector(mlg.Constellation.qam(4), frames), 1 - 0.9999**256
+    runs = [
+        mlg.simulate_coded(detector, frames, 32, 64, seed=seed, scale=100) for seed in range(40)
+    ]
+    assert np.mean([run.low < truth < run.high for run in runs]) >= 0.9
+    assert max(run.high / run.low for run in runs) < 3
