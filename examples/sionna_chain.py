@@ -10,7 +10,8 @@ from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 import mlg
 
 encoder = LDPC5GEncoder(k=512, n=1024, num_bits_per_symbol=4)
-mapper, decoder = mapping.Mapper("qam", 4), LDPC5GDecoder(encoder)
+mapper = mapping.Mapper("qam", 4)
+decoder = LDPC5GDecoder(encoder, num_iter=24)  # flooding needs twice mlg's 12 layered iterations
 
 # Sionna's own QAM has the bit order that its interleaver expects. It takes a point's index as its
 # label, as mlg does by default.

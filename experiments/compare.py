@@ -14,7 +14,7 @@ from mlg.studies.comparison import default_detectors
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, checked, only_bounded, present
 from mlg.studies.rows import BELIEF, MOVED, Row, grouped
-from mlg.studies.sweep import Sweep
+from mlg.studies.sweep import Sweep, stage_switch
 
 from .building import components
 from .building.config import DetectorsConfig, SweepConfig
@@ -36,7 +36,8 @@ class Config(DetectorsConfig):
 
 
 def run(config: Config, out: Run) -> None:
-    channel, specs = components.channel(config.channel), components.detectors(config, out)
+    settings = config.channel | stage_switch(config.channel, config.sweep.axis, config.sweep.values)
+    channel, specs = components.channel(settings), components.detectors(config, out)
     sweep = Sweep(channel, config.sweep.axis, config.sweep.values, config.belief)
     if components.has_default_detectors(config, out):
         specs = [components.named(short_name(kind)) for kind in default_detectors(sweep)]

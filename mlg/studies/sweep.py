@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlg.channels.base import Channel
+from mlg.channels.base import STAGES, Channel
 from mlg.channels.radar import is_radar
 from mlg.channels.stages import changed, stage_keys
 from mlg.limits import InputError
@@ -105,6 +105,16 @@ class Sweep:
         if truth.has_density:
             mistaken(truth, wrong)  # a belief beyond the limits is refused now
         return Point(truth, wrong)
+
+
+def stage_switch(settings: Mapping[str, Any], axis: str | None, values: Any) -> dict[str, Any]:
+    """A value for the swept key, where other keys of its stage would be refused without one."""
+    key = (axis or "").removeprefix("channel.")
+    for first, *others in (kind.keys for kind in STAGES.values()):
+        needed = any(settings.get(other) is not None for other in others)
+        if first == key and needed and settings.get(key) is None:
+            return {key: _listed(_DEFAULT_VALUES[key] if values is None else values)[-1]}
+    return {}
 
 
 def seed_at(seed: int, channel: Channel) -> int:
