@@ -1,7 +1,7 @@
 """Pulsed Nakagami interference, by maximum likelihood.
 
-The marginal law gives m, the law of the phase (a chirp's is uniform), the pulses' INR, the noise
-and the rotation. With those fixed, the order of the samples gives the duty and the mean length.
+The marginal law gives m, the pulses' INR, the noise and the rotation. With those fixed, the order
+of the samples gives the duty and the mean length. A uniform phase, as of a chirp, is tried too.
 """
 
 import cmath
@@ -31,9 +31,15 @@ _MOST_DUTY = 1 - 1e-4
 
 def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = True) -> Model:
     """``samples`` are consecutive. A ``noise_power`` of None is estimated too."""
-    (log_m, log_power, log_duty, log_noise, angle), phase, at_limit = _marginal(
-        samples, noise_power, rotated
-    )
+    axial = _fit(samples, noise_power, rotated, "nakagami")
+    circular = _fit(samples, noise_power, False, "uniform")
+    lead = (circular.log_likelihoods(samples) - axial.log_likelihoods(samples)).sum()
+    return circular if lead > _UNIFORM_NATS else axial
+
+
+def _fit(samples: Complexes, noise_power: float | None, rotated: bool, phase: str) -> Model:
+    found, at_limit = _marginal(samples, noise_power, rotated, phase == "uniform")
+    log_m, log_power, log_duty, log_noise, angle = found
     m, level = (
         np.clip(math.exp(log_m), *limits.M_RANGE),
         np.clip(TO_DB * log_power, *limits.DB_RANGE),
@@ -49,8 +55,8 @@ def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = Tr
 
 
 def _marginal(
-    samples: Complexes, noise_power: float | None, rotated: bool
-) -> tuple[Floats, str, tuple[str, ...]]:
+    samples: Complexes, noise_power: float | None, rotated: bool, uniform: bool
+) -> tuple[Floats, tuple[str, ...]]:
     # All the strongest samples count, so that rare pulses are not thinned away.
     ranked = samples[np.argsort(abs(samples))[::-1]]
     stride = max((len(ranked) - _STRONG) // _REST, 1)
@@ -59,7 +65,7 @@ def _marginal(
     energy = abs(z) ** 2
     power = float(weights @ energy)
 
-    def cost(x: Floats, uniform: bool) -> float:
+    def cost(x: Floats) -> float:
         m, level = math.exp(x[0]), math.exp(x[1])
         in_pulse = laws.gaussian_phase(m, level, 0) if uniform else laws.nakagami(m, level)
         law = PulsedDensity(in_pulse, math.exp(x[2])).law
@@ -75,18 +81,13 @@ def _marginal(
     )
     axis = float(np.angle(weights @ z**4)) / 4
     options: Any = {"ftol": 1e-10, "eps": 1e-6, "maxiter": 60}
-
-    def descend(m: float, angle: float, uniform: bool) -> Any:
-        start: Floats = np.clip([*np.log([m, level, duty, floor]), angle], *bounds.T)
-        ranges: Any = [*bounds[:4].tolist(), [0, 0] if uniform else bounds[4].tolist()]
-        return minimize(cost, start, (uniform,), method="L-BFGS-B", bounds=ranges, options=options)
-
-    axial = min(
-        descend(0.7, axis, False), descend(3, axis + math.pi / 4, False), key=lambda x: x.fun
-    )
-    circular = descend(3, 0, True)
-    uniform = (axial.fun - circular.fun) * len(samples) / stride > _UNIFORM_NATS
-    x = circular.x if uniform else axial.x
+    found = []
+    for m, turn in ((0.7, 0), (3, math.pi / 4)):
+        start = np.clip([*np.log([m, level, duty, floor]), axis + turn], *bounds.T)
+        found.append(
+            minimize(cost, start, method="L-BFGS-B", bounds=bounds.tolist(), options=options)
+        )
+    x = min(found, key=lambda result: result.fun).x
     ends = abs(bounds[:3] - x[:3, None]) < NEAR_LIMIT
     # With a uniform phase, the highest m is a constant amplitude, and no failure.
     ended = {
@@ -94,7 +95,7 @@ def _marginal(
         "inr_db": ends[1].any(),
         "duty": ends[2, 0],
     }
-    return x, "uniform" if uniform else "nakagami", tuple(name for name in ended if ended[name])
+    return x, tuple(name for name in ended if ended[name])
 
 
 def _chain(loud: Floats, quiet: Floats, duty: float) -> tuple[float, float | None]:

@@ -84,3 +84,16 @@ def test_several_constellations_have_short_names(command, refusal):
     assert [row["constellation"] for row in rows[::3]] == ["pam", "first", "second"]
     assert "no file" in refusal("constellations=[qam,star]")
     assert "start:step:stop" in refusal("sweep.values=0:-1:5")
+
+
+def test_a_resumed_sweep_notices_a_module_that_a_class_imports(command, capsys):
+    Path("own_parent.py").write_text(SOURCE)
+    Path("own_child.py").write_text("import own_parent\nclass Child(own_parent.Offset): pass")
+    Path("conf/channel/child.yaml").write_text("_target_: own_child.Child")
+    words = ("-m", "--config-dir=conf", "channel=child", *SMALL, "detectors=[euclidean]")
+    reused = []
+    for addition in ("", "", "# changed"):
+        Path("own_parent.py").write_text(SOURCE + addition)
+        command(*words, "sweep.values=6")
+        reused.append("Already finished" in capsys.readouterr().err)
+    assert reused == [False, True, False]
