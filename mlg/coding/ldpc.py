@@ -16,7 +16,7 @@ from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 
 K, N = 512, 1024
-ITERATIONS = 12  # layered ones, which match about 20 of the flooding schedule
+ITERATIONS = 12  # layered ones, which match about 24 of the flooding schedule
 MOST_ITERATIONS = 1000
 _K_RANGE, _MOST_N = (12, 8448), 26_112
 
