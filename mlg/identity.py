@@ -78,6 +78,11 @@ def overrides(instance: object, owner: type, *methods: str) -> bool:
     )
 
 
+def is_ours(code: object) -> bool:
+    """Whether a class or function is mlg's own. One from ``exec`` may have no module at all."""
+    return str(getattr(code, "__module__", None)).startswith("mlg.")
+
+
 def _is_record(thing: Any) -> bool:
     """A dataclass without ``eq`` has asked to be known by its identity."""
     by_value = is_dataclass(type(thing)) and "__eq__" in vars(type(thing))

@@ -17,6 +17,7 @@ from mlg.channels.stages import changed, source_of, stages_of
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic
+from mlg.identity import is_ours
 from mlg.limits import InputError
 
 from .learned import options_of, seeded
@@ -66,7 +67,7 @@ def save(detector: Detector, path: str | os.PathLike[str]) -> None:
         "stages": {k: v for x in stages_of(detector.channel) for k, v in x.own_settings.items()},
         "weights": {key: value.detach().cpu() for key, value in detector.state_dict().items()},
     }
-    if not _is_ours(type(channel)) or settings.keys() != arguments_of(channel).keys():
+    if not is_ours(type(channel)) or settings.keys() != arguments_of(channel).keys():
         record["foreign_channel"] = [channel.snr_db, channel.interference_power]
     with atomic(path) as draft, draft.open("wb") as file:
         torch.save(record, file)
@@ -103,7 +104,7 @@ def load(
         if not all(value.isfinite().all() for value in made.parameters()):
             raise ValueError
     except _DAMAGE as error:
-        if _is_ours(kind):
+        if is_ours(kind):
             raise InputError(f"{path} is damaged; copy it again, or train again") from None
         cause = " ".join(str(error).split())[:200]
         raise InputError(
@@ -122,7 +123,7 @@ def stored_model(path: str | os.PathLike[str]) -> str:
 
 def model_name(kind: type[Detector]) -> str:
     """mlg's models go by their short names, and users' by those of their classes."""
-    return short_name(kind) if _is_ours(kind) else kind.__name__
+    return short_name(kind) if is_ours(kind) else kind.__name__
 
 
 def is_plain(value: Any) -> bool:
@@ -151,12 +152,8 @@ def _source(record: dict[str, Any], offered: Channel | None) -> Channel:
     return StoredChannel(snr_db, name, power, settings)
 
 
-def _is_ours(kind: type) -> bool:
-    return kind.__module__.startswith("mlg.")
-
-
 def _ours(base: Any) -> Iterator[Any]:
-    for kind in filter(_is_ours, base.__subclasses__()):
+    for kind in filter(is_ours, base.__subclasses__()):
         yield kind
         yield from _ours(kind)
 

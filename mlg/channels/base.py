@@ -15,7 +15,7 @@ from mlg.channels.settings import Settings
 from mlg.channels.streams import Stream
 from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
-from mlg.identity import overrides, own_cache, value_of
+from mlg.identity import is_ours, overrides, own_cache, value_of
 from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 from mlg.tracing import outside_graph, tracing
@@ -189,7 +189,7 @@ class Channel(Settings):
 
     def declaration_faults(self) -> tuple[str, str]:
         """What its draws show to be wrong with its ``inr_db``, and with its ``memory_length``."""
-        if all(x.__module__.startswith("mlg.") for x in (self.interference, self.forward)):
+        if is_ours(self.interference) and is_ours(self.forward):
             return "", ""
         declared = getattr(self, "inr_db", None), self.memory_length
         name, draw = type(self).__name__, self.draw_disturbance

@@ -15,7 +15,7 @@ from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of, require_whole_frames
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.windows import in_pieces
-from mlg.identity import overrides, own_cache
+from mlg.identity import is_ours, overrides, own_cache
 from mlg.limits import InputError
 from mlg.tracing import recording, transforming, violated
 
@@ -192,7 +192,7 @@ class Detector(RemembersArguments, nn.Module):
     def _require_heeding(self, y: Tensor, h: Tensor) -> None:
         """A user's ``logits`` may take h and then drop it."""
         self.require_gains()
-        if getattr(self.logits, "__module__", "").startswith("mlg."):
+        if is_ours(self.logits):
             return
         with evaluating(self):
             first, second = (self._logits_at_any_precision(y, x) for x in (h, 1j * h + 1))

@@ -149,3 +149,11 @@ def test_the_sep_on_pulses_is_binomial_without_memory_in_the_detector():
     run = mlg.simulate(mlg.EuclideanDetector(QPSK, RARE), RARE, target_errors=None, max_trials=9999)
     exact = stats.binomtest(run.errors, 9999).proportion_ci()
     assert (run.low, run.high) == pytest.approx(exact)
+
+
+def test_a_channel_whose_code_has_no_module_is_checked_too():
+    class Loose(mlg.NakagamiChannel):
+        interference = eval("lambda self, rng, count: rng.normal(size=count)", {})
+
+    with pytest.warns(UserWarning, match="inr_db"):
+        mlg.simulate(mlg.EuclideanDetector(QPSK, RARE), Loose(8, 20, 2), max_trials=100)
