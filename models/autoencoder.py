@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from mlg import limits
 from mlg.arrays import Floats, to_numpy
 from mlg.channels.base import Channel
+from mlg.channels.streams import seeded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
@@ -25,7 +26,6 @@ from mlg.search.starts import standard_shapes
 from mlg.search.surrogate import Surrogate
 
 from .classifier import MLPDetector
-from .learned import seeded
 from .lightning_runner import PathLike, fit
 
 _START_HEAT = 3.0

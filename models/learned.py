@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -194,11 +193,3 @@ def waves(x: Tensor, count: int) -> Tensor:
     """
     angles = x[..., None] * (math.pi / 2 * torch.arange(1, count + 1, device=x.device))
     return torch.cat([x, angles.sin().flatten(-2), angles.cos().flatten(-2)], -1)
-
-
-@contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed the layers' own initialisation, and leave the caller's random state as it was."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed)
-        yield

@@ -14,13 +14,14 @@ from mlg.arrays import Complexes
 from mlg.channels.base import Channel
 from mlg.channels.settings import BeliefWarning, described
 from mlg.channels.stages import changed, source_of, stages_of
+from mlg.channels.streams import seeded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic
 from mlg.identity import is_ours
 from mlg.limits import InputError
 
-from .learned import options_of, seeded
+from .learned import options_of
 
 FORMAT_VERSION = 1
 _DAMAGE = (AttributeError, KeyError, RuntimeError, TypeError, ValueError)

@@ -17,10 +17,11 @@ from mlg.arrays import to_numpy
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.settings import BeliefWarning, described
+from mlg.channels.streams import seeded
 from mlg.detectors.base import Detector, evaluating
 from mlg.limits import InputError
 
-from .learned import LearnedDetector, options_of, seeded, trainable
+from .learned import LearnedDetector, options_of, trainable
 from .lightning_runner import PathLike, fit
 from .store import is_plain, model_name
 

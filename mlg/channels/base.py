@@ -12,7 +12,7 @@ from mlg.arguments import short_name
 from mlg.arrays import Array, Complexes, Integers, as_complex, require_finite, to_numpy
 from mlg.channels.audit import audit
 from mlg.channels.settings import Settings
-from mlg.channels.streams import Stream
+from mlg.channels.streams import Stream, seeded
 from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
 from mlg.identity import is_ours, overrides, own_cache, value_of
@@ -160,8 +160,7 @@ class Channel(Settings):
             received += (self.gain * points).take(symbols)
             return received
         # A user's own ``forward`` may draw from torch's global generator.
-        with torch.no_grad(), torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(key ^ 1)
+        with torch.no_grad(), seeded(key ^ 1):
             sent, generator = torch.from_numpy(points[symbols]), torch.Generator().manual_seed(key)
             return self._checked("forward", self(sent, generator), symbols.shape)
 

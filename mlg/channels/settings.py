@@ -8,12 +8,12 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import torch
 from torch import Tensor, nn
 
 from mlg import limits
 from mlg.arguments import RemembersArguments
 from mlg.arrays import to_numpy
+from mlg.channels.streams import seeded
 from mlg.identity import same
 
 
@@ -76,8 +76,7 @@ class Settings(RemembersArguments, nn.Module):
 
     def _made_from(self, arguments: dict[str, Any]) -> Self:
         """Under a fixed seed, so that weights which start at random do not seem to differ."""
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(0)
+        with seeded(0):
             return type(self)(**arguments)
 
     def extra_repr(self) -> str:

@@ -1,6 +1,10 @@
-"""The random streams that a channel draws from."""
+"""The random streams that channels, and the weights of models, draw from."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
+import torch
 
 from mlg.arrays import Floats
 
@@ -23,3 +27,11 @@ def spread_over_rows(rng: np.random.Generator, count: int) -> Floats:
         return rng.random(count)
     row, rng.row = rng.row, None  # a second source in the same row gets numbers of its own
     return np.asarray((np.random.default_rng(rng.key).random(count) + row * _STEPS[:count]) % 1)
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed torch's global generator for a while, and leave the caller's random state as it was."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        yield
