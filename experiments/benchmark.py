@@ -54,7 +54,7 @@ def run(config: Config, out: Run) -> None:
     metrics, code = checked(config.metrics), Code(**components.code(config.code, out))
     training = TimedTraining(limits.real("effort", config.effort, 1e-3, 1e3), config.trainer)
     scenarios, specs = [], dict[str, components.DetectorSpec]()
-    for name in config.scenarios:
+    for name in _chosen(config, out):
         points, truth = _setting(config, name, out)
         truth = replay.in_order(truth) if "bler" in metrics else truth
         Scoring(metrics, code=code).check(points, truth)
@@ -81,7 +81,7 @@ def run(config: Config, out: Run) -> None:
         each.name: detector_label({"detector": each.name} | fit, {each.name: each.label})
         for each in specs.values()
     }
-    _publish(found, config.scenarios, metrics, labels, out)
+    _publish(found, [each.name for each in scenarios], metrics, labels, out)
 
 
 def _listed(config: Config, group: str, bursty: bool, out: Run) -> list[components.DetectorSpec]:
@@ -93,18 +93,32 @@ def _listed(config: Config, group: str, bursty: bool, out: Run) -> list[componen
     return list(map(components.named, names))
 
 
+def _chosen(config: Config, out: Run) -> list[str]:
+    """A scenario with a channel of its own would ignore the one on the command line."""
+    names = [limits.choice("scenario", name, config.catalogue) for name in config.scenarios]
+    if not any(word.lstrip("+~").startswith("channel") for word in out.overrides):
+        return names
+    own = [name for name in names if "channel" in config.catalogue[name]]
+    if own and (out.overrode("scenarios") or own == names):
+        raise InputError(f"{own[0]} has its own channel; change catalogue.{own[0]} instead")
+    return [name for name in names if name not in own]
+
+
 def _setting(config: Config, name: str, out: Run) -> tuple[mlg.Constellation, mlg.Channel]:
     """A scenario sets those of its keys that the channel has."""
-    keys = dict(config.catalogue[limits.choice("scenario", name, config.catalogue)])
+    keys = dict(config.catalogue[name])
     shape = ConstellationConfig(keys.pop("constellation", None), keys.pop("order", None))
     for key in (key for key in keys if out.overrode(f"channel.{key}")):
         raise InputError(f"scenarios set {key}; change catalogue.{name}.{key}")
+    channel = (
+        catalogue.contents("channel", keys.pop("channel")) if "channel" in keys else config.channel
+    )
     taken = {
         key: value
         for key, value in keys.items()
-        if key not in _WHERE_TAKEN or catalogue.takes("channel", config.channel, key)
+        if key not in _WHERE_TAKEN or catalogue.takes("channel", channel, key)
     }
-    return components.constellation(shape), components.channel(config.channel | taken)
+    return components.constellation(shape), components.channel(channel | taken)
 
 
 def _publish(
@@ -125,6 +139,8 @@ def _publish(
         if shown := [row for row in leaders if row.get(metric) is not None]:
             name = "leaderboard" if metric == "sep" else f"leaderboard_{metric}"
             out.figure(name, rankings.leaderboard(shown, labels, metric))
+    if rated := [row for row in leaders if row.get("gmi") is not None]:
+        out.figure("rate_against_cost", rankings.rate_against_cost(rated, labels))
     for row in leaders:
         series = f"{row['scenario']},{row['detector']}"
         out.tensorboard.hparams(series, row, {key: row.get(key) for key in _LOGGED})
@@ -155,6 +171,7 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
         "train s",
         "M sym/s",
         "no table",
+        "told",
     ]
     body = [
         [
@@ -167,6 +184,7 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
             f"{row['training_seconds']:.1f}",
             f"{row['symbols_per_s'] / 1e6:.3g}",
             f"{own / 1e6:.3g}" if (own := row["network_symbols_per_s"]) else "",
+            row["told"],
         ]
         for row in rows
     ]

@@ -49,12 +49,12 @@ class Config(LinkConfig):
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
     belief = components.channel(config.channel)
-    if not replay.is_model(belief):
-        raise InputError("detect needs a model of the interference; take it from experiment=fit")
     unit = math.sqrt(limits.real("noise_power", config.noise_power, 1e-60, 1e60))
     belief = belief.rotated(config.rotation_deg) if config.rotation_deg else belief
     spec = components.trained_or(config.trained, config.detector)
     detector = build({"": spec.build}, constellation, belief).detectors[""]
+    if not replay.is_model(belief) and not detector.tunes_on_draws:
+        raise InputError("detect needs a model of the interference; take it from experiment=fit")
     if rotation_of(belief) not in (0, rotation_of(detector.channel)) and not detector.assumed_model:
         raise InputError("a trained detector keeps the axes that it learned; drop rotation_deg")
     recording = Recording(paths.located(config.recording), config.pick, config.format)
@@ -73,9 +73,7 @@ def run(config: Config, out: Run) -> None:
             files[name] = stack.enter_context(draft.open("wb"))
             header = {"descr": dtype, "fortran_order": False, "shape": (recording.length, *shape)}
             np.lib.format.write_array_header_1_0(files[name], header)
-        for window, kept in windows(
-            _blocks(recordings, frame), detector.memory_span * detector.has_memory
-        ):
+        for window, kept in windows(_blocks(recordings, frame), detector._span):
             y, *h = window[:, kept]
             faded += float(h[0].abs().square().sum()) if h else len(y)
             for name, (function, dtype, _) in outputs.items():

@@ -90,6 +90,9 @@ def run(config: Config, out: Run) -> None:
         rivals["blanking"] = mlg.BlankingDetector
     elif detector.has_memory:
         rivals["forward_backward"] = mlg.ForwardBackwardDetector
+    if isinstance(detector, mlg.CancellingDetector):
+        rivals |= {"message_passing": mlg.MessagePassingDetector, "wiener": mlg.WienerDetector}
+        rivals["chirp"] = mlg.ChirpDetector
     if is_bursty(truth):
         rivals["clipped"] = mlg.ClippedDetector
     field = build(rivals, constellation, truth)

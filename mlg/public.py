@@ -1,5 +1,9 @@
 """The names that ``mlg`` exports."""
 
+from mlg.cancellers.base import CancellingDetector
+from mlg.cancellers.chirp import ChirpDetector
+from mlg.cancellers.message_passing import MessagePassingDetector
+from mlg.cancellers.wiener import WienerDetector
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.mixtures import GaussianMixtureChannel, MiddletonChannel
@@ -27,7 +31,9 @@ __all__ = [
     "AWGNChannel",
     "BlankingDetector",
     "CAIDetector",
+    "CancellingDetector",
     "Channel",
+    "ChirpDetector",
     "ClippedDetector",
     "ConstantAmplitudeChannel",
     "Constellation",
@@ -37,11 +43,13 @@ __all__ = [
     "GaussianMixtureChannel",
     "MLDetector",
     "MLGDetector",
+    "MessagePassingDetector",
     "MiddletonChannel",
     "MixtureDetector",
     "NakagamiChannel",
     "RadarChannel",
     "RecordedChannel",
+    "WienerDetector",
     "ber",
     "compare",
     "confusion",

@@ -6,6 +6,7 @@ from .residual import ConditionedDetector, GMMDetector, MetricDetector
 from .sequence import SequenceDetector
 from .store import load, save
 from .training import train
+from .unfolded import UnfoldedDetector
 
 __all__ = [
     "ConditionedDetector",
@@ -13,6 +14,7 @@ __all__ = [
     "MLPDetector",
     "MetricDetector",
     "SequenceDetector",
+    "UnfoldedDetector",
     "design_autoencoder",
     "load",
     "save",

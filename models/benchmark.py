@@ -5,7 +5,7 @@ import copy
 import statistics
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker, evaluating
 from mlg.limits import InputError
-from mlg.studies.beliefs import build, ordered_for
+from mlg.studies.beliefs import build, ordered_for, told
 from mlg.studies.measuring import Code, Method
 from mlg.studies.metrics import present
 from mlg.studies.rows import Row, grouped, phrase, point_columns
@@ -115,10 +115,16 @@ class Scenario:
             rate = row.setdefault("gmi", None)
             row["gmi_error"] = rate and max(rate - row["gmi_low"], row["gmi_high"] - rate)
             row["parameters"] = sum(weights.numel() for weights in detector.parameters())
-            row |= {"training_seconds": seconds, "symbols_per_s": self._throughput(detector)}
+            row |= {
+                "training_seconds": seconds,
+                "symbols_per_s": self._throughput(detector, detector),
+            }
+            row["llr_symbols_per_s"] = rate and self._throughput(detector, detector.llr)
+            row["told"] = told(detector, self.truth)
             row |= {"network_symbols_per_s": None, "table_error": None}
             if isinstance(detector, ResidualDetector):
-                row["network_symbols_per_s"] = self._throughput(detector, tabulated=False)
+                untabulated = partial(Detector.forward, detector)
+                row["network_symbols_per_s"] = self._throughput(detector, untabulated)
                 row["table_error"] = detector.table_error
         return rows
 
@@ -196,16 +202,15 @@ class Scenario:
         rows = [found[name] for name in entries]
         return [point | row | {"seed": entries[row["detector"]].seed} for row in rows]
 
-    def _throughput(self, detector: Detector, tabulated: bool = True) -> float:
-        """Hard decisions a second, on a stream that is long enough to time."""
+    def _throughput(self, detector: Detector, decide: Callable[..., object]) -> float:
+        """Symbols a second, on a stream that is long enough to time."""
         count, generator = _LEAST_TIMED, torch.Generator().manual_seed(0)
-        decide = detector if tabulated else partial(Detector.forward, detector)
         while True:
             symbols = torch.randint(
                 self.points.order, (in_whole_frames(count, self.truth),), generator=generator
             )
             y = received(self.truth, self.points(symbols).to(torch.complex64), generator)
-            with evaluating(detector):
+            with evaluating(detector), torch.no_grad():
                 decide(*y)  # compiles or loads the kernels, and makes the tables
                 began = time.perf_counter()
                 decide(*y)

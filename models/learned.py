@@ -38,6 +38,7 @@ class LearnedDetector(Detector):
     steps: ClassVar[int]
     batch_size: ClassVar[int] = 1024
     learning_rate: ClassVar[float] = 1e-2
+    most_gradient: ClassVar[float | None] = None  # the norm at which it is clipped
 
     def __init__(self, constellation: Constellation, channel: Channel, **options: Any) -> None:
         super().__init__(constellation, channel)
@@ -91,6 +92,9 @@ class LearnedDetector(Detector):
         for layer in self.modules():
             if layer is not self and hasattr(layer, "reset_parameters"):
                 layer.reset_parameters()  # type: ignore[operator]
+
+    def finish(self, channel: Channel) -> None:
+        """Set whatever is tuned and not trained, once training on fresh draws has ended."""
 
     def loss(self, *batch: Tensor) -> Tensor:
         y, symbols, *h = batch

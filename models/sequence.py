@@ -3,27 +3,25 @@
 import math
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from mlg import limits
-from mlg.channels import replay
+from mlg.arrays import power
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
-from mlg.limits import InputError
 
-from .learned import FAR, LearnedDetector
+from .convolutional import ConvolutionalDetector
+from .learned import FAR
 
 # Samples to each side, for the estimates of a tone. Short windows follow a modulated carrier, and
 # long ones average more of the signal away.
 _TONE_SPANS = (4, 12, 31)
 _FEATURES = 7 + 3 * len(_TONE_SPANS)
-_GAINS_DB = (-5, 2)  # a capture's later bursts are seldom as strong as those that it trains on
 _NEGLIGIBLE = 40  # nats; further down, exponentials are slow subnormal numbers
 
 
-class SequenceDetector(LearnedDetector):
+class SequenceDetector(ConvolutionalDetector):
     """Gated, dilated convolutions predict each sample's disturbance, as a Gaussian mixture.
 
     So it can both weigh a sample by whether it lies in a burst, and subtract interference that
@@ -31,7 +29,7 @@ class SequenceDetector(LearnedDetector):
     few windows. It sees 2^depth + 30 samples to each side. The last axis of y is time.
     """
 
-    name, steps, batch_size, has_memory = "sequence", 1500, 4096, True
+    name, steps = "sequence", 1500
 
     def __init__(
         self,
@@ -46,9 +44,7 @@ class SequenceDetector(LearnedDetector):
         count = limits.integer("components", components, 1, 64)
         super().__init__(constellation, channel, width=width, depth=depth, components=count)
         self.memory_span = 2**depth - 1 + max(_TONE_SPANS)
-        self.first = nn.Linear(_FEATURES, width)
-        self.gates = nn.ModuleList(nn.Linear(3 * width, 2 * width) for _ in range(depth))
-        self.mixers = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
+        self._add_layers(_FEATURES, width, depth)
         self.last = nn.Linear(width, 4 * count)
         self.tone_shares = nn.Linear(width, count * len(_TONE_SPANS))
 
@@ -61,14 +57,7 @@ class SequenceDetector(LearnedDetector):
         u, v = residuals.unbind(-1)
         bounded = torch.view_as_complex(self._inputs(rows.detach(), self.scale.new_ones(())))
         tones = torch.stack([_tone(bounded, span) for span in _TONE_SPANS], -1)
-        hidden = self.first(self._features(rows, tones, u, v, *h))
-        for level, (gate, mixer) in enumerate(zip(self.gates, self.mixers, strict=True)):
-            # A convolution of three taps, written as a product, which is quicker on a CPU.
-            padded = nn.functional.pad(hidden, (0, 0, 2**level, 2**level))
-            taps = torch.cat(
-                [padded[:, : rows.shape[1]], hidden, padded[:, 2 ** (level + 1) :]], -1
-            )
-            hidden = hidden + mixer(nn.functional.glu(gate(taps)))
+        hidden = self._hidden(self._features(rows, tones, u, v, *h))
         share, spread, x, y_ = self.last(hidden).unflatten(-1, (4, -1, 1)).unbind(-3)
         shares = self.tone_shares(hidden).unflatten(-1, (-1, len(_TONE_SPANS)))
         foretold = shares @ self._inputs(tones, self.scale)
@@ -80,22 +69,6 @@ class SequenceDetector(LearnedDetector):
         terms = torch.maximum(terms, terms.detach().amax(-2, keepdim=True) - _NEGLIGIBLE)
         scores: Tensor = terms.logsumexp(-2).reshape(*y.shape, self.constellation.order)
         return scores.to(y.real.dtype)
-
-    @classmethod
-    def check_training(cls, channel: Channel, pilots: int | None) -> None:
-        if pilots is not None and not replay.is_model(channel):
-            raise InputError("a sequence model varies a capture, which pilots forbid; drop pilots")
-
-    def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
-        """A capture is short, so each of its rows gets a random phase and gain."""
-        y, *sent = super().draw(channel, count, rng)
-        if replay.is_model(channel):
-            return y, *sent
-        (rows, length), source = y.shape, replay.in_order(channel)
-        factors = 10 ** (rng.uniform(*_GAINS_DB, rows) / 20) * np.exp(2j * np.pi * rng.random(rows))
-        drawn = np.stack([factor * source.interference(rng, length) for factor in factors])
-        drawn += math.sqrt(0.5) * rng.standard_normal((rows, 2 * length)).view(np.complex128)
-        return self._sent(channel.gain, *sent) + torch.from_numpy(drawn).to(y), *sent
 
     def prepare(self, *batch: Tensor) -> None:
         super().prepare(*batch)
@@ -126,11 +99,11 @@ class SequenceDetector(LearnedDetector):
             level.square().sum(-1, keepdim=True).log1p(),
             (-nearest / 2).exp(),
         ]
-        left = _power(
+        left = power(
             self.residuals(y.detach()[..., None] - tones, *(x[..., None] for x in h))
         ).amin(-1)
-        for power in (_power(tones), _power(tones - tones.roll(-1, -1)), left):
-            sizes.append(power.clamp(max=FAR**2).to(u.dtype).log1p() / 2 - 1)
+        for size in (power(tones), power(tones - tones.roll(-1, -1)), left):
+            sizes.append(size.clamp(max=FAR**2).to(u.dtype).log1p() / 2 - 1)
         return torch.cat(
             [2 * level.clamp(-10, 10), offset / (1 + offset.abs() / 2) / 2, *sizes], -1
         )
@@ -143,11 +116,7 @@ def _tone(y: Tensor, span: int) -> Tensor:
     frames = nn.functional.pad(y, (span, span)).unfold(-1, len(lags), 1) * (window / window.sum())
     size = 2 ** (2 * len(lags) - 1).bit_length()  # twice as many bins as the window resolves
     spectrum = torch.fft.fft(frames, size)
-    peak = _power(spectrum).argmax(-1, keepdim=True)
+    peak = power(spectrum).argmax(-1, keepdim=True)
     to_centre = torch.exp(2j * math.pi * span / size * peak)
     value: Tensor = spectrum.gather(-1, peak) * to_centre
     return value[..., 0]
-
-
-def _power(z: Tensor) -> Tensor:
-    return torch.addcmul(z.real * z.real, z.imag, z.imag)

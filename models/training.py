@@ -96,7 +96,9 @@ def train(
     }
     with seeded(seed):
         fit(module, identity, module.epoch_steps, checkpoint, resume, trainer)
-    if pilots is not None:
+    if pilots is None:
+        model.eval().finish(source)
+    else:
         with warnings.catch_warnings(action="ignore", category=BeliefWarning):
             model.load_state_dict(module.best["weights"])
     return detector.eval()
@@ -155,6 +157,10 @@ class _Training(LightningModule):
         loss = self.detector.loss(*(part.to(self.device) for part in batch))
         self.losses.append(loss.detach())
         return loss
+
+    def on_before_optimizer_step(self, _: torch.optim.Optimizer) -> None:
+        if most := self.detector.most_gradient:
+            torch.nn.utils.clip_grad_norm_(self.detector.parameters(), most)
 
     def end_epoch(self) -> None:
         with torch.no_grad(), evaluating(self.detector):

@@ -74,3 +74,14 @@ def test_sionnas_fading(run):
     """Each subcarrier of a TDL channel fades as Rayleigh's does."""
     script, (row,) = run("sionna_fading.py", "detectors=[ml]", "channel.snr_db=25")
     assert script["seps"][mlg.MLDetector] == pytest.approx(row["sep"], abs=0.02)
+
+
+def test_a_users_canceller(run):
+    assert len((EXAMPLES / "canceller.py").read_text().splitlines()) < 20
+    small = ("constellation.order=16", "channel.snr_db=20", "sweep.values=0", "metrics=[gmi]")
+    script, (own, blanking) = run(
+        "canceller.py", *small, "method=monte_carlo", "method.max_trials=30000"
+    )
+    assert script["rows"][0]["gmi_low"] > script["rows"][1]["gmi_high"] + 0.3
+    assert (own["detector"], blanking["detector"]) == ("soft_blanker", "blanking")
+    assert own["gmi"] > 3.2  # the Euclidean detector has under 2.5

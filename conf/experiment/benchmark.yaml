@@ -17,6 +17,15 @@ catalogue:
   spiky: {constellation: psk, order: 8, snr_db: 15, inr_db: 15, m: 0.5}
   weak: {constellation: qam, order: 16, snr_db: 20, inr_db: 5, m: 2}
   pulsed: {constellation: qam, order: 16, snr_db: 20, inr_db: 15, m: 5, duty: 0.3, length: 20}
+  # These name their own channel, so a default run leaves them out if the command line sets one.
+  faded: {constellation: qam, order: 16, channel: nakagami, snr_db: 20, inr_db: 10, m: 2, rice_k: 0}
+  radar: &radar
+    {constellation: qam, order: 16, channel: radar, snr_db: 20, inr_db: 24,
+     width_us: [10, 30], period_us: [60, 100], sweep_mhz: [1, 10]}
+  radar_ofdm: {<<: *radar, subcarriers: 64, prefix: 16}
+  impulses_ofdm:
+    {constellation: qam, order: 16, channel: middleton, snr_db: 20, inr_db: 20, a: 0.1,
+     subcarriers: 64, prefix: 16}
 # The pilot and robustness studies use the first scenario.
 scenarios: ${preset.scenarios}
 seeds: ${preset.seeds}  # seed, seed + 1, …
@@ -24,9 +33,9 @@ effort: ${preset.effort}  # scales each model's training steps
 pilots: ${preset.pilots}
 detectors: [ml, mlg, cai, euclidean]
 models: [mlp, metric, conditioned, gmm]
-# These join on pulses and captures, unless the command line sets the lists above.
-bursty_detectors: [clipped, blanking, mixture, forward_backward]
-bursty_models: [sequence]
+# These join on pulses, radars and captures, unless the command line sets the lists above.
+bursty_detectors: [clipped, blanking, mixture, forward_backward, message_passing, wiener, chirp]
+bursty_models: [sequence, unfolded]
 metrics: null  # measured beside sep, ber and gmi; the first ranks the leaderboard
 trainer:  # passed to Lightning's Trainer
   accelerator: cpu

@@ -1,6 +1,6 @@
 effort: 1
 # benchmark
-scenarios: [strong, steady, spiky, weak, pulsed]
+scenarios: [strong, steady, spiky, weak, pulsed, faded, radar, radar_ofdm, impulses_ofdm]
 seeds: 3
 pilots: [100, 300, 1000, 10000, 100000]
 # paper

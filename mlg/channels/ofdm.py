@@ -57,6 +57,11 @@ def frame_of(channel: Channel) -> int:
     return stage.subcarriers if stage else 1
 
 
+def prefix_of(channel: Channel) -> int:
+    stage = stage_of(channel, OFDMChannel)
+    return stage.prefix if stage else 0
+
+
 def in_whole_frames(count: int, channel: Channel) -> int:
     """Rounded up."""
     return count + -count % frame_of(channel)

@@ -18,6 +18,9 @@ LABELS = {
     "blanking": "Blanking",
     "mixture": "Mixture ML",
     "forward_backward": "Forward–backward",
+    "message_passing": "Message passing",
+    "wiener": "Wiener",
+    "chirp": "Chirp",
 }
 
 

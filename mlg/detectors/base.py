@@ -20,8 +20,6 @@ from mlg.limits import InputError
 from mlg.tracing import recording, transforming, violated
 
 T = TypeVar("T")
-_CHUNK_SCORES = 2**17
-_CHUNK_SAMPLES = 2**13  # bounds a network's activations when the order is small
 
 
 class Detector(RemembersArguments, nn.Module):
@@ -36,11 +34,14 @@ class Detector(RemembersArguments, nn.Module):
     ofdm_model: ClassVar[str | None] = None  # takes its place under OFDM
     # Under OFDM, it is told the frames and the interference in time, or else one subcarrier's law.
     sees_frames: ClassVar[bool] = False
+    tunes_on_draws: ClassVar[bool] = False  # if so, it is told a capture itself, and not a fit
     follows_channel: ClassVar[bool] = False  # whether ``retarget`` gives it a new belief
     # Whether a sample's logits depend on its neighbours. If so, the last axis of y is time.
     has_memory: bool = False
     memory_span: int = 1024  # how many neighbours to each side then count
     _in_bulk = False  # while an evaluator is at work, so that tables are worth making
+    # At once. The samples bound a network's activations when the order is small.
+    _chunk_scores, _chunk_samples = 2**17, 2**13
     __heeding = own_cache()
 
     def __init__(self, constellation: Constellation, channel: Channel) -> None:
@@ -146,6 +147,22 @@ class Detector(RemembersArguments, nn.Module):
         return frame_of(self.channel) if self.sees_frames else 1
 
     @property
+    def _span(self) -> int:
+        """What a window of a long input needs to each side, in whole frames."""
+        return (self.memory_span + -self.memory_span % self._frame) * self.has_memory
+
+    @property
+    def _chunk(self) -> int:
+        """The samples that it scores at once, in whole frames."""
+        size = min(self._chunk_samples, self._chunk_scores // self.constellation.order)
+        return size + -size % self._frame
+
+    @property
+    def _threaded(self) -> bool:
+        """Whether its chunks gain from running side by side, and are safe to."""
+        return False
+
+    @property
     def _remembers(self) -> bool:
         return self.has_memory or self._frame > 1
 
@@ -215,13 +232,12 @@ class Detector(RemembersArguments, nn.Module):
 
     def _in_chunks(self, function: Callable[..., Tensor], *arrived: Tensor) -> Tensor:
         """Apply a per-sample function without holding all its intermediate values at once."""
-        size = min(_CHUNK_SAMPLES, _CHUNK_SCORES // self.constellation.order)
         if self._frame > 1 and not self.has_memory:
-            frames = in_pieces(
-                function, [x.reshape(-1, self._frame) for x in arrived], max(size, self._frame), 0
-            )
-            return frames.reshape(arrived[0].shape + frames.shape[2:])
-        return in_pieces(function, arrived, size, self.memory_span if self.has_memory else None)
+            frames = [x.reshape(-1, self._frame) for x in arrived]
+            out = in_pieces(function, frames, self._chunk, 0)
+            return out.reshape(arrived[0].shape + out.shape[2:])
+        span = self._span if self.has_memory else None
+        return in_pieces(function, arrived, self._chunk, span, self._threaded)
 
 
 DetectorMaker = Callable[[Constellation, Channel], Detector]

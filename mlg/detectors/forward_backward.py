@@ -58,7 +58,7 @@ class ForwardBackwardDetector(LikelihoodDetector):
         if frame_of(truth) > 1:
             raise InputError(
                 f"{type(self).__name__} follows pulses from symbol to symbol, which under OFDM "
-                "are subcarriers; use blanking, clipped or mixture"
+                "are subcarriers; use message_passing, blanking or clipped"
             )
         super().require_link(truth)
 

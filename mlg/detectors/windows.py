@@ -1,10 +1,12 @@
 """Long input, cut into pieces so that a detector never holds all its scores and sees no edges."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
 
+from mlg.kernels.runtime import in_turn, side_by_side
 from mlg.tracing import recording, transforming
 
 
@@ -26,7 +28,11 @@ def windows(blocks: Iterable[Tensor], span: int) -> Iterator[tuple[Tensor, slice
 
 
 def in_pieces(
-    function: Callable[..., Tensor], streams: Sequence[Tensor], size: int, span: int | None
+    function: Callable[..., Tensor],
+    streams: Sequence[Tensor],
+    size: int,
+    span: int | None,
+    threaded: bool = False,
 ) -> Tensor:
     """``function(*streams)``, about ``size`` samples at a time. The streams have one shape.
 
@@ -39,19 +45,22 @@ def in_pieces(
         flat = function(*(x.reshape(-1) for x in streams))
         return flat.reshape(y.shape + flat.shape[1:])
 
-    def results() -> Iterator[Tensor]:
+    def job(part: Sequence[Tensor], kept: slice) -> Tensor:
+        if span is None:
+            return function(*(x.flatten() for x in part))
+        return function(*part)[:, kept].flatten(0, 1)
+
+    def jobs() -> Iterator[Callable[[], Tensor]]:
         length = 1 if span is None else y.shape[-1]
         groups = (x.reshape(-1, length).split(max(size // length, 1)) for x in streams)
         for rows in zip(*groups, strict=True):
-            if span is None:
-                yield function(*(x.flatten() for x in rows))
-            elif length <= size:
-                yield function(*rows).flatten(0, 1)
-            else:
-                for cut in zip(*(windows(x.split(size, -1), span) for x in rows), strict=True):
-                    yield function(*(window for window, _ in cut))[0, cut[0][1]]
+            if span is None or length <= size + 3 * span:  # so no window is cut again
+                yield partial(job, rows, slice(None))
+                continue
+            for cut in zip(*(windows(x.split(size, -1), span) for x in rows), strict=True):
+                yield partial(job, [window for window, _ in cut], cut[0][1])
 
-    parts = results()
+    parts = side_by_side(jobs()) if threaded and not transforming() else in_turn(jobs())
     first = next(parts)
     if first.requires_grad or transforming():
         return torch.cat([first, *parts]).reshape(y.shape + first.shape[1:])

@@ -10,7 +10,7 @@ from mlg.arrays import Complexes
 from mlg.channels.mixtures import GaussianMixtureChannel
 from mlg.fitting.model import Model
 
-_COMPONENTS = 4  # a floor, and bursts at up to three levels
+COMPONENTS = 4  # a floor, and bursts at up to three levels
 _BINS_PER_NEPER = 50  # of |z|², on which alone the likelihood depends
 _ROUNDS = 1000
 _LEAST_WEIGHT = 1e-7
@@ -25,8 +25,8 @@ def fit_mixture(samples: Complexes, noise_power: float | None) -> Model:
     counts, levels = counts[counts > 0], sums[counts > 0] / counts[counts > 0]
     least = noise_power or mean * 10 ** (-limits.DB_RANGE[1] / 10)
     lowest = max(float(np.quantile(energy, 0.2)), least)
-    variances = np.geomspace(lowest, max(levels[-1] / 4, 2 * lowest), _COMPONENTS)
-    weights = np.full(_COMPONENTS, 1 / _COMPONENTS)
+    variances = np.geomspace(lowest, max(levels[-1] / 4, 2 * lowest), COMPONENTS)
+    weights = np.full(COMPONENTS, 1 / COMPONENTS)
     for _ in range(_ROUNDS):
         shares = counts[:, None] * softmax(
             np.log(weights / variances) - levels[:, None] / variances, 1

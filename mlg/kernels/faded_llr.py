@@ -3,7 +3,6 @@
 Every loop runs over a batch of samples, with a fixed length and few arrays, so that it vectorises.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +10,13 @@ import numpy as np
 from mlg.arrays import Array
 from mlg.kernels.density import CELL_BITS, OCTAVES
 from mlg.kernels.runtime import inline, kernel
+from mlg.kernels.single import BATCH, F32, exp32, log32, raise_to
 
-_BATCH = 128
-_F = np.float32
 _SHIFT = 23 - CELL_BITS
-_TOP = _F(2.0**OCTAVES)
-_FLOOR = _F(-80)  # of an exponent; further down lie the slow subnormal numbers
-_HEADROOM = _F(75)  # is added to exponents, so that sums span twice the range
-_FAINT = _F(1e-26)  # a sum below this may be mostly terms that were raised to the floor
-_DEEPEST = _F(-1000)  # a best score below this has too few digits left for its LLRs
-_LOWEST = _F(-1e30)
-_LN2 = _F(math.log(2))
-_ROOT_HALF = int(_F(0.5**0.5).view(np.int32))
+_TOP = F32(2.0**OCTAVES)
+_HEADROOM = F32(75)  # is added to exponents, so that sums span twice the range
+_FAINT = F32(1e-26)  # a sum below this may be mostly terms that were raised to the floor
+_DEEPEST = F32(-1000)  # a best score below this has too few digits left for its LLRs
 
 
 class SingleLaw(NamedTuple):
@@ -37,38 +31,17 @@ class SingleLaw(NamedTuple):
 
 
 @inline
-def _exp(x: np.float32) -> np.float32:
-    """For x < 88, to 1e-4: a cubic for the fraction of x/ln 2, and the rest into the exponent."""
-    octaves = max(x, _FLOOR) * _F(1 / math.log(2))
-    whole = np.floor(octaves)
-    t = octaves - whole
-    cubic = _F(1) + t * (_F(0.69511679) + t * (_F(0.22764499) + t * _F(0.07706704)))
-    return _F(np.int32(_F(cubic).view(np.int32) + (np.int32(whole) << 23)).view(np.float32))
-
-
-@inline
-def _log(x: np.float32) -> np.float32:
-    """For a positive, normal x, to 1e-6."""
-    bits = _F(x).view(np.int32)
-    power = np.int32(bits - _ROOT_HALF) >> 23
-    near_one = np.int32(bits - (power << 23)).view(np.float32)
-    s = (near_one - _F(1)) / (near_one + _F(1))
-    z = s * s
-    return _F(_F(np.int32(power)) * _LN2 + s * (_F(2) + z * (_F(2 / 3) + z * _F(2 / 5))))
-
-
-@inline
 def _locate(scale: np.float32, squared: Array, cell: Array, t: Array) -> None:
-    for n in range(_BATCH):
-        w = _F(1) + scale * squared[n]
-        bits = _F(w if w < _TOP else _TOP).view(np.int32)
+    for n in range(BATCH):
+        w = F32(1) + scale * squared[n]
+        bits = F32(w if w < _TOP else _TOP).view(np.int32)
         cell[n] = (bits >> _SHIFT) - (127 << CELL_BITS)
-        t[n] = _F(np.int32(bits & (2**_SHIFT - 1))) * _F(2.0**-_SHIFT)
+        t[n] = F32(np.int32(bits & (2**_SHIFT - 1))) * F32(2.0**-_SHIFT)
 
 
 @inline
 def _add_cubic(table: Array, cell: Array, t: Array, out: Array) -> None:
-    for n in range(_BATCH):
+    for n in range(BATCH):
         c, x = cell[n], t[n]
         out[n] += ((table[c, 0] * x + table[c, 1]) * x + table[c, 2]) * x + table[c, 3]
 
@@ -80,24 +53,24 @@ def _add_harmonics(law: SingleLaw, cell: Array, work: Array, out: Array) -> None
         work[0], work[2], work[3], work[4], work[5], work[6], work[7], work[8],
     )  # fmt: skip
     weight = work[1]
-    for n in range(_BATCH):
-        shrink = _F(1) / np.sqrt(z[n] + _F(1) / law.scale)
+    for n in range(BATCH):
+        shrink = F32(1) / np.sqrt(z[n] + F32(1) / law.scale)
         x[n], norm[n] = u[n] * shrink, z[n] * shrink * shrink
-    for n in range(_BATCH):
+    for n in range(BATCH):
         previous[n], harmonic[n], total[n] = 1, x[n], 1
     for k in range(1, len(law.table)):
-        for n in range(_BATCH):
+        for n in range(BATCH):
             weight[n] = 0
         _add_cubic(law.table[k], cell, t, weight)
-        for n in range(_BATCH):
+        for n in range(BATCH):
             total[n] += weight[n] * harmonic[n]
-        for n in range(_BATCH):
+        for n in range(BATCH):
             previous[n], harmonic[n] = (
                 harmonic[n],
-                _F(2) * x[n] * harmonic[n] - norm[n] * previous[n],
+                F32(2) * x[n] * harmonic[n] - norm[n] * previous[n],
             )
-    for n in range(_BATCH):
-        out[n] += _log(total[n])
+    for n in range(BATCH):
+        out[n] += log32(total[n])
 
 
 @inline
@@ -105,12 +78,12 @@ def _score(law: SingleLaw, cell: Array, work: Array, out: Array) -> None:
     """From the Gaussian factor to ln f, less the law's offset. ``work`` opens with u, v and z."""
     z, t = work[2], work[3]
     if law.ring:
-        for n in range(_BATCH):
-            off = np.sqrt(z[n] + _F(1) / law.scale) - law.ring
+        for n in range(BATCH):
+            off = np.sqrt(z[n] + F32(1) / law.scale) - law.ring
             out[n] = -law.decay * off * off
     if len(law.table) and law.separable:
         for axis in range(2):
-            for n in range(_BATCH):
+            for n in range(BATCH):
                 work[axis, n] *= work[axis, n]
             _locate(law.scale, work[axis], cell, t)
             _add_cubic(law.table[0], cell, t, out)
@@ -120,16 +93,9 @@ def _score(law: SingleLaw, cell: Array, work: Array, out: Array) -> None:
         if len(law.table) > 1:
             _add_harmonics(law, cell, work, out)
     if law.quiet > -np.inf:
-        for n in range(_BATCH):
+        for n in range(BATCH):
             loud, noise = out[n], law.quiet - z[n]
-            out[n] = (loud if loud > noise else noise) + _log(_F(1) + _exp(-abs(loud - noise)))
-
-
-@inline
-def _raise_to(values: Array, top: Array) -> None:
-    for n in range(_BATCH):
-        # A plain maximum would become a masked store, which is ten times slower on AMD.
-        top[n] = max(max(top[n], values[n]), _LOWEST)
+            out[n] = (loud if loud > noise else noise) + log32(F32(1) + exp32(-abs(loud - noise)))
 
 
 @inline
@@ -137,13 +103,13 @@ def _sure_llr(scores: Array, mask: int, work: Array, out: Array) -> None:
     """Each value of the bit is summed beside its own best score, so that neither underflows."""
     work[:2], work[2:4] = -np.inf, 0
     for i in range(len(scores)):
-        _raise_to(scores[i], work[int(i & mask > 0)])
+        raise_to(scores[i], work[int(i & mask > 0)])
     for i in range(len(scores)):
         top, total = work[int(i & mask > 0)], work[2 + int(i & mask > 0)]
-        for n in range(_BATCH):
-            total[n] += _exp(scores[i, n] - top[n])
-    for n in range(_BATCH):
-        out[n] = work[1, n] - work[0, n] + _log(work[3, n] / work[2, n])
+        for n in range(BATCH):
+            total[n] += exp32(scores[i, n] - top[n])
+    for n in range(BATCH):
+        out[n] = work[1, n] - work[0, n] + log32(work[3, n] / work[2, n])
 
 
 @kernel
@@ -159,13 +125,13 @@ def faded_llr(
 ) -> None:
     """``points`` are in the order of their labels. A sample that is ``missed`` needs doubles."""
     order, bits = points.shape[1], out.shape[1]
-    scores, low_bits = np.empty((order, _BATCH), _F), bits // 2
-    rows, columns = np.empty((order >> low_bits, _BATCH), _F), np.empty((1 << low_bits, _BATCH), _F)
-    given, work = np.zeros((4, _BATCH), _F), np.empty((9, _BATCH), _F)
-    top, zero, one = np.empty(_BATCH, _F), np.empty(_BATCH, _F), np.empty(_BATCH, _F)
-    cell, ratio = np.empty(_BATCH, np.uint32), np.empty(_BATCH, _F)
-    for first in range(start, stop, _BATCH):
-        count = min(_BATCH, stop - first)
+    scores, low_bits = np.empty((order, BATCH), F32), bits // 2
+    rows, columns = np.empty((order >> low_bits, BATCH), F32), np.empty((1 << low_bits, BATCH), F32)
+    given, work = np.zeros((4, BATCH), F32), np.empty((9, BATCH), F32)
+    top, zero, one = np.empty(BATCH, F32), np.empty(BATCH, F32), np.empty(BATCH, F32)
+    cell, ratio = np.empty(BATCH, np.uint32), np.empty(BATCH, F32)
+    for first in range(start, stop, BATCH):
+        count = min(BATCH, stop - first)
         for n in range(count):
             sample, gain = y[first + n], h[first + n]
             given[0, n], given[1, n] = sample.real, sample.imag
@@ -173,19 +139,19 @@ def faded_llr(
         top[:] = -np.inf
         for i in range(order):
             a, b = points[0, i], points[1, i]
-            for n in range(_BATCH):
+            for n in range(BATCH):
                 u = given[0, n] - (given[2, n] * a - given[3, n] * b)
                 v = given[1, n] - (given[2, n] * b + given[3, n] * a)
                 work[0, n], work[1, n], work[2, n] = u, v, u * u + v * v
                 scores[i, n] = -law.decay * (u * u + v * v)
             _score(law, cell, work, scores[i])
-            _raise_to(scores[i], top)
+            raise_to(scores[i], top)
         # Labels form a grid. Its row sums serve the leading bits, and its column sums the others.
         rows[:], columns[:] = 0, 0
         for i in range(order):
             row, column = rows[i >> low_bits], columns[i & (len(columns) - 1)]
-            for n in range(_BATCH):
-                weight = _exp(scores[i, n] - top[n] + _HEADROOM)
+            for n in range(BATCH):
+                weight = exp32(scores[i, n] - top[n] + _HEADROOM)
                 row[n], column[n] = row[n] + weight, column[n] + weight
         for level in range(bits):
             sums, step = (
@@ -194,11 +160,11 @@ def faded_llr(
             zero[:], one[:] = 0, 0
             for i in range(len(sums)):
                 total = one if i & step else zero
-                for n in range(_BATCH):
+                for n in range(BATCH):
                     total[n] += sums[i, n]
             faint = 0
-            for n in range(_BATCH):
-                ratio[n] = _log(one[n]) - _log(zero[n])
+            for n in range(BATCH):
+                ratio[n] = log32(one[n]) - log32(zero[n])
                 faint += (one[n] < _FAINT) | (zero[n] < _FAINT)
             if faint:
                 _sure_llr(scores, 1 << level, work, ratio)

@@ -6,8 +6,9 @@ leaves ``torch.set_num_threads`` as the only setting.
 
 import contextlib
 import functools
+import itertools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar, cast
 
@@ -15,6 +16,7 @@ import numba
 import torch
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 # Everything that lets loops vectorise, but NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
@@ -66,3 +68,30 @@ def spread(task: Callable[..., None], count: int, cost: float, *args: Any) -> No
         wait(helpers)
     for helper in helpers:
         helper.result()
+
+
+def in_turn(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
+    return (job() for job in jobs)
+
+
+def side_by_side(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
+    """Their results in order, with a thread for each job and one thread for torch in each.
+
+    That beats torch's own threads where a job is many small operations.
+    """
+    threads, with_gradients, waiting = torch.get_num_threads(), torch.is_grad_enabled(), iter(jobs)
+
+    def alone(job: Callable[[], T]) -> T:
+        torch.get_num_threads()  # a thread's first call would undo the next line
+        torch.set_num_threads(1)
+        with torch.set_grad_enabled(with_gradients):
+            return job()
+
+    while len(group := list(itertools.islice(waiting, threads))) > 1:
+        try:
+            with ThreadPoolExecutor(threads, thread_name_prefix="mlg") as pool:
+                results = list(pool.map(alone, group))
+        finally:
+            torch.set_num_threads(threads)  # new threads start from the last value set
+        yield from results
+    yield from in_turn(itertools.chain(group, waiting))

@@ -1,5 +1,7 @@
 """Detectors side by side: leaderboards and the robustness map."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
@@ -27,6 +29,30 @@ def leaderboard(rows: list[Row], labels: dict[str, str], metric: str = "sep") ->
             axes.grid(True)
         grid[0].set_yticks(range(len(names)), [style.literal(labels[name]) for name in names])
         grid[0].invert_yaxis()
+    return figure
+
+
+def rate_against_cost(rows: list[Row], labels: dict[str, str]) -> Figure:
+    """One panel a scenario. Learned detectors are hollow, and bars are the GMI's intervals."""
+    scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
+    names = [name for name in labels if any(row["detector"] == name for row in rows)]
+    columns = len(scenarios) if len(scenarios) <= 3 else math.ceil(math.sqrt(len(scenarios)))
+    lines, handles = math.ceil(len(scenarios) / columns), {}
+    height = max(0.4 + 2 * lines, 0.3 + 0.19 * len(names))
+    with style.figure(1.9 + 2.3 * columns, height) as figure:
+        for place, scenario in enumerate(scenarios, 1):
+            axes = figure.add_subplot(lines, columns, place, xscale="log")
+            for row in (row for row in rows if row["scenario"] == scenario):
+                look = style.line(names.index(name := row["detector"])) | {"linestyle": "none"}
+                bar = np.array([[row["gmi"] - row["gmi_low"]], [row["gmi_high"] - row["gmi"]]])
+                face = "white" if row["parameters"] else look["color"]
+                cost = 1e6 / row["llr_symbols_per_s"]
+                handles[name] = axes.errorbar(cost, row["gmi"], bar.clip(0), mfc=face, ms=5, **look)
+            axes.set(title=style.literal(scenario), xlabel="LLR time (µs a symbol)")
+            axes.set_ylabel(METRICS["gmi"].axis_label)
+            axes.grid(True)
+        shown = [style.literal(labels[name]) for name in names]
+        figure.legend([handles[name][0] for name in names], shown, loc="outside right center")
     return figure
 
 

@@ -14,6 +14,7 @@ from mlg.channels.stages import changed
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.fitting.families import fitted_belief
+from mlg.identity import same
 from mlg.limits import InputError
 from mlg.studies.rows import BELIEF, Row
 
@@ -39,15 +40,15 @@ def build(
     """Each detector believes the truth, with the settings in ``wrong`` changed.
 
     One that assumes a family of models gets a fit of it, if the truth has no density; one that
-    works on OFDM's frames needs only draws. On a capture or with ``pilots``, all get a fit. One
-    that is built already keeps its belief.
+    works on OFDM's frames needs only draws. With ``pilots`` all get a fit, and on a capture all
+    that do not tune on its draws. One that is built already keeps its belief.
     """
     fitted: Row = {}
 
     @cache
-    def belief(family: str | None, in_time: bool) -> Channel:
-        known = truth.has_density or not family or in_time
-        if pilots is None and replay.is_model(truth) and known:
+    def belief(family: str | None, in_time: bool, on_draws: bool) -> Channel:
+        known = replay.is_model(truth) and (truth.has_density or not family or in_time)
+        if pilots is None and (known or on_draws):
             return mistaken(truth, wrong or {})
         channel = fitted_belief(truth, family or "nakagami", pilots, in_time)
         prefix = "fitted_in_time_" if in_time else "fitted_"
@@ -72,6 +73,15 @@ def build(
     return Field(detectors, {BELIEF + k: as_cell(v) for k, v in (wrong or {}).items()}, fitted)
 
 
+def told(detector: Detector, truth: Channel) -> str:
+    """What a detector from ``build`` knows of the interference: never the draws that judge it."""
+    if list(detector.parameters()):
+        return "training draws"
+    if detector.tunes_on_draws:
+        return "tuning draws"
+    return "the true law" if same(detector.channel, truth) else "a fitted model"
+
+
 def mistaken(channel: Channel, wrong: Mapping[str, Any]) -> Channel:
     try:
         return changed(channel, wrong)
@@ -93,11 +103,12 @@ def ordered_for(truth: Channel, entrants: Iterable[Entrant], points: Constellati
     return ordered if any(map(has_memory, entrants)) else truth
 
 
-def _assumed(kind: Any, truth: Channel) -> tuple[str | None, bool]:
-    """The family of models that a detector needs, and whether in time, ahead of a DFT."""
+def _assumed(kind: Any, truth: Channel) -> tuple[str | None, bool, bool]:
+    """The family that a detector needs, whether ahead of a DFT, and whether draws would do."""
     family, framed = getattr(kind, "assumed_model", None), frame_of(truth) > 1
     family = (framed and getattr(kind, "ofdm_model", None)) or family
-    return family, framed and getattr(kind, "sees_frames", False)
+    in_time = framed and getattr(kind, "sees_frames", False)
+    return family, in_time, getattr(kind, "tunes_on_draws", False)
 
 
 def _fit_columns(prefix: str, fit: Channel) -> Row:

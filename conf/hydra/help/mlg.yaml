@@ -19,7 +19,7 @@ template: |
               mlg experiment=design objective=gmi detector=ml
   design_compare   Both design methods over several seeds, beside standard shapes
               mlg experiment=design_compare seconds=10 seeds=3
-  train     A learned detector: mlp, metric, conditioned, gmm or sequence
+  train     A learned detector: mlp, metric, conditioned, gmm, sequence or unfolded
               mlg experiment=train model=metric pilots=10000
   benchmark   Analytic against learned detectors: accuracy, cost, pilots, robustness
               mlg experiment=benchmark preset=quick

@@ -1,0 +1,3 @@
+_target_: mlg.ChirpDetector
+label: Chirp
+rounds: 5

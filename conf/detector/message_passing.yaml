@@ -1,0 +1,3 @@
+_target_: mlg.MessagePassingDetector
+label: Message passing
+rounds: 10

@@ -1,0 +1,2 @@
+_target_: canceller.SoftBlanker
+label: Soft blanker

@@ -1,0 +1,1 @@
+"""Receivers that estimate the interference and subtract it: one loop, and an estimator for each."""

@@ -1,0 +1,119 @@
+"""Expectation propagation between the symbols, on their subcarriers, and the interference, in time.
+
+Tensors are ``[rows, frames, subcarriers]``. One carrier has frames of one symbol.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from mlg.arrays import power, to_numpy
+from mlg.kernels import runtime
+from mlg.kernels import soft_symbols as kernels
+from mlg.tracing import transforming
+
+Estimator = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
+UNSEEN = 1e12  # the variance in a prefix
+_NEGLIGIBLE = 40.0  # nats; further down, exponentials are slow subnormal numbers
+_DAMPING = 0.3  # the share of the last round's symbols that is kept, which steadies short frames
+# A posterior as wide as its observation has no Gaussian left over, and gets the lower share.
+_WIDEST, _TOO_WIDE = 1 - 1e-4, 0.99
+_LEAST_DOUBT = 1e-6  # keeps the gradient of its root finite
+
+
+class Link(NamedTuple):
+    """What arrived, the signal's gains √S·h at that shape, and the points at unit energy."""
+
+    y: Tensor
+    gains: Tensor
+    points: Tensor
+    prefix: int
+
+
+class Cleaned(NamedTuple):
+    """z = √S·h·x + CN(0, variance), with one variance for each frame."""
+
+    z: Tensor
+    variance: Tensor
+
+
+class Symbols(NamedTuple):
+    """The posterior of √S·h·x, and ln f(z) up to a constant."""
+
+    mean: Tensor
+    spread: Tensor
+    evidence: Tensor
+
+
+def cancelling(estimate: Estimator, link: Link) -> Iterator[Cleaned]:
+    """The outcome of each round, without end."""
+    y, gains, points, prefix = link
+    signal, damping = gains * points.mean(), 0.0  # the first guess is no estimate to keep
+    doubt = power(gains).mean(-1, keepdim=True) * power(points - points.mean()).mean()
+    while True:
+        r, variance = _in_time(y - signal), 1 + doubt
+        shown = pad(variance.expand(r.shape), (prefix, 0), value=UNSEEN)
+        found = estimate(pad(r, (prefix, 0)).flatten(1), shown.flatten(1))
+        mean, spread = (x.reshape(shown.shape)[..., prefix:] for x in found)
+        interference, left = extrinsic(mean, spread.mean(-1, keepdim=True), r, variance)
+        cleaned = Cleaned(y - _on_subcarriers(interference), 1 + left)
+        yield cleaned
+
+        mean, spread, _ = soft_symbols(cleaned, link)
+        if y.shape[-1] > 1:  # a frame of one symbol has nothing extrinsic to tell
+            mean, spread = extrinsic(mean, spread.mean(-1, keepdim=True), *cleaned)
+        # Errors add as amplitudes, so the variance is damped by its root.
+        roots = [x.clamp(min=_LEAST_DOUBT).sqrt() for x in (spread, doubt)]
+        signal, doubt = mixed(mean, signal, damping), roots[0].lerp(roots[1], damping).square()
+        damping = _DAMPING
+
+
+def posterior(mean: Tensor, spread: Tensor, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean and variance of I, if it is CN(mean, spread) and r = I + CN(0, variance)."""
+    share = spread / (spread + variance)
+    return mixed(mean, r, share), share * variance
+
+
+def extrinsic(mean: Tensor, spread: Tensor, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The inverse of ``posterior``: what is left when the part of r itself is taken out."""
+    share = spread / variance
+    boost = 1 / (1 - share.where(share < _WIDEST, _TOO_WIDE))
+    return mixed(r, mean, boost), spread * boost
+
+
+def mixed(first: Tensor, second: Tensor, share: Tensor | float) -> Tensor:
+    """first + share·(second − first), for complex values and a real share."""
+    return (second - first).mul_(share).add_(first)
+
+
+def soft_symbols(cleaned: Cleaned, link: Link) -> Symbols:
+    z, gains, points = cleaned.z, link.gains, link.points
+    variance = cleaned.variance.expand(z.shape)
+    tracked = torch.is_grad_enabled() and any(x.requires_grad for x in (*cleaned, gains, points))
+    if z.is_cpu and not tracked and not transforming():
+        given = [to_numpy(x.contiguous()).ravel() for x in (z, gains, variance)]
+        out, own = [np.empty_like(given[index]) for index in (0, 2, 2)], to_numpy(points.cfloat())
+        runtime.spread(kernels.soft_symbols, z.numel(), len(points) / 4, own, *given, *out)
+        return Symbols(*(torch.from_numpy(x).view(z.shape) for x in out))
+    matched, moments = z * gains.conj(), torch.stack([points.real, points.imag, power(points)])
+    sums = torch.stack([2 * matched.real, 2 * matched.imag, -power(gains)]) / variance
+    scores = moments.T @ sums.flatten(1)
+    top = scores.detach().amax(0)
+    odds = (scores - top).clamp(min=-_NEGLIGIBLE).exp()
+    total = odds.sum(0)
+    real, imag, energy = (moments @ odds / total).reshape(sums.shape)
+    within = (energy - real * real - imag * imag).clamp(min=0)
+    evidence = (top + total.log()).view(z.shape) - power(z) / variance - variance.log()
+    return Symbols(gains * torch.complex(real, imag), power(gains) * within, evidence)
+
+
+def _in_time(frames: Tensor) -> Tensor:
+    return torch.fft.ifft(frames, norm="ortho") if frames.shape[-1] > 1 else frames
+
+
+def _on_subcarriers(frames: Tensor) -> Tensor:
+    return torch.fft.fft(frames, norm="ortho") if frames.shape[-1] > 1 else frames

@@ -1,0 +1,104 @@
+"""The canceller for interference that is narrow in frequency at any one time."""
+
+import math
+from functools import partial
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from mlg import limits
+from mlg.arrays import power
+from mlg.cancellers.base import CancellingDetector
+from mlg.cancellers.loop import UNSEEN, posterior
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.identity import own_cache
+from mlg.limits import InputError
+from mlg.tracing import outside_graph
+
+_WINDOWS, _TRIAL_ROUNDS = (8, 16, 32, 64, 128, 256, 512), 3
+_OVERLAP = 2  # windows that cover each sample
+_STANDS_OUT = 3.5  # times the noise, after smoothing; under 1 % of quiet bins do
+_MOST_OWN = 0.999
+_FLOOR_STEP = 3  # the median needs only some of the bins
+_TINY = 1e-9
+
+
+def foretold(r: Tensor, variance: Tensor, window: int) -> tuple[Tensor, Tensor]:
+    """The mean and variance of I at each sample, from the short-time spectrum of the others."""
+    length, hop = r.shape[-1], window // _OVERLAP
+    lead = window - hop
+    taper = torch.sin(math.pi * (torch.arange(window).to(variance) + 0.5) / window)
+    taper = taper * math.sqrt(2 / window)
+
+    def framed(x: Tensor) -> Tensor:
+        return pad(x, (lead, lead + -length % hop)).unfold(-1, window, hop)
+
+    def joined(frames: Tensor) -> Tensor:
+        out = frames.new_zeros(len(r), frames.shape[1] + _OVERLAP - 1, hop)
+        for step, part in enumerate(frames.split(hop, -1)):
+            out[:, step : step + frames.shape[1]] += part
+        return out.flatten(1)[:, lead : lead + length]
+
+    spectrum = torch.fft.fft(framed(r) * taper)
+    levels, seen = power(spectrum), variance < UNSEEN
+    noise = (framed(variance * seen) @ taper.square())[..., None]
+    # What is spread over all bins cannot be subtracted, and raises the noise.
+    excess = levels[..., ::_FLOOR_STEP] / math.log(2) - noise
+    floor = excess.flatten(1).median(1).values.clamp(min=0)[:, None]
+    noise = noise + floor[..., None] + _TINY
+    around = pad(levels, (0, 0, 1, 1))
+    around = levels.roll(1, -1) + levels.roll(-1, -1) + around[:, 2:] + around[:, :-2]
+    levels = levels / 3 + around / 6 + _TINY
+    gains = (1 - noise / levels) * (levels > _STANDS_OUT * noise)
+
+    mean = joined(torch.fft.ifft(gains * spectrum) * (hop * taper))
+    shares = gains.mean(-1, keepdim=True) * (hop * taper.square())
+    own = joined(shares).clamp(max=_MOST_OWN)
+    boost = 1 / (1 - own)
+    return (mean - own * r) * boost, joined(shares * noise) * boost + floor
+
+
+class WienerDetector(CancellingDetector):
+    """A gain of 1 − variance/power in the bins of a short-time spectrum that stand out.
+
+    By default, ``window`` is the power of two from 8 to 512 samples that gives the best GMI on
+    the channel that it believes in.
+    """
+
+    __windows = own_cache()
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        channel: Channel,
+        window: int | None = None,
+        rounds: int | None = None,
+    ) -> None:
+        super().__init__(constellation, channel, rounds)
+        self._window = None if window is None else limits.integer("window", window, _OVERLAP, 2048)
+        if self._window and self._window % _OVERLAP:
+            raise InputError(f"window must be a multiple of {_OVERLAP}, got {window}")
+
+    @property
+    def window(self) -> int:
+        return self._window or self.__windows.get(self._belief_key(), self._best_window)
+
+    def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        return _filtered(r, variance, outside_graph(lambda: self.window))
+
+    @torch.no_grad()
+    def _best_window(self) -> int:
+        draws = self._draws(self.channel)
+
+        def lost(window: int) -> float:
+            return self._judge(
+                partial(_filtered, window=window), draws, _TRIAL_ROUNDS
+            ).best_parts()[1]
+
+        return min(_WINDOWS, key=lost)
+
+
+def _filtered(r: Tensor, variance: Tensor, window: int) -> tuple[Tensor, Tensor]:
+    return posterior(*foretold(r, variance, window), r, variance)
