@@ -47,5 +47,5 @@ clean:
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip show --quiet torch 2>/dev/null || $(BIN)/pip install $(TORCH)
-	$(BIN)/pip install --quiet -e '.[dev,coded]'
+	$(BIN)/pip install --quiet -e '.[dev,coded,onnx]'
 	touch $@

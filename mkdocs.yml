@@ -14,6 +14,7 @@ nav:
       - pulses.md
       - fading.md
       - radar.md
+      - cancellers.md
       - learned.md
       - design.md
       - own-data.md
@@ -48,7 +49,7 @@ plugins:
             filters:
               - "!^_"
               - "!^(draw.*|residual_density|training_source|in_order|replayed_parts|result_columns)$"
-              - "!^(scaled|is_exact_on|prepare|resample|check_training|follows_density)$"
+              - "!^(scaled|is_exact_on|prepare|finish|holds_noise|replayed_stretch|resample|check_training|follows_density)$"
             members_order: source
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}

@@ -1,6 +1,7 @@
 """``experiment=benchmark``: analytic against learned detectors, on named scenarios."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import mlg
@@ -13,8 +14,9 @@ from mlg.studies.measuring import Code
 from mlg.studies.metrics import METRICS, checked
 from mlg.studies.rows import Row, detector_label, grouped, title
 from mlg.studies.scoring import Scoring
+from mlg.workers import in_workers
 
-from ..models.benchmark import Scenario, TimedTraining, over_seeds
+from ..models.benchmark import Entry, Scenario, TimedTraining, over_seeds, trained
 from ..models.training import PILOT_RANGE
 from .building import catalogue, components
 from .building.config import BaseConfig, ConstellationConfig, PresetConfig
@@ -41,6 +43,7 @@ class Config(BaseConfig):
     trainer: dict[str, Any]
     bursty_detectors: list[str] = field(default_factory=list)
     bursty_models: list[str] = field(default_factory=list)
+    bursty_seeds: int = 1
     metrics: list[str] | None = None
     code: dict[str, Any] = field(default_factory=dict)
 
@@ -48,6 +51,12 @@ class Config(BaseConfig):
 def run(config: Config, out: Run) -> None:
     if not config.scenarios or not config.detectors:
         raise InputError("name at least one scenario and one analytic detector")
+    for key in ("sir_step_db", "snr_step_db", "tol"):
+        out.unused(f"preset.{key}", "on the benchmark")
+    for key in (key for key in ("scenarios", "seeds", "effort", "pilots") if out.overrode(key)):
+        out.unused(f"preset.{key}", f"beside {key}")
+    for name in config.catalogue.keys() - config.scenarios:
+        out.unused(f"catalogue.{name}", f"unless scenarios lists {name}")
     for count in config.pilots:
         limits.integer("pilots", count, *PILOT_RANGE)
     seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
@@ -64,19 +73,48 @@ def run(config: Config, out: Run) -> None:
         makers = [{each.name: each.build for each in own} for own in (detectors, models)]
         scenarios.append(Scenario(name, points, truth, makers[0], makers[1], training))
 
-    found: dict[str, list[Row]] = {"results": [], "pilots": [], "robustness": []}
-    tasks = [(scenario, seed) for seed in seeds for scenario in scenarios]
-    for scenario, seed in terminal.track(tasks, "Benchmarking"):
-        # An analytic detector is the same at every seed.
-        entries = scenario.learned(seed) | (scenario.analytic() if seed == seeds[0] else {})
-        found["results"] += scenario.accuracy_and_cost(entries, metrics, code)
+    if not any(is_bursty(each.truth) for each in scenarios):
+        for key in ("bursty_detectors", "bursty_models", "bursty_seeds"):
+            out.unused(key, "without pulses, a radar or a capture")
+    if "bler" not in metrics:
+        out.unused("code", "without the metric bler")
+
+    several = limits.integer("bursty_seeds", config.bursty_seeds, 1, len(seeds))
+    if out.overrode("seeds") and not out.overrode("bursty_seeds"):
+        several = len(seeds)
+    cases = [
+        (scenario, seed)
+        for index, seed in enumerate(seeds)
+        for scenario in scenarios
+        if index < several or not is_bursty(scenario.truth)
+    ]
+    with terminal.Meter("Training") as meter:
+        learned = trained(cases, meter.show)
+
+    def judged(scenario: Scenario, seed: int, entries: dict[str, Entry]) -> dict[str, list[Row]]:
+        if seed == seeds[0]:  # an analytic detector is the same at every seed
+            entries = entries | scenario.analytic()
+        found = {"results": scenario.accuracy_and_cost(entries, metrics, code)}
         if scenario is scenarios[0]:
-            found["robustness"] += scenario.robustness(entries)
-            found["pilots"] += [r for n in config.pilots for r in scenario.with_pilots(n, seed)]
-    found = {name: out.results(rows, name) for name, rows in found.items() if rows}
+            found |= {"robustness": scenario.robustness(entries), "fit": [scenario.fitted]}
+        return found
+
+    def from_pilots(count: int, seed: int) -> dict[str, list[Row]]:
+        return {"pilots": scenarios[0].with_pilots(count, seed)}
+
+    jobs = [partial(judged, *case, own) for case, own in zip(cases, learned, strict=True)]
+    first = [seed for scenario, seed in cases if scenario is scenarios[0]]
+    jobs += [partial(from_pilots, count, seed) for seed in first for count in config.pilots]
+    with terminal.Meter("Judging") as meter:
+        parts = in_workers(jobs, meter.show)
+    found = {
+        name: out.results(rows, name)
+        for name in ("results", "pilots", "robustness")
+        if (rows := [row for part in parts for row in part.get(name, ())])
+    }
 
     out.interference(scenarios[0].truth)
-    fit = scenarios[0].fitted | {"subcarriers": found["results"][0].get("subcarriers")}
+    fit = parts[0]["fit"][0] | {"subcarriers": found["results"][0].get("subcarriers")}
     labels = {
         each.name: detector_label({"detector": each.name} | fit, {each.name: each.label})
         for each in specs.values()
@@ -96,7 +134,7 @@ def _listed(config: Config, group: str, bursty: bool, out: Run) -> list[componen
 def _chosen(config: Config, out: Run) -> list[str]:
     """A scenario with a channel of its own would ignore the one on the command line."""
     names = [limits.choice("scenario", name, config.catalogue) for name in config.scenarios]
-    if not any(word.lstrip("+~").startswith("channel") for word in out.overrides):
+    if not out.overrode_within("channel"):
         return names
     own = [name for name in names if "channel" in config.catalogue[name]]
     if own and (out.overrode("scenarios") or own == names):
@@ -113,6 +151,8 @@ def _setting(config: Config, name: str, out: Run) -> tuple[mlg.Constellation, ml
     channel = (
         catalogue.contents("channel", keys.pop("channel")) if "channel" in keys else config.channel
     )
+    for key in (key for key in _WHERE_TAKEN if not catalogue.takes("channel", channel, key)):
+        out.unused(f"catalogue.{name}.{key}", "on this channel")
     taken = {
         key: value
         for key, value in keys.items()

@@ -9,6 +9,7 @@ import hydra
 from omegaconf import DictConfig
 
 import mlg
+from mlg import workers
 
 from .. import conf
 from .running import paths, sweep, terminal
@@ -28,7 +29,7 @@ def main() -> None:
     sys.argv[1:] = _overrides_together(sys.argv[1:])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises instead of printing
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    with one_line_errors():
+    with one_line_errors(), workers.forking():
         try:
             hydra.main(f"pkg://{conf.__name__}", "config", version_base="1.3")(_task)()
         except BAD_INPUT:

@@ -3,6 +3,7 @@
 import math
 import statistics
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any
 
 import mlg
@@ -88,12 +89,12 @@ def _constellations(config: Config, out: Run) -> dict[str, mlg.Constellation]:
 def _draw(rows: list[Row], axis: str, labels: dict[str, str], out: Run) -> None:
     series = lines.series_of(rows, axis, labels)
     frame = lines.Frame(axis, differences.shared_title(rows, labels, axis))
-    for metric in present(rows):
-        out.figure(metric, lines.curves(rows, metric, axis=axis, labels=labels))
+    makers = {x: partial(lines.curves, rows, x, axis=axis, labels=labels) for x in present(rows)}
     if "sep" in rows[0] and lines.default_scale(rows, "sep") != "log":
-        out.figure("sep_log", lines.of_metric(series, frame, "sep", "log"))
+        makers["sep_log"] = partial(lines.of_metric, series, frame, "sep", "log")
     if any(row.get("gap_to_ml") is not None for row in rows):
-        out.figure("gap", lines.gaps(series, frame))
+        makers["gap"] = partial(lines.gaps, series, frame)
+    out.figures(makers)
 
 
 def _log(rows: list[Row], axis: str, out: Run) -> None:

@@ -27,7 +27,7 @@ class Config(designing.ProblemConfig):
 
 
 def run(config: Config, out: Run) -> None:
-    designer, name = designing.Designer(config), config.method.name
+    designer, name = designing.Designer(config, out), config.method.name
     options: dict[str, Any] = {"seed": config.seed, "effort": config.effort}
     if name == "autoencoder":
         options["checkpoint"] = out.folder / "checkpoint.ckpt"

@@ -31,7 +31,7 @@ class Config(designing.ProblemConfig):
 
 
 def run(config: Config, out: Run) -> None:
-    designer = designing.Designer(config)
+    designer = designing.Designer(config, out)
     order, channel = designer.problem.order, designer.problem.channels[0]
     sweep = Sweep(designer.channel, config.sweep.axis, config.sweep.values)
     methods = {name: designer.method(each) for name, each in config.methods.items()}

@@ -51,7 +51,7 @@ def run(config: Config, out: Run) -> None:
     belief = components.channel(config.channel)
     unit = math.sqrt(limits.real("noise_power", config.noise_power, 1e-60, 1e60))
     belief = belief.rotated(config.rotation_deg) if config.rotation_deg else belief
-    spec = components.trained_or(config.trained, config.detector)
+    spec = components.trained_or(config.trained, config.detector, out)
     detector = build({"": spec.build}, constellation, belief).detectors[""]
     if not replay.is_model(belief) and not detector.tunes_on_draws:
         raise InputError("detect needs a model of the interference; take it from experiment=fit")
@@ -104,7 +104,9 @@ def _gains(
 ) -> list[tuple[Recording, float]]:
     """The recording of h with its unit, if there is one."""
     if config.h is None:
-        if is_faded(belief) or is_faded(detector.channel) or config.h_pick or config.h_format:
+        if config.h_pick or config.h_format:
+            raise InputError("h_pick and h_format describe the gains; add h=FILE")
+        if is_faded(belief) or is_faded(detector.channel):
             raise InputError("fading needs the gains; add h=FILE, with one for each sample")
         return []
     gains = Recording(paths.located(config.h), config.h_pick, config.h_format)

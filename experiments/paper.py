@@ -3,15 +3,18 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 import mlg
 from mlg import limits, series
+from mlg.evaluation.adaptive import tolerance
 from mlg.limits import InputError
 from mlg.plots import decision_regions, lines
 from mlg.studies.rows import SHAPES, Row, detector_label, grouped
 from mlg.studies.rows import title as describe
+from mlg.workers import in_workers
 
 from . import peak_gain
 from .building import components
@@ -22,6 +25,12 @@ from .running.run import Run
 
 _GAIN_ORDERS = (4, 8, 16, 32, 64, 128)
 _DESIGN_INRS = (5, 12, 20)
+_PRESET_USERS = {
+    "effort": ("designs", "design_curves"),
+    "sir_step_db": ("curves", "design_curves"),
+    "snr_step_db": ("gain",),
+    "tol": ("curves", "gain"),
+}
 
 
 @dataclass
@@ -34,11 +43,23 @@ def run(config: Config, out: Run) -> None:
     items = {name: _ITEMS[limits.choice("item", name, _ITEMS)] for name in config.items}
     if not items:
         raise InputError(f"list one or more items: {', '.join(_ITEMS)}")
+    for key in ("scenarios", "seeds", "pilots"):
+        out.unused(f"preset.{key}", "on the paper")
     limits.real("preset.sir_step_db", config.preset.sir_step_db, 0.05, 25)
     limits.real("preset.snr_step_db", config.preset.snr_step_db, 0.05, 30)
+    limits.real("preset.effort", config.preset.effort, 1e-3, 1e3)
+    tolerance(config.preset.tol)
+    for key, users in _PRESET_USERS.items():
+        if not items.keys() & users:
+            out.unused(f"preset.{key}", f"without the item {' or '.join(users)}")
     rows = [{"item": name} | row for name, item in items.items() for row in item(config, out)]
     if rows:
         out.table(rows)
+
+
+def _joined(description: str, jobs: list[Callable[[], list[Row]]]) -> list[Row]:
+    with terminal.Meter(description) as meter:
+        return [row for rows in in_workers(jobs, meter.show) for row in rows]
 
 
 def _table(config: Config, out: Run) -> list[Row]:
@@ -58,21 +79,19 @@ def _table(config: Config, out: Run) -> list[Row]:
 
 def _regions(config: Config, out: Run) -> list[Row]:
     setting = (
+        "experiment=regions",
         "constellation=psk",
         "constellation.order=8",
         "channel.snr_db=10",
         "detectors=[cai,mlg,ml]",
     )
-    rows = [
-        row
-        for inr in (2.5, 10, 15)
-        for row in job.nested(
-            out.folder / f"regions/inr={inr}",
-            "experiment=regions",
-            *setting,
-            f"channel.inr_db={inr}",
-        )
-    ]
+    rows = _joined(
+        "Regions",
+        [
+            partial(job.nested, out.folder / f"regions/inr={x}", *setting, f"channel.inr_db={x}")
+            for x in (2.5, 10, 15)
+        ],
+    )
     rows.sort(key=lambda row: ("cai", "mlg", "ml").index(row["detector"]))
     panels = [
         _panel(row, mlg.Constellation.psk(8), components.named(row["detector"]).label)
@@ -93,7 +112,9 @@ def _design(config: Config, out: Run, order: int, inr_db: int) -> tuple[Row, mlg
 
 
 def _designs(config: Config, out: Run) -> list[Row]:
-    found = [_design(config, out, *case) for case in itertools.product((4, 8, 16), _DESIGN_INRS)]
+    cases = list(itertools.product((4, 8, 16), _DESIGN_INRS))[::-1]  # the slowest first
+    with terminal.Meter("Designs") as meter:
+        found = in_workers([partial(_design, config, out, *x) for x in cases], meter.show)[::-1]
     rows = [row | {"sep_exact_ml": row["sep"] / (1 + row["gap_to_ml"])} for row, _ in found]
     panels = [_panel(row, points, f"M = {points.order}") for row, points in found]
     out.table(rows, "designs")
@@ -128,8 +149,8 @@ def _curves(config: Config, out: Run) -> list[Row]:
 
 def _gain(config: Config, out: Run) -> list[Row]:
     snrs = np.arange(10, 40.001, config.preset.snr_step_db).tolist()
-    cases = terminal.track(list(itertools.product(_GAIN_ORDERS, snrs)), "Gains")
-    rows = [row for n, snr in cases for row in peak_gain.largest(n, snr, config.preset.tol)]
+    cases = itertools.product(_GAIN_ORDERS, snrs)
+    rows = _joined("Gains", [partial(peak_gain.largest, *x, config.preset.tol) for x in cases])
     out.table(rows, "gain")
     for own in grouped(rows, ["detector"]):
         curves = [(f"M = {curve[0]['order']}", curve) for curve in grouped(own, ["order"])]

@@ -18,6 +18,7 @@ from mlg.studies.rows import detector_label, point_columns, title
 from mlg.studies.scoring import Scoring
 
 from .. import models
+from ..models.exporting import require_exportable
 from ..models.training import Epoch
 from .building import components
 from .building.config import LinkConfig
@@ -38,6 +39,7 @@ class Config(LinkConfig):
     resume: str | None
     trainer: dict[str, Any]
     metrics: list[str] | None = None
+    export: bool = False
 
 
 def run(config: Config, out: Run) -> None:
@@ -52,6 +54,8 @@ def run(config: Config, out: Run) -> None:
         metrics.append("gmi")
     scoring = Scoring(["sep", *metrics])
     scoring.check(constellation, truth)
+    if config.export:
+        require_exportable(detector)
     point = point_columns(constellation.name, constellation.order, truth)
     reviewed, reviewing = 0, 0.0
     out.tensorboard.resuming = config.resume is not None
@@ -112,6 +116,8 @@ def run(config: Config, out: Run) -> None:
         out.figure("regions", decision_regions.side_by_side(panels, title(point)))
     out.tensorboard.hparams("", rows[0], {key: rows[0].get(key) for key in (*METRICS, "gap_to_ml")})
     printing.detectors(title(point), labels, rows, f"Trained in {seconds:.1f} s.")
+    if config.export:  # last, so that a refusal loses nothing
+        models.export(detector, out.path("detector.onnx"))
 
 
 def _has_regions(detector: mlg.Detector) -> bool:

@@ -2,6 +2,7 @@
 
 from .autoencoder import design_autoencoder
 from .classifier import MLPDetector
+from .exporting import export
 from .residual import ConditionedDetector, GMMDetector, MetricDetector
 from .sequence import SequenceDetector
 from .store import load, save
@@ -16,6 +17,7 @@ __all__ = [
     "SequenceDetector",
     "UnfoldedDetector",
     "design_autoencoder",
+    "export",
     "load",
     "save",
     "train",

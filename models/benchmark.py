@@ -6,7 +6,7 @@ import statistics
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from mlg.studies.measuring import Code, Method
 from mlg.studies.metrics import present
 from mlg.studies.rows import Row, grouped, phrase, point_columns
 from mlg.studies.scoring import Scoring
+from mlg.workers import in_workers
 
 from .learned import LearnedDetector, received, trainable
 from .residual import GMMDetector, ResidualDetector
@@ -48,29 +49,17 @@ class Entry(NamedTuple):
 
 @dataclass
 class TimedTraining:
-    """A model that follows its channel is trained once a seed, and serves every scenario."""
-
     effort: float
     trainer: dict[str, Any]
-    _universal: dict[tuple[str, int], Entry] = field(default_factory=dict)
     _warm: bool = False
 
-    def __call__(
-        self, name: str, detector: Detector, source: Channel, seed: int, pilots: int | None
-    ) -> Entry:
-        if known := self._universal.get((name, seed)):
-            moved = known.detector.retarget(detector.constellation, detector.channel)
-            return known._replace(detector=moved)
+    def __call__(self, detector: Detector, source: Channel, seed: int, pilots: int | None) -> Entry:
         if not self._warm:  # the first training in a process pays for torch's lazy imports
             train(copy.deepcopy(detector), source, steps=1, trainer=self.trainer)
             self._warm = True
-        model = trainable(detector)
-        steps, began = max(round(self.effort * model.steps), 1), time.perf_counter()
+        steps, began = max(round(self.effort * trainable(detector).steps), 1), time.perf_counter()
         train(detector, source, pilots=pilots, seed=seed, steps=steps, trainer=self.trainer)
-        entry = Entry(detector, seed, time.perf_counter() - began)
-        if model.follows_channel:
-            self._universal[name, seed] = entry
-        return entry
+        return Entry(detector, seed, time.perf_counter() - began)
 
 
 class Scenario:
@@ -98,12 +87,12 @@ class Scenario:
         built, _, self.fitted = build(self._detectors, self.points, self.truth)
         return {name: Entry(detector) for name, detector in self._suited(built).items()}
 
-    def learned(self, seed: int, pilots: int | None = None) -> dict[str, Entry]:
-        return {
-            name: self._training(name, self._untrained(name), self.truth, seed, pilots)
-            for name in self._models
-            if not self._cannot_train(name, pilots)
-        }
+    def untrained(self, pilots: int | None = None) -> dict[str, Detector]:
+        names = [name for name in self._models if not self._cannot_train(name, pilots)]
+        return {name: self._untrained(name) for name in names}
+
+    def train(self, detector: Detector, seed: int, pilots: int | None = None) -> Entry:
+        return self._training(detector, self.truth, seed, pilots)
 
     def accuracy_and_cost(
         self, entries: dict[str, Entry], metrics: Sequence[str], code: Code
@@ -120,7 +109,7 @@ class Scenario:
                 "symbols_per_s": self._throughput(detector, detector),
             }
             row["llr_symbols_per_s"] = rate and self._throughput(detector, detector.llr)
-            row["told"] = told(detector, self.truth)
+            row |= {"threads": torch.get_num_threads(), "told": told(detector, self.truth)}
             row |= {"network_symbols_per_s": None, "table_error": None}
             if isinstance(detector, ResidualDetector):
                 untabulated = partial(Detector.forward, detector)
@@ -162,7 +151,7 @@ class Scenario:
         entries = {n: Entry(each, seed) for n, each in built.items() if not list(each.parameters())}
         if left_out := ", ".join(name for name in built if name not in entries):
             warnings.warn(f"the pilot study leaves out {left_out}, trained before", stacklevel=1)
-        entries |= self.learned(seed, count)
+        entries |= {name: self.train(x, seed, count) for name, x in self.untrained(count).items()}
         return [row | {"pilots": count} for row in self._score(entries, truth)]
 
     def _suited(self, built: dict[str, Detector]) -> dict[str, Detector]:
@@ -217,6 +206,31 @@ class Scenario:
             if (spent := time.perf_counter() - began) > _TIMED_SECONDS or count >= _MOST_TIMED:
                 return count / spent
             count *= 4
+
+
+def trained(
+    cases: Sequence[tuple[Scenario, int]], progress: Callable[[float], None]
+) -> list[dict[str, Entry]]:
+    """The models of each scenario and seed. One that follows its channel serves every scenario."""
+    models = [scenario.untrained() for scenario, _ in cases]
+    jobs, keys = dict[Any, Callable[[], Entry]](), {}
+    for case, ((scenario, seed), own) in enumerate(zip(cases, models, strict=True)):
+        for name, model in own.items():
+            key = (not model.has_memory, name, seed, "" if model.follows_channel else scenario.name)
+            keys[case, name] = key
+            jobs.setdefault(key, partial(scenario.train, model, seed))
+    order = sorted(jobs)  # those with memory take longest, and so start first
+    entries = dict(zip(order, in_workers([jobs[key] for key in order], progress), strict=True))
+
+    def serving(entry: Entry, model: Detector) -> Entry:
+        if not model.follows_channel:
+            return entry
+        return entry._replace(detector=entry.detector.retarget(model.constellation, model.channel))
+
+    return [
+        {name: serving(entries[keys[case, name]], model) for name, model in own.items()}
+        for case, own in enumerate(models)
+    ]
 
 
 def over_seeds(rows: list[Row], key: str) -> list[Row]:

@@ -32,8 +32,11 @@ class ConvolutionalDetector(LearnedDetector):
             return y, *sent
         (rows, length), source = y.shape, replay.in_order(channel)
         factors = 10 ** (rng.uniform(*_GAINS_DB, rows) / 20) * np.exp(2j * np.pi * rng.random(rows))
+        if channel.holds_noise:  # which a gain would scale too
+            factors /= abs(factors)
         drawn = np.stack([factor * source.interference(rng, length) for factor in factors])
-        drawn += math.sqrt(0.5) * rng.standard_normal((rows, 2 * length)).view(np.complex128)
+        noise = math.sqrt(0.5) * rng.standard_normal((rows, 2 * length)).view(np.complex128)
+        drawn += 0 if channel.holds_noise else noise
         return self._sent(channel.gain, *sent) + torch.from_numpy(drawn).to(y), *sent
 
     def _add_layers(self, features: int, width: int, depth: int) -> None:

@@ -12,6 +12,7 @@ import torch
 from mlg.arguments import arguments_of, short_name
 from mlg.arrays import Complexes
 from mlg.channels.base import Channel
+from mlg.channels.replay import Stretch
 from mlg.channels.settings import BeliefWarning, described
 from mlg.channels.stages import changed, source_of, stages_of
 from mlg.channels.streams import seeded
@@ -67,6 +68,7 @@ def save(detector: Detector, path: str | os.PathLike[str]) -> None:
         "channel": [type(channel).__name__, settings],
         "stages": {k: v for x in stages_of(detector.channel) for k, v in x.own_settings.items()},
         "weights": {key: value.detach().cpu() for key, value in detector.state_dict().items()},
+        "trained_on": detector._trained_on and tuple(detector._trained_on),
     }
     if not is_ours(type(channel)) or settings.keys() != arguments_of(channel).keys():
         record["foreign_channel"] = [channel.snr_db, channel.interference_power]
@@ -97,9 +99,10 @@ def load(
         )
         with seeded(0), warnings.catch_warnings(action="ignore", category=BeliefWarning):
             made = kind(points, _belief(record, channel), **record["options"])
-            for key, own in made.named_parameters():
+            for key, own in made.state_dict(keep_vars=True).items():
                 own.data = own.data.to(weights[key].dtype)
             made.load_state_dict(weights)
+        made._trained_on = Stretch(*seen) if (seen := record.get("trained_on")) else None
         if any(value.isnan().any() for value in weights.values()):
             raise ValueError
         if not all(value.isfinite().all() for value in made.parameters()):

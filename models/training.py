@@ -71,7 +71,13 @@ def train(
         trainer: arguments for Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
         callback: called after each epoch.
     """
-    model, source = trainable(detector), replay.for_training(channel or detector.channel)
+    model = trainable(detector)
+    if not isinstance(channel, Channel | None):
+        raise InputError(
+            f"train draws from a Channel, not a {type(channel).__name__}; for measured pairs, pass "
+            "mlg.RecordedChannel(y - gain * x, snr_db, inr_db, add_noise=False)"
+        )
+    source = replay.for_training(channel or detector.channel)
     steps = limits.integer("steps", model.steps if steps is None else steps, 1)
     size = model.batch_size if batch_size is None else batch_size
     size = limits.integer("batch_size", size, 1, 2**20)
@@ -101,6 +107,7 @@ def train(
     else:
         with warnings.catch_warnings(action="ignore", category=BeliefWarning):
             model.load_state_dict(module.best["weights"])
+    detector._trained_on = replay.stretch_of(source)
     return detector.eval()
 
 
@@ -137,7 +144,9 @@ class _Training(LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         weights = list(self.detector.parameters())
-        fused = not any(each.is_complex() for each in weights)
+        # Lightning cannot clip for a fused optimiser under mixed precision.
+        clipped = self.trainer.gradient_clip_val and "mixed" in self.trainer.precision
+        fused = not clipped and not any(each.is_complex() for each in weights)
         return torch.optim.Adam(weights, betas=(0.9, 0.99), fused=fused)
 
     def on_train_epoch_start(self) -> None:

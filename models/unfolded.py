@@ -40,6 +40,7 @@ class UnfoldedDetector(ConvolutionalDetector, CancellingDetector):
     name, steps, learning_rate = "unfolded", 500, 1e-2
     most_gradient = 0.5  # a frame that ends wrongly gives a huge one
     _chunk_samples = 2**14  # so that its activations stay in the cache
+    _draws_from_belief = False  # it is calibrated on what it trains on
     blend: Tensor
 
     def __init__(

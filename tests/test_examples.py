@@ -85,3 +85,12 @@ def test_a_users_canceller(run):
     assert script["rows"][0]["gmi_low"] > script["rows"][1]["gmi_high"] + 0.3
     assert (own["detector"], blanking["detector"]) == ("soft_blanker", "blanking")
     assert own["gmi"] > 3.2  # the Euclidean detector has under 2.5
+
+
+def test_measured_pairs(run):
+    script, rows = run("pairs.py")
+    assert (script["snr_db"], script["inr_db"]) == pytest.approx((20, 15), abs=0.2)
+    truth = mlg.MiddletonChannel(20, 15, a=0.1)
+    exact = mlg.gmi(mlg.MLDetector(script["qam"], truth), truth)
+    for clipped, mixture in (script["rows"], rows):
+        assert clipped["gmi"] < mixture["gmi"] == pytest.approx(exact, abs=0.03)

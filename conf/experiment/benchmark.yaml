@@ -36,6 +36,7 @@ models: [mlp, metric, conditioned, gmm]
 # These join on pulses, radars and captures, unless the command line sets the lists above.
 bursty_detectors: [clipped, blanking, mixture, forward_backward, message_passing, wiener, chirp]
 bursty_models: [sequence, unfolded]
+bursty_seeds: 1  # there the counts' intervals are wider than the spread of the seeds
 metrics: null  # measured beside sep, ber and gmi; the first ranks the leaderboard
 trainer:  # passed to Lightning's Trainer
   accelerator: cpu

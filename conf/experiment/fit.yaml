@@ -1,6 +1,6 @@
 # @package _global_
 experiment: fit
-recording: ???  # interference and noise alone: SigMF, raw IQ, WAV, .npy or .mat
+recording: ???  # interference and noise alone: SigMF, raw IQ, WAV, .sdriq, .npy or .mat
 pick: null  # which recording, variable or channel, if there are several
 format: null  # of a raw file whose name does not say: cu8, cs8, cs16, cf32, cf64, …
 noise_power: null  # in the recording's units; null estimates it

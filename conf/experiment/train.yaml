@@ -24,3 +24,4 @@ trainer:  # passed to Lightning's Trainer
   accelerator: cpu
   devices: 1
 metrics: null  # of the trained detector; null is sep and ber, and gmi too if it has memory
+export: false  # also write detector.onnx; needs the extra onnx

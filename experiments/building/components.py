@@ -145,8 +145,10 @@ def code(settings: dict[str, Any], out: Run) -> dict[str, Any]:
     return {k: v for k, v in settings.items() if v != defaults[k] or out.overrode(f"code.{k}")}
 
 
-def trained_or(file: str | None, settings: dict[str, Any]) -> DetectorSpec:
-    """For the keys ``trained`` and ``detector``, of which the first wins."""
+def trained_or(file: str | None, settings: dict[str, Any], out: Run) -> DetectorSpec:
+    """For the keys ``trained`` and ``detector``."""
+    if file and out.overrode_within("detector"):
+        raise InputError("trained replaces detector; give only one of the two")
     if file and not file.endswith(".pt"):
         raise InputError("trained must be a detector.pt file from experiment=train")
     return _trained(file) if file else described(settings)

@@ -21,6 +21,7 @@ from mlg.studies.rows import Row, point_columns, title
 from mlg.studies.scoring import Scoring
 
 from ..running import errors, paths
+from ..running.run import Run
 from . import components
 from .config import LinkConfig, given
 
@@ -53,13 +54,15 @@ class ProblemConfig(LinkConfig):
 
 
 class Designer:
-    def __init__(self, config: ProblemConfig) -> None:
+    def __init__(self, config: ProblemConfig, out: Run) -> None:
         self.config = config
-        self.detector = components.trained_or(config.trained, config.detector)
+        self.detector = components.trained_or(config.trained, config.detector, out)
         shape = config.constellation
         self.start = components.constellation(shape) if shape.name else None
         self.channel = components.channel(config.channel)
         varied = {key: values for key, values in config.over.items() if values is not None}
+        for key in varied:
+            out.unused(f"channel.{key}", f"on the design, beside over.{key}")
         channels = [
             changed(self.channel, dict(zip(varied, values, strict=True)))
             for values in itertools.product(*varied.values())

@@ -42,7 +42,8 @@ def _of_one_kind(
             entries = [(differences.legend_entry(row, keys), row) for row in shown]
             yield [page], rankings.dots(entries, differences.shared_title(rows), metric)
         return
-    split = ["detector"] if len(curves) > _MOST_CURVES else []
+    several_each = len(curves) >= 2 * len(grouped(rows, ["detector"]))
+    split = ["detector"] if len(curves) > _MOST_CURVES and several_each else []
     for own in grouped(rows, split):
         keys = _apart(own, settings, axis)
         series = [
@@ -59,5 +60,8 @@ def _apart(rows: list[Row], settings: list[str], axis: str | None) -> list[str]:
 
 
 def _pages(items: list[T], size: int) -> Iterator[tuple[str, list[T]]]:
-    for page, start in enumerate(range(0, len(items), size)):
-        yield str(page + 1) if page else "", items[start : start + size]
+    """Of nearly equal lengths, so that none is left alone on the last."""
+    count = -(-len(items) // size)
+    for page in range(count):
+        first, last = (-(-len(items) * edge // count) for edge in (page, page + 1))
+        yield str(page + 1) if page else "", items[first:last]

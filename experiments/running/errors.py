@@ -13,6 +13,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
 from mlg.limits import InputError
+from mlg.notes import once_each
 
 from . import paths
 
@@ -23,8 +24,7 @@ _DEBUGGING = os.environ.get("HYDRA_FULL_ERROR") == "1"
 @contextmanager
 def one_line_errors() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *details, **more: note(str(message))
+        with warnings.catch_warnings(), once_each(lambda message, *_, **more: note(str(message))):
             yield
     except KeyboardInterrupt as stop:
         print("mlg: interrupted", *stop.args, sep="; ", file=sys.stderr)

@@ -2,7 +2,9 @@
 
 import platform
 import sys
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,14 +13,16 @@ from matplotlib.figure import Figure
 
 import mlg
 from mlg import plots
+from mlg.arrays import Array
 from mlg.channels.pulsed import is_bursty
 from mlg.channels.stages import source_of
 from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.plots import style
+from mlg.workers import in_workers
 
 from ..building.config import BaseConfig
-from . import records
+from . import errors, records
 from .tensorboard_log import TensorBoardLog
 
 _PACKAGES = ("torch", "numpy", "scipy", "numba", "hydra-core", "lightning")
@@ -35,6 +39,16 @@ class Run:
 
     def overrode(self, key: str) -> bool:
         return any(override.lstrip("+").startswith(f"{key}=") for override in self.overrides)
+
+    def overrode_within(self, group: str) -> list[str]:
+        """The keys on the command line that choose this group's option, or lie in it."""
+        keys = (override.lstrip("+").partition("=")[0] for override in self.overrides)
+        return [key for key in keys if key == group or key.startswith(f"{group}.")]
+
+    def unused(self, group: str, reason: str) -> None:
+        """Say so, if the command line sets it or any key in it."""
+        for key in self.overrode_within(group):
+            errors.note(f"{key} has no effect {reason}")
 
     def path(self, name: str) -> Path:
         """Where to write a file. From now on an earlier run's record no longer describes it."""
@@ -57,10 +71,22 @@ class Run:
             draft.write_text(content, encoding="utf-8")
 
     def figure(self, name: str, figure: Figure) -> None:
-        for kind in ("png", "pdf"):
-            with atomic(self.path(f"{name}.{kind}")) as draft:
-                style.save(figure, draft, kind)
-        self.tensorboard.figure(name, figure)
+        self.figures({name: lambda: figure})
+
+    def figures(self, makers: Mapping[str, Callable[[], Figure]]) -> None:
+        """Drawn and saved side by side."""
+        files = {name: [self.path(f"{name}.{kind}") for kind in ("png", "pdf")] for name in makers}
+
+        def saved(name: str) -> Array:
+            figure = makers[name]()
+            for path in files[name]:
+                with atomic(path) as draft:
+                    style.save(figure, draft, path.suffix[1:])
+            return style.pixels(figure)
+
+        images = in_workers([partial(saved, name) for name in makers])
+        for name, pixels in zip(makers, images, strict=True):
+            self.tensorboard.image(name, pixels)
 
     def interference(self, channel: mlg.Channel) -> None:
         """For bursts that no formula describes, such as a radar's or a capture's."""

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter, summary
 
+from mlg.arrays import Array
 from mlg.files.storage import plain_name
 from mlg.plots import style
 from mlg.studies.metrics import METRICS, only_bounded, present
@@ -20,6 +21,7 @@ _SETTINGS = (
     *("scenario", "constellation", "order", "channel", "phase", "snr_db", "inr_db", "m"),
     *("detector", "method", "pilots", "seed"),
 )
+_FLATTENED = ("channel", "code", "method")  # rows have their keys without the group
 
 
 class TensorBoardLog:
@@ -64,16 +66,21 @@ class TensorBoardLog:
         """A line of the hparams table: what a row of results was run with, and how it did."""
         keys = (*_SETTINGS, *further_settings(row))
         settings = {key: row[key] for key in keys if row.get(key) is not None}
+        known = {f"{group}.{key}" for key in settings for group in _FLATTENED}
+        typed = {key: value for key, value in self._settings.items() if key not in known}
         tagged = {f"summary/{name}": value for name, value in metrics.items() if value is not None}
         # Not the experiment summary: TensorBoard would take every run's columns from one of those.
-        _, *session = summary.hparams(self._settings | settings, tagged)
+        _, *session = summary.hparams(typed | settings, tagged)
         for part in session:
             self._writer(series).file_writer.add_summary(part)
         for tag, value in tagged.items():
             self.scalar(series, tag, value, 0)
 
     def figure(self, tag: str, figure: Figure, step: int = 0, series: str = "") -> None:
-        self._writer(series).add_image(tag, style.pixels(figure), step, dataformats="HWC")
+        self.image(tag, style.pixels(figure), step, series)
+
+    def image(self, tag: str, pixels: Array, step: int = 0, series: str = "") -> None:
+        self._writer(series).add_image(tag, pixels, step, dataformats="HWC")
 
     def close(self) -> None:
         for writer in self._writers.values():

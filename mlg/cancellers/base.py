@@ -49,7 +49,7 @@ class CancellingDetector(Detector):
         1.0
     """
 
-    has_memory = sees_frames = tunes_on_draws = True
+    has_memory = sees_frames = tunes_on_draws = _draws_from_belief = True
     assumed_model = "pulsed"  # where it is given only pilots
     rounds = 10  # a subclass may set its own default
     _chunk_scores, _chunk_samples = 2**22, 2**17  # a round is many small operations
@@ -148,7 +148,8 @@ class CancellingDetector(Detector):
 
     def _checked_estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         """``estimate`` may be a user's code. It may give arrays, and a variance that broadcasts."""
-        name, found = f"{type(self).__name__}.estimate", self.estimate(r.clone(), variance.clone())
+        name = f"{type(self).__name__}.estimate"
+        found: Any = self._at_any_precision(self.estimate, r.clone(), variance.clone())
         try:
             mean, spread = (
                 as_tensor(name, x) for x in (found if type(found) is not Tensor else ())

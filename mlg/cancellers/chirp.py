@@ -69,7 +69,9 @@ def _guesses(r: Tensor, precision: Tensor) -> Floats:
 
     bank = torch.exp(-1j * math.pi * _RATES[:, None] * (torch.arange(_BLOCK) - _BLOCK / 2) ** 2)
     found = []
-    for part in blocks((r * precision).cfloat()).reshape(-1, 1, _BLOCK).split(_BLOCKS_AT_ONCE):
+    for part in (
+        blocks((r * precision).to(torch.complex64)).reshape(-1, 1, _BLOCK).split(_BLOCKS_AT_ONCE)
+    ):
         spectra = power(torch.fft.fft(part * bank))
         peaks, rates = spectra.amax(-1).max(-1)
         bins = spectra[torch.arange(len(part)), rates].argmax(-1)

@@ -96,16 +96,18 @@ def soft_symbols(cleaned: Cleaned, link: Link) -> Symbols:
     tracked = torch.is_grad_enabled() and any(x.requires_grad for x in (*cleaned, gains, points))
     if z.is_cpu and not tracked and not transforming():
         given = [to_numpy(x.contiguous()).ravel() for x in (z, gains, variance)]
-        out, own = [np.empty_like(given[index]) for index in (0, 2, 2)], to_numpy(points.cfloat())
+        out = [np.empty_like(given[index]) for index in (0, 2, 2)]
+        own = to_numpy(points.to(torch.complex64))
         runtime.spread(kernels.soft_symbols, z.numel(), len(points) / 4, own, *given, *out)
         return Symbols(*(torch.from_numpy(x).view(z.shape) for x in out))
     matched, moments = z * gains.conj(), torch.stack([points.real, points.imag, power(points)])
     sums = torch.stack([2 * matched.real, 2 * matched.imag, -power(gains)]) / variance
-    scores = moments.T @ sums.flatten(1)
-    top = scores.detach().amax(0)
-    odds = (scores - top).clamp(min=-_NEGLIGIBLE).exp()
-    total = odds.sum(0)
-    real, imag, energy = (moments @ odds / total).reshape(sums.shape)
+    with torch.autocast(z.device.type, enabled=False):  # mixed precision is for the estimator
+        scores = moments.T @ sums.flatten(1)
+        top = scores.detach().amax(0)
+        odds = (scores - top).clamp(min=-_NEGLIGIBLE).exp()
+        total = odds.sum(0)
+        real, imag, energy = (moments @ odds / total).reshape(sums.shape)
     within = (energy - real * real - imag * imag).clamp(min=0)
     evidence = (top + total.log()).view(z.shape) - power(z) / variance - variance.log()
     return Symbols(gains * torch.complex(real, imag), power(gains) * within, evidence)

@@ -74,6 +74,11 @@ class Channel(Settings):
         """Over about how many symbols draws depend on each other. If any, time is the last axis."""
         return 0
 
+    @property
+    def holds_noise(self) -> bool:
+        """Whether ``interference`` gives I + N, so that no noise is added."""
+        return False
+
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         """``count`` draws of I alone, complex ``[count]``, using only ``rng``."""
         raise InputError(f"{type(self).__name__} must define interference(rng, count)")
@@ -217,7 +222,7 @@ class Channel(Settings):
                 rng = Stream(key, index)
                 block = out[index * size : (index + 1) * size]
                 noise = rng.standard_normal(out=block.view(np.float64))
-                noise *= math.sqrt(0.5)
+                noise *= 0 if self.holds_noise else math.sqrt(0.5)
                 rows = np.split(block, range(run, len(block), run))
                 for number, row in enumerate(rows, index * size // run):
                     rng.row = number

@@ -25,6 +25,8 @@ class PulsedChannel(Stage, name="pulsed", place=1):
     def __init__(self, inner: Channel, duty: float, length: float | None = None) -> None:
         super().__init__(inner)
         self._require_interference()
+        if inner.holds_noise:
+            raise InputError("pulses would switch the recorded noise off too; drop duty")
         self.duty = limits.real("duty", duty, *DUTY_RANGE)
         shortest = max(1.0, self.duty / (1 - self.duty) * (1 - 1e-12)) if self.duty < 1 else 1.0
         name = f"length, at a duty of {self.duty:g},"

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
-from scipy.stats import qmc
+import scipy  # its stats is slow to import, and loads on first use
 
 from mlg import limits
 from mlg.arrays import Complexes, Floats
@@ -152,6 +152,6 @@ def _mean_power(packed: bytes) -> float:
         math.log(longest / shortest) / (longest - shortest) if longest > shortest else 1 / longest
     )
     octaves = int(np.clip(math.log2(_MEAN_WORK / (ranges[0, 1] + 16)), 6, 10))
-    places = qmc.Sobol(3, scramble=False).random_base2(octaves) + 2.0 ** -(octaves + 1)
+    places = scipy.stats.qmc.Sobol(3, scramble=False).random_base2(octaves) + 2.0 ** -(octaves + 1)
     chirps = np.unique(_at(ranges[[0, 2, 3]], places), axis=0)
     return float(rate * np.mean([Chirp(*each).energy() for each in chirps]))

@@ -13,6 +13,7 @@ import numpy as np
 from mlg import limits
 from mlg.arrays import Array, Complexes, as_complex, require_finite, to_numpy
 from mlg.channels.base import Channel
+from mlg.channels.replay import Stretch
 from mlg.files.recordings import Recording
 from mlg.limits import InputError
 
@@ -32,12 +33,13 @@ class _Capture:
 
     samples: Complexes = field(repr=False)
     digest: str
+    stretch: Stretch
     training: "_Capture | None" = None
     training_db: float = 0.0
     in_runs: "_Capture | None" = None  # if this one is thinned sample by sample
 
 
-def _capture(samples: Any) -> _Capture:
+def _capture(samples: Any, stretch: Stretch | None = None) -> _Capture:
     tensor = as_complex("samples", samples).squeeze()
     require_finite("samples", tensor)
     if tensor.ndim != 1 or len(tensor) < STRETCHES or not tensor.imag.any():
@@ -45,17 +47,23 @@ def _capture(samples: Any) -> _Capture:
     values = to_numpy(tensor).astype(np.complex128)
     values /= abs(values).max()
     values = values / math.sqrt(np.mean(abs(values) ** 2))
-    return _Capture(values, hashlib.sha256(values.data).hexdigest()[:12])
+    digest = _digest(values)
+    return _Capture(values, digest, stretch or Stretch(digest, 0.0, 1.0))
 
 
-def _split(samples: Array, fraction: float, path: object) -> _Capture:
+def _digest(samples: Array) -> str:
+    return hashlib.sha256(samples.data).hexdigest()[:12]
+
+
+def _split(samples: Array, fraction: float, path: object, whole: str) -> _Capture:
     cut = round(len(samples) * fraction)
     stretches = samples[cut + len(samples) // _GUARD :], samples[:cut]
     if min(map(np.count_nonzero, stretches)) < _LEAST_USABLE:
         raise InputError(
             f"{path}: training and test each need {_LEAST_USABLE} samples that are not zero"
         )
-    test, training = map(_capture, stretches)
+    places = Stretch(whole, fraction + 1 / _GUARD, 1.0), Stretch(whole, 0.0, fraction)
+    test, training = map(_capture, stretches, places)
     later, earlier = (np.mean(abs(each.astype(np.complex128)) ** 2) for each in stretches)
     return replace(test, training=training, training_db=10 * math.log10(earlier / later))
 
@@ -71,20 +79,29 @@ class RecordedChannel(Channel):
 
     Samples are drawn from all over the capture. With ``ordered``, each row along the last axis
     is a run of consecutive samples from a random start; None leaves it to ``compare`` and
-    training to choose that where order matters. Unit noise is added to whatever the capture
-    holds. There is no density, so evaluate with ``simulate``.
+    training to choose that where order matters. There is no density, so use ``simulate``.
+
+    Unit noise is added to whatever the capture holds. With ``add_noise=False`` the samples are
+    I + N themselves, as a testbed's residuals are, and are scaled to a mean power of 1 + INR.
     """
 
     replays_capture = comes_in_bursts = True
 
     def __init__(
-        self, samples: Any, snr_db: float, inr_db: float, ordered: bool | None = None
+        self,
+        samples: Any,
+        snr_db: float,
+        inr_db: float,
+        ordered: bool | None = None,
+        add_noise: bool = True,
     ) -> None:
         super().__init__(snr_db)
         self.inr_db = inr_db
         if ordered not in (None, True, False):
             raise InputError(f"ordered must be true, false or null, got {ordered!r}")
-        self.ordered = ordered
+        if add_noise not in (True, False):
+            raise InputError(f"add_noise must be true or false, got {add_noise!r}")
+        self.ordered, self.add_noise = ordered, add_noise
         self._given = samples if isinstance(samples, _Capture) else _capture(samples)
         self._capture = (ordered and self._given.in_runs) or self._given
         self.starts = range(len(self._capture.samples))
@@ -99,27 +116,40 @@ class RecordedChannel(Channel):
         format: str | None = None,
         train_fraction: float = 0.5,
         ordered: bool | None = None,
+        add_noise: bool = True,
     ) -> Self:
         """Replay the later stretch of a recording, and keep the earlier one to train and fit on.
 
         One gain serves both stretches, and gives the later one the INR.
         """
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must name a recording, not {path!r:.40}")
         recording = Recording(path, None if pick is None else str(pick), format)
         fraction = limits.real("train_fraction", train_fraction, 0.05, 0.95)
-        capture = _split(recording.thinned(_MOST_LOADED), fraction, path)
+        whole = _digest(samples := recording.thinned(_MOST_LOADED))
+        capture = _split(samples, fraction, path, whole)
         if recording.length > _MOST_LOADED:
-            in_runs = _split(recording.thinned(_MOST_LOADED, run=_RUN), fraction, path)
+            in_runs = _split(recording.thinned(_MOST_LOADED, run=_RUN), fraction, path, whole)
             capture = replace(capture, in_runs=in_runs)
-        return cls(capture, snr_db, inr_db, ordered)
+        # A subclass from before ``add_noise`` does not take it.
+        noise = {} if add_noise is True else {"add_noise": add_noise}
+        return cls(capture, snr_db, inr_db, ordered, **noise)
 
     @property
     def settings(self) -> dict[str, Any]:
-        hidden = ("samples",) if self.ordered else ("samples", "ordered")
+        hidden = ["samples"] + ["ordered"] * (not self.ordered) + ["add_noise"] * self.add_noise
         return {name: value for name, value in super().settings.items() if name not in hidden}
 
     @property
     def memory_length(self) -> float:
         return math.inf if self.ordered else 0
+
+    @property
+    def holds_noise(self) -> bool:
+        return not self.add_noise
+
+    def replayed_stretch(self) -> Stretch:
+        return self._capture.stretch
 
     def in_order(self) -> Channel:
         """With its samples consecutive, unless ``ordered`` says otherwise."""
@@ -134,13 +164,17 @@ class RecordedChannel(Channel):
             len(self.starts), size=1 if self.ordered else count
         )
         places = starts + np.arange(count) if self.ordered else starts
-        return math.sqrt(self.interference_power) * self._capture.samples.take(places, mode="wrap")
+        return math.sqrt(self._replayed_power) * self._capture.samples.take(places, mode="wrap")
 
     def training_source(self) -> Channel:
         """The stretch that training and fitting draw from."""
         if self._capture.training is None:
             return self
-        inr_db = float(np.clip(self.inr_db + self._capture.training_db, *limits.DB_RANGE))
+        inr_db = self.inr_db + self._capture.training_db
+        if self.holds_noise:
+            total = self._replayed_power * 10 ** (self._capture.training_db / 10)
+            inr_db = 10 * math.log10(total - 1) if total > 1 else -math.inf
+        inr_db = float(np.clip(inr_db, *limits.DB_RANGE))
         return self.replace(samples=self._capture.training, inr_db=inr_db)
 
     def replayed_parts(self) -> tuple[list[Channel], float]:
@@ -152,6 +186,10 @@ class RecordedChannel(Channel):
             parts.append(part := copy.copy(self))
             part.starts = stretch[piece]
         return parts, len(self._capture.samples)
+
+    @property
+    def _replayed_power(self) -> float:
+        return self.interference_power + self.holds_noise
 
     def _kept(self, name: str, argument: Any) -> Any:
         """The prepared samples, so that a change of settings neither copies nor hashes them."""

@@ -3,10 +3,28 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from mlg.channels.base import RELEASED, Channel
 from mlg.channels.stages import source_of, staged, stages_of
+
+
+class Stretch(NamedTuple):
+    """The part of a recording, known by its digest, between two shares of its length."""
+
+    recording: str
+    start: float
+    stop: float
+
+    def overlaps(self, other: "Stretch") -> bool:
+        apart = self.stop <= other.start or other.stop <= self.start
+        return self.recording == other.recording and not apart
+
+
+def stretch_of(channel: Channel) -> Stretch | None:
+    """What it replays, if it is a capture."""
+    found: Stretch | None = _asked(channel, "replayed_stretch")
+    return found
 
 
 def for_training(channel: Channel) -> Channel:

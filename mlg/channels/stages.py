@@ -88,6 +88,10 @@ class Stage(Channel):
     def has_density(self) -> bool:
         return self._inner.has_density
 
+    @property
+    def holds_noise(self) -> bool:
+        return self._inner.holds_noise
+
     def marginal(self) -> Channel:
         inner = self._inner.marginal()
         return self if inner is self._inner else self.around(inner)

@@ -74,7 +74,7 @@ class Constellation(nn.Module):
         if not labelling.has_bits(self.order):
             raise InputError(f"bits need an order that is a power of two, not {self.order}")
         shifts = torch.arange(self.order.bit_length() - 2, -1, -1, device=self.labels.device)
-        return (self.labels[:, None] >> shifts) & 1
+        return self.labels[:, None] // 2**shifts % 2  # ONNX export fails on >>
 
     def forward(self, symbols: Any) -> Tensor:
         """Map indices into ``points``, integer ``[...]``, to complex ``[...]``."""

@@ -1,6 +1,7 @@
 """The interface of every detector, analytic or learned."""
 
 import copy
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self, TypeVar
@@ -13,6 +14,7 @@ from mlg.arrays import as_complex, require_finite
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of, require_whole_frames
+from mlg.channels.replay import Stretch, for_training, stretch_of
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.windows import in_pieces
 from mlg.identity import is_ours, overrides, own_cache
@@ -39,6 +41,8 @@ class Detector(RemembersArguments, nn.Module):
     # Whether a sample's logits depend on its neighbours. If so, the last axis of y is time.
     has_memory: bool = False
     memory_span: int = 1024  # how many neighbours to each side then count
+    _draws_from_belief = False
+    _trained_on: Stretch | None = None  # of a capture
     _in_bulk = False  # while an evaluator is at work, so that tables are worth making
     # At once. The samples bound a network's activations when the order is small.
     _chunk_scores, _chunk_samples = 2**17, 2**13
@@ -73,7 +77,9 @@ class Detector(RemembersArguments, nn.Module):
     def llr(self, y: Any, h: Any = None) -> Tensor:
         """Complex ``[...]`` to real ``[..., log2 M]``: ln P(bit = 1 | y) − ln P(bit = 0 | y)."""
         # [bit, value, M/2]: the symbols that carry each value of each bit.
-        carriers = self.constellation.bits.T.argsort(dim=1, stable=True).unflatten(1, (2, -1))
+        bits = self.constellation.bits.T
+        places = bits * bits.shape[1] + torch.arange(bits.shape[1], device=bits.device)
+        carriers = places.argsort(1).unflatten(1, (2, -1))  # ONNX has no stable sort
 
         def ratios(*part: Tensor) -> Tensor:
             sums = self._scores(*part)[..., carriers].logsumexp(-1)
@@ -89,6 +95,15 @@ class Detector(RemembersArguments, nn.Module):
 
     def require_link(self, truth: Channel) -> None:
         """Refuse a link on which it would be wrong, rather than merely mismatched."""
+        seen, judged = self._trained_on, stretch_of(truth)
+        if self._draws_from_belief:
+            seen = seen or stretch_of(for_training(self.channel))
+        if seen and judged and seen.overlaps(judged):
+            warnings.warn(
+                f"this {type(self).__name__} is judged on samples that it was trained or tuned on, "
+                f"the first {seen.stop:.0%} of the capture; load both with one train_fraction",
+                stacklevel=1,
+            )
         if is_faded(truth):
             self.require_gains()
         if self._frame not in (1, frame_of(truth)):
@@ -198,12 +213,12 @@ class Detector(RemembersArguments, nn.Module):
         name = type(self).__name__
         if h and not transforming():
             self.__heeding.get(type(self), lambda: self._require_heeding(y, *h))
-        scores = self._logits_at_any_precision(y, *h)
+        scores = self._at_any_precision(self.logits, y, *h)
         if not recording() and scores.shape != (*y.shape, self.constellation.order):
             raise InputError(f"{name}.logits must return [..., M], not {list(scores.shape)}")
         if violated(~scores.isnan()):
             raise InputError(f"{name}.logits returned NaN; check its formula or its training")
-        return scores
+        return scores.to(torch.promote_types(scores.dtype, y.real.dtype))
 
     @torch.no_grad()
     def _require_heeding(self, y: Tensor, h: Tensor) -> None:
@@ -212,23 +227,22 @@ class Detector(RemembersArguments, nn.Module):
         if is_ours(self.logits):
             return
         with evaluating(self):
-            first, second = (self._logits_at_any_precision(y, x) for x in (h, 1j * h + 1))
+            first, second = (self._at_any_precision(self.logits, y, x) for x in (h, 1j * h + 1))
         if torch.equal(first, second) and (first != first[..., :1]).any():
             raise InputError(
                 f"{type(self).__name__}.logits ignores h; pass it on, as in self.residuals(y, h)"
             )
 
-    def _logits_at_any_precision(self, y: Tensor, *h: Tensor) -> Tensor:
+    def _at_any_precision(self, method: Callable[..., T], y: Tensor, *more: Tensor) -> T:
         """Evaluators work in double precision, and a user's layers may take only their own."""
         try:
-            return self.logits(y, *h)
+            return method(y, *more)
         except RuntimeError:
-            own = {
-                each.dtype.to_complex() for each in self.parameters() if each.is_floating_point()
-            }
-            if len(own) != 1 or y.dtype in own:
+            own = {each.dtype for each in self.parameters() if each.is_floating_point()}
+            if len(own) != 1 or y.real.dtype in own:
                 raise
-        return self.logits(*(x.to(next(iter(own))) for x in (y, *h))).to(y.real.dtype)
+        (kind,) = own
+        return method(*(x.to(kind.to_complex() if x.is_complex() else kind) for x in (y, *more)))
 
     def _in_chunks(self, function: Callable[..., Tensor], *arrived: Tensor) -> Tensor:
         """Apply a per-sample function without holding all its intermediate values at once."""

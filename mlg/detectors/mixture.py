@@ -13,7 +13,7 @@ from mlg.identity import own_cache, value_of
 class MixtureDetector(AnalyticDetector):
     """Believes in a zero-mean Gaussian mixture: its channel's own, or one fitted to its draws."""
 
-    assumed_model = "mixture"
+    assumed_model, _draws_from_belief = "mixture", True
     __fits = own_cache()
 
     def residual_density(self) -> Density:

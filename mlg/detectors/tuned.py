@@ -44,7 +44,7 @@ class Draws(NamedTuple):
 class TunedEuclidean(Detector):
     """Its variance, and a limit on what one sample may say, maximise the GMI on its belief."""
 
-    assumed_model = "mixture"
+    assumed_model, _draws_from_belief = "mixture", True
     __tunings = own_cache()
 
     def __init__(

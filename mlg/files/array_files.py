@@ -1,4 +1,4 @@
-"""IQ samples in ``.npy``, ``.mat`` and WAV files."""
+"""IQ samples in ``.npy`` and ``.mat`` files."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -6,16 +6,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.io import wavfile
 
 from mlg.arrays import Array
-from mlg.files import containers, samples
+from mlg.files import containers
 from mlg.files.names import iq_pairs, listed
 from mlg.files.samples import BLOCK, MAX_CHANNELS, Stream
 from mlg.limits import InputError
 
 _MAX_UNSTREAMED = 2**24  # samples of a file that must be read whole
-_MAX_WAV_EXTRAS = 2**20  # bytes of tags that may follow the samples
 
 
 def npy(path: Path) -> list[Stream]:
@@ -49,36 +47,6 @@ def mat(path: Path, picked: bool) -> dict[str, list[Stream]]:
     if others:
         warnings.warn(f"{path}: ignored {listed(others)}", stacklevel=2)
     return {name: _channels(partial(np.asarray, value)) for name, value in found.items()}
-
-
-def wav(path: Path) -> list[Stream]:
-    """Stereo, with I on the left."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of the tags that radios add
-            data = _wav_data(path)
-    except InputError:
-        raise
-    except Exception:  # a damaged header can fail in almost any way
-        raise InputError("it is truncated or no PCM or float WAV file") from None
-    if data.ndim != 2 or data.shape[1] != 2:
-        raise InputError("a WAV file must be stereo, with I on the left and Q on the right")
-    if not isinstance(data, np.memmap):
-        return _channels(partial(np.asarray, samples.scaled(data)))
-    if path.stat().st_size - data.offset - data.nbytes > _MAX_WAV_EXTRAS:
-        raise InputError("it is far longer than its header says; repair the header, as sox does")
-    return samples.interleaved(samples.opener(path), data.dtype, data.offset, data.nbytes)
-
-
-def _wav_data(path: Path) -> Array:
-    try:
-        return np.asanyarray(wavfile.read(path, mmap=True)[1])
-    except ValueError as error:
-        if "3-byte" not in str(error):
-            raise
-    if path.stat().st_size > 6 * _MAX_UNSTREAMED:
-        raise InputError("a 24-bit WAV file may hold 2^24 samples; convert it to 32 bits")
-    warnings.filterwarnings("error", "Reached EOF")
-    return np.asarray(wavfile.read(path)[1])
 
 
 def _channels(open_array: Callable[[], Array]) -> list[Stream]:

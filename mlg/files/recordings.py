@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mlg.arrays import Array
-from mlg.files import array_files, samples, sigmf_files
+from mlg.files import array_files, samples, sigmf_files, wav
 from mlg.files.names import listed
 from mlg.files.samples import BLOCK, Stream
 from mlg.limits import InputError
@@ -101,7 +101,7 @@ def _signals(path: Path, format: str | None, picked: bool) -> dict[str, list[Str
     suffix, meta = path.suffix.lower(), sigmf_files.metadata_for(path)
     readers: dict[str, Callable[[], dict[str, list[Stream]]]] = {
         ".npy": lambda: {"": array_files.npy(path)},
-        ".wav": lambda: {"": array_files.wav(path)},
+        ".wav": lambda: {"": wav.wav(path)},
         ".mat": lambda: array_files.mat(path, picked),
     }
     if suffix in (sigmf_files.META, sigmf_files.DATA) or (not path.exists() and meta.exists()):
@@ -112,6 +112,8 @@ def _signals(path: Path, format: str | None, picked: bool) -> dict[str, list[Str
         read = partial(readers[suffix])
     elif sidecar := _describing(path):
         read = partial(_pair, sidecar)
+    elif suffix == ".sdriq" and (format is None or wav.sdriq_bits(path)):
+        return {"": wav.sdriq(path, format)}
     else:
         return {"": _raw(path, format)}
     if format is not None:
@@ -154,7 +156,7 @@ def _raw(path: Path, format: str | None) -> list[Stream]:
     suffix = path.suffix.lower()
     if format is None and suffix not in _UNSTATED and suffix[1:] not in samples.FORMATS:
         raise InputError(
-            "unknown format; use SigMF, .wav, .npy or .mat, or for raw samples set format "
+            "unknown format; use SigMF, .wav, .sdriq, .npy or .mat, or for raw samples set format "
             f"(channel.format for a channel) to one of {samples.USUAL}"
         )
     name = format or ("cf32" if suffix in _UNSTATED else suffix[1:])

@@ -89,12 +89,13 @@ def interleaved(
 
 def scaled(pairs: Array) -> Array:
     """``[n, 2]`` to complex64. Integers go to ±1, unsigned ones from the middle of their range."""
-    with np.errstate(over="ignore", invalid="ignore"):  # the reader checks for what is not finite
-        values = pairs.astype(np.float32, order="C")
     if pairs.dtype.kind in "iu":
         half = 2.0 ** (8 * pairs.dtype.itemsize - 1)
-        values = (values - np.float32((half - 0.5) * (pairs.dtype.kind == "u"))) / np.float32(half)
-    return values.view(np.complex64)[:, 0]
+        # Single precision would round a quiet signal away before it is centred.
+        exact: Any = pairs.astype(np.float64 if pairs.dtype.itemsize > 2 else np.float32)
+        pairs = (exact - (half - 0.5) * (pairs.dtype.kind == "u")) / half
+    with np.errstate(over="ignore", invalid="ignore"):  # the reader checks for what is not finite
+        return pairs.astype(np.float32, order="C").view(np.complex64)[:, 0]
 
 
 def likelier_format(head: bytes, kind: np.dtype[Any]) -> str | None:

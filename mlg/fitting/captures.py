@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import ks_2samp
+import scipy  # its stats is slow to import, and loads on first use
 
 from mlg import limits
 from mlg.arrays import Complexes
@@ -104,7 +104,11 @@ def fit_capture(
     # Measured from the fitted axes. A phase that is wrong alike in every quadrant shows best
     # with the quadrants overlaid.
     envelope, *phases = (
-        float(ks_2samp(view(cleaned.samples / turn), view(modelled), method="asymp").statistic)
+        float(
+            scipy.stats.ks_2samp(
+                view(cleaned.samples / turn), view(modelled), method="asymp"
+            ).statistic
+        )
         for view in (abs, np.angle, lambda z: np.angle(z**4))
     )
     analogue = _before_quantisation(found, cleaned.quantisation_power)

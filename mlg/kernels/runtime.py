@@ -8,12 +8,14 @@ import contextlib
 import functools
 import itertools
 import os
+import pickle
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar, cast
 
 import numba
 import torch
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -24,11 +26,27 @@ _MIN_SHARED_WORK = 40_000  # density evaluations that outweigh waking a thread
 _BLOCKS_PER_THREAD = 4
 
 
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A job that is killed, or a full disk, can leave files that are empty or cut short."""
+
+    def load_overload(self, *signature: Any) -> Any:
+        try:
+            return super().load_overload(*signature)
+        except Exception:  # a damaged pickle can fail in almost any way
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *compiled: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(*compiled)
+
+
 def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and cache on disk if anywhere is writable."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError, AttributeError):  # the latter under NUMBA_DISABLE_JIT
-        compiled.enable_caching()
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _ForgivingCache(function)
     return cast(F, compiled)
 
 

@@ -20,7 +20,8 @@ from mlg.studies.rows import BELIEF, Row, axis_label, grouped, text
 
 Rows = list[Row]
 Series = list[tuple[str, Rows]]
-_LEGEND_ROOM = 110  # characters, in all, that fit beside the curves
+_HANDLE = 8  # characters, that a legend entry's line is as wide as
+_BELOW_LABELS = 3.8  # font sizes, that the ticks and the label of an axis take
 _MARGIN_POINTS = 2
 _CROWDED = 0.3  # on a log axis, rates above this share its top few per cent
 
@@ -87,7 +88,7 @@ def of_metric(
     limits.choice("scale", scale, ("log", "linear"))
     with style.panel(ax, height=_height(series)) as axes:
         _draw(axes, series, frame, rate, scale)
-        _legend(axes, series, below=ax is None)
+        _legend(axes, series, ours=ax is None)
     return style.figure_of(axes)
 
 
@@ -118,7 +119,7 @@ def close_ups(panels: list[tuple[Series, Frame]], floor: float) -> Figure:
         grid = figure.subplots(len(panels) // 2, 2, squeeze=False)
         for axes, (series, frame) in zip(grid.flat, panels, strict=True):
             _draw(axes, series, frame, "sep", "linear")
-            _legend(axes, series)
+            axes.legend()
             axes.set_ylim(floor, 1)
     return figure
 
@@ -127,8 +128,8 @@ def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> No
     """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
     arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}
     any_bounded = False
-    for index, (label, rows) in enumerate(series):
-        look, rows = style.line(index), [row for row in rows if row.get(rate) is not None]
+    for index, ((label, rows), look) in enumerate(zip(series, _looks(series), strict=True)):
+        rows = [row for row in rows if row.get(rate) is not None]
         axes.add_line(Line2D([], [], label=_entry(label), mfc="none", **look))
         methods = sorted({row["method"] for row in rows}, reverse=True)
         for method in methods:
@@ -163,7 +164,7 @@ def gaps(series: Series, frame: Frame) -> Figure:
             own = [row for row in rows if row["method"] == rows[0]["method"]]
             x = _places(own, series, frame)
             gap, sep, low, high = _columns(own, "gap_to_ml", "sep", "sep_low", "sep_high")
-            look: dict[str, Any] = style.line(index) | {"label": _entry(label), "mfc": "none"}
+            look: dict[str, Any] = _looks(series)[index] | {"label": _entry(label), "mfc": "none"}
             axes.plot(x, 1 + gap, markevery=_every(x, index), **look)
             ratio = (1 + gap) / np.where(low > 0, sep, np.nan)
             axes.fill_between(x, low * ratio, high * ratio, color=look["color"], alpha=0.2, lw=0)
@@ -180,9 +181,8 @@ def bands(series: Series, frame: Frame, columns: tuple[str, str, str], quantity:
     """The first of ``columns`` as a line, in a band between the other two."""
     with style.figure(3.5, 3.1) as figure:
         axes = figure.subplots()
-        for index, (label, rows) in enumerate(series):
+        for (label, rows), look in zip(series, _looks(series), strict=True):
             x, y, low, high = _columns(rows, frame.column, *columns)
-            look = style.line(index)
             axes.plot(x, y, label=style.literal(label), mfc="none", **look)
             axes.fill_between(x, low, high, color=look["color"], alpha=0.15, lw=0)
         figure.legend(loc="outside lower center", ncols=4, columnspacing=1)
@@ -190,27 +190,38 @@ def bands(series: Series, frame: Frame, columns: tuple[str, str, str], quantity:
     return figure
 
 
-def _lines_below(series: Series) -> int:
-    """The lines of a legend that would hide the curves, and so goes below them; else none."""
+def _looks(series: Series) -> list[dict[str, Any]]:
+    """A detector keeps its colour. Its curves differ by their lines, unless it has them all."""
+    names = [str(rows[0].get("detector")) if rows else "" for _, rows in series]
+    if len(set(names)) == 1 < len(names):
+        return [style.line(index) for index in range(len(series))]
+    own = style.detector_lines(names)
+    if len(own) == len(names):
+        return [own[name] for name in names]
+    turns = [names[:index].count(name) for index, name in enumerate(names)]
+    return [style.line(k) | {"color": own[x]["color"]} for k, x in zip(turns, names, strict=True)]
+
+
+def _legend_shape(series: Series) -> tuple[int, int]:
+    """The lines and columns of a legend below the axes, where it hides no curve or bar."""
     labels = [_entry(label) for label, _ in series]
-    crowded = len(labels) * max(map(len, labels)) > _LEGEND_ROOM
-    return sum(1 + label.count("\n") for label in labels) if crowded else 0
+    columns = max(style.COLUMN // (max(map(len, labels)) + _HANDLE), 1)
+    return -(-sum(1 + label.count("\n") for label in labels) // columns), columns
 
 
 def _height(series: Series) -> float:
-    return 2.8 + 0.17 * _lines_below(series)
+    return 2.8 + 0.17 * _legend_shape(series)[0]
 
 
 def _entry(label: str) -> str:
     return style.literal(label, style.COLUMN)
 
 
-def _legend(axes: Axes, series: Series, below: bool = True) -> None:
+def _legend(axes: Axes, series: Series, ours: bool = True) -> None:
     """The room below the axes is ours only in a figure that we made."""
-    if below and _lines_below(series):
-        axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center")
-    else:
-        axes.legend()
+    below = {"loc": "upper center", "bbox_to_anchor": (0.45, 0), "borderaxespad": _BELOW_LABELS}
+    shape = {"ncols": _legend_shape(series)[1], "columnspacing": 1}
+    axes.legend(**(below | shape if ours else {}))
 
 
 def _dress(axes: Axes, frame: Frame, quantity: str) -> None:

@@ -1,6 +1,7 @@
 """Detectors side by side: leaderboards and the robustness map."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,13 +17,14 @@ def leaderboard(rows: list[Row], labels: dict[str, str], metric: str = "sep") ->
     """One panel a scenario. Bars span the seeds, or the value's own interval if that is wider."""
     scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
     names = [name for name in labels if any(row["detector"] == name for row in rows)]
+    looks = style.detector_lines(names)
     with style.figure(1.2 + 1.5 * max(len(scenarios), 1.5), 0.9 + 0.2 * len(names)) as figure:
         grid = figure.subplots(1, len(scenarios), sharey=True, squeeze=False)[0]
         for axes, scenario in zip(grid, scenarios, strict=True):
             for row in (row for row in rows if row["scenario"] == scenario):
                 place = names.index(row["detector"])
                 ends = [row[f"{metric}_{end}"] for end in ("min", "low", "max", "high")]
-                _dot(axes, place, row, metric, (min(ends), max(ends)), int(row["parameters"] > 0))
+                _dot(axes, place, row, metric, (min(ends), max(ends)), looks)
             axes.set(title=style.literal(scenario), xlabel=METRICS[metric].axis_label)
             axes.margins(x=0.12)
             axes.locator_params(axis="x", nbins=3)
@@ -38,12 +40,13 @@ def rate_against_cost(rows: list[Row], labels: dict[str, str]) -> Figure:
     names = [name for name in labels if any(row["detector"] == name for row in rows)]
     columns = len(scenarios) if len(scenarios) <= 3 else math.ceil(math.sqrt(len(scenarios)))
     lines, handles = math.ceil(len(scenarios) / columns), {}
+    looks = style.detector_lines(names)
     height = max(0.4 + 2 * lines, 0.3 + 0.19 * len(names))
     with style.figure(1.9 + 2.3 * columns, height) as figure:
         for place, scenario in enumerate(scenarios, 1):
             axes = figure.add_subplot(lines, columns, place, xscale="log")
             for row in (row for row in rows if row["scenario"] == scenario):
-                look = style.line(names.index(name := row["detector"])) | {"linestyle": "none"}
+                look: dict[str, Any] = looks[name := row["detector"]] | {"linestyle": "none"}
                 bar = np.array([[row["gmi"] - row["gmi_low"]], [row["gmi_high"] - row["gmi"]]])
                 face = "white" if row["parameters"] else look["color"]
                 cost = 1e6 / row["llr_symbols_per_s"]
@@ -78,11 +81,13 @@ def heat_map(rows: list[Row], labels: dict[str, str], title: str) -> Figure:
 
 def dots(entries: list[tuple[str, Row]], title: str, metric: str = "sep") -> Figure:
     """One value a line, with its interval."""
+    looks = style.detector_lines(str(row.get("detector")) for _, row in entries)
     longest = max(len(label) for label, _ in entries)
-    with style.figure(3.5 + 0.06 * longest, 1 + 0.2 * len(entries)) as figure:
+    height = 1 + 0.2 * len(entries) + 0.3 * (len(title) // style.COLUMN)
+    with style.figure(3.5 + 0.06 * longest, height) as figure:
         axes = figure.subplots()
         for place, (_, row) in enumerate(entries):
-            _dot(axes, place, row, metric, (row[f"{metric}_low"], row[f"{metric}_high"]), 0)
+            _dot(axes, place, row, metric, (row[f"{metric}_low"], row[f"{metric}_high"]), looks)
         axes.set_yticks(range(len(entries)), [style.literal(label) for label, _ in entries])
         highs = [row[f"{metric}_high"] for _, row in entries]
         if max(highs) > 10 * min(highs) and not METRICS[metric].in_bits:
@@ -96,12 +101,13 @@ def dots(entries: list[tuple[str, Row]], title: str, metric: str = "sep") -> Fig
 
 
 def _dot(
-    axes: Axes, place: int, row: Row, metric: str, span: tuple[float, float], kind: int
+    axes: Axes, place: int, row: Row, metric: str, span: tuple[float, float], looks: dict[str, Row]
 ) -> None:
-    """An upper bound is an arrowhead."""
-    value, (low, high), colour = row[metric], span, style.line(kind)["color"]
+    """An upper bound is an arrowhead, and a learned detector is hollow."""
+    value, (low, high), colour = row[metric], span, looks[str(row.get("detector"))]["color"]
     if not only_bounded(row, metric):
         bar = [[max(value - low, 0)], [max(high - value, 0)]]
-        axes.errorbar(value, place, xerr=bar, marker="o", color=colour, capsize=2)
+        face = "white" if row.get("parameters") else colour
+        axes.errorbar(value, place, xerr=bar, marker="o", color=colour, mfc=face, capsize=2)
     else:
         axes.plot(high, place, marker="<", color=colour)

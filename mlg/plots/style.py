@@ -1,8 +1,10 @@
 """One look for every figure: a journal column wide, legible in grey, with embedded fonts."""
 
 import io
+import itertools
 import textwrap
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,9 +18,20 @@ from matplotlib.figure import Figure
 from mlg.arrays import Array
 
 COLUMN = 54  # characters that fit across a journal column
+_TITLE_MARGIN = 0.85  # some lines have wider letters than others
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#000000", "#CC79A7", "#D55E00", "#56B4E9", "#888888")
+# Okabe and Ito's palette, and then Paul Tol's, which colour-blind readers can tell apart.
+_COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#000000", "#CC79A7", "#D55E00", "#56B4E9", "#888888"),
+    *("#332288", "#999933", "#882255", "#117733", "#AA4499", "#44AA99", "#997700", "#6699CC"),
+    *("#EE3377", "#663333", "#33BBEE", "#EE7733", "#225555", "#BBCC33", "#994455"),
+)
+# Each keeps its place in that palette, in every figure.
+_DETECTORS = (
+    *("mlg", "cai", "euclidean", "ml", "clipped", "blanking", "mixture", "forward_backward"),
+    *("message_passing", "wiener", "chirp", "mlp", "metric", "conditioned", "gmm", "sequence"),
+    "unfolded",
+)
 _MARKERS = "o^sDvPX"
 _DASHES = ("-", "-.", "--", ":")
 _SETTINGS: Any = {
@@ -60,7 +73,25 @@ def figure(width: float = 3.5, height: float = 2.8) -> Iterator[Figure]:
         yield drawn
         # Laid out once, instead of again for every format that it is saved in.
         drawn.draw_without_rendering()
+        if _wrapped_titles(drawn):
+            drawn.draw_without_rendering()
         drawn.set_layout_engine(None)
+
+
+def _wrapped_titles(drawn: Figure) -> bool:
+    """Break each title that passes the figure's edge or reaches another, and say if any did."""
+    titles = [x for x in (*drawn.texts, *(axes.title for axes in drawn.axes)) if x.get_text()]
+    boxes, wrapped = [title.get_window_extent() for title in titles], False
+    for title, box in zip(titles, boxes, strict=True):
+        middle = (box.x0 + box.x1) / 2
+        beside = [(x.x0 + x.x1) / 2 for x in boxes if x is not box and x.fully_overlaps(box)]
+        room = min(2 * middle, 2 * (drawn.bbox.x1 - middle), *(abs(x - middle) for x in beside))
+        if box.width > room > 0:
+            text = title.get_text()
+            fitting = _TITLE_MARGIN * room / box.width * max(map(len, text.splitlines()))
+            title.set_text(textwrap.fill(text, max(int(fitting), 8), break_on_hyphens=False))
+            wrapped = True
+    return wrapped
 
 
 @contextmanager
@@ -81,6 +112,16 @@ def figure_of(axes: Axes) -> Figure:
 def line(index: int) -> dict[str, Any]:
     options = {"color": _COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
     return {key: cycle[index % len(cycle)] for key, cycle in options.items()}
+
+
+def detector_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A user's detector gets a spare place by its name, or the next one if that is taken."""
+    spare, places = len(_COLOURS) - len(_DETECTORS), dict[str, int]()
+    for name in sorted(set(names)):
+        own = len(_DETECTORS) + zlib.crc32(name.encode()) % spare
+        free = (x for x in itertools.count(own) if x not in places.values())
+        places[name] = _DETECTORS.index(name) if name in _DETECTORS else next(free)
+    return {name: line(place) for name, place in places.items()}
 
 
 def literal(text: str, width: int | None = None) -> str:

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 import numpy as np
+import scipy  # its signal and stats are slow to import, and load on first use
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import ShortTimeFFT, get_window
 
 from mlg import limits
 from mlg.arrays import Complexes, Floats
@@ -47,7 +46,7 @@ def interference(channel: Channel, *, seed: int = 0, ax: Sequence[Axes] | None =
 
 def _around_strongest(power: Floats) -> slice:
     """The burst, and as much again to each side. Steady interference is one long burst."""
-    smooth = uniform_filter1d(power, _SMOOTHING)
+    smooth = scipy.ndimage.uniform_filter1d(power, _SMOOTHING)
     peak, quiet = int(smooth.argmax()), np.flatnonzero(smooth < smooth.max() / 20)
     start, stop = quiet[quiet < peak].max(initial=0), quiet[quiet > peak].min(initial=len(power))
     half = max(3 * (stop - start), _LEAST_ZOOM) // 2
@@ -73,9 +72,11 @@ def _envelope(axes: Axes, power: Floats, zoom: slice, rate: float) -> None:
 
 def _spectrogram(axes: Axes, z: Complexes, zoom: slice, rate: float) -> None:
     part = z[zoom]
-    window = get_window("hann", int(min(1.5 * math.sqrt(len(part)), _BINS)))
+    window = scipy.signal.get_window("hann", int(min(1.5 * math.sqrt(len(part)), _BINS)))
     hop = max(len(part) // _COLUMNS, 1)
-    stft = ShortTimeFFT(window / np.linalg.norm(window), hop, 1, fft_mode="centered", mfft=_BINS)
+    stft = scipy.signal.ShortTimeFFT(
+        window / np.linalg.norm(window), hop, 1, fft_mode="centered", mfft=_BINS
+    )
     levels = 10 * np.log10(abs(stft.stft(part, 0, len(part) // hop)) ** 2 + 1e-3)
     extent = zoom.start / rate, zoom.stop / rate, -rate / 2, rate / 2
     image = axes.imshow(levels, origin="lower", aspect="auto", extent=extent, vmin=0)

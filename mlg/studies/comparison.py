@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import torch
@@ -24,6 +25,7 @@ from mlg.detectors.mixture import MixtureDetector
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
+from mlg.notes import once_each
 from mlg.studies import targets
 from mlg.studies.beliefs import Entrant, build, ordered_for
 from mlg.studies.curves import Curves
@@ -32,12 +34,14 @@ from mlg.studies.metrics import checked
 from mlg.studies.rows import Row
 from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Point, Sweep
+from mlg.workers import in_workers
 
 T = TypeVar("T")
 _CODE_KEYS = [field.name for field in dataclasses.fields(Code)]
 Several: TypeAlias = T | Sequence[T] | Mapping[str, T]
 
 
+@once_each()
 def compare(
     constellation: Several[Constellation],
     channel: Channel,
@@ -112,15 +116,15 @@ def compare(
     rows: list[Row] = []
     first = None
     for done, study in enumerate(studies):
-        own: list[Row] = []
-        for index, value in enumerate(study.sweep.values):
+
+        def progress(share: float, done: int = done) -> None:
             if callback:
-                callback((done + index / len(study.sweep.values)) / len(studies))
-            own += study.unless_flawless(value, own) if values is None else study.at(value)
-        if coded and values is None and not study.sweep.coarse:
-            own = study.with_waterfalls(own)
+                callback((done + share) / len(studies))
+
+        own = study.adaptively(progress) if coded and values is None else study.rows(progress)
         if target is not None:
-            found = {name: study.crossing(name, own) for name in entrants}
+            searches = [partial(study.crossing, name, own) for name in entrants]
+            found = dict(zip(entrants, in_workers(searches), strict=True))
             first = first or next(iter(found.values()))
             own = [row | targets.columns(found[row["detector"]], first, target) for row in own]
         rows += own

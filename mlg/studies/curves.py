@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from mlg.studies.beliefs import Entrant, build
 from mlg.studies.rows import Row, grouped, point_columns
 from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Sweep, seed_at
+from mlg.workers import in_workers
 
 _WATERFALL_STEP_DB = 0.25
 _SHORT_RUN = 50  # times fewer blocks, to see whether errors return beyond a waterfall
@@ -49,8 +51,20 @@ class Curves:
         )
         return [point | row | field.fitted for row in scores]
 
-    def unless_flawless(self, value: Any, rows: list[Row]) -> list[Row]:
-        """The same, less each detector that ``rows`` and a short run show past its waterfall."""
+    def rows(self, progress: Callable[[float], None]) -> list[Row]:
+        found = in_workers([partial(self.at, value) for value in self.sweep.values], progress)
+        return [row for own in found for row in own]
+
+    def adaptively(self, progress: Callable[[float], None]) -> list[Row]:
+        """For a default sweep of the BLER, which is dense on its waterfalls and stops past them."""
+        rows: list[Row] = []
+        for index, value in enumerate(self.sweep.values):
+            progress(index / len(self.sweep.values))
+            rows += self._unless_flawless(value, rows)
+        return rows if self.sweep.coarse else self._with_waterfalls(rows)
+
+    def _unless_flawless(self, value: Any, rows: list[Row]) -> list[Row]:
+        """Less each detector that ``rows`` and a short run show to be past its waterfall."""
         if list(self.scoring.metrics) != ["bler"] or self.sweep.column not in targets.AXES:
             return self.at(value)
         last = {row["detector"]: row["block_errors"] for row in rows}
@@ -66,7 +80,7 @@ class Curves:
         due = {name: x for name, x in self.entrants.items() if name not in clean or name in kept}
         return self.at(value, due) if len(clean) < len(self.entrants) else []
 
-    def with_waterfalls(self, rows: list[Row]) -> list[Row]:
+    def _with_waterfalls(self, rows: list[Row]) -> list[Row]:
         """More points wherever a BLER halves or doubles, which default steps are too long for."""
         axis = self.sweep.column
         if not axis.endswith("_db"):
@@ -78,7 +92,7 @@ class Curves:
             ends = [sorted(row["bler"] for row in own) for own in curves]
             if any(own[-1] > 2 * own[0] for own in ends):
                 for value in np.arange(left[0][axis], right[0][axis], _WATERFALL_STEP_DB)[1:]:
-                    filled += self.unless_flawless(float(value), filled)
+                    filled += self._unless_flawless(float(value), filled)
             filled += right
         return filled
 

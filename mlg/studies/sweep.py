@@ -3,6 +3,7 @@
 import hashlib
 import math
 import numbers
+import warnings
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
@@ -62,7 +63,7 @@ class Sweep:
         bits: float = 1.0,
     ) -> None:
         settings, self._start = truth.settings, Point(truth, wrong or {})
-        self.axis = axis or default_axis(settings.get("inr_db"))
+        self.axis = axis or default_axis(None if truth.holds_noise else settings.get("inr_db"))
         derived, self._bits = self.axis in MOVED and self.axis not in settings, bits
         self.setting = MOVED[self.axis] if derived else self.axis.removeprefix("channel.")
         self.column = self.axis if derived else column_of(self.setting)
@@ -72,6 +73,9 @@ class Sweep:
             raise InputError(
                 f"sweep.axis: the channel has no {self.setting}; choose from {', '.join(axes)}"
             )
+        if truth.holds_noise and self.setting == "inr_db":
+            message = "with add_noise=False, another INR scales the recorded noise too"
+            warnings.warn(f"{message}; sweep snr_db to keep the capture as it is", stacklevel=1)
         default = _DEFAULT_VALUES.get(self.column.removeprefix(BELIEF))
         self.coarse = self.column == "sir_db" and is_radar(truth)
         default = _RADAR_SIRS_DB if self.coarse else default

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
 
 SMALL = ("constellation.order=16", "channel.snr_db=20")
 
@@ -145,3 +146,10 @@ def test_a_radar_under_ofdm_has_its_columns_and_its_figure(command):
     assert (row["channel"], row["width_us"], row["prefix"]) == ("dfs_4", "[12.0, 13.0]", 3)
     assert row["pulse_inr_db"] == pytest.approx(20 + 14.2, abs=0.1)  # a duty of 12.5·ln 2.5/300
     assert Path("out/interference.png").exists()
+
+
+def test_a_setting_is_one_column_of_the_hparams(command):
+    command(*SMALL, "sweep.values=0", "detectors=[ml]", "channel.duty=0.5")
+    content = EventAccumulator("out/tensorboard/ml").Reload().PluginTagToContent("hparams")
+    start = parse_session_start_info_plugin_data(content["_hparams_/session_start_info"])
+    assert [key for key in start.hparams if "duty" in key] == ["duty"]

@@ -304,3 +304,21 @@ def test_detect_streams_frames_through_a_canceller(command):
     command("experiment=detect", "recording=rx.npy", "detector=chirp", "noise_power=1", *words)
     assert np.mean(np.load("out/symbols.npy") != sent.numpy()) < 0.03
     assert np.mean((np.load("out/llr.npy") > 0) != QAM.bits[sent].numpy()) < 0.01
+
+
+def test_a_users_single_precision_layers_serve_in_double():
+    class Layered(Steady):
+        def __init__(self, constellation, channel):
+            super().__init__(constellation, channel)
+            self.layer = torch.nn.Linear(2, 2, bias=False)
+            self.layer.weight.data = torch.eye(2)
+
+        def estimate(self, r, variance):
+            passed = torch.view_as_complex(self.layer(torch.view_as_real(r)))
+            return super().estimate(passed, variance)
+
+    link = gaussian(20, 5)
+    y = link(QAM(torch.arange(16)), torch.Generator().manual_seed(0))
+    with torch.no_grad():
+        found = Layered(QAM, link).eval().llr(y)
+    torch.testing.assert_close(found, Steady(QAM, link).llr(y), atol=1e-3, rtol=1e-3)

@@ -185,7 +185,6 @@ def cut(path):
         (lambda d: write(d / "a.cu8", (COUNTS // 100).astype("i1")), "format=cs8"),
         (lambda d: write(d / "a.cf32", SAMPLES.astype(">c8")), "format=cf32_be"),
         (lambda d: wav(d, COUNTS[:, 0, 0]), "stereo"),
-        (lambda d: cut(wav(d, COUNTS[:, 0])), "truncated"),
         (lambda d: mat(d, {"h": SAMPLES[:4, 0], "r": {"iq": SAMPLES[:, 0]}}), "one of h, r.iq"),
         (lambda d: mat(d, {"h": SAMPLES[:4, 0], "r": {"x": COUNTS[:, 0]}}), "r.x is real"),
         (lambda d: sigmf(d, bytes(COUNTS)[:-2]), "truncated"),

@@ -1,7 +1,10 @@
+import runpy
+
 import pytest
 import torch
 
 import mlg
+from mlg.kernels.runtime import kernel
 
 CHANNEL = mlg.NakagamiChannel(20, 15, 2)
 POINTS = mlg.Constellation.apsk(16)
@@ -32,3 +35,19 @@ def test_results_do_not_depend_on_the_number_of_threads(job):
         torch.set_num_threads(before)
     same = results[0] == results[1]  # kept out of the assertion, whose diff would take minutes
     assert same
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_kernel_whose_cache_is_cut_short_compiles_again(tmp_path, suffix, kept):
+    (module := tmp_path / "own.py").write_text("def twice(x):\n    return 2 * x\n")
+
+    def fresh():
+        return kernel(runpy.run_path(module, run_name="numpy")["twice"])
+
+    assert fresh()(2) == 4
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
+    assert fresh()(3) == 6
+    assert (mended := fresh())(4) == 8
+    assert mended.stats.cache_hits
