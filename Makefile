@@ -14,7 +14,7 @@ test: $(VENV)/.installed
 	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-docs: $(VENV)/.installed
-	$(BIN)/pytest -m manual $(ARGS)
+	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal -m manual $(ARGS)
 
 # Ray listens on every interface, so these run in a network namespace that has only loopback.
 test-launchers: $(VENV)/.installed
@@ -34,14 +34,14 @@ lint: $(VENV)/.installed package
 
 docs: $(VENV)/.installed package
 	$(BIN)/pip install --quiet -e '.[docs]'
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --clean --strict
 
 benchmark: $(VENV)/.installed
 	$(BIN)/pip install --quiet -e '.[benchmarks]'
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
-	rm -rf build .mypy_cache .pytest_cache .ruff_cache .hypothesis
+	rm -rf build .cache .mypy_cache .pytest_cache .ruff_cache .hypothesis
 	find mlg -name __pycache__ -prune -exec rm -rf {} +
 
 $(VENV)/.installed: pyproject.toml

@@ -2,30 +2,13 @@ site_name: mlg
 site_dir: build/site
 use_directory_urls: false
 theme:
-  name: material
   font: false # so that the pages fetch nothing
 nav:
   - Overview: index.md
   - tutorial.md
-  - Guides:
-      - model.md
-      - evaluation.md
-      - coded.md
-      - pulses.md
-      - fading.md
-      - radar.md
-      - cancellers.md
-      - learned.md
-      - design.md
-      - own-data.md
-      - extending.md
-      - pytorch.md
-  - Reference:
-      - configuration.md
-      - sweeps.md
-      - api.md
-      - paper.md
-      - performance.md
+  - Tasks: [links.md, receivers.md, measuring.md, design.md, training.md, own-data.md, extending.md]
+  - Reference: [runs.md, pytorch.md, api.md]
+  - Evidence: [results.md, paper.md, performance.md]
 validation:
   anchors: warn
   omitted_files: warn

@@ -17,25 +17,50 @@ ADAPTED = {
     r"^make run": f"make -C {ROOT} VENV={sys.prefix} run ARGS=hydra.run.dir=$PWD/first",
     r"^tensorboard .*": r"\g<0> --inspect",  # reads the logs, and serves nothing
 }
+# The tutorial quotes its results, and so runs at full effort. Elsewhere a little will do.
+SHORTENED = {
+    r"^mlg experiment=design ": r"\g<0>effort=0.05 ",
+    r"^mlg experiment=train ": r"\g<0>steps=30 ",
+}
+PAGES = ["README.md", "CONTRIBUTING.md", *sorted(f"docs/{x.name}" for x in ROOT.glob("docs/*.md"))]
+
+
+@pytest.fixture
+def as_reader(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+
+def blocks_of(page):
+    found = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+    return [(language, code) for language, code in found if language not in ("text", "yaml")]
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/pytorch.md", "CONTRIBUTING.md"]
-)
-def test_every_block_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    blocks = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
-    assert {language for language, _ in blocks} - {"text"} in ({"python"}, {"python", "sh"})
+@pytest.mark.parametrize("page", filter(blocks_of, PAGES))
+def test_every_block_runs(page, as_reader):
     names = {}
-    for language, code in blocks:
+    for language, code in blocks_of(page):
         if language == "python":
             exec(code, names)
-        elif language == "sh":
-            for pattern, new in ADAPTED.items():
-                code = re.sub(pattern, new, re.sub(r" +#.*", "", code), flags=re.M)
-            subprocess.run(["bash", "-e", "-c", code], check=True)
+            continue
+        assert language == "sh"
+        for pattern, new in (ADAPTED | ({} if "tutorial" in page else SHORTENED)).items():
+            code = re.sub(pattern, new, re.sub(r" +#.*", "", code), flags=re.M)
+        subprocess.run(["bash", "-e", "-c", code], check=True)
+
+
+@pytest.mark.manual
+def test_commands_in_the_text_name_real_keys_and_benchmarks(as_reader):
+    """These are too long to run, or need files that are not ours."""
+    text = "".join((ROOT / page).read_text() for page in PAGES)
+    commands = re.findall(r"`(mlg [^`]*=[^`]*)`", text)
+    assert commands
+    for command in commands:
+        line = " ".join(command.split()) + " --cfg job" * ("--help" not in command)
+        subprocess.run(["bash", "-c", line], check=True, capture_output=True)
+    for names in re.findall(r"BENCHMARKS=('[a-z_\s]+'|[a-z_]+)", text):
+        assert all((ROOT / f"benchmarks/{x}.py").exists() for x in names.strip("'").split())
 
 
 def test_the_reference_lists_every_public_name():

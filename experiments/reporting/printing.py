@@ -125,6 +125,21 @@ def gains(rows: list[Row], metric: str, axis: str, labels: dict[str, str]) -> No
     table(heading, ["", axis_label(axis), "gain (dB)"], body, note)
 
 
+def link_gains(rows: list[Row]) -> None:
+    """The receivers on one link."""
+    body = [
+        [
+            row["label"],
+            _span(row, "required_db", ".2f") or row["target_status"],
+            "" if row["detector"] == row["over"] else _span(row, "gain_db", "+.2f"),
+        ]
+        for row in rows
+    ]
+    first = rows[0]
+    heading = first["title"] + f", m = {text(first['m'])}" * (first["m"] is not None)
+    table(heading, ["", f"SNR for a BLER of {first['target']:g} (dB)", "gain (dB)"], body)
+
+
 def _span(row: Row, column: str, form: str) -> str:
     value, low, high = (row.get(column + end) for end in ("", "_low", "_high"))
     ends = ", ".join("?" if end is None else format(end, form) for end in (low, high))

@@ -30,7 +30,7 @@ from .run import Run
 
 EXPERIMENTS = (
     *("compare", "regions", "design", "design_compare", "train", "benchmark"),
-    *("paper", "report", "fit", "detect"),
+    *("paper", "link_gains", "report", "fit", "detect"),
 )
 _GROUPS = ("channel", "detector", "model")  # whose options are classes
 _INSTALLED = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))

@@ -29,6 +29,7 @@ COMMANDS = {
     "train": [*LINK, "steps=1"],
     "benchmark": ["scenarios=[spiky]", "seeds=1", "effort=1e-3", "pilots=[]", "models=[gmm]"],
     "paper": ["items=[table]"],
+    "link_gains": ["links=[paper]", "m=[1]", "effort=1e-3", "target=0.5", "block_errors=5"],
     "report": ["runs=earlier"],
     "fit": ["recording=rx.npy"],
     "detect": DETECT[1:],

@@ -25,6 +25,8 @@ template: |
               mlg experiment=benchmark preset=quick
   paper     Every table and figure of the paper
               mlg experiment=paper preset=quick
+  link_gains   What the paper's detector and designs gain on coded links, with fading, pulses or OFDM
+              mlg experiment=link_gains 'links=[rayleigh]' 'm=[5]' radar=null
   report    Merge run folders into one CSV, figures, and Markdown and LaTeX tables
               mlg experiment=report 'runs=[outputs/compare]'
   fit       Fit Nakagami, pulsed and mixture models to a recording of interference

@@ -1,0 +1,171 @@
+"""``experiment=link_gains``: what the paper's detector and designs gain on coded links."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import mlg
+from mlg import limits
+from mlg.channels.pulsed import is_bursty
+from mlg.limits import InputError
+from mlg.plots import gains
+from mlg.studies import targets
+from mlg.studies.rows import Row, grouped
+from mlg.workers import in_workers
+
+from .building import components
+from .building.config import BaseConfig
+from .reporting import printing
+from .running import terminal
+from .running.run import Run
+
+_QAM = mlg.Constellation.qam(16)
+_WORKING_GMI = 2.44  # bits, at which the default code loses 1 % of its blocks in noise alone
+_ANGLES_DEG = (0, 30, 60)  # the interference repeats every 90°
+_LOWEST_SNR_DB, _ABOVE_INR_DB, _ABOVE_RADAR_DB = 5, 17, 32  # the range of each search
+_BASELINES, _CANCELLERS = ("euclidean", "clipped", "blanking"), ("chirp", "message_passing")
+
+
+class _Link(NamedTuple):
+    """``stand_in`` is what its design is made for, since design refuses fading and OFDM."""
+
+    title: str
+    of: Callable[[mlg.Channel], mlg.Channel]
+    stand_in: str
+
+
+_LINKS = {
+    "paper": _Link("The paper's link", lambda x: x, "steady"),
+    "random_angle": _Link("Random angle", lambda x: x.faded(rice_k=math.inf), "turning"),
+    "rayleigh": _Link("Rayleigh fading", lambda x: x.faded(rice_k=0), "turning"),
+    "pulses": _Link("Pulses", lambda x: x.pulsed(duty=0.3, length=20), "pulsed"),
+    "ofdm": _Link("OFDM", lambda x: x.ofdm(subcarriers=64, prefix=16), "gaussian"),
+}
+_STAND_INS: dict[str, Callable[[mlg.Channel], list[mlg.Channel]]] = {
+    "turning": lambda x: [x.rotated(angle) for angle in _ANGLES_DEG],
+    "pulsed": lambda x: [_LINKS["pulses"].of(x)],
+    "steady": lambda x: [x],
+    "gaussian": lambda x: [x.replace(m=1)],
+}
+
+
+@dataclass
+class Config(BaseConfig):
+    inr_db: float
+    m: list[float]
+    links: list[str]
+    radar: str | None
+    target: float
+    block_errors: int
+    effort: float
+
+
+class _Entry(NamedTuple):
+    link: str
+    title: str
+    channel: mlg.Channel
+    detector: str
+    constellation: str = "qam"
+    points: mlg.Constellation = _QAM
+
+
+def run(config: Config, out: Run) -> None:
+    links = {name: _LINKS[limits.choice("link", name, _LINKS)] for name in config.links}
+    inr_db = limits.real("inr_db", config.inr_db, 0, 25)
+    sources = [mlg.NakagamiChannel(20, inr_db, m) for m in dict.fromkeys(config.m)]
+    if not (links and sources):
+        raise InputError("list one or more links, and one or more values of m")
+    limits.real("target", config.target, 1e-4, 0.5)
+    limits.integer("block_errors", config.block_errors, 1, 10**5)
+    limits.real("effort", config.effort, 1e-3, 1e3)
+    mlg.simulate_coded(mlg.MLDetector(_QAM, sources[0]), sources[0], max_blocks=1)  # needs Sionna
+
+    entries = _under_radar(config) + _on_links(config, links, sources, out)
+    with terminal.Meter("Coded links") as meter:
+        rows = in_workers([partial(_required, config, each) for each in entries], meter.show)
+    rows = [row for own in grouped(rows, ["link", "m"]) for row in _with_gains(own)]
+    out.table(rows)
+    out.figure("link_gains", gains.by_link(rows, _BASELINES))
+    for own in grouped(rows, ["link", "m"]):
+        printing.link_gains(own)
+    for row in rows:
+        series = ",".join(str(row[key]) for key in ("link", "m", "constellation", "detector"))
+        levels = {key: row[key] for key in ("required_db", "gain_db")}
+        out.tensorboard.hparams(series, row | {"scenario": row["link"]}, levels)
+
+
+def _under_radar(config: Config) -> list[_Entry]:
+    if config.radar is None:
+        return []
+    radar = _LINKS["ofdm"].of(mlg.RadarChannel.preset(config.radar, 20, config.inr_db))
+    title, names = f"Radar {config.radar}, OFDM", (*_CANCELLERS, "mlg", *_BASELINES)
+    return [_Entry("radar", title, radar, name) for name in names]
+
+
+def _on_links(
+    config: Config, links: dict[str, _Link], sources: list[mlg.NakagamiChannel], out: Run
+) -> list[_Entry]:
+    """The paper's design is the same on every link. The one for the GMI knows its link."""
+    wanted = [("gmi", x) for x in _STAND_INS if any(x == each.stand_in for each in links.values())]
+    cases = [(*kind, source) for kind in (*wanted, ("sep", "steady")) for source in sources]
+    with terminal.Meter("Designs") as meter:
+        found = in_workers([partial(_design, config, *case) for case in cases], meter.show)
+    designs, entries = dict(zip(cases, found, strict=True)), []
+    for (objective, stand_in, source), points in designs.items():
+        points.save(out.path(f"{objective}_design,{stand_in},m={source.m:g}.csv"))
+    for source in sources:
+        for name, link in links.items():
+            entry = partial(_Entry, name, link.title, channel := link.of(source))
+            entries += map(entry, (*_BASELINES[: 3 if is_bursty(channel) else 1], "mlg", "ml"))
+            entries.append(entry("mlg", "sep_design", designs["sep", "steady", source]))
+            entries.append(entry("ml", "gmi_design", designs["gmi", link.stand_in, source]))
+    return entries
+
+
+def _design(
+    config: Config, objective: str, stand_in: str, source: mlg.Channel
+) -> mlg.Constellation:
+    """Made at the SNR at which the code starts to work on QAM."""
+    channels, span = _STAND_INS[stand_in](source), [0, config.inr_db + _ABOVE_INR_DB]
+    rates = partial(mlg.compare, axis="snr_db", values=span, metrics=["gmi"], tol=1e-2)
+    row, _ = rates(_QAM, channels[0], mlg.MLDetector, target=_WORKING_GMI)
+    channels = [each.replace(snr_db=round(row["required_db"], 1)) for each in channels]
+    detector = mlg.MLGDetector if objective == "sep" else mlg.MLDetector
+    return mlg.design_de(
+        _QAM.order, channels, detector, objective=objective, seed=config.seed, effort=config.effort
+    ).constellation
+
+
+def _required(config: Config, entry: _Entry) -> Row:
+    """The SNR from which the target holds."""
+    spec = components.named(entry.detector)
+    top = config.inr_db + (_ABOVE_RADAR_DB if entry.link == "radar" else _ABOVE_INR_DB)
+    row, _ = mlg.compare(
+        entry.points,
+        entry.channel,
+        spec.build,
+        axis="snr_db",
+        values=[_LOWEST_SNR_DB, top],
+        metrics=["bler"],
+        target=config.target,
+        code={"target_errors": config.block_errors},
+        seed=config.seed,
+    )
+    design = {"qam": "", "sep_design": ", SEP design", "gmi_design": ", GMI design"}
+    own = {"link": entry.link, "title": entry.title, "order": _QAM.order}
+    own |= {"inr_db": config.inr_db, "m": row["m"], "constellation": entry.constellation}
+    own |= {"detector": entry.detector, "label": spec.label + design[entry.constellation]}
+    return own | {key: row[key] for key in targets.COLUMNS}
+
+
+def _with_gains(rows: list[Row]) -> list[Row]:
+    """Over the Euclidean receiver that needs the least."""
+    found = [targets.Crossing(*(row[key] for key in targets.COLUMNS[1:5])) for row in rows]
+    rivals = [n for n, row in enumerate(rows) if row["detector"] in _BASELINES]
+    best = min(rivals, key=lambda n: found[n].value or math.inf)
+    return [
+        row | targets.columns(own, found[best], row["target"]) | {"over": rows[best]["detector"]}
+        for row, own in zip(rows, found, strict=True)
+    ]
