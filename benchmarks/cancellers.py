@@ -1,10 +1,16 @@
 """The cancellers: their rates on fresh draws, their speed beside Sionna's, and their memory."""
 
+import math
+from functools import partial
+
 import torch
 from measuring import peak_megabytes, samples, seconds, table, verdict
 from sionna.phy import mapping
+from torch.nn.functional import softplus
 
 import mlg
+from mlg.evaluation.scaling import best_scale
+from mlg.workers import forking, in_workers
 
 QAM, COUNT = mlg.Constellation.qam(16), 2**20
 TARGETS = {mlg.MessagePassingDetector: 1, mlg.WienerDetector: 0.5, mlg.ChirpDetector: 0.1}
@@ -19,17 +25,40 @@ SOURCES = {
     "80 µs over 75 MHz, every 333 µs, INR 15": mlg.RadarChannel(20, 15, 80, 333.3, 75),
     "1 µs tone, every 50 µs, INR 18": mlg.RadarChannel(20, 18, 1, 50, 0),
 }
+HARMLESS = {
+    "None": mlg.AWGNChannel(12),
+    "Gaussian, INR 10": mlg.NakagamiChannel(20, 10, 1),
+    "Nakagami, m = 5, INR 15": mlg.NakagamiChannel(20, 15, 5),
+    "Weak bursts, INR 5": IMPULSES.replace(inr_db=5).pulsed(0.3, 20),
+    "Impulses, duty 0.1, INR 15": SOURCES["Impulses, duty 0.1, INR 15"],
+}
 
 
-def rate_rows() -> list[list[str]]:
-    rows = []
-    for name, source in SOURCES.items():
-        for frame in (1, 64, 1024):
-            link = source.ofdm(frame, frame // 4) if frame > 1 else source
-            found = [mlg.simulate_gmi(kind(QAM, link), link, trials=2**17) for kind in KINDS]
-            cells = [f"{x.gmi:.2f} ± {max(x.high - x.gmi, x.gmi - x.low):.2f}" for x in found]
-            rows.append([name, str(frame), *cells])
-    return rows
+def framed(source: mlg.Channel, frame: int) -> mlg.Channel:
+    return source.ofdm(frame, frame // 4) if frame > 1 else source
+
+
+def rate_row(name: str, frame: int) -> list[str]:
+    link = framed(SOURCES[name], frame)
+    found = [mlg.simulate_gmi(kind(QAM, link), link, trials=2**17) for kind in KINDS]
+    cells = [f"{x.gmi:.2f} ± {max(x.high - x.gmi, x.gmi - x.low):.2f}" for x in found]
+    return [name, str(frame), *cells]
+
+
+def harm_row(name: str, frame: int) -> list[str]:
+    """The GMI less the Euclidean detector's on the same draws, on the true belief and a radar's."""
+    link, generator = framed(HARMLESS[name], frame), torch.Generator().manual_seed(1)
+    radar = framed(mlg.RadarChannel(link.snr_db, 18, 20, 333.3, 5), frame)
+    sent = torch.randint(16, (64, 1024), generator=generator)
+    y = link(QAM(sent), generator)
+
+    def gmi(detector: mlg.Detector) -> float:
+        against = (detector.llr(y) * (1 - 2 * QAM.bits[sent])).flatten()
+        return 4 - 4 * float(softplus(best_scale(against.numpy()) * against).mean()) / math.log(2)
+
+    plain = gmi(mlg.EuclideanDetector(QAM, link))
+    leads = [gmi(kind(QAM, belief)) - plain for belief in (link, radar) for kind in TARGETS]
+    return [name, str(frame), *(f"{lead:+.3f}" for lead in leads)]
 
 
 def speed_rows() -> list[list[str]]:
@@ -57,4 +86,9 @@ def speed_rows() -> list[list[str]]:
 if __name__ == "__main__":
     with torch.no_grad():
         table(["Quantity", "Measured", "Target", ""], speed_rows())
-        table(["Interference", "Subcarriers", *(kind.__name__ for kind in KINDS)], rate_rows())
+        names = ["Interference", "Subcarriers", *(kind.__name__ for kind in KINDS)]
+        with forking():
+            rates = in_workers([partial(rate_row, x, n) for x in SOURCES for n in (1, 64, 1024)])
+            harms = in_workers([partial(harm_row, x, n) for x in HARMLESS for n in (1, 64)])
+        table(names, rates)
+        table([*names[:2], *names[4:], *(f"{x}, built for a radar" for x in names[4:])], harms)

@@ -91,11 +91,13 @@ def commands() -> list[list[str]]:
 
         first, cached = seconds(run, program, repeats=1), seconds(run, program)
         helping = seconds(run, program, "--help")
+        paper = seconds(run, program, "experiment=paper", repeats=1)
         importing = seconds(run, sys.executable, "-c", "import torch")
     return [
         verdict("Seconds for `mlg`, compiling the kernels", first, "≤", 30),
         verdict("Seconds for `mlg`, kernels cached", cached, "≤", 30),
         verdict("`mlg`, kernels cached / import torch", cached / importing, "≤", 5),
+        verdict("`mlg experiment=paper` / import torch", paper / importing, "≤", 100),
         verdict("`mlg --help` / import torch", helping / importing, "≤", 0.6),
     ]
 

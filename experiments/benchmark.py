@@ -8,6 +8,7 @@ import mlg
 from mlg import limits
 from mlg.channels import replay
 from mlg.channels.pulsed import is_bursty
+from mlg.detectors.analytic import LABELS
 from mlg.limits import InputError
 from mlg.plots import lines, rankings
 from mlg.studies.measuring import Code
@@ -173,8 +174,9 @@ def _publish(
     leaders.sort(key=lambda row: (order.index(row["scenario"]), sign * row[metrics[0]]))
     out.table(leaders, "leaderboard")
     for rows in grouped(leaders, ["scenario"]):
-        _print(rows[0]["scenario"], rows, labels)
-        printing.differences_table(rows, labels)
+        _print(rows[0]["scenario"], rows, _honest(labels, rows))
+        printing.differences_table(rows, _honest(labels, rows))
+    labels = _honest(labels, leaders)
     for metric in dict.fromkeys(["sep", "gmi", *metrics]):
         if shown := [row for row in leaders if row.get(metric) is not None]:
             name = "leaderboard" if metric == "sep" else f"leaderboard_{metric}"
@@ -197,6 +199,12 @@ def _publish(
     if "robustness" in found:
         means = over_seeds(found["robustness"], "mismatch")
         out.figure("robustness", rankings.heat_map(means, labels, f"Built for {heading}"))
+
+
+def _honest(labels: dict[str, str], rows: list[Row]) -> dict[str, str]:
+    """ML is exact only where it is told the true law."""
+    fitted = any(row["detector"] == "ml" and row["told"] != "the true law" for row in rows)
+    return labels | {"ml": "ML"} if fitted and labels["ml"] == LABELS["ml"] else labels
 
 
 def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:

@@ -23,9 +23,12 @@ from .running.run import Run
 
 _QAM = mlg.Constellation.qam(16)
 _WORKING_GMI = 2.44  # bits, at which the default code loses 1 % of its blocks in noise alone
+_ABOVE_INR_DB = 12  # an SNR at which QAM surely has that GMI
 _ANGLES_DEG = (0, 30, 60)  # the interference repeats every 90°
-_LOWEST_SNR_DB, _ABOVE_INR_DB, _ABOVE_RADAR_DB = 5, 17, 32  # the range of each search
-_BASELINES, _CANCELLERS = ("euclidean", "clipped", "blanking"), ("chirp", "message_passing")
+_LOWEST_SNR_DB, _HIGHEST_SNR_DB, _STEP_DB = 8, 58, 2  # noise alone needs about the lowest
+_GLANCE = 5  # times fewer blocks, to see roughly where a waterfall lies
+_BASELINES = ("euclidean", "clipped", "blanking")
+_BEST_UNDER_RADAR = "chirp"  # of the leaderboard's receivers that need no training
 
 
 class _Link(NamedTuple):
@@ -40,7 +43,7 @@ _LINKS = {
     "paper": _Link("The paper's link", lambda x: x, "steady"),
     "random_angle": _Link("Random angle", lambda x: x.faded(rice_k=math.inf), "turning"),
     "rayleigh": _Link("Rayleigh fading", lambda x: x.faded(rice_k=0), "turning"),
-    "pulses": _Link("Pulses", lambda x: x.pulsed(duty=0.3, length=20), "pulsed"),
+    "pulses": _Link("Pulses", lambda x: x.pulsed(duty=0.3), "pulsed"),
     "ofdm": _Link("OFDM", lambda x: x.ofdm(subcarriers=64, prefix=16), "gaussian"),
 }
 _STAND_INS: dict[str, Callable[[mlg.Channel], list[mlg.Channel]]] = {
@@ -100,7 +103,7 @@ def _under_radar(config: Config) -> list[_Entry]:
     if config.radar is None:
         return []
     radar = _LINKS["ofdm"].of(mlg.RadarChannel.preset(config.radar, 20, config.inr_db))
-    title, names = f"Radar {config.radar}, OFDM", (*_CANCELLERS, "mlg", *_BASELINES)
+    title, names = f"Radar {config.radar}, OFDM", (_BEST_UNDER_RADAR, "mlg", *_BASELINES)
     return [_Entry("radar", title, radar, name) for name in names]
 
 
@@ -139,20 +142,19 @@ def _design(
 
 
 def _required(config: Config, entry: _Entry) -> Row:
-    """The SNR from which the target holds."""
+    """The SNR from which the target holds, up to a step past the first level that is well clear."""
     spec = components.named(entry.detector)
-    top = config.inr_db + (_ABOVE_RADAR_DB if entry.link == "radar" else _ABOVE_INR_DB)
-    row, _ = mlg.compare(
-        entry.points,
-        entry.channel,
-        spec.build,
-        axis="snr_db",
-        values=[_LOWEST_SNR_DB, top],
-        metrics=["bler"],
-        target=config.target,
-        code={"target_errors": config.block_errors},
-        seed=config.seed,
-    )
+    blocks = math.ceil(config.block_errors / config.target)
+    code = {"target_errors": config.block_errors, "max_blocks": blocks}
+    curve = partial(mlg.compare, entry.points, entry.channel, spec.build, axis="snr_db")
+    curve = partial(curve, metrics=["bler"], seed=config.seed)
+
+    # A level that fails costs few blocks, so the search for the waterfall climbs.
+    glance = code | {"max_blocks": math.ceil(blocks / _GLANCE)}
+    levels = range(_LOWEST_SNR_DB, _HIGHEST_SNR_DB, _STEP_DB)
+    passing = (x for x in levels if curve(values=x, code=glance)[0]["bler"] < config.target / 2)
+    top = next(passing, levels[-1]) + _STEP_DB
+    row, _ = curve(values=[0, top], target=config.target, code=code)
     design = {"qam": "", "sep_design": ", SEP design", "gmi_design": ", GMI design"}
     own = {"link": entry.link, "title": entry.title, "order": _QAM.order}
     own |= {"inr_db": config.inr_db, "m": row["m"], "constellation": entry.constellation}

@@ -20,6 +20,7 @@ from mlg.channels.ofdm import in_whole_frames
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker, evaluating
+from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.limits import InputError
 from mlg.studies.beliefs import build, ordered_for, told
 from mlg.studies.measuring import Code, Method
@@ -33,6 +34,7 @@ from .residual import GMMDetector, ResidualDetector
 from .training import pilot_stream, train
 
 _TIMED_SECONDS, _LEAST_TIMED, _MOST_TIMED = 0.1, 2**13, 2**21
+_LEAST_MAPPED = 2**20  # samples, from which a detector surely takes its map of the LLRs
 # Close rivals on a recording need many errors on shared draws to be told apart.
 _METHOD = Method(target_errors=None, max_trials=2**18)
 _SEP = Scoring(method=_METHOD)
@@ -193,7 +195,11 @@ class Scenario:
 
     def _throughput(self, detector: Detector, decide: Callable[..., object]) -> float:
         """Symbols a second, on a stream that is long enough to time."""
-        count, generator = _LEAST_TIMED, torch.Generator().manual_seed(0)
+        mapped = isinstance(detector, LikelihoodDetector) and decide == detector.llr
+        count, generator = (
+            _LEAST_MAPPED if mapped else _LEAST_TIMED,
+            torch.Generator().manual_seed(0),
+        )
         while True:
             symbols = torch.randint(
                 self.points.order, (in_whole_frames(count, self.truth),), generator=generator

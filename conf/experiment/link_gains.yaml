@@ -6,4 +6,4 @@ links: [paper, random_angle, rayleigh, pulses, ofdm]
 radar: cbrs_q3n2  # a preset, on OFDM; null leaves it out
 target: 1e-2  # the block error rate
 block_errors: 100  # at each SNR
-effort: 0.3  # of the designs
+effort: 0.15  # of the designs

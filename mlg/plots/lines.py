@@ -1,5 +1,6 @@
 """Curves from rows of ``results.csv``."""
 
+import math
 import statistics
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from mlg.studies.rows import BELIEF, Row, axis_label, grouped, text
 Rows = list[Row]
 Series = list[tuple[str, Rows]]
 _HANDLE = 8  # characters, that a legend entry's line is as wide as
-_BELOW_LABELS = 3.8  # font sizes, that the ticks and the label of an axis take
+_BELOW_LABELS = 4.0  # font sizes, that the ticks and the label of an axis take
 _MARGIN_POINTS = 2
 _CROWDED = 0.3  # on a log axis, rates above this share its top few per cent
 
@@ -205,8 +206,9 @@ def _looks(series: Series) -> list[dict[str, Any]]:
 def _legend_shape(series: Series) -> tuple[int, int]:
     """The lines and columns of a legend below the axes, where it hides no curve or bar."""
     labels = [_entry(label) for label, _ in series]
-    columns = max(style.COLUMN // (max(map(len, labels)) + _HANDLE), 1)
-    return -(-sum(1 + label.count("\n") for label in labels) // columns), columns
+    most = max(style.COLUMN // (max(map(len, labels)) + _HANDLE), 1)
+    lines = math.ceil(sum(1 + label.count("\n") for label in labels) / most)
+    return lines, min(most, math.ceil(len(labels) / lines))
 
 
 def _height(series: Series) -> float:

@@ -94,6 +94,11 @@ def crossing(
         while above - below > _RESOLUTION_DB:
             middle = (below + above) / 2
             below, above = (below, middle) if holds(middle, False) else (middle, above)
+        # The lower limit needs a level nearby that surely fails, and the sweep's may be far off.
+        for level in levels[: levels.index(failing) + 1][::-1]:
+            holds(level, False)
+            if excess(rows[level], "best") > 0:
+                break
 
     def last_crossing(limit: str) -> float | None:
         curve = [(level, excess(rows[level], limit)) for level in sorted(rows, reverse=True)]
