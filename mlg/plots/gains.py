@@ -59,7 +59,7 @@ def _bars(axes: Axes, place: int, rows: list[Row]) -> dict[str, Any]:
         ends = [row[f"gain_db_{end}"] for end in ("low", "high")]
         if None not in ends:
             axes.plot(ends, [y, y], color="#D55E00", lw=0.9, marker="|", ms=3)
-        label = "none found" if gain is None else f"{gain:+.1f}".replace("-", "−")
+        label = "none found" if gain is None else f"{round(gain, 1) + 0.0:+.1f}".replace("-", "−")
         label += " (open)" * (gain is not None and None in ends)
         right = max(x for x in (0, gain, *ends) if x is not None)
         axes.annotate(label, (right, y), (3, 0), textcoords="offset points", va="center", size=7)

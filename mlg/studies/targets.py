@@ -20,7 +20,7 @@ COLUMNS = (
 )
 AXES = ("snr_db", "sir_db", "ebn0_db")
 _SCAN_DB = 1.0  # half the width of the narrowest hump seen, that of CAI
-_RESOLUTION_DB = 0.05
+_RESOLUTION_DB, _REACHES_DB = 0.05, (0.125, 0.5, 1.0, 2.0)
 _INTERPOLATION_DB = 0.002  # what a straight line over that resolution can miss by
 _SCAN_TOL, _SCAN_ERRORS = 2e-2, 5
 
@@ -94,11 +94,14 @@ def crossing(
         while above - below > _RESOLUTION_DB:
             middle = (below + above) / 2
             below, above = (below, middle) if holds(middle, False) else (middle, above)
-        # The lower limit needs a level nearby that surely fails, and the sweep's may be far off.
-        for level in levels[: levels.index(failing) + 1][::-1]:
-            holds(level, False)
-            if excess(rows[level], "best") > 0:
-                break
+        # Each limit needs a level nearby that is clear of the target, or it would be far too wide.
+        for edge, way, limit in ((below, -1, "best"), (above, 1, "worst")):
+            for reach in _REACHES_DB:
+                near = (row for level, row in rows.items() if 0 <= way * (level - edge) <= reach)
+                if any(way * excess(row, limit) <= 0 for row in near):
+                    break
+                if levels[0] < edge + way * reach < levels[-1]:
+                    holds(edge + way * reach, False)
 
     def last_crossing(limit: str) -> float | None:
         curve = [(level, excess(rows[level], limit)) for level in sorted(rows, reverse=True)]

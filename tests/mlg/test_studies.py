@@ -6,6 +6,7 @@ import torch
 from scipy import stats
 
 import mlg
+from mlg.studies import targets
 
 QAM, BPSK = mlg.Constellation.qam(16), mlg.Constellation.pam(2)
 
@@ -106,3 +107,18 @@ def test_blocks_on_a_capture_give_rows_however_few(most):
     channel, detectors = mlg.RecordedChannel(drawn, 20, 12), [mlg.MLDetector, mlg.CAIDetector]
     rows = mlg.compare(QAM, channel, detectors, metrics=["bler"], **options)
     assert [row.get("bler_diff") is not None for row in rows] == [False, most > 8] * 3
+
+
+@pytest.mark.parametrize("true_db", [21.97, 22.0, 22.03])
+def test_limits_stay_tight_when_the_crossing_lies_on_a_scanned_level(true_db):
+    """A decade a half dB, known to a fifth: the limits are 0.04 to 0.05 dB to either side."""
+
+    def measure(level, roughly):
+        rate = min(1e-2 * 10 ** (2 * (true_db - level)), 1)
+        high = max(1.2 * rate, 9e-3 * roughly)
+        return {"bler": rate, "bler_low": 0.8 * rate, "bler_high": high, "block_errors": 1}
+
+    known = {level: measure(level, False) for level in (0, 26)}
+    found = targets.crossing(known, 26, measure, "bler", 1e-2)
+    expected = [true_db + math.log10(share) / 2 for share in (1, 0.8, 1.2)]
+    assert found[1:] == pytest.approx(expected, abs=0.005)
