@@ -71,12 +71,12 @@ def speed_rows() -> list[list[str]]:
         for kind, target in TARGETS.items():
             ratio = COUNT / seconds(kind(points, link).llr, y) / peer
             rows.append(verdict(f"{2**bits}-QAM, {kind.__name__} / Sionna", ratio, "≥", target))
-    y = samples(QAM, 4 * COUNT, link)
+    y = samples(QAM, 16 * COUNT, link)  # the allocator takes some millions of samples to settle
     for kind in TARGETS:
         detector = kind(QAM, link)
         detector.llr(y[:1024])
         short, long = (
-            peak_megabytes(detector.llr, y[:n]) - n * 16 / 2**20 for n in (COUNT, len(y))
+            peak_megabytes(detector.llr, y[:n]) - n * 16 / 2**20 for n in (4 * COUNT, len(y))
         )
         name = f"{kind.__name__}: working memory on 4 times the input, over {short:.0f} MB"
         rows.append(verdict(name, long / short, "≤", 1.5))

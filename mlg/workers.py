@@ -1,5 +1,6 @@
 """Independent jobs on all cores, where threads would wait for each other in Python."""
 
+import ctypes
 import io
 import multiprocessing
 import os
@@ -10,13 +11,17 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from mlg.notes import once_each
 
 T = TypeVar("T")
+# M_TRIM_THRESHOLD and M_MMAP_THRESHOLD: keep freed arrays, which would each be paged in anew.
+_HEAP = {-1: 2**28, -3: 2**25}
 _allowed = ContextVar("allowed", default=False)
 _inherited: list[Callable[[], Any]] = []  # a worker's jobs, which thus need no pickling
 
@@ -90,6 +95,10 @@ def _start(jobs: Sequence[Callable[[], Any]], watched: int, held: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_pipe, daemon=True).start()
     torch.set_num_threads(1)  # OpenMP's threads did not survive the fork
+    threadpool_limits(1, "blas")  # or SciPy's would spin on the other workers' cores
+    with suppress(AttributeError):  # only glibc has it
+        for option, size in _HEAP.items():
+            ctypes.CDLL(None).mallopt(option, size)
     _inherited[:] = jobs
 
 

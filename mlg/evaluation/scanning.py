@@ -74,7 +74,8 @@ class Scanner:
 
     def _cut(self, origin: Complexes, span: Complexes) -> Segments:
         # Lines sample at different places, so that a long thin sliver cannot dodge them all.
-        shift = (origin.real * 754.877666 + origin.imag * 569.840291) % 1
+        shift = origin.real * 754.877666 + origin.imag * 569.840291
+        shift -= np.floor(shift)
         t = np.ones((len(origin), _SAMPLES + 2))
         t[:, 0], t[:, 1:-1] = 0, (np.arange(_SAMPLES) + shift[:, None]) / _SAMPLES
         y = origin[:, None] + t * span[:, None]
@@ -83,11 +84,11 @@ class Scanner:
         low, gap = y[line, k], y[line, k + 1] - y[line, k]
         before, after = sampled[line, k], sampled[line, k + 1]
         for step in range(self.steps if len(line) else 0):
-            gap /= 2
+            gap *= 0.5
             probe = low + gap
             middle = self._decide(probe)
             onward = middle == before
-            np.copyto(low, probe, where=onward)
+            low += gap * onward
             third = np.flatnonzero(~onward & (middle != after))
             if step < _BRANCHING_STEPS and len(third):
                 # A third symbol in between: the far half holds a boundary of its own.
@@ -95,7 +96,7 @@ class Scanner:
                 after[third] = middle[third]
                 known: list[Array] = [line, low, gap, before, after]
                 line, low, gap, before, after = map(np.concatenate, zip(known, found, strict=True))
-        start = np.append(t[:, 0], ((low + gap / 2 - origin[line]) / span[line]).real)
+        start = np.append(t[:, 0], ((low + gap * 0.5 - origin[line]) / span[line]).real)
         line = np.append(np.arange(len(origin)), line)
         order = np.argsort(line + start / 2, kind="stable")
         line, start = line[order], start[order]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mlg.arrays import Floats, Integers
-from mlg.kernels.density import Law, along_axis, exp, least_square, log_density, sag, with_quiet
+from mlg.kernels.density import Law, along_axis, exp, least_square, log_density, sag
 from mlg.kernels.runtime import inline, kernel
 
 
@@ -51,28 +51,16 @@ def masses(
 ) -> None:
     """``out[g, i]`` is Σ weight·f(node − point i) over the nodes ``runs[g, 0]:runs[g, 1]``.
 
-    ``nodes`` has the rows u, v and weight. They come in lines along an axis, so under a separable
-    law each shares one of its two terms with the one before.
+    ``nodes`` has the rows u, v and weight.
     """
-    order, by_axis = points.shape[1], law.separable and law.table.shape[1] > 0
-    scores, total, terms = np.empty(order), np.empty(order), np.empty((2, order))
-    known = np.full(2, np.inf)
+    order = points.shape[1]
+    scores, total = np.empty(order), np.empty(order)
     for group in range(start, stop):
         total[:] = 0.0
         for n in range(runs[group, 0], runs[group, 1]):
             u, v, weight = nodes[0, n], nodes[1, n], nodes[2, n]
-            if by_axis:
-                for axis in range(2):
-                    if nodes[axis, n] != known[axis]:
-                        known[axis] = place = nodes[axis, n]
-                        for i in range(order):
-                            terms[axis, i] = along_axis(law, place - points[axis, i])
-                for i in range(order):
-                    main = law.offset + terms[0, i] + terms[1, i]
-                    scores[i] = with_quiet(main, law.quiet, u - points[0, i], v - points[1, i])
-            else:
-                for i in range(order):
-                    scores[i] = log_density(law, u - points[0, i], v - points[1, i])
+            for i in range(order):
+                scores[i] = log_density(law, u - points[0, i], v - points[1, i])
             for i in range(order):
                 total[i] += weight * exp(scores[i])
         for i in range(order):
@@ -108,16 +96,12 @@ def masses_on_grid(
     """
     across, up = np.empty((2, len(columns))), np.empty((2, len(rows)))
     total = np.empty((len(columns), len(rows)))
-    flat, u, v = total.reshape(-1), np.inf, np.inf
+    flat = total.reshape(-1)
     for group in range(start, stop):
         flat[:] = 0.0
         for n in range(runs[group, 0], runs[group, 1]):
-            if nodes[0, n] != u:
-                u = nodes[0, n]
-                _factor(law, law.quiet, u, columns, across)
-            if nodes[1, n] != v:
-                v = nodes[1, n]
-                _factor(law, law.quiet, v, rows, up)
+            _factor(law, law.quiet, nodes[0, n], columns, across)
+            _factor(law, law.quiet, nodes[1, n], rows, up)
             for a in range(len(columns)):
                 loud, quiet = nodes[2, n] * across[0, a], nodes[2, n] * across[1, a]
                 for b in range(len(rows)):
