@@ -115,7 +115,7 @@ def _on_links(
     cases = [(*kind, source) for kind in (*wanted, ("sep", "steady")) for source in sources]
     with terminal.Meter("Designs") as meter:
         found = in_workers([partial(_design, config, *case) for case in cases], meter.show)
-    designs, entries = dict(zip(cases, found, strict=True)), []
+    designs, entries = dict(zip(cases, found, strict=True)), list[_Entry]()
     for (objective, stand_in, source), points in designs.items():
         points.save(out.path(f"{objective}_design,{stand_in},m={source.m:g}.csv"))
     for source in sources:

@@ -150,7 +150,9 @@ def _curves(config: Config, out: Run) -> list[Row]:
 def _gain(config: Config, out: Run) -> list[Row]:
     snrs = np.arange(10, 40.001, config.preset.snr_step_db).tolist()
     cases = itertools.product(_GAIN_ORDERS, snrs)
-    rows = _joined("Gains", [partial(peak_gain.largest, *x, config.preset.tol) for x in cases])
+    rows = _joined(
+        "Gains", [partial(peak_gain.largest, n, snr, config.preset.tol) for n, snr in cases]
+    )
     out.table(rows, "gain")
     for own in grouped(rows, ["detector"]):
         curves = [(f"M = {curve[0]['order']}", curve) for curve in grouped(own, ["order"])]

@@ -37,7 +37,7 @@ def blocks_of(page):
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("page", filter(blocks_of, PAGES))
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)))
 def test_every_block_runs(page, as_reader):
     names = {}
     for language, code in blocks_of(page):

@@ -19,7 +19,7 @@ def by_link(rows: list[Row], baselines: Collection[str]) -> Figure:
     shown = [row for row in rows if row["detector"] not in baselines]
     panels = sorted(grouped(shown, ["m"]), key=lambda own: own[0]["m"] or math.inf)
     with style.figure(1.2 + 2.1 * len(panels), 3.7) as figure:
-        grid, handles = figure.subplots(1, len(panels), squeeze=False)[0], {}
+        grid, handles = figure.subplots(1, len(panels), squeeze=False)[0], dict[str, Any]()
         for axes, own in zip(grid, panels, strict=True):
             links = grouped(own, ["link"])
             for place, entries in enumerate(links):

@@ -22,7 +22,7 @@ def test_gains_are_over_the_best_euclidean_receiver_and_hold_on_fresh_draws(comm
         (row["required_db_low"] - 0.2, False),
         (row["required_db_high"] + 0.2, True),
     ):
-        link = mlg.NakagamiChannel(snr_db, 15, 5).pulsed(0.3, 20)
+        link = mlg.NakagamiChannel(snr_db, 15, 5).pulsed(0.3)
         found = mlg.simulate_coded(mlg.MLDetector(points, link), link, seed=1, target_errors=400)
         assert (found.bler < 0.2) == holds
     assert (tmp_path / "out/link_gains.png").stat().st_size
