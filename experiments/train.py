@@ -27,6 +27,7 @@ from .running import paths, terminal
 from .running.run import Run
 
 _REVIEWS = 8  # times that SEP and regions are logged
+_SHORT_COUNT = Method(max_trials=2**20)  # a canceller is slow, and makes few errors
 
 
 @dataclass
@@ -52,7 +53,8 @@ def run(config: Config, out: Run) -> None:
     detector = build({"": spec.build}, constellation, truth).detectors[""]
     if detector.has_memory and config.metrics is None and has_bits(constellation.order):
         metrics.append("gmi")
-    scoring = Scoring(["sep", *metrics])
+    cancels = isinstance(detector, mlg.CancellingDetector)
+    scoring = Scoring(["sep", *metrics], _SHORT_COUNT if cancels else Method())
     scoring.check(constellation, truth)
     if config.export:
         require_exportable(detector)
@@ -94,7 +96,7 @@ def run(config: Config, out: Run) -> None:
         rivals["blanking"] = mlg.BlankingDetector
     elif detector.has_memory:
         rivals["forward_backward"] = mlg.ForwardBackwardDetector
-    if isinstance(detector, mlg.CancellingDetector):
+    if cancels:
         rivals |= {"message_passing": mlg.MessagePassingDetector, "wiener": mlg.WienerDetector}
         rivals["chirp"] = mlg.ChirpDetector
     if is_bursty(truth):

@@ -41,7 +41,9 @@ def by_link(rows: list[Row], baselines: Collection[str]) -> Figure:
             fontsize="medium",
         )
         columns = min(len(handles), 1 + len(panels) // 2 * 2)
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
+        figure.legend(
+            list(handles.values()), list(handles), loc="outside lower center", ncols=columns
+        )
     return figure
 
 
