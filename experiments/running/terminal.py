@@ -40,6 +40,7 @@ class Meter:
             progress.TimeElapsedColumn(),
             progress.TextColumn("{task.description}", markup=False),
             console=Console(stderr=True),
+            redirect_stdout=sys.stdout.isatty(),  # or tables meant for a file would follow the bar
         )
         self._task = self._bar.add_task("", total=1)
 
