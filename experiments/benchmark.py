@@ -15,7 +15,6 @@ from mlg.studies.measuring import Code
 from mlg.studies.metrics import METRICS, checked
 from mlg.studies.rows import Row, detector_label, grouped, title
 from mlg.studies.scoring import Scoring
-from mlg.workers import in_workers
 
 from ..models.benchmark import Entry, Scenario, TimedTraining, over_seeds, trained
 from ..models.training import PILOT_RANGE
@@ -106,8 +105,7 @@ def run(config: Config, out: Run) -> None:
     jobs = [partial(judged, *case, own) for case, own in zip(cases, learned, strict=True)]
     first = [seed for scenario, seed in cases if scenario is scenarios[0]]
     jobs += [partial(from_pilots, count, seed) for seed in first for count in config.pilots]
-    with terminal.Meter("Judging") as meter:
-        parts = in_workers(jobs, meter.show)
+    parts = terminal.track_jobs(jobs, "Judging")
     found = {
         name: out.results(rows, name)
         for name in ("results", "pilots", "robustness")

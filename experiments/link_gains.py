@@ -13,7 +13,6 @@ from mlg.limits import InputError
 from mlg.plots import gains
 from mlg.studies import targets
 from mlg.studies.rows import Row, grouped
-from mlg.workers import in_workers
 
 from .building import components
 from .building.config import BaseConfig
@@ -86,8 +85,7 @@ def run(config: Config, out: Run) -> None:
     mlg.simulate_coded(mlg.MLDetector(_QAM, sources[0]), sources[0], max_blocks=1)  # needs Sionna
 
     entries = _under_radar(config) + _on_links(config, links, sources, out)
-    with terminal.Meter("Coded links") as meter:
-        rows = in_workers([partial(_required, config, each) for each in entries], meter.show)
+    rows = terminal.track_jobs([partial(_required, config, x) for x in entries], "Coded links")
     rows = [row for own in grouped(rows, ["link", "m"]) for row in _with_gains(own)]
     out.table(rows)
     out.figure("link_gains", gains.by_link(rows, _BASELINES))
@@ -113,8 +111,7 @@ def _on_links(
     """The paper's design is the same on every link. The one for the GMI knows its link."""
     wanted = [("gmi", x) for x in _STAND_INS if any(x == each.stand_in for each in links.values())]
     cases = [(*kind, source) for kind in (*wanted, ("sep", "steady")) for source in sources]
-    with terminal.Meter("Designs") as meter:
-        found = in_workers([partial(_design, config, *case) for case in cases], meter.show)
+    found = terminal.track_jobs([partial(_design, config, *case) for case in cases], "Designs")
     designs, entries = dict(zip(cases, found, strict=True)), list[_Entry]()
     for (objective, stand_in, source), points in designs.items():
         points.save(out.path(f"{objective}_design,{stand_in},m={source.m:g}.csv"))

@@ -14,7 +14,6 @@ from mlg.limits import InputError
 from mlg.plots import decision_regions, lines
 from mlg.studies.rows import SHAPES, Row, detector_label, grouped
 from mlg.studies.rows import title as describe
-from mlg.workers import in_workers
 
 from . import peak_gain
 from .building import components
@@ -58,8 +57,7 @@ def run(config: Config, out: Run) -> None:
 
 
 def _joined(description: str, jobs: list[Callable[[], list[Row]]]) -> list[Row]:
-    with terminal.Meter(description) as meter:
-        return [row for rows in in_workers(jobs, meter.show) for row in rows]
+    return [row for rows in terminal.track_jobs(jobs, description) for row in rows]
 
 
 def _table(config: Config, out: Run) -> list[Row]:
@@ -113,8 +111,7 @@ def _design(config: Config, out: Run, order: int, inr_db: int) -> tuple[Row, mlg
 
 def _designs(config: Config, out: Run) -> list[Row]:
     cases = list(itertools.product((4, 8, 16), _DESIGN_INRS))[::-1]  # the slowest first
-    with terminal.Meter("Designs") as meter:
-        found = in_workers([partial(_design, config, out, *x) for x in cases], meter.show)[::-1]
+    found = terminal.track_jobs([partial(_design, config, out, *x) for x in cases], "Designs")[::-1]
     rows = [row | {"sep_exact_ml": row["sep"] / (1 + row["gap_to_ml"])} for row, _ in found]
     panels = [_panel(row, points, f"M = {points.order}") for row, points in found]
     out.table(rows, "designs")

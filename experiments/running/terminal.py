@@ -3,13 +3,15 @@
 import codecs
 import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self, TypeVar
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from mlg.workers import in_workers
 
 T = TypeVar("T")
 _ASCII = {"–": "-", "−": "-", "±": "+/-", "×": "x", "…": "...", "≤": "<=", "≥": ">="}
@@ -62,6 +64,12 @@ def track(items: Sequence[T], description: str) -> Iterable[T]:
         for index, item in enumerate(items):
             meter.show(index / len(items))
             yield item
+
+
+def track_jobs(jobs: Sequence[Callable[[], T]], description: str) -> list[T]:
+    """Their results, from workers side by side."""
+    with Meter(description) as meter:
+        return in_workers(jobs, meter.show)
 
 
 def table(title: str, header: list[str], rows: list[list[str]], note: str = "") -> None:
