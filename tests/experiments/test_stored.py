@@ -17,6 +17,16 @@ def folders_with(name):
 RUNS = folders_with("checkpoint.ckpt")
 
 
+def channel_of(row):
+    if row["channel"] == "radar":
+        channel = mlg.RadarChannel(row["snr_db"], row["inr_db"], period_us=[300, 400])
+        return channel.ofdm(row["subcarriers"], row["prefix"])
+    channel = mlg.NakagamiChannel(row["snr_db"], row["inr_db"], row["m"])
+    channel = channel.pulsed(row["duty"], row["length"]) if row.get("duty") else channel
+    channel = channel.rotated(row["rotation_deg"]) if row.get("rotation_deg") else channel
+    return channel.faded(row["rice_k"]) if row.get("rice_k") else channel
+
+
 def detector_in(folder, row, channel):
     if (folder / "detector.pt").exists():
         return mlg.models.load(folder / "detector.pt")
@@ -27,12 +37,15 @@ def detector_in(folder, row, channel):
 @pytest.mark.parametrize("run", RUNS)
 def test_what_was_saved_scores_as_it_did(run, read_table):
     row = read_table(STORED / run / "results.csv")[0]
-    channel = mlg.NakagamiChannel(row["snr_db"], row["inr_db"], row["m"])
-    channel = channel.pulsed(row["duty"], row["length"]) if row.get("duty") else channel
+    channel = channel_of(row)
     detector = detector_in(STORED / run, row, channel)
     assert repr(detector.channel) == repr(channel)
-    if detector.has_memory:
-        assert row["ber_low"] <= mlg.simulate(detector, channel).ber <= row["ber_high"]
+    if row["method"] == "monte_carlo":
+        assert (
+            row["ber_low"]
+            <= mlg.simulate(detector, channel, max_trials=2**20).ber
+            <= row["ber_high"]
+        )
     else:
         found = mlg.ber(detector, channel)
         assert row["ber_low"] - found.error <= found.value <= row["ber_high"] + found.error
