@@ -6,7 +6,6 @@ from typing import Any
 
 import mlg
 from mlg import limits
-from mlg.channels import replay
 from mlg.channels.pulsed import is_bursty
 from mlg.detectors.analytic import LABELS
 from mlg.limits import InputError
@@ -65,13 +64,12 @@ def run(config: Config, out: Run) -> None:
     scenarios, specs = [], dict[str, components.DetectorSpec]()
     for name in _chosen(config, out):
         points, truth = _setting(config, name, out)
-        truth = replay.in_order(truth) if "bler" in metrics else truth
         Scoring(metrics, code=code).check(points, truth)
         bursty = is_bursty(truth)
         detectors, models = (_listed(config, group, bursty, out) for group in ("detector", "model"))
         specs |= {each.name: each for each in detectors + models}
         makers = [{each.name: each.build for each in own} for own in (detectors, models)]
-        scenarios.append(Scenario(name, points, truth, makers[0], makers[1], training))
+        scenarios.append(Scenario(name, points, truth, makers[0], makers[1], training, metrics))
 
     if not any(is_bursty(each.truth) for each in scenarios):
         for key in ("bursty_detectors", "bursty_models", "bursty_seeds"):

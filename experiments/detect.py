@@ -11,13 +11,14 @@ import torch
 
 from mlg import limits
 from mlg.arrays import to_numpy
-from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of, require_whole_frames
 from mlg.channels.rotated import rotation_of
 from mlg.constellations.labelling import has_bits
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors import calling
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.detectors.windows import windows
 from mlg.files.recordings import Recording
 from mlg.files.storage import atomic
@@ -53,8 +54,6 @@ def run(config: Config, out: Run) -> None:
     belief = belief.rotated(config.rotation_deg) if config.rotation_deg else belief
     spec = components.trained_or(config.trained, config.detector, out)
     detector = build({"": spec.build}, constellation, belief).detectors[""]
-    if not replay.is_model(belief) and not detector.tunes_on_draws:
-        raise InputError("detect needs a model of the interference; take it from experiment=fit")
     if rotation_of(belief) not in (0, rotation_of(detector.channel)) and not detector.assumed_model:
         raise InputError("a trained detector keeps the axes that it learned; drop rotation_deg")
     recording = Recording(paths.located(config.recording), config.pick, config.format)
@@ -73,7 +72,7 @@ def run(config: Config, out: Run) -> None:
             files[name] = stack.enter_context(draft.open("wb"))
             header = {"descr": dtype, "fortran_order": False, "shape": (recording.length, *shape)}
             np.lib.format.write_array_header_1_0(files[name], header)
-        for window, kept in windows(_blocks(recordings, frame), detector._span):
+        for window, kept in windows(_blocks(recordings, frame), calling.span(detector)):
             y, *h = window[:, kept]
             faded += float(h[0].abs().square().sum()) if h else len(y)
             for name, (function, dtype, _) in outputs.items():
@@ -106,7 +105,7 @@ def _gains(
     if config.h is None:
         if config.h_pick or config.h_format:
             raise InputError("h_pick and h_format describe the gains; add h=FILE")
-        if is_faded(belief) or is_faded(detector.channel):
+        if is_faded(belief) or calling.needs_gains(detector):
             raise InputError("fading needs the gains; add h=FILE, with one for each sample")
         return []
     gains = Recording(paths.located(config.h), config.h_pick, config.h_format)

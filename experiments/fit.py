@@ -5,7 +5,6 @@ import shlex
 from dataclasses import dataclass
 
 from mlg import limits
-from mlg.channels.rotated import rotation_of
 from mlg.files.recordings import Recording
 from mlg.fitting.captures import CaptureFit, fit_capture
 from mlg.fitting.impairments import Cleaned
@@ -130,5 +129,5 @@ def _print_next_steps(config: Config, fit: CaptureFit) -> None:
     # A detector meets the quantisation noise too.
     floor = best.noise_power + fit.cleaned.quantisation_power
     levels = shlex.join(_overrides(best, 10 * math.log10(best.noise_power / floor)))
-    units = f"noise_power={floor:.4g} rotation_deg={rotation_of(best.channel):.2f}"
+    units = f"noise_power={floor:.4g} rotation_deg={best.rotation_deg:.2f}"
     print(f"For experiment=detect: {levels} {units}")

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 import mlg
 from mlg import limits
 from mlg.channels.pulsed import is_bursty
+from mlg.coding import ldpc
 from mlg.limits import InputError
 from mlg.plots import gains
 from mlg.studies import targets
@@ -25,8 +26,12 @@ _WORKING_GMI = 2.44  # bits, at which the default code loses 1 % of its blocks i
 _ABOVE_INR_DB = 12  # an SNR at which QAM surely has that GMI
 _ANGLES_DEG = (0, 30, 60)  # the interference repeats every 90°
 _LOWEST_SNR_DB, _HIGHEST_SNR_DB, _STEP_DB = 8, 58, 2  # noise alone needs about the lowest
-_GLANCE = 5  # times fewer blocks, to see roughly where a waterfall lies
-_BASELINES = ("euclidean", "clipped", "blanking")
+_LEAST_ERRORS = 25  # blocks, however long the code, so that a clean run clears the target
+_COARSE = 5  # times fewer blocks, to see roughly where a waterfall lies
+# The simple receivers: for any interference, for pulses, and for a radar's narrow band under OFDM.
+_SIMPLE, _FOR_PULSES = ("euclidean", "mixture"), ("clipped", "blanking")
+_BASELINES = (*_SIMPLE, *_FOR_PULSES, "subcarrier_variance")
+_CURVE = ["link", "m", "code_k"]  # receivers that share these are compared
 _BEST_UNDER_RADAR = "chirp"  # of the leaderboard's receivers that need no training
 
 
@@ -62,6 +67,7 @@ class Config(BaseConfig):
     target: float
     block_errors: int
     effort: float
+    radar_k: list[int] = field(default_factory=lambda: [512, 2048, 8448])
 
 
 class _Entry(NamedTuple):
@@ -71,6 +77,7 @@ class _Entry(NamedTuple):
     detector: str
     constellation: str = "qam"
     points: mlg.Constellation = _QAM
+    k: int = ldpc.K  # at a code rate of 1/2
 
 
 def run(config: Config, out: Run) -> None:
@@ -84,25 +91,33 @@ def run(config: Config, out: Run) -> None:
     limits.real("effort", config.effort, 1e-3, 1e3)
     mlg.simulate_coded(mlg.MLDetector(_QAM, sources[0]), sources[0], max_blocks=1)  # needs Sionna
 
-    entries = _under_radar(config) + _on_links(config, links, sources, out)
+    entries = _under_radar(config, out) + _on_links(config, links, sources, out)
     rows = terminal.track_jobs([partial(_required, config, x) for x in entries], "Coded links")
-    rows = [row for own in grouped(rows, ["link", "m"]) for row in _with_gains(own)]
+    rows = [row for own in grouped(rows, _CURVE) for row in _with_gains(own)]
     out.table(rows)
     out.figure("link_gains", gains.by_link(rows, _BASELINES))
-    for own in grouped(rows, ["link", "m"]):
+    for own in grouped(rows, _CURVE):
         printing.link_gains(own)
     for row in rows:
         series = ",".join(str(row[key]) for key in ("link", "m", "constellation", "detector"))
+        series += f",k={row['code_k']}" * (row["code_k"] != ldpc.K)
         levels = {key: row[key] for key in ("required_db", "gain_db")}
         out.tensorboard.hparams(series, row | {"scenario": row["link"]}, levels)
 
 
-def _under_radar(config: Config) -> list[_Entry]:
+def _under_radar(config: Config, out: Run) -> list[_Entry]:
+    """A short codeword can lie within one pulse, so the gain is given for several lengths."""
     if config.radar is None:
+        out.unused("radar_k", "with radar=null")
         return []
+    lengths = sorted({limits.integer("radar_k", k, *ldpc.K_RANGE) for k in config.radar_k})
+    if not lengths:
+        raise InputError("list one or more codeword lengths in radar_k, or set radar=null")
+    for k in lengths:
+        ldpc.ldpc_code(k, 2 * k, _QAM.bits.shape[1])  # a code that cannot decode is refused now
     radar = _LINKS["ofdm"].of(mlg.RadarChannel.preset(config.radar, 20, config.inr_db))
-    title, names = f"Radar {config.radar}, OFDM", (_BEST_UNDER_RADAR, "mlg", *_BASELINES)
-    return [_Entry("radar", title, radar, name) for name in names]
+    title, names = f"Simulated radar {config.radar}, OFDM", (_BEST_UNDER_RADAR, "mlg", *_BASELINES)
+    return [_Entry("radar", title, radar, name, k=k) for k in lengths for name in names]
 
 
 def _on_links(
@@ -118,7 +133,8 @@ def _on_links(
     for source in sources:
         for name, link in links.items():
             entry = partial(_Entry, name, link.title, channel := link.of(source))
-            entries += map(entry, (*_BASELINES[: 3 if is_bursty(channel) else 1], "mlg", "ml"))
+            baselines = _SIMPLE + _FOR_PULSES if is_bursty(channel) else _SIMPLE
+            entries += map(entry, (*baselines, "mlg", "ml"))
             entries.append(entry("mlg", "sep_design", designs["sep", "steady", source]))
             entries.append(entry("ml", "gmi_design", designs["gmi", link.stand_in, source]))
     return entries
@@ -141,26 +157,30 @@ def _design(
 def _required(config: Config, entry: _Entry) -> Row:
     """The SNR from which the target holds, up to a step past the first level that is well clear."""
     spec = components.named(entry.detector)
-    blocks = math.ceil(config.block_errors / config.target)
-    code = {"target_errors": config.block_errors, "max_blocks": blocks}
+    # A waterfall steepens with √k, so a longer code needs fewer errors for as tight an interval.
+    fewer = math.ceil(config.block_errors * math.sqrt(ldpc.K / entry.k))
+    errors = min(max(fewer, _LEAST_ERRORS), config.block_errors)
+    blocks = math.ceil(errors / config.target)
+    code = {"k": entry.k, "n": 2 * entry.k, "target_errors": errors, "max_blocks": blocks}
     curve = partial(mlg.compare, entry.points, entry.channel, spec.build, axis="snr_db")
     curve = partial(curve, metrics=["bler"], seed=config.seed)
 
     # A level that fails costs few blocks, so the search for the waterfall climbs.
-    glance = code | {"max_blocks": math.ceil(blocks / _GLANCE)}
+    coarse = code | {"max_blocks": math.ceil(blocks / _COARSE)}
     levels = range(_LOWEST_SNR_DB, _HIGHEST_SNR_DB, _STEP_DB)
-    passing = (x for x in levels if curve(values=x, code=glance)[0]["bler"] < config.target / 2)
+    passing = (x for x in levels if curve(values=x, code=coarse)[0]["bler"] < config.target / 2)
     top = next(passing, levels[-1]) + _STEP_DB
     row, _ = curve(values=[0, top], target=config.target, code=code)
     design = {"qam": "", "sep_design": ", SEP design", "gmi_design": ", GMI design"}
     own = {"link": entry.link, "title": entry.title, "order": _QAM.order}
-    own |= {"inr_db": config.inr_db, "m": row["m"], "constellation": entry.constellation}
+    own |= {"inr_db": config.inr_db, "m": row["m"], "code_k": entry.k}
+    own["constellation"] = entry.constellation
     own |= {"detector": entry.detector, "label": spec.label + design[entry.constellation]}
     return own | {key: row[key] for key in targets.COLUMNS}
 
 
 def _with_gains(rows: list[Row]) -> list[Row]:
-    """Over the Euclidean receiver that needs the least."""
+    """Over the simple receiver that needs the least SNR."""
     found = [targets.Crossing(*(row[key] for key in targets.COLUMNS[1:5])) for row in rows]
     rivals = [n for n, row in enumerate(rows) if row["detector"] in _BASELINES]
     best = min(rivals, key=lambda n: found[n].value or math.inf)

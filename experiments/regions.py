@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 from mlg import limits
-from mlg.channels.faded import is_faded
-from mlg.limits import InputError
 from mlg.plots import decision_regions
 from mlg.studies.beliefs import build
 from mlg.studies.comparison import try_out
@@ -29,16 +27,14 @@ class Config(DetectorsConfig):
 def run(config: Config, out: Run) -> None:
     points = components.constellation(config.constellation)
     truth = components.channel(config.channel)
-    if is_faded(truth):
-        raise InputError("under fading the regions move with h; use experiment=compare")
     specs = components.detectors(config, out)
-    entrants = {each.name: each.build for each in specs}
-    try_out(entrants, points, Point(truth, config.belief))
+    receivers = {each.name: each.build for each in specs}
+    try_out(receivers, points, Point(truth, config.belief))
     limits.integer("pixels", config.pixels, 16, 4000)
     if config.extent is not None:
         limits.real("extent", config.extent, 1e-3, 1e6)
 
-    detectors, wrong, fitted = build(entrants, points, truth, config.belief)
+    detectors, wrong, fitted = build(receivers, points, truth, config.belief)
     for detector in detectors.values():
         decision_regions.require_regions(detector)
     point = point_columns(points.name, points.order, truth) | wrong

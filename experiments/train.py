@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import mlg
-from mlg.channels import replay
-from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of
 from mlg.channels.pulsed import is_bursty
 from mlg.constellations.labelling import has_bits
+from mlg.detectors.suitability import has_regions
 from mlg.plots import decision_regions
 from mlg.studies.beliefs import build, ordered_for
 from mlg.studies.measuring import Method
@@ -48,8 +47,7 @@ def run(config: Config, out: Run) -> None:
     truth = components.channel(config.channel)
     spec = components.described(config.model, "model")
     metrics = checked(config.metrics)
-    truth = replay.in_order(truth) if "bler" in metrics else truth
-    truth = ordered_for(truth, [spec.build], constellation)
+    truth = ordered_for(truth, [spec.build], constellation, metrics)
     detector = build({"": spec.build}, constellation, truth).detectors[""]
     if detector.has_memory and config.metrics is None and has_bits(constellation.order):
         metrics.append("gmi")
@@ -110,7 +108,7 @@ def run(config: Config, out: Run) -> None:
     rows = out.results(rows)
     labels = [detector_label(row | field.fitted, {spec.name: spec.label}) for row in rows]
     out.interference(truth)
-    if _has_regions(detector) and frame_of(truth) == 1:
+    if all(map(has_regions, entered.values())):
         panels = [
             (f"{label}, SEP {printing.rate(row)}", entered[row["detector"]])
             for label, row in zip(labels, rows, strict=True)
@@ -120,10 +118,6 @@ def run(config: Config, out: Run) -> None:
     printing.detectors(title(point), labels, rows, f"Trained in {seconds:.1f} s.")
     if config.export:  # last, so that a refusal loses nothing
         models.export(detector, out.path("detector.onnx"))
-
-
-def _has_regions(detector: mlg.Detector) -> bool:
-    return not detector.has_memory and not is_faded(detector.channel)
 
 
 def _review(out: Run, detector: mlg.Detector, truth: mlg.Channel, step: int) -> None:
@@ -136,7 +130,7 @@ def _review(out: Run, detector: mlg.Detector, truth: mlg.Channel, step: int) -> 
         out.tensorboard.scalar("", "validation/sep_upper_bound", row["sep_high"], step)
     if row["gap_to_ml"] is not None:
         out.tensorboard.scalar("", "validation/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
-    if not _has_regions(detector):
+    if not has_regions(detector):
         return
     panel = (f"Step {step}, SEP {printing.rate(row)}", detector)
     out.tensorboard.figure(

@@ -17,6 +17,7 @@ from mlg.detectors.blanking import BlankingDetector
 from mlg.detectors.clipped import ClippedDetector
 from mlg.detectors.forward_backward import ForwardBackwardDetector
 from mlg.detectors.mixture import MixtureDetector
+from mlg.detectors.subcarrier import SubcarrierVarianceDetector
 from mlg.evaluation.error_rates import ber, confusion, sep
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
@@ -49,6 +50,7 @@ __all__ = [
     "NakagamiChannel",
     "RadarChannel",
     "RecordedChannel",
+    "SubcarrierVarianceDetector",
     "WienerDetector",
     "ber",
     "compare",

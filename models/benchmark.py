@@ -10,16 +10,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 
-from mlg.channels import replay
 from mlg.channels.analytic import PHASES
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_integrable
-from mlg.channels.ofdm import in_whole_frames
+from mlg.channels.layout import Layout
+from mlg.channels.sampling import Sampler
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
-from mlg.detectors.base import Detector, DetectorMaker, evaluating
+from mlg.detectors.base import Detector, DetectorMaker
+from mlg.detectors.calling import evaluating
 from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.limits import InputError
 from mlg.studies.beliefs import build, ordered_for, told
@@ -29,7 +31,7 @@ from mlg.studies.rows import Row, grouped, phrase, point_columns
 from mlg.studies.scoring import Scoring
 from mlg.workers import in_workers
 
-from .learned import LearnedDetector, received, trainable
+from .learned import LearnedDetector, trainable
 from .residual import GMMDetector, ResidualDetector
 from .training import pilot_stream, train
 
@@ -75,9 +77,10 @@ class Scenario:
         detectors: Mapping[str, DetectorMaker],
         models: Mapping[str, DetectorMaker],
         training: TimedTraining,
+        metrics: Sequence[str] = (),
     ) -> None:
         self.name, self.points, self.fitted = name, points, Row()
-        self.truth = ordered_for(truth, [*detectors.values(), *models.values()], points)
+        self.truth = ordered_for(truth, [*detectors.values(), *models.values()], points, metrics)
         self._detectors, self._models, self._training = detectors, dict(models), training
         for model in list(models):
             # A scenario outside a model's ranges is refused now.
@@ -144,11 +147,9 @@ class Scenario:
     def with_pilots(self, count: int, seed: int) -> list[Row]:
         """Every detector gets the same pilots, and nothing else but the SNR."""
         truth = self.truth
-        drawn = GMMDetector(self.points, truth).draw(
-            replay.for_training(truth), count, pilot_stream(seed)
-        )
+        drawn = GMMDetector(self.points, truth).draw(truth, count, pilot_stream(seed))
         pilots = drawn[0].numpy().astype(complex)
-        built = self._suited(build(self._detectors, self.points, truth, pilots=pilots).detectors)
+        built = self._suited(build(self._detectors, self.points, truth, residuals=pilots).detectors)
         # One that comes with weights has seen more than these pilots.
         entries = {n: Entry(each, seed) for n, each in built.items() if not list(each.parameters())}
         if left_out := ", ".join(name for name in built if name not in entries):
@@ -196,15 +197,11 @@ class Scenario:
     def _throughput(self, detector: Detector, decide: Callable[..., object]) -> float:
         """Symbols a second, on a stream that is long enough to time."""
         mapped = isinstance(detector, LikelihoodDetector) and decide == detector.llr
-        count, generator = (
-            _LEAST_MAPPED if mapped else _LEAST_TIMED,
-            torch.Generator().manual_seed(0),
-        )
+        count = _LEAST_MAPPED if mapped else _LEAST_TIMED
         while True:
-            symbols = torch.randint(
-                self.points.order, (in_whole_frames(count, self.truth),), generator=generator
-            )
-            y = received(self.truth, self.points(symbols).to(torch.complex64), generator)
+            layout, _ = Layout.for_batch(self.truth, count, length=count)
+            batch = Sampler(layout, self.points.points).draw(1, torch.Generator().manual_seed(0))
+            y = [x[0] for x in batch.arrived(np.complex64)]
             with evaluating(detector), torch.no_grad():
                 decide(*y)  # compiles or loads the kernels, and makes the tables
                 began = time.perf_counter()

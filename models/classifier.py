@@ -9,6 +9,7 @@ from mlg import limits
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
 from mlg.constellations.constellation import Constellation
+from mlg.detectors import calling
 
 from .learned import LearnedDetector, network, waves
 
@@ -20,7 +21,7 @@ _FURTHEST = 4.0  # in units of the samples' RMS; a deep fade throws y/h anywhere
 class MLPDetector(LearnedDetector):
     """A multilayer perceptron from y to M logits. It serves one constellation at one SNR.
 
-    Given gains, it classifies y/h. One that believes in fading also sees y and h themselves.
+    Given gains, it classifies y/h. One that assumes fading also sees y and h themselves.
     """
 
     name, steps = "mlp", 3000
@@ -34,18 +35,15 @@ class MLPDetector(LearnedDetector):
         frequencies: int = 8,
     ) -> None:
         frequencies = limits.integer("frequencies", frequencies, 0, 256)
-        layers = network(
-            2 + 4 * frequencies + _FADING_INPUTS * is_faded(channel),
-            width,
-            depth,
-            constellation.order,
-        )
+        faded = is_faded(channel)
+        inputs = 2 + 4 * frequencies + _FADING_INPUTS * faded
+        layers = network(inputs, width, depth, constellation.order)
         options = {"width": int(width), "depth": int(depth), "frequencies": frequencies}
         super().__init__(constellation, channel, **options)
-        self.network, self._sees_gains = layers, is_faded(channel)
+        self.network, self._sees_gains = layers, faded
 
     def logits(self, y: Any, h: Any = None) -> Tensor:
-        y, *gains = self._arrived(y, h)
+        y, *gains = calling.arrived(self, y, h)
         equalised = y * gains[0].conj() / (gains[0].abs().square() + _DEEPEST_FADE) if gains else y
         x, further = self._inputs(equalised, self.scale), []
         if self._sees_gains:

@@ -1,7 +1,5 @@
 """What the learned detectors with memory share."""
 
-import math
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -11,8 +9,6 @@ from mlg.channels.base import Channel
 from mlg.limits import InputError
 
 from .learned import LearnedDetector
-
-_GAINS_DB = (-5, 2)  # a capture's later bursts are seldom as strong as those that it trains on
 
 
 class ConvolutionalDetector(LearnedDetector):
@@ -28,15 +24,8 @@ class ConvolutionalDetector(LearnedDetector):
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A capture is short, so each of its rows gets a random phase and gain."""
         y, *sent = super().draw(channel, count, rng)
-        if replay.is_model(channel):
+        if (drawn := replay.augmented(channel, len(y), y.shape[1], rng)) is None:
             return y, *sent
-        (rows, length), source = y.shape, replay.in_order(channel)
-        factors = 10 ** (rng.uniform(*_GAINS_DB, rows) / 20) * np.exp(2j * np.pi * rng.random(rows))
-        if channel.holds_noise:  # which a gain would scale too
-            factors /= abs(factors)
-        drawn = np.stack([factor * source.interference(rng, length) for factor in factors])
-        noise = math.sqrt(0.5) * rng.standard_normal((rows, 2 * length)).view(np.complex128)
-        drawn += 0 if channel.holds_noise else noise
         return self._sent(channel.gain, *sent) + torch.from_numpy(drawn).to(y), *sent
 
     def _add_layers(self, features: int, width: int, depth: int) -> None:

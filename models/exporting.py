@@ -15,8 +15,8 @@ import torch
 from torch import Tensor, nn
 
 from mlg.cancellers.base import CancellingDetector
-from mlg.channels.faded import is_faded
 from mlg.constellations.labelling import has_bits
+from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic
 from mlg.limits import InputError
@@ -40,7 +40,7 @@ def export(detector: Detector, path: str | os.PathLike[str]) -> None:
     import onnxruntime
 
     graph, name = _Graph(detector).eval(), type(detector).__name__
-    names = ["y", "h"] if is_faded(detector.channel) else ["y"]
+    names = ["y", "h"] if calling.needs_gains(detector) else ["y"]
     try:
         with torch.no_grad(), _quiet():
             example = _inputs(detector, _TRACED_SHAPE)
@@ -89,8 +89,8 @@ def require_exportable(detector: Detector) -> None:
         raise InputError(f"{name} cannot be exported: the cancellers' loop runs compiled code")
     if isinstance(detector, SequenceDetector):
         raise InputError(f"{name} cannot be exported: rounding changes which tone it picks")
-    if detector._frame > 1:
-        raise InputError(f"{name} cannot be exported: it takes only whole frames")
+    if calling.block(detector) > 1:
+        raise InputError(f"{name} cannot be exported: it takes only whole OFDM symbols")
     if not has_bits(detector.constellation.order):
         raise InputError(f"{name} cannot be exported: LLRs need an order that is a power of two")
 
@@ -112,7 +112,7 @@ def _inputs(detector: Detector, shape: tuple[int, int]) -> tuple[Tensor, ...]:
     sent = channel.gain * points[torch.randint(len(points), shape, generator=generator)]
     noise, h = torch.randn(2, *shape, dtype=torch.complex64, generator=generator)
     noise *= math.sqrt(1 + channel.interference_power)
-    arrived = (h * sent + noise, h) if is_faded(channel) else (sent + noise,)
+    arrived = (h * sent + noise, h) if calling.needs_gains(detector) else (sent + noise,)
     return tuple(torch.view_as_real(x).clone() for x in arrived)
 
 

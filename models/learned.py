@@ -1,5 +1,6 @@
 """What the learned detectors share."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -12,17 +13,19 @@ from torch.nn.functional import cross_entropy
 
 from mlg import limits
 from mlg.arguments import arguments_of, takes
-from mlg.channels import replay
+from mlg.arrays import power
 from mlg.channels.base import Channel
-from mlg.channels.faded import is_faded
-from mlg.channels.ofdm import frame_of, in_whole_frames
+from mlg.channels.layout import Layout
+from mlg.channels.ofdm import in_whole_frames
+from mlg.channels.sampling import Sampler
 from mlg.constellations.constellation import Constellation
+from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.limits import InputError
 
 FAR = 1e6  # in units of the training data's spread; keeps single precision finite
 _ROW, _LEAST_ROWS = 256, 5  # consecutive samples for a detector with memory
-_SHORT_ROW, _LEAST_FRAMES = 64, 8
+_LEAST_POWER, _MOST_BATCHES = 0.25, 256  # of the mean power, and the batches tried for that
 _SPANS_PER_ROW = 2.5  # so that most samples have all their neighbours to one side or the other
 
 
@@ -52,23 +55,32 @@ class LearnedDetector(Detector):
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A training batch: received samples, the symbols that were sent, and any gains."""
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-        shape: tuple[int, ...] = (count,)
-        if self.has_memory:
-            length = max(min(_ROW, count // _LEAST_ROWS), self._shortest_row())
-            length = in_whole_frames(length, channel)
-            channel, shape = replay.in_order(channel), (max(count // length, 1), length)
-        elif (frame := frame_of(channel)) > 1:
-            shape = (max(-(-count // frame), _LEAST_FRAMES), frame)
-        elif channel.memory_length:  # many short rows meet more pulses than one long one
-            shape = (count // math.gcd(count, _SHORT_ROW), math.gcd(count, _SHORT_ROW))
-        symbols = torch.randint(self.constellation.order, shape, generator=generator)
-        with torch.no_grad():
-            y, *h = received(channel, self.constellation(symbols), generator)
-        batch = y.to(torch.complex64), symbols.to(y.device), *(x.to(torch.complex64) for x in h)
+        length = max(min(_ROW, count // _LEAST_ROWS), self._shortest_row())
+        layout, rows = Layout.for_batch(channel, count, length if self.has_memory else None)
+        drawn = Sampler(layout, self.constellation.points).draw(rows, generator)
+        device = self.constellation.coordinates.device
+        y, *h = (x.to(device) for x in drawn.arrived(np.complex64))
+        batch = y, torch.from_numpy(drawn.symbols).to(device), *h
         if self.has_memory:
             return batch
         kept = torch.randperm(y.numel(), generator=generator)[:count] if y.numel() > count else ...
         return tuple(part.flatten()[kept] for part in batch)
+
+    def draw_with_pulses(
+        self, channel: Channel, count: int, rng: np.random.Generator
+    ) -> tuple[Tensor, ...]:
+        """The first batch that is not far short of the channel's power, as one without pulses is.
+
+        The input's scale is set from it.
+        """
+        least, chosen = _LEAST_POWER * (1 + channel.interference_power), copy.deepcopy(rng)
+        for _ in range(_MOST_BATCHES):
+            start = copy.deepcopy(rng)
+            y, *sent = LearnedDetector.draw(self, channel, count, rng)
+            if power(y - self._sent(channel.gain, *sent)).mean() >= least:
+                chosen = start
+                break
+        return self.draw(channel, count, chosen)
 
     def draw_pilots(
         self, channel: Channel, count: int, rng: np.random.Generator
@@ -94,7 +106,7 @@ class LearnedDetector(Detector):
                 layer.reset_parameters()  # type: ignore[operator]
 
     def finish(self, channel: Channel) -> None:
-        """Set whatever is tuned and not trained, once training on fresh draws has ended."""
+        """Set whatever is tuned and not trained, once training on fresh samples has ended."""
 
     def loss(self, *batch: Tensor) -> Tensor:
         y, symbols, *h = batch
@@ -129,7 +141,7 @@ class Trainable(LearnedDetector):
         self.memory_span = detector.memory_span
 
     def logits(self, y: Any, h: Any = None) -> Tensor:
-        return self.detector.logits(y) if h is None else self.detector._scores(y, h)
+        return self.detector.logits(y) if h is None else calling.scores(self.detector, y, h)
 
     def prepare(self, *batch: Tensor) -> None:
         """Only its constructor knows how the weights should start."""
@@ -159,13 +171,6 @@ class Trainable(LearnedDetector):
         if value.ndim:
             raise InputError(f"{type(self.detector).__name__}.loss must return one number")
         return value
-
-
-def received(channel: Channel, x: Tensor, generator: torch.Generator) -> tuple[Tensor, ...]:
-    """y, and h if the channel fades."""
-    if is_faded(channel):
-        return tuple(channel(x, generator, return_h=True))
-    return (channel(x, generator=generator),)
 
 
 def trainable(detector: Detector) -> LearnedDetector:

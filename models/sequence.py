@@ -10,6 +10,7 @@ from mlg import limits
 from mlg.arrays import power
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
+from mlg.detectors import calling
 
 from .convolutional import ConvolutionalDetector
 from .learned import FAR
@@ -49,7 +50,7 @@ class SequenceDetector(ConvolutionalDetector):
         self.tone_shares = nn.Linear(width, count * len(_TONE_SPANS))
 
     def logits(self, y: Any, h: Any = None) -> Tensor:
-        y, *_ = arrived = self._arrived(y, h)
+        y, *_ = arrived = calling.arrived(self, y, h)
         rows, *h = (x.reshape(-1, y.shape[-1] if y.ndim and y.numel() else 1) for x in arrived)
         residuals = (
             torch.view_as_real(self.residuals(rows, *h)).clamp(-FAR, FAR).to(self.scale.dtype)

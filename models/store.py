@@ -11,8 +11,8 @@ import torch
 
 from mlg.arguments import arguments_of, short_name
 from mlg.arrays import Complexes
-from mlg.channels.base import Channel
-from mlg.channels.replay import Stretch
+from mlg.channels.base import CannotSample, Channel
+from mlg.channels.replay import Segment
 from mlg.channels.settings import BeliefWarning, described
 from mlg.channels.stages import changed, source_of, stages_of
 from mlg.channels.streams import seeded
@@ -45,7 +45,7 @@ class StoredChannel(Channel):
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         kind = self.settings["kind"]
-        raise InputError(f"a file holds only the settings of a {kind}; pass channel= to load")
+        raise CannotSample(f"a file holds only the settings of a {kind}; pass channel= to load")
 
 
 def save(detector: Detector, path: str | os.PathLike[str]) -> None:
@@ -102,7 +102,7 @@ def load(
             for key, own in made.state_dict(keep_vars=True).items():
                 own.data = own.data.to(weights[key].dtype)
             made.load_state_dict(weights)
-        made._trained_on = Stretch(*seen) if (seen := record.get("trained_on")) else None
+        made._trained_on = Segment(*seen) if (seen := record.get("trained_on")) else None
         if any(value.isnan().any() for value in weights.values()):
             raise ValueError
         if not all(value.isfinite().all() for value in made.parameters()):

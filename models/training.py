@@ -1,4 +1,4 @@
-"""Train a learned detector, on fresh draws or on a fixed number of pilots."""
+"""Train a learned detector, on fresh samples or on a fixed number of pilots."""
 
 import copy
 import math
@@ -18,7 +18,8 @@ from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.settings import BeliefWarning, described
 from mlg.channels.streams import seeded
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.limits import InputError
 
 from .learned import LearnedDetector, options_of, trainable
@@ -107,7 +108,7 @@ def train(
     else:
         with warnings.catch_warnings(action="ignore", category=BeliefWarning):
             model.load_state_dict(module.best["weights"])
-    detector._trained_on = replay.stretch_of(source)
+    detector._trained_on = replay.training_segment(source)
     return detector.eval()
 
 
@@ -133,8 +134,10 @@ class _Training(LightningModule):
         self.seed, self.size, self.rate = seed, size, rate
         self.epoch_steps = -(-steps // _EPOCHS)
         self.steps = steps
-        draw = detector.draw_pilots if pilots else detector.draw
-        drawn = draw(channel, pilots or _FRESH_VALIDATION, pilot_stream(seed))
+        if pilots:
+            drawn = detector.draw_pilots(channel, pilots, pilot_stream(seed))
+        else:
+            drawn = detector.draw_with_pulses(channel, _FRESH_VALIDATION, pilot_stream(seed))
         held = round(_HELD_OUT * len(drawn[0])) if pilots else len(drawn[0])
         self.validation = [part[:held] for part in drawn]
         self.pilots = [part[held:] for part in drawn] if pilots else None

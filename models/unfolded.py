@@ -38,9 +38,9 @@ class UnfoldedDetector(ConvolutionalDetector, CancellingDetector):
     """
 
     name, steps, learning_rate = "unfolded", 500, 1e-2
-    most_gradient = 0.5  # a frame that ends wrongly gives a huge one
+    most_gradient = 0.5  # an OFDM symbol that ends wrongly gives a huge one
     _chunk_samples = 2**14  # so that its activations stay in the cache
-    _draws_from_belief = False  # it is calibrated on what it trains on
+    _tunes_itself = False  # it is calibrated on what it trains on
     blend: Tensor
 
     def __init__(
@@ -131,13 +131,13 @@ class _Clues(NamedTuple):
 
 @torch.no_grad()  # the gradient flows through what the network does with r
 def _clues(r: Tensor, variance: Tensor) -> _Clues:
-    chirps, doubt = chirp.pulses(r, variance)
-    bursts, left = chirp.with_rest(doubt, r - chirps, variance)
+    chirps, fit_error = chirp.pulses(r, variance)
+    bursts, left = chirp.with_rest(fit_error, r - chirps, variance)
     odds, unsure = bursts.logit(_TINY), (left / variance - bursts).clamp(min=0)
     guesses = torch.stack([chirps, *(wiener.foretold(r, variance, x)[0] for x in _WINDOWS)])
     phases = guesses * (power(guesses) + variance / _LEVER**2).rsqrt()
     off, scale = (r - guesses) * phases.conj(), variance.rsqrt()
-    sizes = torch.cat([doubt[None], power(r)[None], power(guesses), power(r - guesses)]).sqrt()
+    sizes = torch.cat([fit_error[None], power(r)[None], power(guesses), power(r - guesses)]).sqrt()
     seen = (variance < UNSEEN).to(variance)
     features = [
         *(torch.cat([sizes, off.real, off.imag.abs()]) * scale).asinh(),

@@ -34,7 +34,8 @@ pilots: ${preset.pilots}
 detectors: [ml, mlg, cai, euclidean]
 models: [mlp, metric, conditioned, gmm]
 # These join on pulses, radars and captures, unless the command line sets the lists above.
-bursty_detectors: [clipped, blanking, mixture, forward_backward, message_passing, wiener, chirp]
+bursty_detectors:
+  [clipped, blanking, mixture, subcarrier_variance, forward_backward, message_passing, wiener, chirp]
 bursty_models: [sequence, unfolded]
 bursty_seeds: 1  # there the counts' intervals are wider than the spread of the seeds
 metrics: null  # measured beside sep, ber and gmi; the first ranks the leaderboard

@@ -131,12 +131,13 @@ def link_gains(rows: list[Row]) -> None:
         [
             row["label"],
             _span(row, "required_db", ".2f") or row["target_status"],
-            "" if row["detector"] == row["over"] else _span(row, "gain_db", "+.2f"),
+            "baseline" if row["detector"] == row["over"] else _span(row, "gain_db", "+.2f"),
         ]
         for row in rows
     ]
     first = rows[0]
     heading = first["title"] + f", m = {text(first['m'])}" * (first["m"] is not None)
+    heading += f", k = {first['code_k']}"
     table(heading, ["", f"SNR for a BLER of {first['target']:g} (dB)", "gain (dB)"], body)
 
 

@@ -4,6 +4,7 @@ import itertools
 import warnings
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,46 +12,49 @@ from mlg import limits
 from mlg.arguments import arguments_of
 from mlg.arrays import as_tensor
 from mlg.cancellers.blend import Blend, Part
-from mlg.cancellers.calibration import Draws, Judge, drawn
+from mlg.cancellers.calibration import Calibration
 from mlg.cancellers.loop import UNSEEN, Cleaned, Estimator, Link, cancelling
-from mlg.channels import replay
 from mlg.channels.analytic import AWGNChannel
 from mlg.channels.base import Channel
 from mlg.channels.ofdm import frame_of, prefix_of
+from mlg.channels.sampling import TrainingSamples
 from mlg.channels.stages import split_at_receiver, staged
 from mlg.constellations.constellation import Constellation
+from mlg.detectors import calling
 from mlg.detectors.analytic import EuclideanDetector
 from mlg.detectors.base import Detector
+from mlg.detectors.tuned import TunedDetector
 from mlg.identity import is_ours, overrides, own_cache, value_of
 from mlg.limits import InputError
 from mlg.tracing import outside_graph, tracing, transforming, violated
 
 MOST_ROUNDS = 100
+_CALIBRATION_ROWS, _ROW = 48, 1024
 _CONTEXT = 128  # samples; the estimators hardly gain from more
 _FAR = 1e5  # on each axis of y; with the largest gain, single precision then stays finite
 
 
-class CancellingDetector(Detector):
+class CancellingDetector(TunedDetector):
     """Estimates the interference in time and the symbols in turn. A subclass writes ``estimate``.
 
     It works on one carrier and under OFDM, with or without fading. The last axis of y is time.
-    Its posterior blends those of up to three of its ``rounds``, chosen for the best GMI on draws
-    of the channel that it believes in. That calibrates its LLRs, and if cancelling does harm
+    Its posterior blends those of up to three of its ``rounds``, chosen for the best GMI on
+    training samples of its assumed channel. That calibrates its LLRs, and if cancelling does harm
     there, it falls back on the Euclidean detector.
 
     Examples:
         >>> import mlg
-        >>> class Steady(CancellingDetector):
+        >>> class Gaussian(CancellingDetector):
         ...     def estimate(self, r, variance):  # I is CN(0, Ω)
         ...         share = 1 / (1 + variance / self.channel.interference_power)
         ...         return share * r, share * variance
         >>> bpsk, channel = mlg.Constellation.pam(2), mlg.GaussianMixtureChannel(0, 0, [1], [1])
-        >>> round(Steady(bpsk, channel).llr(0.5).item(), 6)  # 4·√S·y/(1 + Ω)
+        >>> round(Gaussian(bpsk, channel).llr(0.5).item(), 6)  # 4·√S·y/(1 + Ω)
         1.0
     """
 
-    has_memory = sees_frames = tunes_on_draws = _draws_from_belief = True
-    assumed_model = "pulsed"  # where it is given only pilots
+    has_memory = sees_frames = tunes_on_draws = _serves_any_points = True
+    assumed_model = "pulsed"
     rounds = 10  # a subclass may set its own default
     _chunk_scores, _chunk_samples = 2**22, 2**17  # a round is many small operations
     __blends, __gaussians = own_cache(), own_cache()
@@ -75,11 +79,13 @@ class CancellingDetector(Detector):
         """Complex ``[..., time]`` to real ``[..., time, M]``: ln P(x | all of y)."""
         return self._blended(y, h, bitwise=False)
 
-    def llr(self, y: Any, h: Any = None) -> Tensor:
-        inputs = (*self._arrived(y, h, False), self.constellation.coordinates, *self.parameters())
+    def llr(self, y: Any, h: Any = None, prior: Any = None) -> Tensor:
+        arrived = calling.arrived(self, y, h, check=False)
+        inputs = (*arrived, self.constellation.coordinates, *self.parameters())
         tracked = torch.is_grad_enabled() and any(each.requires_grad for each in inputs)
-        if tracked or transforming() or overrides(self, CancellingDetector, "logits"):
-            return super().llr(y, h)
+        own_logits = overrides(self, CancellingDetector, "logits")
+        if tracked or transforming() or own_logits or prior is not None:
+            return super().llr(y, h, prior)
         return self._blended(y, h, bitwise=True)
 
     def require_link(self, truth: Channel) -> None:
@@ -88,30 +94,28 @@ class CancellingDetector(Detector):
         if mine != its:
             raise InputError(
                 f"this {type(self).__name__} expects (subcarriers, prefix) = {mine}, not {its}; "
-                "build it on the link's own frames"
+                "build it on a channel with the link's own subcarriers and prefix"
             )
 
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
-        """The estimator sees only time, so it is told the new frames and fading too."""
+        """The estimator sees only time, so it is given the new OFDM and fading too."""
         other = super().retarget(constellation, channel)
         other.channel = staged(split_at_receiver(other.channel)[0], split_at_receiver(channel)[1])
         return other
-
-    def _serves_any_points(self) -> bool:
-        return True
 
     @property
     def _threaded(self) -> bool:
         return is_ours(type(self))
 
     def _context_needed(self) -> int:
-        """A long frame is context enough."""
-        return _CONTEXT if self._frame <= _CONTEXT else 0
+        """A long OFDM symbol is context enough."""
+        return _CONTEXT if calling.block(self) <= _CONTEXT else 0
 
     def _blended(self, y: Any, h: Any, bitwise: bool) -> Tensor:
         if tracing():
             raise InputError(f"a trace would freeze what {type(self).__name__} finds; call it")
-        arrived, blend, gaussian = self._arrived(y, h), outside_graph(self._blend), self._gaussian()
+        arrived = calling.arrived(self, y, h)
+        blend, gaussian = outside_graph(self._blend), self._gaussian()
         score, mix = (gaussian.llr, blend.llr) if bitwise else (gaussian.logits, blend.logits)
 
         def outcome(y: Tensor, *h: Tensor) -> Tensor:
@@ -122,7 +126,7 @@ class CancellingDetector(Detector):
             mixed = mix([score(*each) for each in blend.whitened(rounds, link)])
             return mixed.reshape(*y.shape, -1)
 
-        return self._in_chunks(outcome, *arrived)
+        return calling.in_chunks(self, outcome, *arrived)
 
     def _gaussian(self) -> Detector:
         """It scores whitened samples, whose gains hold the SNR."""
@@ -138,18 +142,20 @@ class CancellingDetector(Detector):
         return [plain, *itertools.islice(cancelling(estimate, link), last)]
 
     def _link(self, y: Tensor, h: Tensor | None = None) -> Link:
-        def framed(x: Tensor, limit: float) -> Tensor:
-            bounded = torch.view_as_complex(torch.view_as_real(x).clamp(-limit, limit))
-            return bounded.reshape(-1, (x.shape[-1] if x.ndim else 1) // self._frame, self._frame)
+        subcarriers = calling.block(self)
 
-        gains = framed(self.channel.gain * (torch.ones_like(y) if h is None else h), _FAR)
+        def by_ofdm_symbol(x: Tensor) -> Tensor:
+            bounded = torch.view_as_complex(torch.view_as_real(x).clamp(-_FAR, _FAR))
+            return bounded.reshape(-1, (x.shape[-1] if x.ndim else 1) // subcarriers, subcarriers)
+
+        gains = by_ofdm_symbol(self.channel.gain * (torch.ones_like(y) if h is None else h))
         points = self.constellation.points.to(y)
-        return Link(framed(y, _FAR), gains, points, prefix_of(self.channel))
+        return Link(by_ofdm_symbol(y), gains, points, prefix_of(self.channel))
 
     def _checked_estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         """``estimate`` may be a user's code. It may give arrays, and a variance that broadcasts."""
         name = f"{type(self).__name__}.estimate"
-        found: Any = self._at_any_precision(self.estimate, r.clone(), variance.clone())
+        found: Any = calling.at_any_precision(self, self.estimate, r.clone(), variance.clone())
         try:
             mean, spread = (
                 as_tensor(name, x) for x in (found if type(found) is not Tensor else ())
@@ -170,23 +176,27 @@ class CancellingDetector(Detector):
         if self.training and any(each.requires_grad for each in self.parameters()):
             return Blend([Part(self.rounds)])  # its weights change at every step
         settings = [vars(self).get(name) for name in arguments_of(self)]
-        key = self._belief_key(), value_of([self.rounds, settings, list(self.parameters())])
+        key = self._tuning_key(), value_of([self.rounds, settings, list(self.parameters())])
         return self.__blends.get(key, lambda: self._calibrated(self.channel))
 
     @torch.no_grad()
     def _calibrated(self, channel: Channel) -> Blend:
-        blend = self._judge(self._checked_estimate, self._draws(channel), self.rounds).best_blend()
+        samples = self._calibration_samples(channel)
+        blend = self._calibration(self._checked_estimate, samples, self.rounds).best_blend()
         if not blend.parts[0].round and not is_ours(self.estimate):
-            message = f"{type(self).__name__} loses to the Euclidean detector on its belief"
-            warnings.warn(f"{message}, and falls back on that; check estimate", stacklevel=1)
+            warnings.warn(
+                f"{type(self).__name__} loses to the Euclidean detector on its assumed channel, "
+                "and falls back on that; check estimate",
+                stacklevel=1,
+            )
         return blend
 
-    def _belief_key(self) -> Any:
-        return value_of([self.channel, self.constellation.scaled(1.0), self.constellation.labels])
+    def _calibration_samples(self, channel: Channel) -> TrainingSamples:
+        return self._training_samples(channel, _CALIBRATION_ROWS * _ROW, _ROW)
 
-    def _draws(self, channel: Channel) -> Draws:
-        return drawn(self.constellation, replay.in_order(replay.for_training(channel)))
-
-    def _judge(self, estimate: Estimator, draws: Draws, rounds: int) -> Judge:
-        link = self._link(*map(self._received, draws.arrived))
-        return Judge(self._rounds(estimate, link, rounds), link, draws, self._gaussian())
+    def _calibration(
+        self, estimate: Estimator, samples: TrainingSamples, rounds: int
+    ) -> Calibration:
+        device = self.constellation.coordinates.device
+        link = self._link(*(x.to(device) for x in samples.arrived(np.complex64)))
+        return Calibration(self._rounds(estimate, link, rounds), link, samples, self._gaussian())

@@ -1,8 +1,7 @@
 """From the loop's rounds to one posterior.
 
 A late round can settle on wrong symbols and be sure of them, while an early one is modest. So the
-posterior is a mixture of those of a few rounds. A guard leaves a row uncancelled if steady
-interference explains it as well, since what arrives may be unlike the belief.
+posterior is a mixture of those of a few rounds.
 """
 
 import functools
@@ -13,13 +12,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from mlg.arrays import power
-from mlg.cancellers.loop import Cleaned, Link, soft_symbols
+from mlg.cancellers.guard import stands_aside
+from mlg.cancellers.loop import Cleaned, Link
 
 SURE = 30.0  # nats; twice that is still a normal number in single precision
-_STEP = math.log(2) / 2  # between the guard's variances, one of which is the belief's
-_OUTLIERS = 0.1  # the share of samples that the loop may get wholly wrong, at little cost
-_BENEFIT = 8.0  # nats for each row, so that a short one is left to the loop
 
 
 class Part(NamedTuple):
@@ -40,11 +36,9 @@ class Blend(NamedTuple):
         """For each part, z and the gains, scaled so that what is left has a variance of 1."""
         chosen = [Cleaned(rounds[n].z, rounds[n].variance * x) for n, x, _ in self.parts]
         if self.margin is not None:
-            lead, level = _lead(chosen[0], link, rounds[0].variance)
-            if (steady := lead < self.margin * level.log()).any():
-                chosen = [
-                    Cleaned(link.y.where(steady, z), level.where(steady, w)) for z, w in chosen
-                ]
+            aside, plain = stands_aside(chosen[0], link, rounds[0].variance, self.margin)
+            if aside.any():
+                chosen = [Cleaned(link.y.where(aside, z), plain.where(aside, w)) for z, w in chosen]
         for z, variance in chosen:
             weight = variance.rsqrt()
             yield z * weight, link.gains * weight
@@ -66,23 +60,3 @@ class Blend(NamedTuple):
             ones.addcmul_(odds, chance, value=part.share)
             zeros.add_(chance, alpha=part.share)
         return ones.div_(zeros).log_().add_(agreed)
-
-
-@torch.no_grad()
-def _lead(cleaned: Cleaned, link: Link, believed: Tensor) -> tuple[Tensor, Tensor]:
-    """For each row: the nats a sample by which the loop beats a steady Gaussian, and its variance.
-
-    The loop foretells each sample's disturbance from the others, so its likelihood is held out.
-    """
-
-    def row_mean(x: Tensor) -> Tensor:
-        return x.mean((1, 2), keepdim=True)
-
-    y = link.y
-    rough = row_mean(power(y) - power(link.gains)).clamp(min=1)
-    mean, spread, _ = soft_symbols(Cleaned(y, rough), link)  # a step of expectation–maximisation
-    steps = (row_mean(power(y - mean) + spread).clamp(min=1) / believed).log() / _STEP
-    level = believed * (_STEP * steps.round()).exp()
-    steady, own = (soft_symbols(each, link).evidence for each in (Cleaned(y, level), cleaned))
-    ratios = (own - steady).clamp(-SURE, SURE).exp()
-    return row_mean((_OUTLIERS + (1 - _OUTLIERS) * ratios).log()) + _BENEFIT / y[0].numel(), level

@@ -28,19 +28,19 @@ def pulses(r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
     No gradient flows through the search.
     """
     seen, precision = r.detach().cpu(), 1 / variance.detach().cpu()
-    rest, doubt = to_numpy(seen).astype(np.complex128), np.zeros(r.shape)
+    rest, fit_error = to_numpy(seen).astype(np.complex128), np.zeros(r.shape)
     weights, guesses = to_numpy(precision).astype(np.float64), _guesses(seen, precision)
-    spread(chirp_fit.subtract, len(r), 10 * r.shape[1], rest, weights, guesses, _BLOCK, doubt)
-    return r.detach() - torch.from_numpy(rest).to(r), torch.from_numpy(doubt).to(variance)
+    spread(chirp_fit.subtract, len(r), 10 * r.shape[1], rest, weights, guesses, _BLOCK, fit_error)
+    return r.detach() - torch.from_numpy(rest).to(r), torch.from_numpy(fit_error).to(variance)
 
 
-def with_rest(doubt: Tensor, rest: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+def with_rest(fit_error: Tensor, rest: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
     """The share of ``rest``, r less the chirps, that is interference, and the variance of I.
 
-    The chirps' error has the variance ``doubt``. Beside it may lie bursts of any power.
+    The chirps' error has the variance ``fit_error``. Beside it may lie bursts of any power.
     """
-    bursts, left = _any_bursts().shares(rest, variance + doubt)
-    error = doubt / (doubt + variance)
+    bursts, left = _any_bursts().shares(rest, variance + fit_error)
+    error = fit_error / (fit_error + variance)
     return bursts + error * (1 - bursts), error * variance + (1 - error) ** 2 * left
 
 
@@ -55,8 +55,8 @@ class ChirpDetector(CancellingDetector):
     rounds = 5
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        chirps, doubt = pulses(r, variance)
-        share, left = with_rest(doubt, r - chirps, variance)
+        chirps, fit_error = pulses(r, variance)
+        share, left = with_rest(fit_error, r - chirps, variance)
         return mixed(chirps, r, share), left
 
 

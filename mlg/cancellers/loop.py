@@ -1,6 +1,6 @@
 """Expectation propagation between the symbols, on their subcarriers, and the interference, in time.
 
-Tensors are ``[rows, frames, subcarriers]``. One carrier has frames of one symbol.
+Tensors are ``[rows, OFDM symbols, subcarriers]``. A single carrier is OFDM with one subcarrier.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import avg_pool1d, pad
 
 from mlg.arrays import power, to_numpy
 from mlg.kernels import runtime
@@ -19,10 +19,12 @@ from mlg.tracing import transforming
 Estimator = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 UNSEEN = 1e12  # the variance in a prefix
 _NEGLIGIBLE = 40.0  # nats; further down, exponentials are slow subnormal numbers
-_DAMPING = 0.3  # the share of the last round's symbols that is kept, which steadies short frames
+_DAMPING = 0.3  # the share of the last round's symbols that is kept, which steadies short DFTs
 # A posterior as wide as its observation has no Gaussian left over, and gets the lower share.
 _WIDEST, _TOO_WIDE = 1 - 1e-4, 0.99
-_LEAST_DOUBT = 1e-6  # keeps the gradient of its root finite
+_LEAST_ERROR = 1e-6  # keeps the gradient of its root finite
+# The estimators resolve about this many parts of the band, of this many subcarriers or more.
+_RESOLVED_BANDS, _LEAST_BAND = 64, 8
 
 
 class Link(NamedTuple):
@@ -35,7 +37,7 @@ class Link(NamedTuple):
 
 
 class Cleaned(NamedTuple):
-    """z = √S·h·x + CN(0, variance), with one variance for each frame."""
+    """z = √S·h·x + CN(0, variance), with one variance for each OFDM symbol."""
 
     z: Tensor
     variance: Tensor
@@ -53,9 +55,10 @@ def cancelling(estimate: Estimator, link: Link) -> Iterator[Cleaned]:
     """The outcome of each round, without end."""
     y, gains, points, prefix = link
     signal, damping = gains * points.mean(), 0.0  # the first guess is no estimate to keep
-    doubt = power(gains).mean(-1, keepdim=True) * power(points - points.mean()).mean()
+    error = power(gains).mean(-1, keepdim=True) * power(points - points.mean()).mean()
+    crowding = _crowding(gains)
     while True:
-        r, variance = _in_time(y - signal), 1 + doubt
+        r, variance = _in_time(y - signal), 1 + crowding * error
         shown = pad(variance.expand(r.shape), (prefix, 0), value=UNSEEN)
         found = estimate(pad(r, (prefix, 0)).flatten(1), shown.flatten(1))
         mean, spread = (x.reshape(shown.shape)[..., prefix:] for x in found)
@@ -64,11 +67,11 @@ def cancelling(estimate: Estimator, link: Link) -> Iterator[Cleaned]:
         yield cleaned
 
         mean, spread, _ = soft_symbols(cleaned, link)
-        if y.shape[-1] > 1:  # a frame of one symbol has nothing extrinsic to tell
+        if y.shape[-1] > 1:  # one subcarrier has nothing extrinsic to tell
             mean, spread = extrinsic(mean, spread.mean(-1, keepdim=True), *cleaned)
         # Errors add as amplitudes, so the variance is damped by its root.
-        roots = [x.clamp(min=_LEAST_DOUBT).sqrt() for x in (spread, doubt)]
-        signal, doubt = mixed(mean, signal, damping), roots[0].lerp(roots[1], damping).square()
+        roots = [x.clamp(min=_LEAST_ERROR).sqrt() for x in (spread, error)]
+        signal, error = mixed(mean, signal, damping), roots[0].lerp(roots[1], damping).square()
         damping = _DAMPING
 
 
@@ -79,7 +82,7 @@ def posterior(mean: Tensor, spread: Tensor, r: Tensor, variance: Tensor) -> tupl
 
 
 def extrinsic(mean: Tensor, spread: Tensor, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-    """The inverse of ``posterior``: what is left when the part of r itself is taken out."""
+    """The inverse of ``posterior``: the estimate of I from all samples but r itself."""
     share = spread / variance
     boost = 1 / (1 - share.where(share < _WIDEST, _TOO_WIDE))
     return mixed(r, mean, boost), spread * boost
@@ -113,9 +116,24 @@ def soft_symbols(cleaned: Cleaned, link: Link) -> Symbols:
     return Symbols(gains * torch.complex(real, imag), power(gains) * within, evidence)
 
 
-def _in_time(frames: Tensor) -> Tensor:
-    return torch.fft.ifft(frames, norm="ortho") if frames.shape[-1] > 1 else frames
+def _crowding(gains: Tensor) -> Tensor | float:
+    """By how much the signal's spectrum exceeds its mean where the signal lies; 1 if it is flat.
+
+    An estimator expects white noise. Given only the mean power of a signal with null subcarriers,
+    it would take the signal's band for interference.
+    """
+    subcarriers = gains.shape[-1]
+    if subcarriers <= _LEAST_BAND:
+        return 1.0
+    band = max(subcarriers // _RESOLVED_BANDS, _LEAST_BAND)
+    spectrum = avg_pool1d(power(gains.detach()), band, ceil_mode=True)
+    relative = spectrum / spectrum.mean(-1, keepdim=True).clamp(min=_LEAST_ERROR)
+    return relative.square().mean(-1, keepdim=True).clamp(min=1)
 
 
-def _on_subcarriers(frames: Tensor) -> Tensor:
-    return torch.fft.fft(frames, norm="ortho") if frames.shape[-1] > 1 else frames
+def _in_time(x: Tensor) -> Tensor:
+    return torch.fft.ifft(x, norm="ortho") if x.shape[-1] > 1 else x
+
+
+def _on_subcarriers(x: Tensor) -> Tensor:
+    return torch.fft.fft(x, norm="ortho") if x.shape[-1] > 1 else x

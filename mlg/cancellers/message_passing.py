@@ -8,12 +8,11 @@ from torch import Tensor
 
 from mlg.arrays import Array, Complexes, Floats, power, to_numpy
 from mlg.cancellers.base import CancellingDetector
-from mlg.channels import replay
 from mlg.channels.stages import split_at_receiver
-from mlg.fitting.families import bursty_draws
+from mlg.fitting.data import training_residuals
 from mlg.fitting.mixture import COMPONENTS, fit_mixture
 from mlg.identity import own_cache, value_of
-from mlg.kernels import chain
+from mlg.kernels import markov
 from mlg.kernels.runtime import spread
 from mlg.tracing import outside_graph
 
@@ -27,7 +26,7 @@ class Levels(NamedTuple):
     ``weights`` are how often each holds, and ``moves[i, j]`` is the chance of level j after i.
     """
 
-    powers: chain.Powers
+    powers: markov.Powers
     weights: Array
     moves: Array
 
@@ -41,32 +40,33 @@ class Levels(NamedTuple):
         """The share of r in the posterior mean of I, and I's variance. They have no gradient."""
         given = [to_numpy(x.float().contiguous()) for x in (power(r), variance)]
         out = np.empty((2, *r.shape), np.float32)
-        spread(chain.shares, len(r), r.shape[1] * len(self.powers), *self, *given, out)
+        spread(markov.shares, len(r), r.shape[1] * len(self.powers), *self, *given, out)
         share, left = torch.from_numpy(out).to(variance)
         return share, left
 
 
-def fitted_levels(draws: Complexes) -> Levels:
+def fitted_levels(residuals: Complexes, sample_weights: Floats | None = None) -> Levels:
     """From a run of I + N. Where pulses are short, the chain comes out without memory."""
-    mixture = fit_mixture(draws, 1.0).channel
+    mixture = fit_mixture(residuals, 1.0, sample_weights).channel
     # A fit may drop components. Unused ones fill up, since each number of them compiles anew.
     weights, powers = (
         np.pad(mixture.settings[key], (0, COMPONENTS - len(mixture.settings[key])))
         for key in ("weights", "powers")
     )
     powers, pairs = powers * mixture.interference_power, np.tile(weights, (COMPONENTS, 1))
-    energy = (abs(draws) ** 2).astype(np.float32)
+    energy = (abs(residuals) ** 2).astype(np.float32)
+    counts = 1.0 if sample_weights is None else sample_weights[1:] / sample_weights.mean()
     for _ in range(_FIT_ROUNDS):
-        found = chain.chances(*Levels.of(powers, weights, pairs), energy, np.ones_like(energy))
-        pairs = (found[:, :-1] @ found[:, 1:].T).astype(np.float64)
+        found = markov.chances(*Levels.of(powers, weights, pairs), energy, np.ones_like(energy))
+        pairs = (found[:, :-1] * counts @ found[:, 1:].T).astype(np.float64)
         pairs += _LEAST_CHANCE * (1 + pairs.sum(1, keepdims=True))
     return Levels.of(powers, weights, pairs)
 
 
 class MessagePassingDetector(CancellingDetector):
-    """Believes in a zero-mean Gaussian mixture in time, with a Markov chain on its components.
+    """Assumes a zero-mean Gaussian mixture in time, with a Markov chain on its components.
 
-    Both are fitted to draws of its channel. After Nassar, Schniter and Evans (2014). It is made
+    Both are fitted to its channel's samples. After Nassar, Schniter and Evans (2014). It is made
     for OFDM; on one carrier ``ForwardBackwardDetector`` needs no Gaussian messages, and is better.
     """
 
@@ -78,7 +78,7 @@ class MessagePassingDetector(CancellingDetector):
 
     def _levels(self) -> Levels:
         def fit() -> Levels:
-            in_time, _ = split_at_receiver(replay.in_order(replay.for_training(self.channel)))
-            return fitted_levels(bursty_draws(in_time))
+            in_time, _ = split_at_receiver(self.channel)
+            return fitted_levels(*training_residuals(in_time, ordered=True))
 
         return self.__fits.get(value_of(self.channel), fit)

@@ -64,7 +64,7 @@ class WienerDetector(CancellingDetector):
     """A gain of 1 − variance/power in the bins of a short-time spectrum that stand out.
 
     By default, ``window`` is the power of two from 8 to 512 samples that gives the best GMI on
-    the channel that it believes in.
+    its assumed channel.
     """
 
     __windows = own_cache()
@@ -83,19 +83,18 @@ class WienerDetector(CancellingDetector):
 
     @property
     def window(self) -> int:
-        return self._window or self.__windows.get(self._belief_key(), self._best_window)
+        return self._window or self.__windows.get(self._tuning_key(), self._best_window)
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         return _filtered(r, variance, outside_graph(lambda: self.window))
 
     @torch.no_grad()
     def _best_window(self) -> int:
-        draws = self._draws(self.channel)
+        samples = self._calibration_samples(self.channel)
 
         def lost(window: int) -> float:
-            return self._judge(
-                partial(_filtered, window=window), draws, _TRIAL_ROUNDS
-            ).best_parts()[1]
+            estimate = partial(_filtered, window=window)
+            return self._calibration(estimate, samples, _TRIAL_ROUNDS).best_parts()[1]
 
         return min(_WINDOWS, key=lost)
 

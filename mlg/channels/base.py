@@ -31,6 +31,10 @@ STAGES: dict[str, Any] = {}  # by name; each adds itself
 RELEASED: dict[str, Callable[[Any], Any]] = {}  # attributes that every channel had in 0.2
 
 
+class CannotSample(InputError):
+    """A channel that serves only as an assumed model was asked for samples."""
+
+
 class Channel(Settings):
     """Y = √S·X + I + N. Subclass it, and write ``interference`` and, if you can, ``log_prob``.
 
@@ -54,7 +58,6 @@ class Channel(Settings):
     """
 
     comes_in_bursts = False  # though its draws may be independent
-    rows_differ = False  # whether each row has a law of its own, so that a fit must see many
     _law_owner: ClassVar[type["Channel"]]  # the class whose draws the density was written for
     __tables, __powers, __audits = own_cache(), own_cache(), own_cache()
 
@@ -81,7 +84,7 @@ class Channel(Settings):
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         """``count`` draws of I alone, complex ``[count]``, using only ``rng``."""
-        raise InputError(f"{type(self).__name__} must define interference(rng, count)")
+        raise CannotSample(f"{type(self).__name__} must define interference(rng, count)")
 
     def log_prob(self, residual: Any) -> Tensor:
         """ln f(ρ) of the disturbance ρ = I + N: complex ``[...]`` to real ``[...]``, in torch."""

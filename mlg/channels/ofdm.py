@@ -70,6 +70,6 @@ def in_whole_frames(count: int, channel: Channel) -> int:
 def require_whole_frames(count: int, frame: int) -> None:
     if count % frame:
         raise InputError(
-            f"under OFDM the last axis must be whole frames of {frame} symbols, without prefixes, "
-            f"not {count}; pad it or cut it"
+            f"under OFDM the last axis must be whole OFDM symbols of {frame} subcarriers, without "
+            f"prefixes, but its length is {count}; pad it or cut it"
         )

@@ -48,8 +48,6 @@ class RadarChannel(Channel):
         20.0
     """
 
-    rows_differ = True
-
     def __init__(
         self,
         snr_db: float,
@@ -73,10 +71,13 @@ class RadarChannel(Channel):
                 f"a pulse of {width[1]:g} µs is longer than its period of {period[0]:g} µs; "
                 "lower width_us or raise period_us"
             )
-        if max(offset[0], -offset[1]) > (rate + sweep[1]) / 2:
+        # The main lobe reaches 1/width beyond the sweep. From further away than the next channel,
+        # only the sidelobes of ideal edges would arrive, and real pulses do not have those.
+        nearest = max(offset[0], -offset[1]) - sweep[1] / 2 - 1 / width[0]
+        if nearest > 1.5 * rate:
             raise InputError(
-                f"the radar lies wholly outside the band of ±{rate / 2:g} MHz; "
-                "bring offset_mhz nearer to 0"
+                f"the radar lies outside the band of ±{rate / 2:g} MHz and the channels next to "
+                "it; bring offset_mhz nearer to 0"
             )
         units = rate, rate, 1 / rate, 1 / rate
         self._ranges = np.array([width, period, sweep, offset]) * np.array(units)[:, None]

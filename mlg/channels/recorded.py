@@ -13,42 +13,42 @@ import numpy as np
 from mlg import limits
 from mlg.arrays import Array, Complexes, as_complex, require_finite, to_numpy
 from mlg.channels.base import Channel
-from mlg.channels.replay import Stretch
+from mlg.channels.replay import Segment
 from mlg.files.recordings import Recording
 from mlg.limits import InputError
 
-STRETCHES = 16  # of a capture, whose spread widens an interval
-# A replay in order has few rows. They visit these pieces of each stretch in turn, in an order
+SEGMENTS = 16  # of a capture, whose spread widens an interval
+# A replay in order has few rows. They visit these pieces of each segment in turn, in an order
 # that covers it evenly at any time, or chance would decide how many of them meet a burst.
 _PIECES = (0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15)
 _MOST_LOADED = 2**22  # samples; a longer capture is thinned
 _RUN = 2**16  # consecutive samples, where a long capture is thinned for a replay in order
 _GUARD = 100  # one part in this many keeps correlation from carrying training into the test
-_LEAST_USABLE = 100  # samples in each stretch
+_LEAST_USABLE = 100  # samples in each segment
 
 
 @dataclass(frozen=True, eq=False)
 class _Capture:
-    """Samples at unit mean power. An earlier stretch, for training, is ``training_db`` stronger."""
+    """Samples at unit mean power. An earlier segment, for training, is ``training_db`` stronger."""
 
     samples: Complexes = field(repr=False)
     digest: str
-    stretch: Stretch
+    segment: Segment
     training: "_Capture | None" = None
     training_db: float = 0.0
     in_runs: "_Capture | None" = None  # if this one is thinned sample by sample
 
 
-def _capture(samples: Any, stretch: Stretch | None = None) -> _Capture:
+def _capture(samples: Any, segment: Segment | None = None) -> _Capture:
     tensor = as_complex("samples", samples).squeeze()
     require_finite("samples", tensor)
-    if tensor.ndim != 1 or len(tensor) < STRETCHES or not tensor.imag.any():
-        raise InputError(f"samples must be one vector of at least {STRETCHES} complex values")
+    if tensor.ndim != 1 or len(tensor) < SEGMENTS or not tensor.imag.any():
+        raise InputError(f"samples must be one vector of at least {SEGMENTS} complex values")
     values = to_numpy(tensor).astype(np.complex128)
     values /= abs(values).max()
     values = values / math.sqrt(np.mean(abs(values) ** 2))
     digest = _digest(values)
-    return _Capture(values, digest, stretch or Stretch(digest, 0.0, 1.0))
+    return _Capture(values, digest, segment or Segment(digest, 0.0, 1.0))
 
 
 def _digest(samples: Array) -> str:
@@ -57,14 +57,14 @@ def _digest(samples: Array) -> str:
 
 def _split(samples: Array, fraction: float, path: object, whole: str) -> _Capture:
     cut = round(len(samples) * fraction)
-    stretches = samples[cut + len(samples) // _GUARD :], samples[:cut]
-    if min(map(np.count_nonzero, stretches)) < _LEAST_USABLE:
+    segments = samples[cut + len(samples) // _GUARD :], samples[:cut]
+    if min(map(np.count_nonzero, segments)) < _LEAST_USABLE:
         raise InputError(
             f"{path}: training and test each need {_LEAST_USABLE} samples that are not zero"
         )
-    places = Stretch(whole, fraction + 1 / _GUARD, 1.0), Stretch(whole, 0.0, fraction)
-    test, training = map(_capture, stretches, places)
-    later, earlier = (np.mean(abs(each.astype(np.complex128)) ** 2) for each in stretches)
+    places = Segment(whole, fraction + 1 / _GUARD, 1.0), Segment(whole, 0.0, fraction)
+    test, training = map(_capture, segments, places)
+    later, earlier = (np.mean(abs(each.astype(np.complex128)) ** 2) for each in segments)
     return replace(test, training=training, training_db=10 * math.log10(earlier / later))
 
 
@@ -118,9 +118,9 @@ class RecordedChannel(Channel):
         ordered: bool | None = None,
         add_noise: bool = True,
     ) -> Self:
-        """Replay the later stretch of a recording, and keep the earlier one to train and fit on.
+        """Replay the later segment of a recording, and keep the earlier one to train and fit on.
 
-        One gain serves both stretches, and gives the later one the INR.
+        One gain serves both segments, and gives the later one the INR.
         """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must name a recording, not {path!r:.40}")
@@ -130,7 +130,9 @@ class RecordedChannel(Channel):
         capture = _split(samples, fraction, path, whole)
         if recording.length > _MOST_LOADED:
             in_runs = _split(recording.thinned(_MOST_LOADED, run=_RUN), fraction, path, whole)
-            capture = replace(capture, in_runs=in_runs)
+            assert capture.training is not None
+            training = replace(capture.training, in_runs=in_runs.training)
+            capture = replace(capture, in_runs=in_runs, training=training)
         # A subclass from before ``add_noise`` does not take it.
         noise = {} if add_noise is True else {"add_noise": add_noise}
         return cls(capture, snr_db, inr_db, ordered, **noise)
@@ -148,8 +150,8 @@ class RecordedChannel(Channel):
     def holds_noise(self) -> bool:
         return not self.add_noise
 
-    def replayed_stretch(self) -> Stretch:
-        return self._capture.stretch
+    def replayed_stretch(self) -> Segment:
+        return self._capture.segment
 
     def in_order(self) -> Channel:
         """With its samples consecutive, unless ``ordered`` says otherwise."""
@@ -167,7 +169,7 @@ class RecordedChannel(Channel):
         return math.sqrt(self._replayed_power) * self._capture.samples.take(places, mode="wrap")
 
     def training_source(self) -> Channel:
-        """The stretch that training and fitting draw from."""
+        """The segment that training and fitting draw from."""
         if self._capture.training is None:
             return self
         inr_db = self.inr_db + self._capture.training_db
@@ -178,13 +180,13 @@ class RecordedChannel(Channel):
         return self.replace(samples=self._capture.training, inr_db=inr_db)
 
     def replayed_parts(self) -> tuple[list[Channel], float]:
-        """Channels that replay its stretches in turn, and its length."""
-        pieces = _PIECES if self.ordered and len(self.starts) >= STRETCHES * len(_PIECES) else (0,)
-        stretches = [_divided(each, len(pieces)) for each in _divided(self.starts, STRETCHES)]
+        """Channels that replay its segments in turn, and its length."""
+        pieces = _PIECES if self.ordered and len(self.starts) >= SEGMENTS * len(_PIECES) else (0,)
+        segments = [_divided(each, len(pieces)) for each in _divided(self.starts, SEGMENTS)]
         parts: list[Channel] = []
-        for piece, stretch in itertools.product(pieces, stretches):
+        for piece, segment in itertools.product(pieces, segments):
             parts.append(part := copy.copy(self))
-            part.starts = stretch[piece]
+            part.starts = segment[piece]
         return parts, len(self._capture.samples)
 
     @property

@@ -18,7 +18,7 @@ from mlg.limits import InputError
 K, N = 512, 1024
 ITERATIONS = 12  # layered ones, which match about 24 of the flooding schedule
 MOST_ITERATIONS = 1000
-_K_RANGE, _MOST_N = (12, 8448), 26_112
+K_RANGE, _MOST_N = (12, 8448), 26_112
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class LDPCCode:
 
 
 def ldpc_code(k: int, n: int, bits_per_symbol: int, iterations: int = ITERATIONS) -> LDPCCode:
-    k, n = limits.integer("k", k, *_K_RANGE), limits.integer("n", n, 13, _MOST_N)
+    k, n = limits.integer("k", k, *K_RANGE), limits.integer("n", n, 13, _MOST_N)
     code = _built(k, n, bits_per_symbol)
     if not code.decodes(iterations):
         fix = "raise iterations or n" if code.decodes(MOST_ITERATIONS) else "raise n"

@@ -12,16 +12,20 @@ import torch
 
 from mlg import limits
 from mlg.arrays import Array, to_numpy
-from mlg.channels.base import Channel
+from mlg.channels import replay
+from mlg.channels.base import CannotSample, Channel
 from mlg.coding.bit_order import bit_order_for
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS, K, N, ldpc_code
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.monte_carlo import stopping_rule
 from mlg.evaluation.sampled_gmi import llr_scale
-from mlg.evaluation.transmitter import Transmitter, by_stretch
+from mlg.evaluation.transmitter import Transmitter, by_segment
+from mlg.limits import InputError
 
 TARGET_ERRORS, MAX_BLOCKS = 100, 100_000
+TRUE_CHANNEL = "true_channel"
 _FIRST_BATCH = 128  # blocks
 _LEAST_BURSTS = 40  # rows with errors
 _MOST_BITS = 2**21  # in one batch
@@ -32,7 +36,7 @@ class CodedSimulation:
     """The block error rate and its confidence limits. With no errors, quote ``high``.
 
     ``scale`` multiplied the LLRs, and ``bit_order`` is the order in which the label's bits met the
-    interleaver. ``by_stretch`` has the rate on each stretch of a capture.
+    interleaver. ``by_stretch`` has the rate on each segment of a capture.
     """
 
     bler: float
@@ -59,7 +63,7 @@ def simulate_coded(
     target_errors: int | None = TARGET_ERRORS,
     max_blocks: int = MAX_BLOCKS,
     confidence: float = 0.95,
-    scale: float | None = None,
+    scale: float | str | None = None,
     iterations: int = ITERATIONS,
     bit_order: Sequence[int] | None = None,
 ) -> CodedSimulation:
@@ -72,7 +76,9 @@ def simulate_coded(
         n: its coded bits.
         target_errors: the count stops here or at ``max_blocks``, and its interval allows for that.
             Under OFDM, blocks fail in bursts, and it goes on until enough of those are seen.
-        scale: multiplies the LLRs. None takes the one that maximises the GMI, on other draws.
+        scale: multiplies the LLRs. None takes the one that maximises the GMI on the detector's
+            assumed channel. ``"true_channel"`` takes the best on the true channel, which a real
+            receiver could not know.
         iterations: the most layered sum-product iterations for one block.
         bit_order: the label's bits, counted from the leading one, in the order in which the
             interleaver fills them. None takes the strongest first, as 5G does.
@@ -83,13 +89,13 @@ def simulate_coded(
     order, seed = bit_order_for(detector.constellation, bit_order), limits.seed(seed)
     bits = to_numpy(detector.constellation.bits).astype(np.uint8)
     code = ldpc_code(k, n, len(order), iterations).with_bit_order(order)
-    link = Transmitter([detector], channel, seed, code.symbols)
-    scale = llr_scale(detector, channel, seed, scale)
-    counts, packed = np.zeros((2, link.stretches), np.int64), link.codewords  # blocks and errors
+    link = Transmitter([detector], channel, seed, codeword=code.symbols)
+    scale, segments = _scale(detector, channel, seed, scale), link.sampler.segments
+    counts, packed = np.zeros((2, segments), np.int64), link.layout.codewords  # blocks and errors
     bursts = intervals.RowSums()
     largest = min(max(_MOST_BITS // len(code.carried) // 64, 1) * 64 // packed, link.most_rows)
-    batch = min(max(_FIRST_BATCH // packed, link.stretches), link.most_rows)
-    # Codewords that share frames fail together, so many rows must fail before the count stops.
+    batch = min(max(_FIRST_BATCH // packed, segments), link.most_rows)
+    # Codewords that share an OFDM symbol fail together, so the count waits for many failed rows.
     least_hit = min(_LEAST_BURSTS, target) * (packed > 1)
     with evaluating(detector), torch.no_grad():
         while left := cap - int(counts[0].sum()):
@@ -104,16 +110,34 @@ def simulate_coded(
             if packed == 1:
                 tried &= wrong.cumsum() - wrong < missing
             by_row = [x.reshape(-1, packed).sum(axis=1) for x in (tried, tried & wrong)]
-            counts += [by_stretch(x, link.stretches) for x in by_row]
+            counts += [by_segment(x, segments) for x in by_row]
             bursts.add(by_row[1])
-            batch = min(2 * batch, max(largest, link.stretches))
+            batch = min(2 * batch, max(largest, segments))
     blocks, errors = counts.sum(axis=1).tolist()
     low, high = intervals.error_rate(errors, blocks, errors == target and packed == 1, risk)
     if packed > 1:
-        unseen = min(channel.memory_length / code.symbols, packed) * (bursts.hit < _LEAST_BURSTS)
+        in_one_burst = min(link.layout.channel.memory_length / code.symbols, packed)
+        unseen = in_one_burst if bursts.hit < _LEAST_BURSTS else 0
         least, most = (x * bursts.rows / blocks for x in bursts.interval(max(unseen, 1), risk))
         low, high = min(low, least), min(max(high, most), 1.0)
-    length = link.capture_length / code.symbols
+    length = link.sampler.capture_length / code.symbols
     low, high = intervals.allowing_for_capture((low, high), counts[1] / 1, counts[0], length, risk)
     rates = intervals.stretch_rates(counts[1] / 1, counts[0])
     return CodedSimulation(errors / blocks, low, high, errors, blocks, scale, rates, order)
+
+
+def checked_scale(scale: float | str | None) -> float | str | None:
+    if isinstance(scale, str) and scale != TRUE_CHANNEL:
+        raise InputError(f"scale must be a number, null or {TRUE_CHANNEL}, got {scale!r}")
+    return scale if scale is None or scale == TRUE_CHANNEL else limits.scale(scale)
+
+
+def _scale(detector: Detector, truth: Channel, seed: int, given: float | str | None) -> float:
+    if isinstance(scale := checked_scale(given), float):
+        return scale
+    if scale == TRUE_CHANNEL:
+        return llr_scale(detector, truth, seed)
+    try:
+        return llr_scale(detector, replay.for_training(detector.channel), seed)
+    except CannotSample:  # as for a model that was trained on a capture, and loaded from a file
+        return 1.0

@@ -42,6 +42,25 @@ def gaussian_mixture(weights: tuple[float, ...], powers: tuple[float, ...]) -> S
     )
 
 
+@lru_cache(8)
+def rice_mixture(packed: bytes) -> SplineDensity:
+    """Σ wₖ·(aₖ·exp(jΘ) + CN(0, 1 + pₖ)) with Θ uniform, from the rows w, a and p of an array."""
+    weights, amplitudes, powers = np.frombuffer(packed).reshape(3, -1)
+    slowest = float(1 / (1 + powers.max()))
+    terms = log_rice(np.sqrt(table.KNOTS - 1), amplitudes, 1 + powers, slowest)
+    cubics = table.fit(logsumexp(terms + np.log(weights), axis=1)[None])
+    each = amplitudes**2 + powers
+    while_on = float(weights @ each**2 / (weights @ each))
+    return SplineDensity(while_on, False, 0.0, slowest, 1.0, cubics, finest=1.0, ridged=True)
+
+
+def log_rice(radii: Floats, amplitudes: Floats, variances: Floats, decay: float = 0) -> Floats:
+    """``[radii, rings]``: ln f of a·exp(jΘ) + CN(0, v) in the plane, plus ``decay``·r²."""
+    r, cross = radii[:, None], 2 * radii[:, None] * amplitudes / variances
+    exponent = cross - amplitudes**2 / variances - (1 / variances - decay) * r**2
+    return np.asarray(exponent + np.log(i0e(cross) / (math.pi * variances)))
+
+
 @lru_cache(64)
 def constant_amplitude(power: float) -> SplineDensity:
     """Amplitude √Ω and uniform phase: exp(−r² − Ω)·I₀(2√Ω·r)/π."""

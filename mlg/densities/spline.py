@@ -38,6 +38,7 @@ class SplineDensity(Density):
     cubics: Floats = field(repr=False)
     ring: float = 0.0
     finest: float = math.inf
+    ridged: bool = False  # whether it has detail as fine as the table's cells
     _tensors: dict[tuple[torch.device, torch.dtype], Tensor] = field(
         default_factory=dict, repr=False
     )
@@ -84,7 +85,7 @@ class SplineDensity(Density):
 
     @property
     def detailed(self) -> bool:
-        return self.separable and self.cubics.size > 0
+        return self.ridged or (self.separable and self.cubics.size > 0)
 
     @cached_property
     def law(self) -> Law:
@@ -92,19 +93,20 @@ class SplineDensity(Density):
         law = Law(
             self.separable, self.offset, self.decay, self.ring, self.scale, self.cubics, unbent
         )
-        return law._replace(bend=_bend(law))
+        return law._replace(bend=_bend(law, self.ridged))
 
 
-def _bend(law: Law) -> Floats:
+def _bend(law: Law, ridged: bool) -> Floats:
     """Bounds on −∂² ln f and +∂² ln f along u or v, from each row's distance outwards.
 
-    The density is smooth on the scale of the rows, so a quarter more than the largest sampled
-    second difference bounds it.
+    The density is smooth on the scale of the samples, which lie at every row, or at every cell if
+    it is ``ridged``. So a quarter more than the largest second difference bounds it.
     """
-    w = table.KNOTS[:: 2**BEND_BITS, None]
+    per_row = 2**BEND_BITS if ridged else 1
+    w = table.KNOTS[:: 2**BEND_BITS // per_row, None]
     angles = np.zeros(1) if law.separable else np.linspace(0, np.pi, 25)
     centre = np.sqrt((w - 1) / law.scale) * np.exp(1j * angles)
-    step = np.sqrt(w / law.scale) / 100
+    step = np.sqrt(w / law.scale) / (100 * per_row)
     second = []
     for direction in (1,) if law.separable else (1, 1j):
         stencil = np.stack([centre + k * direction * step for k in (-1, 0, 1)])
@@ -113,4 +115,4 @@ def _bend(law: Law) -> Floats:
     sampled = np.hstack(second)
     sampled[-2:] = sampled[-3]  # these stencils straddle the end of the table
     extremes = np.stack([-sampled.min(axis=1), sampled.max(axis=1)], axis=1).clip(min=0)
-    return np.asarray(1.25 * np.maximum.accumulate(extremes[::-1])[::-1], order="C")
+    return np.asarray(1.25 * np.maximum.accumulate(extremes[::-1])[::-1][::per_row], order="C")

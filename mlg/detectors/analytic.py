@@ -1,4 +1,7 @@
-"""The four analytic detectors. They differ only in the density they believe."""
+"""The four analytic detectors. They differ only in the density that they assume."""
+
+from collections.abc import Callable
+from typing import ClassVar, Self
 
 from mlg import limits
 from mlg.channels.base import Channel
@@ -7,6 +10,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.densities import laws
 from mlg.densities.density import Density
 from mlg.detectors.likelihood import LikelihoodDetector
+from mlg.fitting.data import TrainingData
 from mlg.identity import same
 
 LABELS = {
@@ -17,6 +21,7 @@ LABELS = {
     "clipped": "Clipped",
     "blanking": "Blanking",
     "mixture": "Mixture ML",
+    "subcarrier_variance": "Subcarrier variance",
     "forward_backward": "Forward–backward",
     "message_passing": "Message passing",
     "wiener": "Wiener",
@@ -25,33 +30,36 @@ LABELS = {
 
 
 class AnalyticDetector(LikelihoodDetector):
-    """Its density follows from the channel that it believes in."""
+    """Its density follows from its assumed channel."""
 
-    assumed_model = "nakagami"
+    assumed_model: ClassVar[str] = "nakagami"
 
 
 class EuclideanDetector(AnalyticDetector):
-    """The nearest point. It believes that I is Gaussian: ln f = −r²/(1+Ω) − ln π(1+Ω)."""
+    """The nearest point. It assumes that I is Gaussian: ln f = −r²/(1+Ω) − ln π(1+Ω)."""
 
-    ofdm_model = "mixture"  # any fit has the power, and this is the quickest
+    @classmethod
+    def fit_to(cls, data: TrainingData, build: Callable[[Channel], Self]) -> Self:
+        """It needs only the mean power, so no model has to fit."""
+        return build(data.source(cls.assumed_model))
 
     def residual_density(self) -> Density:
         return laws.gaussian(self.channel.interference_power)
 
 
 class CAIDetector(AnalyticDetector):
-    """Believes in amplitude √Ω and uniform phase: ln f = −r² − Ω + ln I₀(2√Ω·r) − ln π."""
+    """Assumes amplitude √Ω and uniform phase: ln f = −r² − Ω + ln I₀(2√Ω·r) − ln π."""
 
     def residual_density(self) -> Density:
         return laws.constant_amplitude(self.channel.interference_power)
 
 
 class MLGDetector(AnalyticDetector):
-    """Proposition 1: believes in a Nakagami envelope with Gaussian phase.
+    """Proposition 1: assumes a Nakagami envelope with Gaussian phase.
 
     ln f = ln(2mᵐ/(πΓ(m)Ωᵐ)) − r² + ln 𝒮(r, φ). ``terms`` is the number of harmonics in 𝒮; the
     default, 3, is within 1e-10 of the whole series, and 0 makes the phase uniform. A channel with
-    no m of its own, such as constant amplitude, counts as the steadiest envelope, m = 100.
+    no m of its own, such as constant amplitude, counts as the most constant envelope, m = 100.
     """
 
     def __init__(
@@ -74,6 +82,9 @@ class MLGDetector(AnalyticDetector):
 class MLDetector(AnalyticDetector):
     """Exact maximum likelihood for the channel given: no detector does better on it.
 
+    Where the link has no known density, ``compare`` and the command give it the family of models
+    that fits best: Nakagami, pulsed Nakagami, a Gaussian mixture, or any circular density.
+
     Examples:
         >>> import mlg
         >>> detector = MLDetector(mlg.Constellation.pam(2), mlg.AWGNChannel(snr_db=0))
@@ -83,7 +94,7 @@ class MLDetector(AnalyticDetector):
         2.0
     """
 
-    ofdm_model = "mixture"  # the DFT makes any interference circular
+    assumed_model = "best"
 
     def residual_density(self) -> Density:
         return self._one_symbol().residual_density()

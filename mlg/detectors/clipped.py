@@ -11,15 +11,15 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector
-from mlg.detectors.tuned import Draws, TunedEuclidean, Tuning, against, nats_gained
+from mlg.detectors.limiting import LimitingDetector, Trial, Tuning, against, nats_gained
 
 _CLIP_STEP, _CLIP_LEVELS = 0.05, 400  # up to 20 nats, where decoders clip anyway
 
 
-class ClippedDetector(TunedEuclidean):
+class ClippedDetector(LimitingDetector):
     """The nearest point, with Gaussian LLRs of some ``variance`` that are clipped at ±``clip``.
 
-    By default both maximise the GMI on the channel that it believes in. Under pulses this is the
+    By default both maximise the GMI on its assumed channel. Under pulses this is the
     fair Euclidean baseline: ``EuclideanDetector`` spreads their power over every sample. Its
     ``logits`` are those before clipping.
 
@@ -46,21 +46,24 @@ class ClippedDetector(TunedEuclidean):
 
     @property
     def clip(self) -> float:
-        return self._tuned().limit
+        return self._tuning().limit
 
-    def _limited_llr(self, llr: Tensor, y: Tensor, tuned: Tuning) -> Tensor:
-        return llr.clamp(-tuned.limit, tuned.limit)
+    def _limited_llr(self, llr: Tensor, tuning: Tuning, y: Tensor, *h: Tensor) -> Tensor:
+        return llr.clamp(-tuning.limit, tuning.limit)
 
-    def _best_limit(self, gaussian: Detector, draws: Draws, y: Tensor) -> tuple[float, float]:
+    def _best_limit(self, gaussian: Detector, whitened: Trial, raw: Trial) -> tuple[float, float]:
         """With the LLRs binned by size, running sums try every level at once."""
         if not has_bits(self.constellation.order):
-            return nats_gained(gaussian, draws).sum(), math.inf
-        signed = against(gaussian, draws).flatten()
+            return nats_gained(gaussian, whitened).sum(), math.inf
+        signed, weights = against(gaussian, whitened), torch.from_numpy(raw.weights)[:, None]
         if self._limit is not None:
-            return -float(softplus(signed.clamp(-self._limit, self._limit)).sum()), self._limit
-        bins = (signed.abs() / _CLIP_STEP).clamp(max=_CLIP_LEVELS).long()
-        parts = softplus(signed), (signed > 0).double(), (signed <= 0).double()
-        lost, wrong, right = (bins.bincount(x, _CLIP_LEVELS + 1).cumsum(0) for x in parts)
+            lost = weights * softplus(signed.clamp(-self._limit, self._limit))
+            return -float(lost.sum()), self._limit
+        bins = (signed.abs() / _CLIP_STEP).clamp(max=_CLIP_LEVELS).long().flatten()
+        lost, wrong, right = (
+            bins.bincount((weights * part).flatten(), _CLIP_LEVELS + 1).cumsum(0)
+            for part in (softplus(signed), signed > 0, signed <= 0)
+        )
         levels = _CLIP_STEP * torch.arange(1, _CLIP_LEVELS + 2, dtype=torch.float64)
         lost += (wrong[-1] - wrong) * softplus(levels) + (right[-1] - right) * softplus(-levels)
         best = lost[:-1].argmin()

@@ -14,7 +14,7 @@ from mlg.channels.pulsed import PulsedChannel
 from mlg.channels.stages import stage_of
 from mlg.densities.density import Density
 from mlg.densities.pulsed import PulsedDensity
-from mlg.detectors.base import given
+from mlg.detectors import calling
 from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.identity import overrides, same
 from mlg.kernels import markov
@@ -31,8 +31,8 @@ _CONTEXT_PULSES, _MOST_CONTEXT = 3, 1024
 class ForwardBackwardDetector(LikelihoodDetector):
     """ln P(x | all of y), by the forward–backward algorithm over the states pulse and no pulse.
 
-    The last axis of y is time, and each row starts from the chain's stationary state. If the
-    channel that it believes in has no pulse length, it is ``MLDetector``.
+    The last axis of y is time, and each row starts from the chain's stationary state. If its
+    assumed channel has no pulse length, it is ``MLDetector``.
     """
 
     assumed_model, has_memory, sees_frames = "pulsed", True, True
@@ -50,7 +50,7 @@ class ForwardBackwardDetector(LikelihoodDetector):
         return not overrides(self, ForwardBackwardDetector, "logits")
 
     def residual_density(self) -> Density:
-        if self._frame > 1:
+        if calling.block(self) > 1:
             self.require_link(self.channel)
         return self.channel.residual_density()
 
@@ -67,14 +67,14 @@ class ForwardBackwardDetector(LikelihoodDetector):
 
     def logits(self, y: Any, h: Any = None) -> Tensor:
         density, chain = outside_graph(self.residual_density), self._chain()
-        residuals, density = self.residuals(*given(y, h)) / density.turn, density.upright
+        residuals, density = self.residuals(*calling.given(y, h)) / density.turn, density.upright
         if chain is None or not isinstance(density, PulsedDensity) or residuals.ndim == 1:
             return density.log_prob(residuals.real, residuals.imag)
-        loud, quiet = density.terms(residuals.real, residuals.imag)
+        pulse, quiet = density.terms(residuals.real, residuals.imag)
         prior = math.log(chain[0] / chain[1])
-        evidence = (loud.logsumexp(-1) - quiet.logsumexp(-1)).double() - prior
+        evidence = (pulse.logsumexp(-1) - quiet.logsumexp(-1)).double() - prior
         shift = _filtered(evidence, *chain) + _filtered(evidence.flip(-1), *chain).flip(-1)
-        return (loud + (shift - 2 * prior).to(loud.dtype)[..., None]).logaddexp(quiet)
+        return (pulse + (shift - 2 * prior).to(pulse.dtype)[..., None]).logaddexp(quiet)
 
     def _context_needed(self) -> int:
         """Its span is a worst case. It is exact on any row, and hardly gains from more."""

@@ -10,12 +10,12 @@ from torch import Tensor
 
 from mlg.arrays import Array, Floats, not_finite, to_numpy
 from mlg.channels.base import Channel
-from mlg.channels.ofdm import frame_of
 from mlg.densities.density import Density, law_key
+from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.detectors.decision_map import DecisionMap
 from mlg.detectors.demapper import Demapper
-from mlg.fitting.families import fitted_belief
+from mlg.fitting.data import on_one_subcarrier
 from mlg.identity import overrides, own_cache, value_of
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.kernels.density import Samples
@@ -26,6 +26,7 @@ class LikelihoodDetector(Detector):
     """A subclass gives ``residual_density``, which is shared by all symbols."""
 
     __maps, __demappers, __fits = own_cache(), own_cache(), own_cache()
+    _serves_any_points = True
     _map = property(lambda self: self.__maps.latest)
 
     def residual_density(self) -> Density:
@@ -37,17 +38,17 @@ class LikelihoodDetector(Detector):
         return not overrides(self, LikelihoodDetector, "logits")
 
     def logits(self, y: Any, h: Any = None) -> Tensor:
-        """Complex ``[...]`` to real ``[..., M]``: the normalised ln f(y | x) it believes."""
+        """Complex ``[...]`` to real ``[..., M]``: the normalised ln f(y | x) that it assumes."""
         density = outside_graph(self.residual_density)
 
         def scores(*part: Tensor) -> Tensor:
             residuals = self.residuals(*part)
             return density.log_prob(residuals.real, residuals.imag)
 
-        return self._in_chunks(scores, *self._arrived(y, h))
+        return calling.in_chunks(self, scores, *calling.arrived(self, y, h))
 
     def forward(self, y: Any, h: Any = None) -> Tensor:
-        y, *_ = arrived = self._arrived(y, h, check=False)
+        y, *_ = arrived = calling.arrived(self, y, h, check=False)
         if (density := self._for_kernels(y)) is None:
             return super().forward(*arrived)
         points = self.constellation.scaled(self.channel.gain, density.turn)
@@ -59,8 +60,10 @@ class LikelihoodDetector(Detector):
         unsure = out < 0 if status[UNSURE] else None
         return self._finished(out, unsure, super().forward, arrived).reshape(y.shape)
 
-    def llr(self, y: Any, h: Any = None) -> Tensor:
-        y, *_ = arrived = self._arrived(y, h, check=False)
+    def llr(self, y: Any, h: Any = None, prior: Any = None) -> Tensor:
+        if prior is not None:
+            return super().llr(y, h, prior)
+        y, *_ = arrived = calling.arrived(self, y, h, check=False)
         inputs = (*arrived, self.constellation.coordinates, *self.parameters())
         tracked = torch.is_grad_enabled() and any(each.requires_grad for each in inputs)
         if tracked or (density := self._for_kernels(y)) is None:
@@ -74,11 +77,11 @@ class LikelihoodDetector(Detector):
         return self._finished(out, unsure, super().llr, arrived).reshape(*y.shape, bits)
 
     def _one_symbol(self) -> Channel:
-        """Its belief, or under OFDM a fit to what one subcarrier sees of that."""
+        """Its assumed channel, or under OFDM a fit to what one subcarrier sees of that."""
         channel, family = self.channel, self.ofdm_model or self.assumed_model
-        if frame_of(channel) == 1 or channel.has_density or not family:
+        if channel.has_density or not family:
             return channel
-        return self.__fits.get(value_of(channel), lambda: fitted_belief(channel, family))
+        return self.__fits.get(value_of(channel), lambda: on_one_subcarrier(channel, family))
 
     def _for_kernels(self, y: Tensor) -> Density | None:
         """The density, unless torch must see the work, or there is too little of it for a table."""
@@ -116,9 +119,6 @@ class LikelihoodDetector(Detector):
             chosen = torch.from_numpy(unsure)
             out[unsure] = to_numpy(exactly(*(x.reshape(-1)[chosen] for x in arrived)))
         return torch.from_numpy(out)
-
-    def _serves_any_points(self) -> bool:
-        return True
 
 
 def _key(density: Density, points: Floats) -> tuple[Any, ...]:

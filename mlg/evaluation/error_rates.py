@@ -14,7 +14,8 @@ from torch import Tensor
 from mlg.arrays import Floats, Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations import labelling
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place

@@ -11,7 +11,8 @@ from torch import Tensor
 
 from mlg.arrays import Array, Complexes, Floats, Integers
 from mlg.channels.base import Channel
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for
 from mlg.evaluation.error_rates import sep
 from mlg.evaluation.scanning import Scanner

@@ -13,7 +13,8 @@ from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded, is_integrable
 from mlg.constellations.constellation import Constellation
 from mlg.densities.mesh import Mesh, quarters
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place

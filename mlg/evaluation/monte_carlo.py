@@ -10,7 +10,8 @@ from mlg import limits
 from mlg.arrays import Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations import labelling
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.transmitter import Transmitter
 
@@ -25,7 +26,7 @@ class Simulation:
     """Counts, rates and their confidence limits. With no errors, quote ``high``, not ``sep``.
 
     The BER fields are None where the order is no power of two. ``by_stretch`` has the SEP on each
-    stretch of a capture.
+    segment of a capture.
     """
 
     sep: float
@@ -76,7 +77,7 @@ def simulate(
 ) -> Simulation | list[Simulation]:
     """Monte Carlo SEP and BER in constant memory, for one detector or a list of them.
 
-    All detectors see the same draws. Each count stops at its ``target_errors``-th error (never,
+    All detectors see the same samples. Each count stops at its ``target_errors``-th error (never,
     if None) or at ``max_trials``, and its interval is exact under that rule. Where the channel or
     a detector has memory, it stops after a whole batch, and the interval allows for bursts. If
     no detector has any, pulses hit each symbol independently, which gives the same rates.
@@ -92,11 +93,9 @@ def simulate(
     target, max_trials, risk = stopping_rule(target_errors, max_trials, confidence)
     link = Transmitter(detectors, channel, limits.seed(seed), most=max_trials)
     tallies = [_Tally(each, target, link) for each in detectors]
-    left, batch = (
-        max(max_trials // link.length, 1),
-        max(_FIRST_BATCH // link.length, link.stretches),
-    )
-    largest = min(max(_LARGEST_BATCH // link.length, link.stretches), link.most_rows)
+    length, segments = link.layout.length, link.sampler.segments
+    left, batch = max(max_trials // length, 1), max(_FIRST_BATCH // length, segments)
+    largest = min(max(_LARGEST_BATCH // length, segments), link.most_rows)
     with evaluating(*detectors):
         while left and (running := [tally for tally in tallies if not tally.finished]):
             sent = link.send(min(batch, left))
@@ -121,26 +120,27 @@ class _Tally:
         self.detector, self.target, self.link = detector, target, link
         self.labels = to_numpy(detector.constellation.labels).astype(np.uint16)
         self.bits = len(self.labels).bit_length() - 1
-        self.counts = np.zeros((3, link.stretches), np.int64)  # trials, errors and wrong bits
+        # The trials, errors and wrong bits on each segment.
+        self.counts = np.zeros((3, link.sampler.segments), np.int64)
         self.bursts = intervals.RowSums(), intervals.RowSums()
-        self.unseen, self.typical = link.burst, False
+        self.unseen, self.typical = link.layout.burst, False
 
     @property
     def finished(self) -> bool:
-        varied = not self.link.in_order or self.bursts[0].hit >= _LEAST_BURSTS
+        varied = not self.link.layout.in_order or self.bursts[0].hit >= _LEAST_BURSTS
         return bool(self.counts[1].sum() >= self.target) and varied and self.typical
 
     def add(self, symbols: Integers, decided: Integers) -> None:
         flipped = self.labels.take(symbols) ^ self.labels.take(decided)
-        missing, stretches = self.target - self.counts[1].sum(), self.counts.shape[1]
+        missing, segments = self.target - self.counts[1].sum(), self.counts.shape[1]
         self.unseen, self.typical = self.link.unseen_symbols, self.link.missed_energy is None
-        if self.link.in_order:
+        if self.link.layout.in_order:
             self.bursts[0].add(np.count_nonzero(flipped, axis=1))
             self.bursts[1].add(np.bitwise_count(flipped).sum(axis=1))
         elif np.count_nonzero(flipped) >= missing:
             flipped = flipped[: np.flatnonzero(flipped)[missing - 1] + 1]
-        for index in range(stretches):
-            own = flipped[index::stretches]
+        for index in range(segments):
+            own = flipped[index::segments]
             wrong = np.bitwise_count(own).sum()
             self.counts[:, index] += np.array([own.size, np.count_nonzero(own), wrong], np.int64)
 
@@ -149,11 +149,11 @@ class _Tally:
         run, link = (errors, trials, errors == self.target, risk), self.link
 
         def widened(interval: tuple[float, float], row: int, bits: int) -> tuple[float, float]:
-            if link.in_order:
+            if link.layout.in_order:
                 sums = self.bursts[row - 1].interval(self.unseen * max(bits / 2, 1), risk)
-                low, high = (x / link.length / bits for x in sums)
+                low, high = (x / link.layout.length / bits for x in sums)
                 interval = min(interval[0], low), min(max(interval[1], high), 1.0)
-            hits, length = self.counts[row] / bits, link.capture_length
+            hits, length = self.counts[row] / bits, link.sampler.capture_length
             return intervals.allowing_for_capture(interval, hits, self.counts[0], length, risk)
 
         symbol = errors / trials, *widened(intervals.error_rate(*run), 1, 1), errors, trials

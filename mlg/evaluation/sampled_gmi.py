@@ -11,12 +11,15 @@ from torch import Tensor
 from mlg import limits
 from mlg.arrays import Array, Floats, to_numpy
 from mlg.channels.base import Channel
+from mlg.channels.sampling import Batch
 from mlg.constellations.constellation import Constellation
+from mlg.detectors import calling
 from mlg.detectors.analytic import MLDetector
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.scaling import best_scale
-from mlg.evaluation.transmitter import Batch, Transmitter, by_stretch
+from mlg.evaluation.transmitter import Transmitter, by_segment
 
 TRIALS = 2**19  # good to about 0.005 bit
 _CALIBRATION, _MOST_CALIBRATION = 2**14, 2**19  # symbols
@@ -32,7 +35,7 @@ _SURE = 60.0  # nats; beyond, nothing is lost, and exponentials get slow
 class SampledGMI:
     """Bits per symbol with confidence limits, from ``trials`` symbols with the LLRs at ``scale``.
 
-    ``by_stretch`` has the rate on each stretch of a capture.
+    ``by_stretch`` has the rate on each segment of a capture.
     """
 
     gmi: float
@@ -58,26 +61,27 @@ def simulate_gmi(
 ) -> SampledGMI:
     """``mlg.gmi`` by Monte Carlo. It needs no density, and takes a detector with memory.
 
-    The best scale is found on draws of its own, so the rate is one that the detector achieves.
+    The best scale is found on samples of its own, so the rate is one that the detector achieves.
     The upper limit is that of whichever scale does best, and so covers the error of that search.
     """
     trials, seed = limits.integer("trials", trials, 2), limits.seed(seed)
     risk = 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
     searched = scale is None and not detector.is_exact_on(channel)
-    scale = llr_scale(detector, channel, seed, scale)
-    link = Transmitter([detector], channel, seed, most=trials)
+    scale = llr_scale(detector, channel, seed) if scale is None else limits.scale(scale)
+    link = Transmitter([detector], channel, seed, most=trials, unbounded=True)
+    length, segments = link.layout.length, link.sampler.segments
     bits = detector.constellation.bits.shape[1]
-    rows, batch = max(trials // link.length, 1), max(_BATCH // link.length, link.stretches)
+    rows, batch = max(trials // length, 1), max(_BATCH // length, segments)
     sums, tail = intervals.RowSums(), intervals.Tail()
     rivals = {scale * factor: intervals.RowSums() for factor in _RIVAL_SCALES if searched}
-    lost, sent = np.zeros((2, link.stretches))
+    lost, sent = np.zeros((2, segments))
     while sums.rows < rows:
         against = _against(detector, link.send(min(batch, rows - sums.rows)))
         by_symbol = _bits_lost(against, scale)
         tail.add(by_symbol)
         sums.add(by_row := by_symbol.sum(axis=1))
-        lost += by_stretch(by_row, link.stretches)
-        sent += by_stretch(np.full(len(by_row), link.length), link.stretches)
+        lost += by_segment(by_row, segments)
+        sent += by_segment(np.full(len(by_row), length), segments)
         single = against.clip(-1e30, 1e30).astype(np.float32)
         for other, own in rivals.items():
             own.add(_bits_lost(single, other).sum(axis=1))
@@ -85,11 +89,11 @@ def simulate_gmi(
     unseen = bits * link.unseen_symbols  # a wrong bit costs about one, unless it is too sure
     if link.missed_energy:
         in_burst = _against(detector, link.send_burst(_BURST_ROWS))
-        unseen = max(unseen, link.burst * float(_bits_lost(in_burst, scale).mean()))
-    spans = [np.divide(sums.interval(unseen, risk), link.length)]
+        unseen = max(unseen, link.layout.burst * float(_bits_lost(in_burst, scale).mean()))
+    spans = [np.divide(sums.interval(unseen, risk), length)]
     spans += map(np.array, intervals.batch_means(lost, sent, risk))
     most = max(high for _, high in spans) + tail.beyond(bits, risk) / sent.sum()
-    at_rivals = [own.interval(unseen, risk)[0] / link.length for own in rivals.values()]
+    at_rivals = [own.interval(unseen, risk)[0] / length for own in rivals.values()]
     least = min(low for low, _ in spans) - max(spans[0][0] - min(at_rivals, default=math.inf), 0)
     value = bits - float(lost.sum() / sent.sum())
     rates = tuple(bits - x for x in intervals.stretch_rates(lost, sent))
@@ -108,32 +112,31 @@ def simulate_mi(
     """I(X; Y | h) and its limits: log₂M, less the mean entropy of the exact posterior."""
     exact = MLDetector(points, channel)
     link, sums = Transmitter([exact], channel, limits.seed(seed), most=trials), intervals.RowSums()
+    length = link.layout.length
 
     def entropy(*arrived: Tensor) -> Tensor:
         nats: Tensor = torch.special.entr(exact.logits(*arrived).softmax(-1))
         return nats.sum(-1) / math.log(2)
 
-    while (left := max(trials // link.length, 1) - sums.rows) > 0:
+    while (left := max(trials // length, 1) - sums.rows) > 0:
         with torch.no_grad():
-            batch = link.send(min(max(_BATCH // link.length, 1), left))
-            sums.add(batch.through(partial(exact._in_chunks, entropy)).sum(axis=1))
+            batch = link.send(min(max(_BATCH // length, 1), left))
+            sums.add(batch.through(partial(calling.in_chunks, exact, entropy)).sum(axis=1))
     ends = sums.interval(points.capacity * link.unseen_symbols, 1 - confidence)
-    value, high, low = (points.capacity - x / link.length for x in (sums.total / sums.rows, *ends))
+    value, high, low = (points.capacity - x / length for x in (sums.total / sums.rows, *ends))
     return value, max(low, 0.0), high
 
 
-def llr_scale(detector: Detector, channel: Channel, seed: int, given: float | None) -> float:
-    """The factor on the LLRs: the one given, or else the one that maximises the GMI."""
-    if given is not None:
-        return limits.scale(given)
+def llr_scale(detector: Detector, channel: Channel, seed: int) -> float:
+    """The factor on the LLRs that maximises the GMI on this channel."""
     if detector.is_exact_on(channel):
         return 1.0
-    link = Transmitter([detector], channel, [seed, 1])
+    link = Transmitter([detector], channel, [seed, 1], unbounded=True)
     # Where order matters, many rows are needed to see enough bursts.
-    drawn = _MOST_CALIBRATION // 4 if link.in_order else _CALIBRATION
+    drawn = _MOST_CALIBRATION // 4 if link.layout.in_order else _CALIBRATION
 
     def draw(count: int) -> Floats:
-        return _against(detector, link.send(max(count // link.length, 1))).ravel()
+        return _against(detector, link.send(max(count // link.layout.length, 1))).ravel()
 
     against = draw(drawn)
     while drawn < _MOST_CALIBRATION and (_too_few(against[against > 0]) or link.missed_energy):

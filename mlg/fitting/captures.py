@@ -10,7 +10,6 @@ import scipy  # its stats is slow to import, and loads on first use
 from mlg import limits
 from mlg.arrays import Complexes
 from mlg.channels.analytic import NakagamiChannel
-from mlg.channels.rotated import rotation_of
 from mlg.channels.settings import as_cell
 from mlg.files.recordings import Recording
 from mlg.fitting import families, impairments
@@ -83,7 +82,7 @@ class CaptureFit:
             own = model.channel.result_columns()
             settings = {k: as_cell(v) for k, v in own.items() if k not in ("", "snr_db")}
             row = {"family": family, "held_out_log_likelihood": held_out, "held_out_error": error}
-            row |= {"noise_power": model.noise_power, "rotation_deg": rotation_of(model.channel)}
+            row |= {"noise_power": model.noise_power, "rotation_deg": model.rotation_deg}
             rows.append(row | {"failed_at_limit": " ".join(model.at_limit) or None} | settings)
         return rows
 
@@ -119,7 +118,7 @@ def fit_capture(
         marked = recording.thinned(most, impairments.without_dropouts, most // _RUNS)
         consecutive = impairments.clean(marked, np.random.default_rng(seed)).samples
     for family in ("pulsed", "mixture"):
-        model = families.FAMILIES[family](consecutive, noise_power, True)
+        model = families.FAMILIES[family](consecutive, noise_power, True, None)
         draws[family] = math.sqrt(model.noise_power) * model.channel.draw_disturbance(
             _MODEL_DRAWS, seed
         )

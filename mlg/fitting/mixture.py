@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from mlg import limits
-from mlg.arrays import Complexes
+from mlg.arrays import Complexes, Floats
 from mlg.channels.mixtures import GaussianMixtureChannel
 from mlg.fitting.model import Model
 
@@ -16,12 +16,15 @@ _ROUNDS = 1000
 _LEAST_WEIGHT = 1e-7
 
 
-def fit_mixture(samples: Complexes, noise_power: float | None) -> Model:
+def fit_mixture(
+    samples: Complexes, noise_power: float | None, sample_weights: Floats | None = None
+) -> Model:
     """No component is narrower than the noise. If that is not known, it is the narrowest."""
     energy = samples.real**2 + samples.imag**2
     mean = float(energy.mean())
     bins = (_BINS_PER_NEPER * np.log(np.maximum(energy / mean, 1e-12) * 1e12)).astype(np.int64)
-    counts, sums = np.bincount(bins), np.bincount(bins, energy)
+    each = np.ones(len(samples)) if sample_weights is None else sample_weights
+    counts, sums = np.bincount(bins, each), np.bincount(bins, each * energy)
     counts, levels = counts[counts > 0], sums[counts > 0] / counts[counts > 0]
     least = noise_power or mean * 10 ** (-limits.DB_RANGE[1] / 10)
     lowest = max(float(np.quantile(energy, 0.2)), least)

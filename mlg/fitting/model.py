@@ -8,7 +8,7 @@ import numpy as np
 from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
 from mlg.channels.pulsed import PulsedChannel
-from mlg.channels.rotated import turn_of
+from mlg.channels.rotated import rotation_of, turn_of
 from mlg.channels.stages import stage_of
 from mlg.densities import laws
 from mlg.kernels import markov
@@ -21,6 +21,10 @@ class Model(NamedTuple):
     channel: Channel
     noise_power: float = 1.0
     at_limit: tuple[str, ...] = ()
+
+    @property
+    def rotation_deg(self) -> float:
+        return rotation_of(self.channel)
 
     def log_likelihoods(self, samples: Complexes) -> Floats:
         """Of each of some consecutive samples, given those before it."""
@@ -44,7 +48,7 @@ def pulse_terms(in_pulse: Channel, z: Complexes) -> tuple[Floats, Floats]:
     return evaluate(in_pulse.residual_density().law, z), evaluate(laws.gaussian(0.0).law, z)
 
 
-def chain_likelihoods(loud: Floats, quiet: Floats, start: float, end: float) -> Floats:
-    hit = markov.predicted(loud - quiet, start, end).clip(1e-300, 1 - 1e-16)
-    top = np.maximum(loud, quiet)
-    return np.asarray(top + np.log(hit * np.exp(loud - top) + (1 - hit) * np.exp(quiet - top)))
+def chain_likelihoods(pulse: Floats, quiet: Floats, start: float, end: float) -> Floats:
+    odds, _ = markov.pulse_odds(pulse - quiet, start, end)
+    top = np.maximum(pulse, quiet)
+    return np.asarray(top + np.log((odds * np.exp(pulse - top) + np.exp(quiet - top)) / (1 + odds)))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from mlg import limits
 from mlg.arrays import Complexes, Floats
@@ -29,39 +29,65 @@ _UNIFORM_NATS = 12  # likewise for a uniform phase, which at m = 1 is the same l
 _MOST_DUTY = 1 - 1e-4
 
 
-def fit_pulses(samples: Complexes, noise_power: float | None, rotated: bool = True) -> Model:
+def fit_pulses(
+    samples: Complexes,
+    noise_power: float | None,
+    rotated: bool = True,
+    weights: Floats | None = None,
+) -> Model:
     """``samples`` are consecutive. A ``noise_power`` of None is estimated too."""
-    axial = _fit(samples, noise_power, rotated, "nakagami")
-    circular = _fit(samples, noise_power, False, "uniform")
-    lead = (circular.log_likelihoods(samples) - axial.log_likelihoods(samples)).sum()
+    weights = _relative(weights, samples)
+    axial = _fit(samples, weights, noise_power, rotated, "nakagami")
+    circular = _fit(samples, weights, noise_power, False, "uniform")
+    lead = weights @ (circular.log_likelihoods(samples) - axial.log_likelihoods(samples))
     return circular if lead > _UNIFORM_NATS else axial
 
 
-def _fit(samples: Complexes, noise_power: float | None, rotated: bool, phase: str) -> Model:
-    found, at_limit = _marginal(samples, noise_power, rotated, phase == "uniform")
+def fit_impulses(
+    samples: Complexes, noise_power: float | None, rotated: bool, weights: Floats | None
+) -> Model:
+    """Pulses that hit each sample independently, so the samples may come in any order."""
+    weights = _relative(weights, samples)
+    return _fit(samples, weights, noise_power, rotated, "nakagami", ordered=False)
+
+
+def _relative(weights: Floats | None, samples: Complexes) -> Floats:
+    """With a mean of 1, so that a sum of nats is that of as many samples."""
+    return np.ones(len(samples)) if weights is None else weights / weights.mean()
+
+
+def _fit(
+    samples: Complexes,
+    weights: Floats,
+    noise_power: float | None,
+    rotated: bool,
+    phase: str,
+    ordered: bool = True,
+) -> Model:
+    found, at_limit = _marginal(samples, weights, noise_power, rotated, phase == "uniform")
     log_m, log_power, log_duty, log_noise, angle = found
-    m, level = (
-        np.clip(math.exp(log_m), *limits.M_RANGE),
-        np.clip(TO_DB * log_power, *limits.DB_RANGE),
-    )
+    m = np.clip(math.exp(log_m), *limits.M_RANGE)
+    level = np.clip(TO_DB * log_power, *limits.DB_RANGE)
     in_pulse = NakagamiChannel(0, level, m, phase)
     degrees, noise = (math.degrees(angle) + 45) % 90 - 45, math.exp(log_noise)
-    z = samples / cmath.rect(math.sqrt(noise), math.radians(degrees))
-    duty, length = _chain(*pulse_terms(in_pulse, z), math.exp(log_duty))
+    duty, length = float(np.clip(math.exp(log_duty), DUTY_RANGE[0], _MOST_DUTY)), None
+    if ordered:
+        z = samples / cmath.rect(math.sqrt(noise), math.radians(degrees))
+        duty, length = _chain(*pulse_terms(in_pulse, z), weights, duty)
     inr_db = max(level + TO_DB * math.log(duty) - 1e-9, limits.DB_RANGE[0])
-    return Model(
-        turned(in_pulse.replace(inr_db=inr_db).pulsed(duty, length), degrees), noise, at_limit
-    )
+    channel = in_pulse.replace(inr_db=inr_db).pulsed(duty, length)
+    return Model(turned(channel, degrees), noise, at_limit)
 
 
 def _marginal(
-    samples: Complexes, noise_power: float | None, rotated: bool, uniform: bool
+    samples: Complexes, weights: Floats, noise_power: float | None, rotated: bool, uniform: bool
 ) -> tuple[Floats, tuple[str, ...]]:
     # All the strongest samples count, so that rare pulses are not thinned away.
-    ranked = samples[np.argsort(abs(samples))[::-1]]
-    stride = max((len(ranked) - _STRONG) // _REST, 1)
-    z = np.append(ranked[:_STRONG], ranked[_STRONG + stride // 2 :: stride])
-    weights = np.where(np.arange(len(z)) < _STRONG, 1, stride) / len(samples)
+    by_size = np.argsort(abs(samples))[::-1]
+    ranked, stride = samples[by_size], max((len(samples) - _STRONG) // _REST, 1)
+    kept = np.append(by_size[:_STRONG], by_size[_STRONG + stride // 2 :: stride])
+    z, stands_for = samples[kept], np.where(np.arange(len(kept)) < _STRONG, 1, stride)
+    weights = weights[kept] * stands_for / len(samples)
     energy = abs(z) ** 2
     power = float(weights @ energy)
 
@@ -98,7 +124,9 @@ def _marginal(
     return x, tuple(name for name in ended if ended[name])
 
 
-def _chain(loud: Floats, quiet: Floats, duty: float) -> tuple[float, float | None]:
+def _chain(
+    pulse: Floats, quiet: Floats, weights: Floats, duty: float
+) -> tuple[float, float | None]:
     """The duty, and the mean length if the samples show one."""
 
     def transitions(log_length: float) -> tuple[float, float]:
@@ -106,18 +134,17 @@ def _chain(loud: Floats, quiet: Floats, duty: float) -> tuple[float, float | Non
         return min(end * duty / (1 - duty), 1.0), end
 
     def cost(log_length: float) -> float:
-        return -float(chain_likelihoods(loud, quiet, *transitions(log_length)).sum())
+        return -float(weights @ chain_likelihoods(pulse, quiet, *transitions(log_length)))
 
     def best_length() -> Any:
         bounds = math.log(max(1, duty / (1 - duty))), math.log(MOST_LENGTH) + 1e-9
         return minimize_scalar(cost, bounds=bounds, options={"xatol": 5e-3})
 
-    duty = float(np.clip(duty, DUTY_RANGE[0], _MOST_DUTY))
     found = best_length()
     if cost(-math.log(1 - duty)) - found.fun < _MEMORY_NATS:
         return duty, None
     # The chain tells weak pulses from noise better than the marginal law does.
-    evidence, shifts = (loud - quiet)[None], np.empty((1, len(loud)))
-    markov.extrinsic(0, 1, evidence, *transitions(found.x), shifts)
-    duty = float(np.clip(expit(logit(duty) + shifts + evidence).mean(), DUTY_RANGE[0], _MOST_DUTY))
+    _, odds = markov.pulse_odds(pulse - quiet, *transitions(found.x))
+    hit = np.average(expit(np.log(odds) + pulse - quiet), weights=weights)
+    duty = float(np.clip(hit, DUTY_RANGE[0], _MOST_DUTY))
     return duty, min(math.exp(best_length().x), MOST_LENGTH)

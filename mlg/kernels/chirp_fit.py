@@ -97,9 +97,9 @@ def _add_ringing(chirp: Floats, edge: float, power: float, out: Floats) -> None:
 
 @kernel
 def subtract(
-    start: int, stop: int, r: Array, weights: Array, guesses: Array, block: int, doubt: Array
+    start: int, stop: int, r: Array, weights: Array, guesses: Array, block: int, fit_error: Array
 ) -> None:
-    """Take the pulses out of each row of ``r``, and add their fits' variance to ``doubt``.
+    """Take the pulses out of each row of ``r``, and add their fits' variance to ``fit_error``.
 
     ``guesses`` is ``[rows, blocks, 4]``, the best first: a score, the block's first sample, and the
     frequency and rate at its middle. What is taken from a sample is fitted to the others.
@@ -125,7 +125,7 @@ def subtract(
             for t in range(len(own)):
                 boost = 1 / max(1 - _UNKNOWNS * own[t] / weight, 0.5)
                 rest[first + t] = errors[t] * boost
-                doubt[row, first + t] += _UNKNOWNS / weight * boost
+                fit_error[row, first + t] += _UNKNOWNS / weight * boost
             for edge in (first, last):
                 if 0 < edge < len(rest):
-                    _add_ringing(chirp, edge - 0.5, abs(amplitude) ** 2, doubt[row])
+                    _add_ringing(chirp, edge - 0.5, abs(amplitude) ** 2, fit_error[row])

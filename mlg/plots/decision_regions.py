@@ -12,7 +12,8 @@ from mlg import limits
 from mlg.arrays import Array, to_numpy
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.plots import style
 
 

@@ -12,31 +12,34 @@ from mlg.plots import style
 from mlg.studies.rows import Row, grouped, text
 
 _GROUP = 0.84  # of the distance between links, that one link's bars take
+_BARS = 4  # for one link; fewer are not drawn thicker
 
 
 def by_link(rows: list[Row], baselines: Collection[str]) -> Figure:
     """A panel for each m, and one for a radar. A design is hatched, in its detector's colour."""
     shown = [row for row in rows if row["detector"] not in baselines]
     panels = sorted(grouped(shown, ["m"]), key=lambda own: own[0]["m"] or math.inf)
-    with style.figure(1.2 + 2.1 * len(panels), 3.7) as figure:
+    with style.figure(1.2 + 2.3 * len(panels), 3.7) as figure:
         grid, handles = figure.subplots(1, len(panels), squeeze=False)[0], dict[str, Any]()
         for axes, own in zip(grid, panels, strict=True):
-            links = grouped(own, ["link"])
+            links = grouped(own, ["link", "code_k"])
             for place, entries in enumerate(links):
                 handles |= _bars(axes, place, entries)
             if own[0]["m"] is None:
-                axes.set(title=style.literal(own[0]["title"]), yticks=[], ylim=(2, -2))
+                names = [f"k = {each[0]['code_k']}" for each in links]
+                heading = style.literal(own[0]["title"])
             else:
                 names = [each[0]["title"] * (axes is grid[0]) for each in links]
-                axes.set_yticks(range(len(links)), names)
-                axes.set(title=f"m = {text(own[0]['m'])}", ylim=(len(links) - 0.5, -0.5))
+                heading = f"m = {text(own[0]['m'])}, k = {own[0]['code_k']}"
                 axes.sharex(grid[0])
+            axes.set_yticks(range(len(links)), names)
+            axes.set(title=heading, ylim=(len(links) - 0.5, -0.5))
             axes.axvline(0, color="black", lw=0.6)
             axes.set(xlabel="Gain (dB)", xmargin=0.22, axisbelow=True)
             axes.use_sticky_edges = False
             axes.grid(True, axis="x")
         figure.suptitle(
-            f"Over the best Euclidean receiver on 16-QAM, at a BLER of {rows[0]['target']:g} "
+            f"Over the best simple receiver on 16-QAM, at a BLER of {rows[0]['target']:g} "
             f"and an INR of {rows[0]['inr_db']:g} dB",
             fontsize="medium",
         )
@@ -49,7 +52,7 @@ def by_link(rows: list[Row], baselines: Collection[str]) -> Figure:
 
 def _bars(axes: Axes, place: int, rows: list[Row]) -> dict[str, Any]:
     looks, handles = style.detector_lines(row["detector"] for row in rows), {}
-    step = _GROUP / len(rows)
+    step = _GROUP / max(len(rows), _BARS)
     for row, y in zip(
         rows, place + step * (np.arange(len(rows)) - (len(rows) - 1) / 2), strict=True
     ):

@@ -30,7 +30,7 @@ _COLOURS = (
 _DETECTORS = (
     *("mlg", "cai", "euclidean", "ml", "clipped", "blanking", "mixture", "forward_backward"),
     *("message_passing", "wiener", "chirp", "mlp", "metric", "conditioned", "gmm", "sequence"),
-    "unfolded",
+    *("unfolded", "subcarrier_variance"),
 )
 _MARKERS = "o^sDvPX"
 _DASHES = ("-", "-.", "--", ":")

@@ -29,9 +29,7 @@ def interference(channel: Channel, *, seed: int = 0, ax: Sequence[Axes] | None =
     """
     if ax is not None and np.shape(np.array(ax, object)) != (2,):
         raise InputError("ax must be a pair of axes, as from plt.subplots(1, 2)")
-    in_time = replay.in_order(split_at_receiver(channel)[0])
-    wanted = min(np.clip(3 * in_time.memory_length, *_LENGTHS), replay.stretches(in_time)[1])
-    z = in_time.draw_disturbance(max(int(wanted), _LEAST_ZOOM), limits.seed(seed))
+    z = replay.excerpt(split_at_receiver(channel)[0], _LENGTHS, limits.seed(seed))
     rate = getattr(source_of(channel), "bandwidth_mhz", None)
     time, frequency = ("µs", "MHz") if rate else ("samples", "cycles/sample")
     with ExitStack() as stack:

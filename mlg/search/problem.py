@@ -25,7 +25,7 @@ from mlg.evaluation.error_rates import ber, sep
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
-from mlg.fitting.families import model_of
+from mlg.fitting.data import model_of
 from mlg.limits import InputError
 from mlg.search.constraints import Constraints, closest
 

@@ -1,29 +1,27 @@
-"""What each detector is told. The truth is a channel, and so is a belief."""
+"""The receivers of a comparison, each built for one link."""
 
-from collections.abc import Iterable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from mlg.arrays import Complexes
 from mlg.channels import replay
 from mlg.channels.base import Channel
-from mlg.channels.ofdm import frame_of
-from mlg.channels.rotated import rotation_of
 from mlg.channels.settings import as_cell
-from mlg.channels.stages import changed
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
-from mlg.fitting.families import fitted_belief
+from mlg.detectors.released import sets_flags
+from mlg.detectors.tuned import TunedDetector
+from mlg.fitting.data import TrainingData, mistaken
 from mlg.identity import same
 from mlg.limits import InputError
 from mlg.studies.rows import BELIEF, Row
 
-Entrant = DetectorMaker | Detector
-_SHOWN = ("m", "inr_db", "duty", "length", "weights", "powers")  # of a fit
+Receiver = DetectorMaker | Detector
 
 
 class Field(NamedTuple):
-    """Detectors by name, and the columns that say what they believe, where it is not the truth."""
+    """Detectors by name, and the columns that say what they assume, where it is not the truth."""
 
     detectors: dict[str, Detector]
     wrong: Row
@@ -31,87 +29,87 @@ class Field(NamedTuple):
 
 
 def build(
-    entrants: Mapping[str, Entrant],
+    receivers: Mapping[str, Receiver],
     points: Constellation,
     truth: Channel,
     wrong: Mapping[str, Any] | None = None,
-    pilots: Complexes | None = None,
+    residuals: Complexes | None = None,
 ) -> Field:
-    """Each detector believes the truth, with the settings in ``wrong`` changed.
+    """Each detector fits itself to the link, with the settings in ``wrong`` changed.
 
-    One that assumes a family of models gets a fit of it, if the truth has no density; one that
-    works on OFDM's frames needs only draws. With ``pilots`` all get a fit, and on a capture all
-    that do not tune on its draws. One that is built already keeps its belief.
+    With ``residuals``, it learns of the interference from those alone. A detector that is built
+    already keeps its assumed model.
     """
-    fitted: Row = {}
+    wrong = wrong or {}
+    data = TrainingData(truth, wrong, residuals)
 
-    @cache
-    def belief(family: str | None, in_time: bool, on_draws: bool) -> Channel:
-        known = replay.is_model(truth) and (truth.has_density or not family or in_time)
-        if pilots is None and (known or on_draws):
-            return mistaken(truth, wrong or {})
-        channel = fitted_belief(truth, family or "nakagami", pilots, in_time)
-        prefix = "fitted_in_time_" if in_time else "fitted_"
-        fitted.update(
-            _fit_columns(prefix + f"{family}_" * (family not in (None, "nakagami")), channel)
-        )
-        return mistaken(channel, wrong or {})
+    def one(receiver: Receiver) -> Detector:
+        if not isinstance(receiver, Detector):
+            return _fitted(_class_of(receiver), partial(_made, receiver, points), data)
+        if receiver.follows_channel:
+            return _fitted(type(receiver), partial(receiver.retarget, points), data)
+        return receiver.retarget(points, mistaken(truth, wrong))
 
-    def one(entrant: Entrant) -> Detector:
-        if isinstance(entrant, Detector) and not entrant.follows_channel:
-            return entrant.retarget(points, mistaken(truth, wrong or {}))
-        kind = getattr(entrant, "func", entrant)
-        maker = entrant.retarget if isinstance(entrant, Detector) else entrant
-        detector = maker(points, belief(*_assumed(kind, truth)))
-        if not isinstance(detector, Detector):
-            raise InputError(f"{maker!r} must make an mlg.Detector")
-        # A maker that is no class shows what it assumes only once it has made a detector.
-        hidden = _assumed(detector, truth) != _assumed(kind, truth)
-        return maker(points, belief(*_assumed(detector, truth))) if hidden else detector
-
-    detectors = {name: one(entrant) for name, entrant in entrants.items()}
-    return Field(detectors, {BELIEF + k: as_cell(v) for k, v in (wrong or {}).items()}, fitted)
+    detectors = {name: one(receiver) for name, receiver in receivers.items()}
+    return Field(detectors, {BELIEF + k: as_cell(v) for k, v in wrong.items()}, data.columns)
 
 
 def told(detector: Detector, truth: Channel) -> str:
-    """What a detector from ``build`` knows of the interference: never the draws that judge it."""
+    """What a detector from ``build`` knows of the interference, for the column of that name."""
     if list(detector.parameters()):
         return "training draws"
-    if detector.tunes_on_draws:
+    if isinstance(detector, TunedDetector) or detector.tunes_on_draws:
         return "tuning draws"
     return "the true law" if same(detector.channel, truth) else "a fitted model"
 
 
-def mistaken(channel: Channel, wrong: Mapping[str, Any]) -> Channel:
-    try:
-        return changed(channel, wrong)
-    except InputError as error:
-        raise InputError(f"belief: {error}") from None
+def ordered_for(
+    truth: Channel, receivers: Iterable[Receiver], points: Constellation, metrics: Sequence[str]
+) -> Channel:
+    """With a capture in order if a code or any receiver needs that, so that all see the same."""
+    if (ordered := replay.in_order(truth)) is truth or "bler" in metrics:
+        return ordered
+
+    def has_memory(receiver: Receiver) -> bool:
+        known = receiver if isinstance(receiver, Detector) else _class_of(receiver)
+        return bool((known or build({"": receiver}, points, truth).detectors[""]).has_memory)
+
+    return ordered if any(map(has_memory, receivers)) else truth
 
 
-def ordered_for(truth: Channel, entrants: Iterable[Entrant], points: Constellation) -> Channel:
-    """With a capture in order, if any of them has memory."""
-    if (ordered := replay.in_order(truth)) is truth:
-        return truth
-
-    def has_memory(entrant: Entrant) -> bool:
-        kind = getattr(entrant, "func", entrant)
-        if not isinstance(kind, type | Detector):
-            kind = build({"": entrant}, points, truth).detectors[""]
-        return bool(getattr(kind, "has_memory", False))
-
-    return ordered if any(map(has_memory, entrants)) else truth
+def _class_of(maker: DetectorMaker) -> type[Detector] | None:
+    """None for a function, which shows its class only once it has made a detector."""
+    kind = getattr(maker, "func", maker)
+    return kind if isinstance(kind, type) and issubclass(kind, Detector) else None
 
 
-def _assumed(kind: Any, truth: Channel) -> tuple[str | None, bool, bool]:
-    """The family that a detector needs, whether ahead of a DFT, and whether draws would do."""
-    family, framed = getattr(kind, "assumed_model", None), frame_of(truth) > 1
-    family = (framed and getattr(kind, "ofdm_model", None)) or family
-    in_time = framed and getattr(kind, "sees_frames", False)
-    return family, in_time, getattr(kind, "tunes_on_draws", False)
+def _made(maker: DetectorMaker, points: Constellation, channel: Channel) -> Detector:
+    detector = maker(points, channel)
+    if not isinstance(detector, Detector):
+        raise InputError(f"{maker!r} must make an mlg.Detector")
+    return detector
 
 
-def _fit_columns(prefix: str, fit: Channel) -> Row:
-    own = {key: fit.settings[key] for key in _SHOWN if key in fit.settings}
-    own |= {"phase": "uniform"} if fit.settings.get("phase") == "uniform" else {}
-    return {prefix + k: as_cell(v) for k, v in (own | {"rotation_deg": rotation_of(fit)}).items()}
+def _fitted(
+    kind: type[Detector] | None, make: Callable[[Channel], Detector], data: TrainingData
+) -> Detector:
+    if kind is None:
+        first = make(channel := data.model(None))
+        # A function may be slow, as one that trains is, so it is called again only if need be.
+        return _fitted(type(first), lambda own: first if same(own, channel) else make(own), data)
+    detector = make(_by_flags(kind, data)) if sets_flags(kind) else kind.fit_to(data, make)
+    if not isinstance(detector, Detector):
+        raise InputError(f"{kind.__name__}.fit_to must return the detector that build makes")
+    if sets_flags(detector) and not same(own := _by_flags(detector, data), detector.channel):
+        return make(own)  # its constructor set them
+    return detector
+
+
+def _by_flags(detector: Detector | type[Detector], data: TrainingData) -> Channel:
+    """The assumed channel of a user's detector that sets the attributes of 0.3."""
+    under_ofdm = data.subcarriers > 1
+    family = (under_ofdm and detector.ofdm_model) or detector.assumed_model
+    in_time = under_ofdm and detector.sees_frames
+    if detector.tunes_on_draws:
+        return data.source(family or "nakagami", in_time)
+    return data.model(family, in_time)

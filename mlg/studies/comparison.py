@@ -6,28 +6,29 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
-import torch
+import numpy as np
 
 from mlg import limits
 from mlg.arguments import short_name
-from mlg.channels import replay
 from mlg.channels.base import Channel
-from mlg.channels.faded import is_faded
-from mlg.channels.ofdm import frame_of, in_whole_frames
+from mlg.channels.layout import Layout
+from mlg.channels.ofdm import frame_of
 from mlg.channels.pulsed import is_bursty
 from mlg.channels.radar import is_radar
+from mlg.channels.sampling import Sampler
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.blanking import BlankingDetector
 from mlg.detectors.clipped import ClippedDetector
 from mlg.detectors.mixture import MixtureDetector
+from mlg.detectors.subcarrier import SubcarrierVarianceDetector
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
 from mlg.notes import once_each
 from mlg.studies import targets
-from mlg.studies.beliefs import Entrant, build, ordered_for
+from mlg.studies.beliefs import Receiver, build, ordered_for
 from mlg.studies.curves import Curves
 from mlg.studies.measuring import Code, Method
 from mlg.studies.metrics import checked
@@ -45,7 +46,7 @@ Several: TypeAlias = T | Sequence[T] | Mapping[str, T]
 def compare(
     constellation: Several[Constellation],
     channel: Channel,
-    detectors: Several[Entrant] | None = None,
+    detectors: Several[Receiver] | None = None,
     *,
     axis: str | None = None,
     values: Any = None,
@@ -65,10 +66,11 @@ def compare(
 
     Args:
         constellation: one, a list, or a dict that names them.
-        detectors: likewise. A class, or a function of constellation and channel, is built anew at
-            each point. A detector that is built already keeps its belief, and is told the SNR.
+        detectors: likewise. A class, or a function of constellation and channel, is fitted anew
+            at each point. One that is built already keeps its assumed model, and is given the SNR.
             The default is ML-G, CAI, Euclidean and exact ML, and on pulses and captures clipped.
-            Under OFDM or a radar it is Euclidean, clipped, blanking and the mixture.
+            Under OFDM or a radar it is Euclidean, clipped, blanking and the mixture, and under
+            OFDM also a variance for each subcarrier.
         axis: ``"sir_db"`` (the default), ``"ebn0_db"``, a channel's setting, or ``"belief.KEY"``.
         values: a list, one number, or ``"start:step:stop"``. The default suits the axis.
         metrics: out of ``sep``, ``ber``, ``mi``, ``gmi`` and ``bler``. By default the first two.
@@ -76,7 +78,7 @@ def compare(
             and the gain in dB over the first curve.
         code: arguments of ``simulate_coded``, such as ``k`` and ``n``. Eb/N0 counts the code rate
             if these are given or the BLER is measured.
-        belief: the settings in which the detectors' belief differs from the truth.
+        belief: the settings in which the detectors' assumed channel differs from the truth.
         method: ``"quadrature"``, ``"monte_carlo"`` or ``"both"``. Without a density it is Monte
             Carlo. ``mlg.sep`` describes ``tol``, and ``mlg.simulate`` the three after it.
         callback: called with the share of the work that is done.
@@ -94,22 +96,22 @@ def compare(
     shapes = _by_name("constellation", constellation, _constellation_name)
     if detectors is None:
         detectors = default_detectors(Sweep(channel, axis, values))
-    entrants = _by_name("detector", detectors, _detector_name)
+    receivers = _by_name("detector", detectors, _detector_name)
     options = {limits.choice("key of code", key, _CODE_KEYS): x for key, x in (code or {}).items()}
     how = Method(method, tol, target_errors, max_trials, confidence)
     scoring = Scoring(checked(metrics), how, Code(**options))
     coded = "bler" in scoring.metrics
     rate = scoring.code.k / scoring.code.n if coded or options.keys() & {"k", "n"} else 1.0
-    truth, studies = replay.in_order(channel) if coded else channel, []
-    truth = ordered_for(truth, entrants.values(), next(iter(shapes.values())))
+    truth = ordered_for(channel, receivers.values(), next(iter(shapes.values())), scoring.metrics)
+    studies = []
     for name, points in shapes.items():
         sweep = Sweep(truth, axis, values, belief, rate * points.capacity)
         scoring.check(points, sweep.points[0].truth)
         if target is not None:
             targets.check(target, scoring.metrics[0], sweep.column)
         for end in (sweep.points[0], sweep.points[-1]):
-            try_out(entrants, points, end)
-        studies.append(Curves(name, points, entrants, sweep, scoring, limits.seed(seed), target))
+            try_out(receivers, points, end)
+        studies.append(Curves(name, points, receivers, sweep, scoring, limits.seed(seed), target))
     if options and not coded and (axis != "ebn0_db" or options.keys() - {"k", "n"}):
         warnings.warn("without the metric bler, code only sets the rate in Eb/N0", stacklevel=2)
 
@@ -123,8 +125,8 @@ def compare(
 
         own = study.adaptively(progress) if coded and values is None else study.rows(progress)
         if target is not None:
-            searches = [partial(study.crossing, name, own) for name in entrants]
-            found = dict(zip(entrants, in_workers(searches), strict=True))
+            searches = [partial(study.crossing, name, own) for name in receivers]
+            found = dict(zip(receivers, in_workers(searches), strict=True))
             first = first or next(iter(found.values()))
             own = [row | targets.columns(found[row["detector"]], first, target) for row in own]
         rows += own
@@ -134,19 +136,22 @@ def compare(
 def default_detectors(sweep: Sweep) -> list[DetectorMaker]:
     """The paper's four, unless the interference is nothing like the paper's."""
     truths = [point.truth for point in sweep.points]
-    if any(frame_of(each) > 1 or is_radar(each) for each in truths):
-        return [EuclideanDetector, ClippedDetector, BlankingDetector, MixtureDetector]
+    simple: list[DetectorMaker] = [EuclideanDetector, ClippedDetector, BlankingDetector]
+    if any(frame_of(each) > 1 for each in truths):
+        return [*simple, MixtureDetector, SubcarrierVarianceDetector]
+    if any(map(is_radar, truths)):
+        return [*simple, MixtureDetector]
     fair = [ClippedDetector] if any(map(is_bursty, truths)) else []
     return [MLGDetector, CAIDetector, EuclideanDetector, MLDetector, *fair]
 
 
-def try_out(entrants: Mapping[str, Entrant], points: Constellation, at: Point) -> None:
+def try_out(receivers: Mapping[str, Receiver], points: Constellation, at: Point) -> None:
     """Build and call each detector, so that one that does not fit shows before the work starts."""
-    for detector in build(entrants, points, *at).detectors.values():
+    layout = Layout.for_fitting(at.truth, ordered=False, length=2)
+    sample = Sampler(layout, points.points).draw(1, np.random.default_rng(0))
+    for detector in build(receivers, points, *at).detectors.values():
         detector.require_link(at.truth)
-        with torch.no_grad():
-            y = at.truth.gain * points.points[torch.arange(in_whole_frames(2, at.truth)) % 2]
-            Detector.forward(detector, y, torch.ones_like(y) if is_faded(at.truth) else None)
+        Detector.forward(detector, *(x[0] for x in sample.arrived()))
 
 
 def _by_name(what: str, given: Any, name_of: Callable[[Any], str]) -> dict[str, Any]:

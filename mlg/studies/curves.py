@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mlg.channels.replay import is_model
 from mlg.constellations.constellation import Constellation
 from mlg.studies import targets
-from mlg.studies.beliefs import Entrant, build
+from mlg.studies.beliefs import Receiver, build
 from mlg.studies.rows import Row, grouped, point_columns
 from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Sweep, seed_at
@@ -27,7 +26,7 @@ _PAST_TARGET = 2  # times the blocks that would give the wanted errors at the ta
 class Curves:
     name: str
     points: Constellation
-    entrants: Mapping[str, Entrant]
+    receivers: Mapping[str, Receiver]
     sweep: Sweep
     scoring: Scoring
     seed: int
@@ -40,10 +39,10 @@ class Curves:
             code = replace(code, max_blocks=min(code.max_blocks, enough))
             self.scoring = replace(self.scoring, code=code)
 
-    def at(self, value: Any, entrants: Mapping[str, Entrant] | None = None) -> list[Row]:
+    def at(self, value: Any, receivers: Mapping[str, Receiver] | None = None) -> list[Row]:
         """The rows at one point."""
         truth, wrong = self.sweep.at(value)
-        field = build(entrants or self.entrants, self.points, truth, wrong)
+        field = build(receivers or self.receivers, self.points, truth, wrong)
         scores = self.scoring(field.detectors, truth, seed_at(self.seed, truth))
         point = point_columns(self.name, self.points.order, truth) | field.wrong
         point.setdefault(
@@ -68,7 +67,7 @@ class Curves:
         if list(self.scoring.metrics) != ["bler"] or self.sweep.column not in targets.AXES:
             return self.at(value)
         last = {row["detector"]: row["block_errors"] for row in rows}
-        past = {name: x for name, x in self.entrants.items() if last.get(name) == 0}
+        past = {name: x for name, x in self.receivers.items() if last.get(name) == 0}
         code = self.scoring.code
         short = replace(code, max_blocks=-(-code.max_blocks // _SHORT_RUN), target_errors=1)
         probe = replace(self, scoring=replace(self.scoring, code=short))
@@ -76,9 +75,9 @@ class Curves:
             [x["detector"] for x in probe.at(value, past) if not x["block_errors"]] if past else []
         )
         # On a capture the others are paired with the first, so that is the last to go.
-        kept = [] if is_model(self.sweep.points[0].truth) else list(self.entrants)[:1]
-        due = {name: x for name, x in self.entrants.items() if name not in clean or name in kept}
-        return self.at(value, due) if len(clean) < len(self.entrants) else []
+        kept = list(self.receivers)[:1] if any("bler_diff" in row for row in rows) else []
+        due = {name: x for name, x in self.receivers.items() if name not in clean or name in kept}
+        return self.at(value, due) if len(clean) < len(self.receivers) else []
 
     def _with_waterfalls(self, rows: list[Row]) -> list[Row]:
         """More points wherever a BLER halves or doubles, which default steps are too long for."""
@@ -108,8 +107,8 @@ class Curves:
 
         def measure(value: float, roughly: bool) -> Row:
             truth, wrong = self.sweep.at(value)
-            built = build({detector: self.entrants[detector]}, self.points, truth, wrong).detectors
-            # The same draws at every level make a counted curve smooth.
+            built = build({detector: self.receivers[detector]}, self.points, truth, wrong).detectors
+            # The same samples at every level make a simulated curve smooth.
             return (rough if roughly else scoring)(built, truth, self.seed)[0]
 
         known = {row[self.sweep.column]: row for row in own}

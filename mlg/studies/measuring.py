@@ -35,7 +35,7 @@ class Code:
     n: int = ldpc.N
     target_errors: int | None = simulation.TARGET_ERRORS
     max_blocks: int = simulation.MAX_BLOCKS
-    scale: float | None = None
+    scale: float | str | None = None
     iterations: int = ldpc.ITERATIONS
     bit_order: Sequence[int] | None = None
 
@@ -43,7 +43,7 @@ class Code:
         self.k, self.n = limits.integer("k", self.k, 1), limits.integer("n", self.n, self.k)
         stopping_rule(self.target_errors, limits.integer("max_blocks", self.max_blocks, 1), 0.95)
         limits.integer("iterations", self.iterations, 1, ldpc.MOST_ITERATIONS)
-        limits.scale(self.scale or 0)
+        simulation.checked_scale(self.scale)
 
 
 class Bench(NamedTuple):

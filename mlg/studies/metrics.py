@@ -13,7 +13,8 @@ from mlg.coding.simulation import simulate_coded
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.analytic import AnalyticDetector, MLDetector
-from mlg.detectors.base import Detector, evaluating
+from mlg.detectors.base import Detector
+from mlg.detectors.calling import evaluating
 from mlg.evaluation.error_rates import rates
 from mlg.evaluation.information import gmi_and_scale, mutual_information
 from mlg.evaluation.monte_carlo import simulate

@@ -138,8 +138,11 @@ def title(row: Row, axis: str | None = None) -> str:
 
 
 def detector_label(row: Row, labels: Mapping[str, str] | None = None) -> str:
-    """ML is exact only while it believes the truth."""
+    """ML is exact only while it assumes the true channel."""
     name = str(row["detector"] or SHAPES.get(row["constellation"], row["constellation"]))
+    if name == "ml" and row.get("fitted_family") is not None:
+        return "Fitted ML"
+    # Before 0.4, the link decided the family.
     if name == "ml" and row.get("subcarriers") and row.get("fitted_mixture_inr_db") is not None:
         return "Subcarrier ML"
     if name == "ml" and row.get("fitted_m") is not None:

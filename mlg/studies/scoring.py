@@ -7,6 +7,7 @@ from mlg.channels.base import Channel
 from mlg.channels.faded import is_integrable
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
+from mlg.detectors.calling import uses_order
 from mlg.evaluation.intervals import paired_margin
 from mlg.studies.measuring import Bench, Code, Measured, Method, Results
 from mlg.studies.metrics import METRICS
@@ -46,7 +47,7 @@ class Scoring:
         return rows
 
     def _methods(self, detectors: list[Detector], channel: Channel) -> list[str]:
-        integrable = is_integrable(channel) and not any(each._remembers for each in detectors)
+        integrable = is_integrable(channel) and not any(map(uses_order, detectors))
         if not integrable or all(METRICS[name].method == "monte_carlo" for name in self.metrics):
             return ["monte_carlo"]
         return ["quadrature", "monte_carlo"] if self.method.name == "both" else [self.method.name]

@@ -13,8 +13,8 @@ import numpy as np
 from mlg.channels.base import STAGES, Channel
 from mlg.channels.radar import is_radar
 from mlg.channels.stages import changed, stage_keys
+from mlg.fitting.data import mistaken
 from mlg.limits import InputError
-from mlg.studies.beliefs import mistaken
 from mlg.studies.rows import BELIEF, MOVED, column_of, text
 
 _DEFAULT_VALUES = {

@@ -11,11 +11,13 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from torch.nn.functional import softplus
 
 import mlg
 from mlg.cancellers import chirp, loop, wiener
 from mlg.cancellers.blend import Blend, Part
 from mlg.cancellers.message_passing import Levels, fitted_levels
+from mlg.evaluation.scaling import best_scale
 from mlg.limits import InputError
 
 QAM = mlg.Constellation.qam(16)
@@ -189,6 +191,42 @@ def test_an_estimator_sees_the_prefix():
     np.testing.assert_allclose(variance[..., 2:], 101, rtol=1e-6)
 
 
+@pytest.mark.parametrize("frame", [1, 64])
+@pytest.mark.parametrize("kind", KINDS.values())
+@torch.no_grad()
+def test_built_for_a_radar_they_do_no_harm_on_weak_bursts(kind, frame):
+    def framed(source):
+        return source.ofdm(frame, frame // 4) if frame > 1 else source
+
+    def gmi(detector, y):
+        against = (detector.llr(y) * (1 - 2 * QAM.bits[sent])).flatten().double()
+        return 4 - 4 * softplus(best_scale(against.numpy()) * against).mean() / math.log(2)
+
+    canceller = kind(QAM, framed(mlg.RadarChannel(20, 18, 20, 333.3, 5)))
+    sent = torch.randint(16, (32, 1024), generator=(generator := torch.Generator().manual_seed(0)))
+    for inr_db, duty, length in [(0, 0.1, 20), (5, 0.3, 20), (8, 0.5, 100), (10, 0.2, None)]:
+        link = framed(gaussian(20, inr_db).pulsed(duty, length))
+        y = link(QAM(sent), generator)
+        assert gmi(canceller, y) > gmi(mlg.EuclideanDetector(QAM, link), y) - 0.02
+
+
+@pytest.mark.parametrize("kind", KINDS.values())
+@torch.no_grad()
+def test_the_signals_band_is_not_taken_for_interference(kind):
+    link = mlg.RadarChannel.preset("cbrs_q3n2", 20, 15, bandwidth_mhz=15.36).ofdm(512, 36)
+    detector, generator = kind(QAM, link), torch.Generator().manual_seed(0)
+    sent = torch.randint(16, (12, 14, 512), generator=generator)
+    for used in (288, 72):
+        h = (torch.fft.fftfreq(512).abs() < used / 1024).float().expand(sent.shape)
+        y = link((h * QAM(sent)).flatten(1), generator).view(sent.shape)
+        missed = (y - 10 * h * QAM(sent)).abs().square().mean(-1, keepdim=True) < 1.3
+        wrong = detector(y.flatten(1), h.flatten(1)).view(sent.shape) != sent
+        # Wiener's window reaches into the next OFDM symbol, as it does with all subcarriers used.
+        assert wrong[missed & (h > 0)].float().mean() < (
+            2e-3 if kind is mlg.WienerDetector else 1e-4
+        )
+
+
 @pytest.mark.parametrize("source", [mlg.AWGNChannel(20), gaussian(20, 12), gaussian(20, 25)])
 def test_no_harm_where_the_belief_is_wrong(on_radar, source):
     link = source.ofdm(64, 16)
@@ -280,9 +318,9 @@ def test_a_faulty_estimate_is_named(returned, cause):
 def test_refusals():
     detector = Steady(QAM, gaussian(20, 5).ofdm(64, 16))
     for other in (gaussian(20, 5), gaussian(20, 5).ofdm(64, 8)):
-        with pytest.raises(InputError, match="link's own frames"):
+        with pytest.raises(InputError, match="link's own subcarriers"):
             mlg.simulate(detector, other)
-    with pytest.raises(InputError, match="whole frames"):
+    with pytest.raises(InputError, match="whole OFDM symbols"):
         detector(torch.zeros(65))
     with pytest.raises(InputError, match="multiple of 2"):
         mlg.WienerDetector(QAM, RADAR, window=33)

@@ -172,7 +172,7 @@ def test_intervals_respect_the_coherence_length():
     assert np.mean([run.low < truth < run.high for run in runs]) >= 0.9
 
 
-@pytest.mark.filterwarnings("ignore:beliefs are fitted")
+@pytest.mark.filterwarnings("ignore:models are fitted")
 def test_a_fitted_belief_keeps_the_fading():
     drawn = STEADY.replace(inr_db=60).rotated(25)(torch.zeros(30_000), torch.Generator())
     (row,) = mlg.compare(QAM, mlg.RecordedChannel(drawn, 20, 15).faded(), mlg.MLDetector, values=5)

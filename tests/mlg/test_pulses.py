@@ -156,7 +156,7 @@ def test_the_true_family_ranks_first(truth, family):
     samples = 0.01 * np.exp(0.3j) * truth.draw_disturbance(100_000, 0)
     assert families.ranked(samples, None)[0].family == family
     if family != "nakagami":
-        model = families.FAMILIES[family](samples, None, True)
+        model = families.FAMILIES[family](samples, None, True, None)
         found, wanted = (each.settings for each in (model.channel, truth))
         for key in wanted.keys() & {"inr_db", "m", "duty", "length"}:
             assert found[key] == pytest.approx(wanted[key], rel=0.1)

@@ -8,7 +8,7 @@ from scipy import stats
 import mlg
 from mlg.channels.chirps import Chirp
 from mlg.channels.radar import WAVEFORMS
-from mlg.fitting.families import fitted_belief
+from mlg.fitting.data import TrainingData
 
 QAM = mlg.Constellation.qam(16)
 RADAR = mlg.RadarChannel(20, 18, 20, 333.3, 5)
@@ -63,7 +63,7 @@ def test_the_rows_of_a_short_run_are_spread_over_the_period():
     "bad",
     [
         {"width_us": 350},
-        {"offset_mhz": (8, 9)},
+        {"offset_mhz": (18, 19)},
         {"period_us": (400, 300)},
         {"sweep_mhz": -1},
         {"width_us": "wide"},
@@ -75,8 +75,21 @@ def test_an_impossible_setting_is_named(bad):
         mlg.RadarChannel(20, 10, **bad)
 
 
+@pytest.mark.parametrize(("width_us", "offset_mhz"), [(0.4, 12), (0.4, -12), (5, 20)])
+def test_a_radar_in_the_next_channel_has_its_inr_in_the_band(width_us, offset_mhz):
+    radar = mlg.RadarChannel(20, 17, width_us, 45, 0, offset_mhz, bandwidth_mhz=20)
+    power = draws(radar, 100, 9000).abs().square().mean() - 1
+    assert 10 * math.log10(power) == pytest.approx(17, abs=0.1)
+    # The share of a rectangular pulse's energy that lies in the band.
+    f = np.linspace(-10, 10, 100_001)
+    share = width_us * np.trapezoid(np.sinc((f - offset_mhz) * width_us) ** 2, f)
+    assert radar.pulse_inr_db == pytest.approx(
+        17 - 10 * math.log10(share * width_us / 45), abs=0.02
+    )
+
+
 def test_the_pulsed_fit_finds_a_chirps_uniform_phase():
-    fit = fitted_belief(RADAR, "pulsed").settings
+    fit = TrainingData(RADAR).model("pulsed").settings
     assert (fit["phase"], fit["m"] > 10) == ("uniform", True)
     assert (fit["duty"], fit["length"]) == pytest.approx((0.06, 200), rel=0.15)
 
@@ -107,10 +120,10 @@ def test_part_of_a_frame_and_a_detector_that_would_be_wrong_are_refused():
     bursts = mlg.NakagamiChannel(20, 10, 1).pulsed(0.1, 5)
     frames = bursts.ofdm(12, 3)
     for call, message in [
-        (lambda: frames(torch.zeros(2, 18)), "whole frames"),
-        (lambda: frames.faded()(torch.zeros(())), "whole frames"),
-        (lambda: mlg.BlankingDetector(QAM, frames)(torch.zeros(13)), "whole frames"),
-        (lambda: mlg.simulate(mlg.BlankingDetector(QAM, frames), bursts.ofdm(6)), "frames of 12"),
+        (lambda: frames(torch.zeros(2, 18)), "whole OFDM symbols"),
+        (lambda: frames.faded()(torch.zeros(())), "whole OFDM symbols"),
+        (lambda: mlg.BlankingDetector(QAM, frames)(torch.zeros(13)), "whole OFDM symbols"),
+        (lambda: mlg.simulate(mlg.BlankingDetector(QAM, frames), bursts.ofdm(6)), "symbols of 12"),
         (lambda: mlg.ForwardBackwardDetector(QAM, frames)(torch.zeros(12)), "under OFDM"),
         (lambda: mlg.simulate(mlg.ForwardBackwardDetector(QAM, bursts), frames), "under OFDM"),
         (lambda: mlg.sep(mlg.EuclideanDetector(QAM, frames), frames), "Monte Carlo"),

@@ -162,7 +162,7 @@ def test_a_stage_is_out_of_reach_of_its_parts():
     assert torch.equal(draws(pulses), draws(steady.pulsed(0.5)))
 
 
-@pytest.mark.filterwarnings("ignore:beliefs are fitted")
+@pytest.mark.filterwarnings("ignore:models are fitted")
 def test_a_built_detector_is_judged_as_built():
     model = mlg.NakagamiChannel(20, 12, 50)
     capture = mlg.RecordedChannel(model.replace(inr_db=60).rotated(40)(torch.zeros(9000)), 20, 12)

@@ -99,7 +99,7 @@ def test_a_default_waterfall_ends_where_no_block_is_lost():
     assert 6.4 < rows[-1]["required_db"] < 7
 
 
-@pytest.mark.filterwarnings("ignore:beliefs are fitted")
+@pytest.mark.filterwarnings("ignore:models are fitted")
 @pytest.mark.parametrize("most", [8, 400])
 def test_blocks_on_a_capture_give_rows_however_few(most):
     drawn = mlg.NakagamiChannel(20, 10, 2).pulsed(0.3, 3)(torch.zeros(50_000), torch.Generator())

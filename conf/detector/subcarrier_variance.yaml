@@ -1,0 +1,2 @@
+_target_: mlg.SubcarrierVarianceDetector
+label: Subcarrier variance
