@@ -1,4 +1,4 @@
 _target_: mlg.WienerDetector
 label: Wiener
-window: null  # in samples; null tunes it on the believed channel
+window: null  # in samples; null tunes it on the assumed channel
 rounds: 10

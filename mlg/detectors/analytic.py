@@ -82,8 +82,8 @@ class MLGDetector(AnalyticDetector):
 class MLDetector(AnalyticDetector):
     """Exact maximum likelihood for the channel given: no detector does better on it.
 
-    Where the link has no known density, ``compare`` and the command give it the family of models
-    that fits best: Nakagami, pulsed Nakagami, a Gaussian mixture, or any circular density.
+    Where the channel has no known density, it takes the family of models that fits its samples
+    best: Nakagami, pulsed Nakagami, a Gaussian mixture, or any circular density.
 
     Examples:
         >>> import mlg
@@ -94,10 +94,10 @@ class MLDetector(AnalyticDetector):
         2.0
     """
 
-    assumed_model = "best"
+    assumed_model, _tunes_itself = "best", True
 
     def residual_density(self) -> Density:
-        return self._one_symbol().residual_density()
+        return self._model().residual_density()
 
     def is_exact_on(self, channel: Channel) -> bool:
         return type(self) is MLDetector and channel.has_density and same(self.channel, channel)

@@ -10,12 +10,13 @@ from torch import Tensor
 
 from mlg.arrays import Array, Floats, not_finite, to_numpy
 from mlg.channels.base import Channel
+from mlg.channels.ofdm import frame_of
 from mlg.densities.density import Density, law_key
 from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.detectors.decision_map import DecisionMap
 from mlg.detectors.demapper import Demapper
-from mlg.fitting.data import on_one_subcarrier
+from mlg.fitting.data import TrainingData
 from mlg.identity import overrides, own_cache, value_of
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.kernels.density import Samples
@@ -76,12 +77,16 @@ class LikelihoodDetector(Detector):
         unsure = np.isnan(out.min(axis=1)) if known.unsure else None
         return self._finished(out, unsure, super().llr, arrived).reshape(*y.shape, bits)
 
-    def _one_symbol(self) -> Channel:
-        """Its assumed channel, or under OFDM a fit to what one subcarrier sees of that."""
+    def _model(self) -> Channel:
+        """Its assumed channel if that has a density, and otherwise a fit to it."""
         channel, family = self.channel, self.ofdm_model or self.assumed_model
         if channel.has_density or not family:
             return channel
-        return self.__fits.get(value_of(channel), lambda: on_one_subcarrier(channel, family))
+        return self.__fits.get(value_of(channel), lambda: TrainingData(channel).model(family))
+
+    def _one_symbol(self) -> Channel:
+        """Its assumed channel, or under OFDM a fit to what one subcarrier sees of that."""
+        return self._model() if frame_of(self.channel) > 1 else self.channel
 
     def _for_kernels(self, y: Tensor) -> Density | None:
         """The density, unless torch must see the work, or there is too little of it for a table."""

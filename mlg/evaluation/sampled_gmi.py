@@ -110,6 +110,7 @@ def simulate_mi(
     confidence: float = 0.95,
 ) -> tuple[float, float, float]:
     """I(X; Y | h) and its limits: log₂M, less the mean entropy of the exact posterior."""
+    channel.residual_density()  # refuses a channel without one, where ML would fit a model
     exact = MLDetector(points, channel)
     link, sums = Transmitter([exact], channel, limits.seed(seed), most=trials), intervals.RowSums()
     length = link.layout.length

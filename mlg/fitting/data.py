@@ -41,7 +41,7 @@ class TrainingData:
     ) -> None:
         """With ``residuals``, those are all that is known of the interference."""
         self._link, self._belief, self._residuals = link, belief or {}, residuals
-        self.subcarriers, self._is_model = frame_of(link), replay.is_model(link)
+        self.subcarriers, self._segment = frame_of(link), replay.training_segment(link)
         self._models: dict[tuple[str, bool], Channel] = {}
         self.columns: dict[str, Any] = {}  # of results, which describe the fits so far
 
@@ -54,7 +54,7 @@ class TrainingData:
         ``in_time`` asks for the interference before the DFT.
         """
         in_time = in_time and self.subcarriers > 1
-        known = self._is_model and (self._link.has_density or family is None or in_time)
+        known = not self._segment and (self._link.has_density or family is None or in_time)
         if known and self._residuals is None:
             return mistaken(self._link, self._belief)
         return self._fitted(family or "nakagami", in_time)
@@ -89,7 +89,7 @@ class TrainingData:
         if self._residuals is not None:
             residuals, weights = self._given(in_time), None
         else:
-            if not self._is_model and replay.for_training(seen) is seen:
+            if self._segment and self._segment.overlaps(self._link):
                 warnings.warn(
                     "models are fitted to the samples that evaluate them; RecordedChannel.load "
                     "splits a capture in two",
@@ -146,12 +146,6 @@ def mistaken(channel: Channel, belief: Mapping[str, Any]) -> Channel:
         return changed(channel, belief)
     except InputError as error:
         raise InputError(f"belief: {error}") from None
-
-
-def on_one_subcarrier(channel: Channel, family: str) -> Channel:
-    """A fit to what one subcarrier sees. A channel without OFDM stays as it is."""
-    data = TrainingData(channel)
-    return data.model(family) if data.subcarriers > 1 else channel
 
 
 def training_residuals(link: Channel, ordered: bool) -> tuple[Complexes, Floats]:

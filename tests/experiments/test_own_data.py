@@ -158,4 +158,4 @@ def test_detect_keeps_frames_whole_across_blocks(command, refusal, monkeypatch):
     words += ("channel.snr_db=20", "channel.inr_db=20", "channel.m=1", "channel.duty=0.05")
     command(*words, "channel.subcarriers=12")
     assert np.allclose(np.load("out/llr.npy"), mlg.BlankingDetector(QAM, frames).llr(y), atol=1e-3)
-    assert "whole frames" in refusal(*words, "channel.subcarriers=64")
+    assert "whole OFDM symbols" in refusal(*words, "channel.subcarriers=64")

@@ -108,11 +108,11 @@ def test_a_refused_code_is_given_the_real_reason(k, n, message):
         mlg.simulate_coded(mlg.MLDetector(QAM, CHANNEL), CHANNEL, k, n)
 
 
-def test_a_mismatched_detector_gets_its_best_scale():
-    """On Gaussian noise, believing in four times the power makes every LLR a quarter."""
+def test_a_mismatched_detector_can_be_given_its_best_scale():
+    """On Gaussian noise, assuming four times the power makes every LLR a quarter."""
     qpsk, truth = mlg.Constellation.qam(4), mlg.AWGNChannel(1.5)
     timid = mlg.EuclideanDetector(qpsk, mlg.NakagamiChannel(1.5, 10 * math.log10(3), 1))
-    best, fixed = (mlg.simulate_coded(timid, truth, scale=scale) for scale in (None, 1))
+    best, fixed = (mlg.simulate_coded(timid, truth, scale=scale) for scale in ("true_channel", 1))
     assert best.scale == pytest.approx(4, rel=0.05)
     assert best.high < 0.1 < fixed.low
 

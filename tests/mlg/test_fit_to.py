@@ -99,6 +99,9 @@ def test_ml_takes_a_circular_model_of_a_radar():
     (row,) = rates(RADAR, mlg.MLDetector, 2**18).values()
     assert row["fitted_family"] == "circular"
     assert row["gmi"] > 3.43
+    assert mlg.simulate_gmi(mlg.MLDetector(QAM, RADAR), RADAR, trials=2**17).gmi > 3.43
+    with pytest.raises(InputError, match="no known density"):
+        mlg.mutual_information(QAM, RADAR.faded())
 
 
 @pytest.mark.parametrize(
