@@ -1,18 +1,19 @@
 """``experiment=benchmark``: analytic against learned detectors, on named scenarios."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import mlg
-from mlg import limits
+from mlg import journal, limits
 from mlg.channels.pulsed import is_bursty
 from mlg.detectors.analytic import LABELS
 from mlg.limits import InputError
 from mlg.plots import lines, rankings
 from mlg.studies.measuring import Code
 from mlg.studies.metrics import METRICS, checked
-from mlg.studies.rows import Row, detector_label, grouped, title
+from mlg.studies.rows import Row, grouped, title
 from mlg.studies.scoring import Scoring
 
 from ..models.benchmark import Entry, Scenario, TimedTraining, over_seeds, trained
@@ -89,33 +90,30 @@ def run(config: Config, out: Run) -> None:
     with terminal.Meter("Training") as meter:
         learned = trained(cases, meter.show)
 
-    def judged(scenario: Scenario, seed: int, entries: dict[str, Entry]) -> dict[str, list[Row]]:
-        if seed == seeds[0]:  # an analytic detector is the same at every seed
-            entries = entries | scenario.analytic()
-        found = {"results": scenario.accuracy_and_cost(entries, metrics, code)}
+    def results(scenario: Scenario, seed: int, entries: dict[str, Entry]) -> list[Row]:
+        return scenario.accuracy_and_cost(
+            scenario.entered(entries, seed == seeds[0]), metrics, code
+        )
+
+    def robustness(seed: int, entries: dict[str, Entry]) -> list[Row]:
+        return scenarios[0].robustness(scenarios[0].entered(entries, seed == seeds[0]))
+
+    studies: list[tuple[str, Callable[[], list[Row]]]] = []
+    for (scenario, seed), entries in zip(cases, learned, strict=True):
+        studies.append(("results", partial(results, scenario, seed, entries)))
         if scenario is scenarios[0]:
-            found |= {"robustness": scenario.robustness(entries), "fit": [scenario.fitted]}
-        return found
-
-    def from_pilots(count: int, seed: int) -> dict[str, list[Row]]:
-        return {"pilots": scenarios[0].with_pilots(count, seed)}
-
-    jobs = [partial(judged, *case, own) for case, own in zip(cases, learned, strict=True)]
-    first = [seed for scenario, seed in cases if scenario is scenarios[0]]
-    jobs += [partial(from_pilots, count, seed) for seed in first for count in config.pilots]
-    parts = terminal.track_jobs(jobs, "Judging")
-    found = {
-        name: out.results(rows, name)
-        for name in ("results", "pilots", "robustness")
-        if (rows := [row for part in parts for row in part.get(name, ())])
-    }
+            studies.append(("robustness", partial(robustness, seed, entries)))
+    for seed in (seed for scenario, seed in cases if scenario is scenarios[0]):
+        studies += [("pilots", partial(scenarios[0].with_pilots, n, seed)) for n in config.pilots]
+    out.progress.listed = "results"
+    jobs = [partial(journal.kept, name, n, job, [n]) for n, (name, job) in enumerate(studies)]
+    found: dict[str, list[Row]] = {}
+    for (name, _), rows in zip(studies, terminal.track_jobs(jobs, "Evaluating"), strict=True):
+        found[name] = found.get(name, []) + rows
+    found = {name: out.results(rows, name) for name, rows in found.items() if rows}
 
     out.interference(scenarios[0].truth)
-    fit = parts[0]["fit"][0] | {"subcarriers": found["results"][0].get("subcarriers")}
-    labels = {
-        each.name: detector_label({"detector": each.name} | fit, {each.name: each.label})
-        for each in specs.values()
-    }
+    labels = out.labels = {each.name: each.label for each in specs.values()}
     _publish(found, [each.name for each in scenarios], metrics, labels, out)
 
 

@@ -12,6 +12,7 @@ from mlg.limits import InputError
 from mlg.plots import lines
 from mlg.studies import differences, targets
 from mlg.studies.comparison import default_detectors
+from mlg.studies.curves import POINT
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, checked, only_bounded, present
 from mlg.studies.rows import BELIEF, MOVED, Row, grouped
@@ -45,6 +46,7 @@ def run(config: Config, out: Run) -> None:
     metrics = checked(config.metrics)
     options = asdict(config.method)
     swept = sweep.setting if sweep.setting.startswith(BELIEF) else f"channel.{sweep.setting}"
+    out.progress.listed = POINT
     with terminal.Meter("Comparing") as meter:
         rows = mlg.compare(
             _constellations(config, out),
@@ -64,7 +66,7 @@ def run(config: Config, out: Run) -> None:
     if out.overrode(swept):
         errors.note(f"sweep.axis={sweep.axis} replaces {swept}")
     rows = out.results(rows)
-    labels = {each.name: each.label for each in specs}
+    labels = out.labels = {each.name: each.label for each in specs}
     for metric in metrics:
         printing.sweep(rows, metric, sweep.column, labels, config.method)
     printing.differences_table(rows, labels, sweep.column)

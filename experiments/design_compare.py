@@ -2,11 +2,13 @@
 
 import itertools
 import statistics
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import mlg
-from mlg import limits
+from mlg import journal, limits
 from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import FLOOR
 from mlg.plots import decision_regions, searches
@@ -37,17 +39,29 @@ def run(config: Config, out: Run) -> None:
     methods = {name: designer.method(each) for name, each in config.methods.items()}
     seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
     limits.real("seconds", config.seconds, 0.1, 1e7)
-    for method in methods.values():
-        method(effort=1e-4, seconds=0.1)  # or the first run would pay for compiling and imports
+
+    @cache
+    def warmed(name: str) -> Callable[..., Design]:
+        methods[name](effort=1e-4, seconds=0.1)  # or the first run would pay for compiling
+        return methods[name]
+
+    def search(name: str, seed: int) -> dict[str, Any]:
+        design = warmed(name)(seed=seed, seconds=config.seconds)
+        if design.interrupted:
+            designer.save(design.constellation, out.path(f"constellation_{name}_{seed}.csv"))
+            raise KeyboardInterrupt(f"the designs so far are in {out.folder}")
+        return designing.packed(design)
 
     rows, designs = list[Row](), {name: list[Design]() for name in methods}
-    for seed, name in terminal.track(list(itertools.product(seeds, methods)), "Designing"):
-        design = methods[name](seed=seed, seconds=config.seconds)
+    out.progress.listed = "rows"
+    for case in terminal.track(list(itertools.product(seeds, methods)), "Designing"):
+        seed, name = case
+        design = designing.unpacked(journal.kept("design", case, partial(search, name, seed)))
         designer.save(design.constellation, out.path(f"constellation_{name}_{seed}.csv"))
-        if design.interrupted:
-            raise KeyboardInterrupt(f"the designs so far are in {out.folder}")
         designs[name].append(design)
-        rows += designer.rows(name, design.constellation, seed=seed, **designing.outcome(design))
+        outcome = {"seed": seed} | designing.outcome(design)
+        measure = partial(designer.rows, name, design.constellation, **outcome)
+        rows += journal.kept("rows", case, measure, place=[len(rows)])
         _log(out, f"{name}_seed={seed}", design, rows[-1])
 
     objective, loss = config.objective, designer.problem.converted
@@ -87,7 +101,15 @@ def run(config: Config, out: Run) -> None:
     out.figure("regions", decision_regions.side_by_side(panels, designer.title(channel)))
     histories = {labels[name]: own for name, own in designs.items()}
     out.figure("search", searches.progress(histories, standard, designer.title()))
-    detector = {designer.detector.name: designer.detector.build}
+    if config.sweep.axis is not None or config.sweep.values is not None:
+        _sweep(designer, shown, sweep, out)
+
+
+def _sweep(
+    designer: designing.Designer, shown: dict[str, mlg.Constellation], sweep: Sweep, out: Run
+) -> None:
+    """The designs and the standard shapes, away from the point that they were made for."""
+    detector, objective = {designer.detector.name: designer.detector.build}, designer.metric.name
     metrics = list(dict.fromkeys(["sep", objective]))
     with terminal.Meter("Sweeping") as meter:
         along: dict[str, Any] = {"axis": sweep.axis, "values": sweep.values, "callback": meter.show}

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mlg
-from mlg import limits
+from mlg import journal, limits
 from mlg.channels.pulsed import is_bursty
 from mlg.coding import ldpc
 from mlg.limits import InputError
@@ -15,7 +15,7 @@ from mlg.plots import gains
 from mlg.studies import targets
 from mlg.studies.rows import Row, grouped
 
-from .building import components
+from .building import components, designing
 from .building.config import BaseConfig
 from .reporting import printing
 from .running import terminal
@@ -92,7 +92,12 @@ def run(config: Config, out: Run) -> None:
     mlg.simulate_coded(mlg.MLDetector(_QAM, sources[0]), sources[0], max_blocks=1)  # needs Sionna
 
     entries = _under_radar(config, out) + _on_links(config, links, sources, out)
-    rows = terminal.track_jobs([partial(_required, config, x) for x in entries], "Coded links")
+    out.progress.listed = "required"
+    jobs = [
+        partial(journal.kept, "required", index, partial(_required, config, entry), [index])
+        for index, entry in enumerate(entries)
+    ]
+    rows = [row for (row,) in terminal.track_jobs(jobs, "Coded links")]
     rows = [row for own in grouped(rows, _CURVE) for row in _with_gains(own)]
     out.table(rows)
     out.figure("link_gains", gains.by_link(rows, _BASELINES))
@@ -126,7 +131,8 @@ def _on_links(
     """The paper's design is the same on every link. The one for the GMI knows its link."""
     wanted = [("gmi", x) for x in _STAND_INS if any(x == each.stand_in for each in links.values())]
     cases = [(*kind, source) for kind in (*wanted, ("sep", "steady")) for source in sources]
-    found = terminal.track_jobs([partial(_design, config, *case) for case in cases], "Designs")
+    jobs = [partial(journal.kept, "design", x, partial(_design, config, *x)) for x in cases]
+    found = [designing.unpacked_points(x) for x in terminal.track_jobs(jobs, "Designs")]
     designs, entries = dict(zip(cases, found, strict=True)), list[_Entry]()
     for (objective, stand_in, source), points in designs.items():
         points.save(out.path(f"{objective}_design,{stand_in},m={source.m:g}.csv"))
@@ -140,21 +146,22 @@ def _on_links(
     return entries
 
 
-def _design(
-    config: Config, objective: str, stand_in: str, source: mlg.Channel
-) -> mlg.Constellation:
+def _design(config: Config, objective: str, stand_in: str, source: mlg.Channel) -> dict[str, Any]:
     """Made at the SNR at which the code starts to work on QAM."""
     channels, span = _STAND_INS[stand_in](source), [0, config.inr_db + _ABOVE_INR_DB]
     rates = partial(mlg.compare, axis="snr_db", values=span, metrics=["gmi"], tol=1e-2)
     row, _ = rates(_QAM, channels[0], mlg.MLDetector, target=_WORKING_GMI)
     channels = [each.replace(snr_db=round(row["required_db"], 1)) for each in channels]
     detector = mlg.MLGDetector if objective == "sep" else mlg.MLDetector
-    return mlg.design_de(
+    design = mlg.design_de(
         _QAM.order, channels, detector, objective=objective, seed=config.seed, effort=config.effort
-    ).constellation
+    )
+    if design.interrupted:
+        raise KeyboardInterrupt
+    return designing.packed_points(design.constellation)
 
 
-def _required(config: Config, entry: _Entry) -> Row:
+def _required(config: Config, entry: _Entry) -> list[Row]:
     """The SNR from which the target holds, up to a step past the first level that is well clear."""
     spec = components.named(entry.detector)
     # A waterfall steepens with √k, so a longer code needs fewer errors for as tight an interval.
@@ -176,12 +183,13 @@ def _required(config: Config, entry: _Entry) -> Row:
     own |= {"inr_db": config.inr_db, "m": row["m"], "code_k": entry.k}
     own["constellation"] = entry.constellation
     own |= {"detector": entry.detector, "label": spec.label + design[entry.constellation]}
-    return own | {key: row[key] for key in targets.COLUMNS}
+    # The gain is known only once the link's other receivers are.
+    return [own | {key: row[key] for key in targets.COLUMNS if not key.startswith("gain")}]
 
 
 def _with_gains(rows: list[Row]) -> list[Row]:
     """Over the simple receiver that needs the least SNR."""
-    found = [targets.Crossing(*(row[key] for key in targets.COLUMNS[1:5])) for row in rows]
+    found = list(map(targets.crossing_of, rows))
     rivals = [n for n, row in enumerate(rows) if row["detector"] in _BASELINES]
     best = min(rivals, key=lambda n: found[n].value or math.inf)
     return [

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import mlg
-from mlg import limits, series
+from mlg import journal, limits, series
 from mlg.evaluation.adaptive import tolerance
 from mlg.limits import InputError
 from mlg.plots import decision_regions, lines
@@ -51,7 +51,10 @@ def run(config: Config, out: Run) -> None:
     for key, users in _PRESET_USERS.items():
         if not items.keys() & users:
             out.unused(f"preset.{key}", f"without the item {' or '.join(users)}")
-    rows = [{"item": name} | row for name, item in items.items() for row in item(config, out)]
+    rows, out.progress.listed = list[Row](), "item"
+    for place, (name, item) in enumerate(items.items()):
+        own = [{"item": name} | row for row in item(config, out)]
+        rows += journal.kept("item", name, own.copy, [place])  # for the partial results
     if rows:
         out.table(rows)
 
@@ -147,9 +150,8 @@ def _curves(config: Config, out: Run) -> list[Row]:
 def _gain(config: Config, out: Run) -> list[Row]:
     snrs = np.arange(10, 40.001, config.preset.snr_step_db).tolist()
     cases = itertools.product(_GAIN_ORDERS, snrs)
-    rows = _joined(
-        "Gains", [partial(peak_gain.largest, n, snr, config.preset.tol) for n, snr in cases]
-    )
+    largest = partial(peak_gain.largest, tol=config.preset.tol)
+    rows = _joined("Gains", [partial(journal.kept, "gain", x, partial(largest, *x)) for x in cases])
     out.table(rows, "gain")
     for own in grouped(rows, ["detector"]):
         curves = [(f"M = {curve[0]['order']}", curve) for curve in grouped(own, ["order"])]

@@ -1,16 +1,18 @@
 """``experiment=report``: merge run folders into one table, figures, Markdown and LaTeX."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mlg import limits
 from mlg.limits import InputError
-from mlg.studies import differences
+from mlg.studies import differences, targets
+from mlg.studies.measuring import Method
 from mlg.studies.metrics import checked, present
-from mlg.studies.rows import MOVED
+from mlg.studies.rows import MOVED, Row, grouped
 
 from .building.config import BaseConfig
-from .reporting import figures, tables
+from .reporting import figures, latex, tables
 from .reporting.merging import MergedRuns
 from .running import errors, paths
 from .running.run import Run
@@ -20,6 +22,9 @@ from .running.run import Run
 class Config(BaseConfig):
     runs: Any  # a folder, or a list of them
     metrics: list[str] | None = None
+    labels: dict[str, Any] = field(default_factory=dict)
+    scale: str | None = None
+    title: str | None = None
 
 
 def run(config: Config, out: Run) -> None:
@@ -36,17 +41,18 @@ def run(config: Config, out: Run) -> None:
         raise InputError(
             f"the report would overwrite the run in {out.folder}; choose another folder"
         )
-    publish(merged, out, config.metrics)
+    publish(merged, out, config)
     for problem in merged.problems:
         errors.note(problem)
 
 
-def publish(merged: MergedRuns, out: Run, metrics: list[str] | None = None) -> None:
+def publish(merged: MergedRuns, out: Run, config: Config) -> None:
+    look = _look(merged, config)
     asked = [
         m for record in merged.records.values() for m in checked(record["config"].get("metrics"))
     ]
     held = present(merged.rows)
-    metrics = checked(metrics) if metrics is not None else [name for name in held if name in asked]
+    metrics = [x for x in held if x in asked] if config.metrics is None else checked(config.metrics)
     for name in (name for name in metrics if name not in held):
         raise InputError(f"no run has measured {name}; choose metrics from {', '.join(held)}")
     out.table(merged.rows)
@@ -54,7 +60,48 @@ def publish(merged: MergedRuns, out: Run, metrics: list[str] | None = None) -> N
     along = next((axis for axis in merged.swept.values() if axis in MOVED), None)
     keys = differences.keys(rows, merged.varied, along) or ["detector"]
     out.text("results.md", tables.markdown(rows, keys, metrics, merged.problems))
-    out.text("results.tex", tables.latex(rows, keys, metrics))
+    out.text("results.tex", _latex(merged, rows, metrics, look))
+    if aimed := [row for row in merged.rows if row.get("target") is not None]:
+        out.table(_gains(aimed, [key for key in keys if key not in merged.swept.values()]), "gains")
     for metric in metrics:
-        for name, figure in figures.draw(rows, merged.varied, merged.swept, metric):
+        for name, figure in figures.draw(rows, merged.varied, merged.swept, metric, look):
             out.figure(name, figure)
+
+
+def _look(merged: MergedRuns, config: Config) -> figures.Look:
+    """A key of ``labels`` is a name in the results, or the label that a detector has so far."""
+    if config.scale is not None:
+        limits.choice("scale", config.scale, ("log", "linear"))
+    labels = merged.labels()
+    named = ("detector", "constellation", "channel", "scenario")
+    names = {str(row[key]): str(row[key]) for row in merged.rows for key in named if row.get(key)}
+    names = {label: name for name, label in labels.items()} | names
+    for key, label in config.labels.items():
+        if isinstance(label, dict | list) or label is None:
+            raise InputError(
+                f"labels.{key} must be text; for a name with dots, write 'labels={{a.b: A}}'"
+            )
+        labels[names[limits.choice("name in labels", key, names)]] = str(label)
+    return figures.Look(labels, config.scale, config.title)
+
+
+def _latex(merged: MergedRuns, rows: list[Row], metrics: list[str], look: figures.Look) -> str:
+    def confidence(row: Row) -> float:
+        method = merged.configs[row["run"]].get("method") or {}
+        return float(method.get("confidence") or Method.confidence)
+
+    rows = [row | {"confidence": confidence(row)} for row in rows]
+    found = [
+        table
+        for metric in metrics
+        for _, axis, own in figures.kinds(rows, merged.varied, merged.swept, metric)
+        for table in latex.tables(own, merged.varied, axis, metric, look.labels, look.title)
+    ]
+    return "\n\\bigskip\n".join(found)
+
+
+def _gains(rows: list[Row], keys: list[str]) -> list[Row]:
+    """One row for each curve."""
+    columns = list(dict.fromkeys(["constellation", "order", "detector", *keys]))
+    curves = grouped(rows, [key for key in columns if key != "method"])
+    return [{key: own[0].get(key) for key in (*columns, *targets.COLUMNS)} for own in curves]

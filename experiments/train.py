@@ -106,7 +106,8 @@ def run(config: Config, out: Run) -> None:
     for row in (row for row in rows if row["method"] == "monte_carlo"):
         row["seed"] = config.seed
     rows = out.results(rows)
-    labels = [detector_label(row | field.fitted, {spec.name: spec.label}) for row in rows]
+    out.labels = {spec.name: spec.label}
+    labels = [detector_label(row | field.fitted, out.labels) for row in rows]
     out.interference(truth)
     if all(map(has_regions, entered.values())):
         panels = [

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from mlg import journal
 from mlg.channels.analytic import PHASES
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_integrable
@@ -23,6 +24,7 @@ from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.calling import evaluating
 from mlg.detectors.likelihood import LikelihoodDetector
+from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.studies.beliefs import build, ordered_for, told
 from mlg.studies.measuring import Code, Method
@@ -33,6 +35,7 @@ from mlg.workers import in_workers
 
 from .learned import LearnedDetector, trainable
 from .residual import GMMDetector, ResidualDetector
+from .store import FORMAT_VERSION, read_weights
 from .training import pilot_stream, train
 
 _TIMED_SECONDS, _LEAST_TIMED, _MOST_TIMED = 0.1, 2**13, 2**21
@@ -79,7 +82,7 @@ class Scenario:
         training: TimedTraining,
         metrics: Sequence[str] = (),
     ) -> None:
-        self.name, self.points, self.fitted = name, points, Row()
+        self.name, self.points = name, points
         self.truth = ordered_for(truth, [*detectors.values(), *models.values()], points, metrics)
         self._detectors, self._models, self._training = detectors, dict(models), training
         for model in list(models):
@@ -88,9 +91,10 @@ class Scenario:
                 warnings.warn(f"{name} leaves out {model}: {reason}", stacklevel=1)
                 del self._models[model]
 
-    def analytic(self) -> dict[str, Entry]:
-        built, _, self.fitted = build(self._detectors, self.points, self.truth)
-        return {name: Entry(detector) for name, detector in self._suited(built).items()}
+    def entered(self, trained: dict[str, Entry], with_analytic: bool) -> dict[str, Entry]:
+        """An analytic detector is the same at every seed, and so is entered at only one."""
+        built = build(self._detectors if with_analytic else {}, self.points, self.truth).detectors
+        return trained | {name: Entry(detector) for name, detector in self._suited(built).items()}
 
     def untrained(self, pilots: int | None = None) -> dict[str, Detector]:
         names = [name for name in self._models if not self._cannot_train(name, pilots)]
@@ -221,7 +225,7 @@ def trained(
         for name, model in own.items():
             key = (not model.has_memory, name, seed, "" if model.follows_channel else scenario.name)
             keys[case, name] = key
-            jobs.setdefault(key, partial(scenario.train, model, seed))
+            jobs.setdefault(key, partial(_trained_once, scenario, model, seed, key))
     order = sorted(jobs)  # those with memory take longest, and so start first
     entries = dict(zip(order, in_workers([jobs[key] for key in order], progress), strict=True))
 
@@ -234,6 +238,22 @@ def trained(
         {name: serving(entries[keys[case, name]], model) for name, model in own.items()}
         for case, own in enumerate(models)
     ]
+
+
+def _trained_once(scenario: Scenario, model: Detector, seed: int, key: Any) -> Entry:
+    """Trained now, or else with the weights that an interrupted run has kept."""
+    if (path := journal.attachment("training", key, ".pt")) is None:
+        return scenario.train(model, seed)
+    try:
+        record = read_weights(path, "training", FORMAT_VERSION)
+    except InputError:
+        seconds = scenario.train(model, seed).training_seconds
+        record = {"mlg": "training", "format_version": FORMAT_VERSION, "seconds": seconds}
+        record["weights"] = model.state_dict()
+        with atomic(path) as draft:
+            torch.save(record, draft)
+    model.load_state_dict(record["weights"])
+    return Entry(model.eval(), seed, journal.kept("training", key, lambda: record["seconds"]))
 
 
 def over_seeds(rows: list[Row], key: str) -> list[Row]:

@@ -5,10 +5,13 @@ import io
 import logging
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -24,7 +27,9 @@ from mlg.limits import InputError
 from .real_graph import RealGraph
 from .sequence import SequenceDetector
 
-_PACKAGES = ("onnx", "onnxscript", "onnxruntime")
+# The oldest releases on which the tests have passed. ``pyproject.toml`` declares the same.
+OLDEST = {"torch": "2.9.1", "onnx": "1.17", "onnxscript": "0.5.4", "onnxruntime": "1.20"}
+_LARGE = (3e4, 2e9, 1e18)  # the ranges of 16 and 32 bits, and the most whose square is finite
 _TRACED_SHAPE, _CHECKED_SHAPES = (3, 70), ((1, 1), (1, 333), (7, 2), (4, 129))
 _TOLERANCE, _ROUNDING = 1e-3, 1e-5  # the second is relative, for LLRs in the hundreds
 
@@ -33,8 +38,9 @@ def export(detector: Detector, path: str | os.PathLike[str]) -> None:
     """Write ONNX, from ``"y"``, float32 ``[rows, time, 2]``, to ``"llr"``, ``[rows, time, bits]``.
 
     The last axis of y holds its real and imaginary parts. Rows and time may have any size. A
-    detector that believes in fading also takes ``"h"``, like y. The SNR is that of its channel.
-    The graph is checked against the detector in ONNX Runtime, and only then written.
+    detector that assumes fading also takes ``"h"``, like y. The SNR is that of its channel.
+    The graph is checked against the detector in ONNX Runtime, and only then written. The check
+    includes zeros, the axes, whole numbers and very large values.
     """
     require_exportable(detector)
     import onnxruntime
@@ -47,8 +53,9 @@ def export(detector: Detector, path: str | os.PathLike[str]) -> None:
             sizes = [dict.fromkeys((0, 1), torch.export.Dim.DYNAMIC) for _ in names]
             traced = torch.export.export(graph, example, dynamic_shapes=sizes).module()
             real = torch.export.export(RealGraph(traced), example, dynamic_shapes=[tuple(sizes)])
+            # The optimiser would delete the addition of a small constant, as in 1/(|h|² + 1e-12).
             program = torch.onnx.export(
-                real, input_names=names, output_names=["llr"], verbose=False
+                real, input_names=names, output_names=["llr"], verbose=False, optimize=False
             )
         assert program is not None
         for value in (*program.model.graph.inputs, *program.model.graph.outputs):
@@ -60,28 +67,27 @@ def export(detector: Detector, path: str | os.PathLike[str]) -> None:
         options = onnxruntime.SessionOptions()
         options.log_severity_level = 4  # its errors are raised as well
         session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
-        checks = [_inputs(detector, shape) for shape in _CHECKED_SHAPES]
-        found = [
-            session.run(["llr"], dict(zip(names, map(np.asarray, x), strict=True))) for x in checks
-        ]
     except Exception as error:  # torch and the runtime each have many
         raise InputError(f"{name} cannot be exported: {_cause(error)}") from None
-    for given, (llr,) in zip(checks, found, strict=True):
-        with torch.no_grad():
-            expected = graph(*given).numpy()
-        if llr.shape != expected.shape or not np.allclose(llr, expected, _ROUNDING, _TOLERANCE):
-            raise InputError(
-                f"{name} cannot be exported: on {list(given[0].shape)}, ONNX gives other LLRs than "
-                "torch; keep its logits to deterministic torch operations"
-            )
+    for check in _checks(detector):
+        if fault := _fault(graph, session, names, check):
+            raise InputError(f"{name} cannot be exported: on {check.name}, {fault}")
     with atomic(path) as draft:
         draft.write_bytes(content)
 
 
 def require_exportable(detector: Detector) -> None:
     """Refuse what can be known to fail before any training or tracing."""
-    if not all(map(find_spec, _PACKAGES)):
+    if not all(map(find_spec, OLDEST)):
         raise InputError("export needs the extra onnx; run pip install '.[onnx]' in mlg's folder")
+    for package, oldest in OLDEST.items():
+        # Under another distribution's name, as onnxruntime-gpu is, its version is not checked.
+        with suppress(PackageNotFoundError):
+            if _release(installed := version(package)) < _release(oldest):
+                raise InputError(
+                    f"export needs {package} {oldest} or later, not {installed}; "
+                    f"run pip install '{package}>={oldest}'"
+                )
     if not isinstance(detector, Detector):
         raise InputError(f"export takes a detector and then a path, not {type(detector).__name__}")
     name = type(detector).__name__
@@ -105,8 +111,58 @@ class _Graph(nn.Module):
         return self.detector.llr(*arrived).float()
 
 
+class _Check(NamedTuple):
+    """Where ``may_overflow``, single precision itself may be too narrow for the detector."""
+
+    name: str
+    inputs: tuple[Tensor, ...]
+    may_overflow: bool = False
+
+
+def _checks(detector: Detector) -> Iterator[_Check]:
+    """Other shapes, and the values at which graphs differ from torch: those that ADCs give."""
+    for shape in _CHECKED_SHAPES:
+        yield _Check(f"samples of shape {list(shape)}", _inputs(detector, shape))
+    y, *h = _inputs(detector, _CHECKED_SHAPES[-1])
+    on_axes = torch.eye(2)[torch.arange(y.shape[1]) % 2]
+    yield _Check("y = 0", (torch.zeros_like(y), *h))
+    yield _Check("the axes", (y.where(on_axes > 0, 0), *h))
+    yield _Check("whole numbers", tuple(x.round() + 0 for x in (y, *h)))  # + 0 leaves no −0
+    if h:
+        yield _Check("h = 0", (y, torch.zeros_like(y)))
+        yield _Check("y = h = 0", (torch.zeros_like(y), torch.zeros_like(y)))
+    for size in _LARGE:
+        yield _Check(f"values near {size:g}", (y / y.abs().max() * size, *h), may_overflow=True)
+
+
+@torch.no_grad()
+def _fault(graph: _Graph, session: Any, names: list[str], check: _Check) -> str | None:
+    arrived = [torch.view_as_complex(x) for x in check.inputs]
+    try:
+        expected, logits = graph(*check.inputs).numpy(), graph.detector.logits(*arrived)
+    except InputError:  # its logits are NaN
+        expected, logits = np.array(np.nan), torch.zeros(1)
+    if np.isnan(expected).all() or (np.isnan(expected).any() and not check.may_overflow):
+        fix = "its LLRs are NaN in torch too; guard its divisions and logarithms"
+        return None if check.may_overflow else fix
+    try:
+        (llr,) = session.run(["llr"], dict(zip(names, map(np.asarray, check.inputs), strict=True)))
+    except Exception as error:  # the runtime has many
+        return f"ONNX Runtime fails: {_cause(error)}"
+    # An LLR is a difference of logits, and so has their rounding error.
+    size = logits.abs().nan_to_num(posinf=0).amax(-1, keepdim=True).float().numpy()
+    close = (
+        llr.shape == expected.shape
+        and np.isclose(
+            llr, expected, _ROUNDING, _TOLERANCE + _ROUNDING * size, equal_nan=True
+        ).all()
+    )
+    fix = "ONNX gives other LLRs than torch; keep its logits to deterministic torch operations"
+    return None if close else fix
+
+
 def _inputs(detector: Detector, shape: tuple[int, int]) -> tuple[Tensor, ...]:
-    """Like what it believes in. A belief that came from a file may be unable to draw."""
+    """Like those of its assumed channel, which may have come from a file and be unable to draw."""
     channel, generator = detector.channel, torch.Generator().manual_seed(sum(shape))
     points = detector.constellation.points.detach().to("cpu", torch.complex64)
     sent = channel.gain * points[torch.randint(len(points), shape, generator=generator)]
@@ -114,6 +170,10 @@ def _inputs(detector: Detector, shape: tuple[int, int]) -> tuple[Tensor, ...]:
     noise *= math.sqrt(1 + channel.interference_power)
     arrived = (h * sent + noise, h) if calling.needs_gains(detector) else (sent + noise,)
     return tuple(torch.view_as_real(x).clone() for x in arrived)
+
+
+def _release(text: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", text)[:3]))
 
 
 def _cause(error: BaseException) -> str:

@@ -7,9 +7,10 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
+import torch
 from lightning.fabric.plugins.environments.cluster_environment import ClusterEnvironment
 from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
@@ -19,6 +20,7 @@ from lightning.pytorch.callbacks import Checkpoint, ProgressBar
 from lightning.pytorch.strategies import SingleDeviceStrategy
 
 from mlg.channels.settings import BeliefWarning
+from mlg.devices import cuda_hidden
 from mlg.files.storage import atomic
 from mlg.limits import InputError
 
@@ -55,8 +57,11 @@ def fit(
     """
     if resume is not None:
         _check(resume, identity)
-    with _quiet():
+    on_cpu = (options or {}).get("accelerator", "cpu") == "cpu"
+    with _quiet(), cuda_hidden() if on_cpu else nullcontext(), ExitStack() as stack:
         trainer = _trainer(dict(options or {}), _Saver(checkpoint, identity))
+        if (device := trainer.strategy.root_device).type == "cuda":  # training seeds it
+            stack.enter_context(torch.random.fork_rng([device], device_type="cuda"))
         on_interrupt = signal.getsignal(signal.SIGINT)
         try:
             trainer.fit(

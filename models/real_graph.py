@@ -1,5 +1,6 @@
 """An exported graph, run on real and imaginary parts, since ONNX has no complex type."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -29,9 +30,35 @@ def _times(first: Any, second: Any) -> Pair:
 
 
 def _over(first: Any, second: Any) -> Pair:
-    b = _pair(second)
-    size = b.real * b.real + b.imag * b.imag
-    return _times(first, Pair(b.real / size, -b.imag / size))
+    a = _pair(first)
+    if not isinstance(second, Pair):
+        if isinstance(second, complex):
+            return _times(a, 1 / second)
+        return Pair(a.real / second, a.imag / second)
+    unit, size = _scaled(second)
+    product = _times(a, Pair(unit.real, -unit.imag))
+    divisor = size * (unit.real * unit.real + unit.imag * unit.imag)
+    return Pair(product.real / divisor, product.imag / divisor)
+
+
+def _scaled(z: Pair) -> tuple[Pair, Tensor]:
+    """z over its larger part, and that part, so that no square overflows or vanishes."""
+    size = torch.maximum(z.real.abs(), z.imag.abs()).clamp(min=torch.finfo(z.real.dtype).tiny)
+    return Pair(z.real / size, z.imag / size), size
+
+
+def _abs(z: Pair) -> Tensor:
+    unit, size = _scaled(z)
+    length: Tensor = (unit.real * unit.real + unit.imag * unit.imag).sqrt()
+    return size * length
+
+
+def _atan2(imag: Tensor, real: Tensor) -> Tensor:
+    """ONNX has none. This one is torch's on the axes too, down to the sign of a zero."""
+    below, left = ((x < 0) | (x.reciprocal() < 0) for x in (imag, real))
+    acute = (imag.abs() / real.abs()).atan().where(imag != 0, torch.zeros_like(imag))
+    angle = (math.pi - acute).where(left, acute)
+    return (-angle).where(below, angle)
 
 
 def _polar(size: Tensor, angle: Tensor) -> Pair:
@@ -45,8 +72,8 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
     "real": lambda z: z.real,
     "imag": lambda z: z.imag,
     **dict.fromkeys(("conj", "_conj"), lambda z: Pair(z.real, -z.imag)),
-    "abs": lambda z: (z.real * z.real + z.imag * z.imag).sqrt(),
-    "angle": lambda z: torch.atan2(z.imag, z.real),
+    "abs": _abs,
+    "angle": lambda z: _atan2(z.imag, z.real),
     "exp": lambda z: _polar(z.real.exp(), z.imag),
     "square": lambda z: _times(z, z),
     "isfinite": lambda z: z.real.isfinite() & z.imag.isfinite(),
@@ -88,6 +115,8 @@ class _Parts(fx.Interpreter):
         self.extra_traceback = False
         values = [each.meta.get("val") for each in (node, *node.all_input_nodes)]
         name = getattr(node.target, "__name__", "").partition(".")[0]
+        if name in ("atan2", "arctan2"):
+            return _atan2(*self.fetch_args_kwargs_from_env(node)[0])
         if name == "getitem" or not any(isinstance(x, Tensor) and x.is_complex() for x in values):
             return super().run_node(node)
         args, options = self.fetch_args_kwargs_from_env(node)

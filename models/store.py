@@ -18,7 +18,7 @@ from mlg.channels.stages import changed, source_of, stages_of
 from mlg.channels.streams import seeded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
-from mlg.files.storage import atomic
+from mlg.files.storage import atomic, refuse_lfs_pointer
 from mlg.identity import is_ours
 from mlg.limits import InputError
 
@@ -164,6 +164,7 @@ def _ours(base: Any) -> Iterator[Any]:
 
 def read_weights(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:
     """Open one of mlg's torch files, weights only, and check its kind and version."""
+    refuse_lfs_pointer(path, str(path))
     foreign = InputError(f"{path} is damaged, or is not an mlg {kind} file; check the path")
     try:
         file = open(path, "rb")  # noqa: SIM115

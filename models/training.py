@@ -20,6 +20,7 @@ from mlg.channels.settings import BeliefWarning, described
 from mlg.channels.streams import seeded
 from mlg.detectors.base import Detector
 from mlg.detectors.calling import evaluating
+from mlg.devices import seed_device
 from mlg.limits import InputError
 
 from .learned import LearnedDetector, options_of, trainable
@@ -155,7 +156,7 @@ class _Training(LightningModule):
     def on_train_epoch_start(self) -> None:
         # A stream for each epoch, so that a resumed run repeats an unbroken one.
         self.rng = np.random.default_rng([self.seed, 1 + self.current_epoch])
-        torch.default_generator.manual_seed(hash((self.seed, self.current_epoch)))  # for dropout
+        seed_device(self.device, hash((self.seed, self.current_epoch)))  # for dropout
         self.losses: list[Tensor] = []
 
     def training_step(self, _: int) -> Tensor:

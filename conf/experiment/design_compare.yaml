@@ -27,6 +27,6 @@ max_papr_db: null  # the most that a point's power may exceed the mean
 min_distance: null  # at unit mean energy; null is 0.01 for the SEP, and else 0
 seconds: 20  # for each method and seed
 seeds: 5  # seed, seed + 1, …
-sweep:
+sweep:  # set either key to also compare the designs along an axis, as in sweep.axis=sir_db
   axis: null
   values: null

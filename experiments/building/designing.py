@@ -3,7 +3,7 @@
 import inspect
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ from mlg import limits
 from mlg.channels.stages import changed
 from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import TOLERANCE
+from mlg.evaluation.estimate import Estimate
 from mlg.limits import InputError
 from mlg.search.problem import OBJECTIVES, Problem
-from mlg.search.search import REPORTED_TOLERANCE, Design
+from mlg.search.search import REPORTED_TOLERANCE, Design, Step
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS
 from mlg.studies.rows import Row, point_columns, title
@@ -26,6 +27,7 @@ from . import components
 from .config import LinkConfig, given
 
 _PRECISE_UP_TO = 64  # above this order, the finer tolerance would take longer than the search
+_ESTIMATES = ("sep", "sep_before_refinement", "value")
 LABELS = {"de": "DE", "autoencoder": "Autoencoder"}
 
 
@@ -126,3 +128,26 @@ def outcome(design: Design) -> dict[str, Any]:
         "seconds": design.seconds,
         "objective": design.objective,
     }
+
+
+def packed(design: Design) -> dict[str, Any]:
+    """As plain data, for a journal. Of each step, only its time and its value are kept."""
+    estimates = {key: astuple(getattr(design, key)) for key in _ESTIMATES}
+    steps = [(step.seconds, step.progress, step.sep, step.value) for step in design.history]
+    rest = {"seconds": design.seconds, "objective": design.objective}
+    return packed_points(design.constellation) | estimates | rest | {"steps": steps}
+
+
+def unpacked(data: dict[str, Any]) -> Design:
+    points = unpacked_points(data)
+    sep, before, value = (Estimate(*data[key]) for key in _ESTIMATES)
+    history = [Step(time, share, own, points, x) for time, share, own, x in data["steps"]]
+    return Design(points, sep, before, data["seconds"], history, False, data["objective"], value)
+
+
+def packed_points(points: mlg.Constellation) -> dict[str, Any]:
+    return {"coordinates": points.coordinates.tolist(), "labels": points.labels.tolist()}
+
+
+def unpacked_points(data: dict[str, Any]) -> mlg.Constellation:
+    return mlg.Constellation(data["coordinates"], data["labels"])

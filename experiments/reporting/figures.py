@@ -1,37 +1,64 @@
 """Figures of merged results. A title holds what its rows share, and a legend what they do not."""
 
-from collections.abc import Iterator
-from typing import TypeVar
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeVar
 
 from matplotlib.figure import Figure
 
 from mlg.files.storage import plain_name
 from mlg.plots import lines, rankings
 from mlg.studies import differences
+from mlg.studies.metrics import METRICS
 from mlg.studies.rows import Row, grouped
 
 T = TypeVar("T")
 _MOST_CURVES, _MOST_DOTS = 8, 40
+_LEAST_ON_LINEAR = 0.01  # a smaller error rate cannot be told from zero there
+
+
+class Look(NamedTuple):
+    """The user's choices. A ``scale`` or a ``title`` of None is chosen to suit the rows."""
+
+    labels: Mapping[str, str] = {}
+    scale: str | None = None
+    title: str | None = None
+
+
+def kinds(
+    rows: list[Row], settings: list[str], swept: dict[str, str], metric: str
+) -> Iterator[tuple[list[str], str | None, list[Row]]]:
+    """The rows of each experiment and swept axis, after the parts of their name and their axis.
+
+    ``swept`` has the axis of each run that has one.
+    """
+    found: dict[tuple[str, str], list[Row]] = {}
+    for row in (row for row in rows if row.get(metric) is not None):
+        found.setdefault((row["experiment"], swept.get(row["run"], "")), []).append(row)
+    for (experiment, axis), own in found.items():
+        several_axes = sum(other == experiment for other, _ in found) > 1
+        stem = [metric, experiment * (len(found) > 1), axis * several_axes]
+        yield stem, differences.axis(own, settings, axis), own
 
 
 def draw(
-    rows: list[Row], settings: list[str], swept: dict[str, str], metric: str = "sep"
+    rows: list[Row],
+    settings: list[str],
+    swept: dict[str, str],
+    metric: str = "sep",
+    look: Look = Look(),  # noqa: B008
 ) -> Iterator[tuple[str, Figure]]:
-    """Figures with their names. ``swept`` has the axis of each run that has one."""
-    kinds: dict[tuple[str, str], list[Row]] = {}
-    for row in (row for row in rows if row.get(metric) is not None):
-        kinds.setdefault((row["experiment"], swept.get(row["run"], "")), []).append(row)
-    for (experiment, axis), own in kinds.items():
-        several_axes = sum(other == experiment for other, _ in kinds) > 1
-        stem = [metric, experiment * (len(kinds) > 1), axis * several_axes]
-        along = differences.axis(own, settings, axis)
-        for parts, figure in _of_one_kind(own, settings, along, metric):
+    """Figures with their names."""
+    for stem, axis, own in kinds(rows, settings, swept, metric):
+        for parts, figure in _of_one_kind(own, settings, axis, metric, look):
             yield plain_name("_".join(filter(None, [*stem, *parts]))), figure
 
 
 def _of_one_kind(
-    rows: list[Row], settings: list[str], axis: str | None, metric: str
+    rows: list[Row], settings: list[str], axis: str | None, metric: str, look: Look
 ) -> Iterator[tuple[list[str], Figure]]:
+    def title(shown: list[Row]) -> str:
+        return differences.shared_title(shown, look.labels) if look.title is None else look.title
+
     curves = grouped(rows, _apart(rows, settings, axis))
     if axis is None or all(len({row[axis] for row in curve}) == 1 for curve in curves):
         keys = differences.keys(rows, settings, axis)
@@ -39,20 +66,30 @@ def _of_one_kind(
         alike = grouped(rows, [key for key in keys if key != "seed"])
         ordered = grouped([row for own in alike for row in own], differences.point(rows))
         for page, shown in _pages([row for own in ordered for row in own], _MOST_DOTS):
-            entries = [(differences.legend_entry(row, keys), row) for row in shown]
-            yield [page], rankings.dots(entries, differences.shared_title(rows), metric)
+            entries = [(differences.legend_entry(row, keys, look.labels), row) for row in shown]
+            yield [page], rankings.dots(entries, title(rows), metric, look.scale)
         return
     several_each = len(curves) >= 2 * len(grouped(rows, ["detector"]))
     split = ["detector"] if len(curves) > _MOST_CURVES and several_each else []
     for own in grouped(rows, split):
         keys = _apart(own, settings, axis)
         series = [
-            (differences.legend_entry(line[0], keys), sorted(line, key=lambda row: row[axis]))
+            (
+                differences.legend_entry(line[0], keys, look.labels),
+                sorted(line, key=lambda row: row[axis]),
+            )
             for line in grouped(own, keys)
         ]
-        frame = lines.Frame(axis, differences.shared_title(own))
+        frame, scale = lines.Frame(axis, title(own)), look.scale or _scale(own, metric)
         for page, some in _pages(series, _MOST_CURVES):
-            yield [*(own[0][key] for key in split), page], lines.of_metric(some, frame, metric)
+            figure = lines.of_metric(some, frame, metric, scale)
+            yield [*(own[0][key] for key in split), page], figure
+
+
+def _scale(rows: list[Row], metric: str) -> str:
+    """A run draws both scales where rates crowd near 1. A report's one figure must show all."""
+    invisible = any(row[f"{metric}_high"] < _LEAST_ON_LINEAR for row in rows)
+    return "log" if invisible and not METRICS[metric].in_bits else lines.default_scale(rows, metric)
 
 
 def _apart(rows: list[Row], settings: list[str], axis: str | None) -> list[str]:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from mlg.studies.rows import Row, column_of, grouped
 from mlg.studies.sweep import default_axis
 
 from ..running import records
+from .gains import with_merged_gains
 
 # The config under these keys is in the columns already.
 _IN_COLUMNS = (
@@ -65,6 +67,20 @@ class MergedRuns:
             self.rows += [
                 head | row | {k: v for k, v in tail.items() if k not in row} for row in table
             ]
+        self.configs = {self._name(folder): self.records[folder]["config"] for folder in tables}
+        self.rows = with_merged_gains(self.rows, self.configs, self.swept)
+
+    def labels(self) -> dict[str, str]:
+        """Those that the runs gave their detectors, unless two would then look the same."""
+        given: dict[str, str] = {}
+        for record in self.records.values():
+            given |= record.get("labels", {})
+        names = dict.fromkeys(str(row["detector"]) for row in self.rows)
+        own = {name: given.get(name, _short(name)) for name in names}
+        for fallback in (_short, str):
+            counts = Counter(own.values())
+            own = {name: x if counts[x] == 1 else fallback(name) for name, x in own.items()}
+        return {name: label for name, label in own.items() if label != name}
 
     def distinct(self) -> list[Row]:
         """The rows, with those that a varied setting left unchanged given once, without it.
@@ -108,7 +124,7 @@ class MergedRuns:
             self._name_unfinished(folders, planned)
 
     def _name_unfinished(self, folders: list[Path], planned: set[Path]) -> None:
-        for name in ("results.csv", "checkpoint.ckpt"):
+        for name in ("results.csv", "checkpoint.ckpt", records.UNFINISHED):
             for folder in (path.parent for path in self._find(folders, name)):
                 known = any(
                     (folder / f).exists() for f in (records.RUN, records.FAILURE, records.SWEEP)
@@ -133,6 +149,14 @@ class MergedRuns:
             yield
         except (InputError, OSError) as error:
             self.problems.append(f"unreadable: {error}")
+
+
+def _short(name: str) -> str:
+    """A trained detector by its file's name. If that is ``detector.pt``, its folder tells more."""
+    path = Path(name)
+    if path.suffix != ".pt":
+        return name
+    return (path.stem == "detector" and path.parent.name) or path.stem
 
 
 def _name_bit_order(settings: dict[str, Any], rows: list[Row]) -> None:

@@ -1,6 +1,7 @@
 """Rows of results as tables on the terminal."""
 
 import itertools
+import math
 import statistics
 
 from mlg.detectors.analytic import LABELS
@@ -21,13 +22,18 @@ def rate(row: Row, name: str = "sep") -> str:
     low, high = row[f"{name}_low"], row[f"{name}_high"]
     margin = max(high - value, value - low)
     if METRICS[name].in_bits:
-        return f"{value:.3f}" + f" ±{margin:.3f}" * is_sampled(row, name)
+        if not is_sampled(row, name):
+            return f"{value:.3f}"
+        possible = margin <= value and value + margin <= math.log2(row["order"])
+        return f"{value:.3f} " + (f"±{margin:.3f}" if possible else f"[{low:.3f}, {high:.3f}]")
     if only_bounded(row, name):
         return f"<{high:.2e}"
     shown = f"{value:.4f}" if value >= 0.1 else f"{value:.3e}"
     if not is_sampled(row, name):
         return shown
     spread = 100 * margin / value
+    if value + margin > 1:
+        return f"{shown} [{low:.4g}, {high:.4g}]"
     if spread > _LOPSIDED:
         return f"{shown} [{low:.2g}, {high:.2g}]"
     return f"{shown} ±{spread:.{int(spread < 10)}f}%"

@@ -1,4 +1,4 @@
-"""Merged results as Markdown and LaTeX."""
+"""Merged results as a Markdown table, with a line for each row."""
 
 import re
 
@@ -7,17 +7,6 @@ from mlg.studies.rows import Row, text
 
 from . import printing
 
-_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-}
-
 
 def markdown(rows: list[Row], keys: list[str], metrics: list[str], problems: list[str]) -> str:
     lines = [[_markdown(cell) for cell in line] for line in _cells(rows, keys, metrics)]
@@ -25,14 +14,6 @@ def markdown(rows: list[Row], keys: list[str], metrics: list[str], problems: lis
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
     listed = "".join(f"\n- {_markdown(problem)}" for problem in problems)
     return table + (f"\nNot included:\n{listed}\n" if problems else "")
-
-
-def latex(rows: list[Row], keys: list[str], metrics: list[str]) -> str:
-    top, *rest = (" & ".join(map(_latex, line)) + " \\\\\n" for line in _cells(rows, keys, metrics))
-    opening = (
-        f"\\begin{{tabular}}{{{'l' * len(keys) + 'rrr' * len(metrics)}}}\n\\hline\n{top}\\hline\n"
-    )
-    return f"{opening}{''.join(rest)}\\hline\n\\end{{tabular}}\n"
 
 
 def _cells(rows: list[Row], keys: list[str], metrics: list[str]) -> list[list[str]]:
@@ -57,7 +38,3 @@ def _values(row: Row, metric: str) -> list[str]:
 
 def _markdown(cell: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(cell.split()))
-
-
-def _latex(cell: str) -> str:
-    return "".join(_LATEX.get(mark, mark) for mark in " ".join(cell.split()))

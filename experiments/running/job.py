@@ -6,6 +6,7 @@ import importlib
 import inspect
 import json
 import os
+import shlex
 import sys
 import sysconfig
 import traceback
@@ -20,10 +21,10 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, open_dict
 
 import mlg
-from mlg import limits
+from mlg import limits, workers
 from mlg.files.recordings import companions
 
-from ..building import catalogue
+from ..building import catalogue, groups
 from ..building.config import BaseConfig, typed
 from . import errors, paths, records
 from .run import Run
@@ -39,16 +40,17 @@ _HASHED_BYTES = 2**26  # a larger input is known by its size and date
 
 def task(raw: DictConfig) -> None:
     """What Hydra calls. In a sweep, a failure is recorded and the other jobs go on."""
+    workers.keep_to_cpu_quota()
     context: Any = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
     if context.mode != RunMode.MULTIRUN:
         if context.runtime.choices.get("launcher"):
             errors.note("a launcher serves only sweeps, so this job runs here; add -m to use it")
         with errors.one_line_errors():
-            _execute(raw, context, folder, reuse=False)
+            _execute(raw, context, folder, reuse=False, advice=_advice("run", folder))
         return
     try:
-        _execute(raw, context, folder, reuse=True)
+        _execute(raw, context, folder, reuse=True, advice=_advice("sweep", folder.parent))
     except Exception as error:
         if not isinstance(error, errors.BAD_INPUT):
             traceback.print_exc()
@@ -68,13 +70,19 @@ def nested(folder: Path, *overrides: str) -> list[dict[str, Any]]:
     return records.read_results(folder, records.read(folder / records.RUN))
 
 
-def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool) -> None:
+def _advice(mode: str, folder: Path) -> str:
+    word = shlex.quote(f"hydra.{mode}.dir={folder}")
+    return f"what is finished is kept; to go on, repeat the command with {word}"
+
+
+def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool, advice: str = "") -> None:
     try:
         name = limits.choice("experiment", raw.experiment, EXPERIMENTS)
         module = importlib.import_module(f"..{name}", __package__)
+        overrides = list(context.overrides.task)
+        groups.check(module.Config, name, overrides)
         config = typed(module.Config, raw)
         limits.seed(config.seed)
-        overrides = list(context.overrides.task)
         for group in _GROUPS:
             if settings := getattr(config, group, None):
                 _complete(group, settings, context.runtime.choices.get(group), overrides)
@@ -82,7 +90,7 @@ def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool) -> None:
         if reuse and run.reuse():
             print(f"Already finished: {folder}", file=sys.stderr)
             return
-        with contextlib.closing(run.tensorboard):
+        with run.progress.recording(advice), contextlib.closing(run.tensorboard):
             module.run(config, run)
         run.finish()
     finally:

@@ -11,7 +11,7 @@ from mlg.files.storage import atomic, decode
 from mlg.limits import InputError
 
 FORMAT_VERSION = 1
-RUN, FAILURE, SWEEP = "run.json", "failed.json", "sweep.json"
+RUN, FAILURE, SWEEP, UNFINISHED = "run.json", "failed.json", "sweep.json", "unfinished.json"
 _TEXT = {
     *("run", "experiment", "scenario", "constellation", "channel", "detector", "method"),
     *("bit_order", "settings"),

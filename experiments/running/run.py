@@ -23,6 +23,7 @@ from mlg.workers import in_workers
 
 from ..building.config import BaseConfig
 from . import errors, records
+from .progress import Progress
 from .tensorboard_log import TensorBoardLog
 
 _PACKAGES = ("torch", "numpy", "scipy", "numba", "hydra-core", "lightning")
@@ -35,6 +36,8 @@ class Run:
         self.folder, self.config = folder, config
         self.overrides, self.fingerprint = overrides, fingerprint
         self.tensorboard = TensorBoardLog(folder / "tensorboard", config.seed, overrides)
+        self.progress = Progress(folder, fingerprint, self._so_far, self._named_channel)
+        self.labels: dict[str, str] = {}  # of its detectors, so that a report can use them too
         self._files: set[str] = set()
 
     def overrode(self, key: str) -> bool:
@@ -57,13 +60,13 @@ class Run:
         return self.folder / name
 
     def table(self, rows: list[dict[str, Any]], name: str = "results") -> None:
+        if name == "results":
+            self.progress.listed = None  # partial results must not replace the whole ones
         records.write_table(self.path(f"{name}.csv"), rows)
 
     def results(self, rows: list[dict[str, Any]], name: str = "results") -> list[dict[str, Any]]:
-        """Write and return rows of results. The channel goes by the name of its YAML file."""
-        if channel := getattr(self.config, "channel", None):
-            rows = [row | {"channel": channel["name"]} for row in rows]
-        self.table(rows, name)
+        """Write and return rows of results."""
+        self.table(rows := self._named_channel(rows), name)
         return rows
 
     def text(self, name: str, content: str) -> None:
@@ -110,15 +113,25 @@ class Run:
     def finish(self) -> None:
         versions = {"python": platform.python_version(), "mlg": mlg.__version__}
         versions |= {package: version(package) for package in _PACKAGES}
-        record = {"experiment": self.config.experiment, "seed": self.config.seed}
-        record |= {"versions": versions, "config": asdict(self.config)}
+        record = self._so_far() | {"versions": versions, "labels": self.labels}
         if "results.csv" in self._files:
             record["results_checksum"] = records.checksum(self.folder / "results.csv")
         self._seal(record | {"fingerprint": self.fingerprint, "files": sorted(self._files)})
         print(f"Saved in {self.folder}", file=sys.stderr)
 
+    def _named_channel(self, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """The channel goes by the name of its YAML file."""
+        channel = getattr(self.config, "channel", None)
+        return [row | {"channel": channel["name"]} for row in rows] if channel else rows
+
+    def _so_far(self) -> dict[str, Any]:
+        record = {"experiment": self.config.experiment, "seed": self.config.seed}
+        return record | {"config": asdict(self.config), "overrides": self.overrides}
+
     def _seal(self, record: dict[str, Any]) -> None:
+        self.progress.unmark()
         records.write(self.folder / records.RUN, record | {"overrides": self.overrides})
         (self.folder / records.FAILURE).unlink(missing_ok=True)
+        self.progress.discard()
         for draft in self.folder.glob(".*.????????.tmp"):  # left by a run that was killed
             draft.unlink()

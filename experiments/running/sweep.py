@@ -68,8 +68,8 @@ def conclude() -> bool:
     folder, jobs = _open.pop()
     merged = MergedRuns([folder], jobs)
     if merged.rows:
-        out = Run(folder, report.Config("report", 0, [str(folder)]), [])
-        report.publish(merged, out)
+        config = report.Config("report", 0, [str(folder)])
+        report.publish(merged, out := Run(folder, config, []), config)
         out.tensorboard.close()
         out.finish()
     for problem in merged.problems:

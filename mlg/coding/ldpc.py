@@ -1,7 +1,9 @@
 """The 5G NR LDPC code: Sionna's graph, rate matching and interleaver, and a compiled decoder."""
 
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from mlg import limits
+from mlg import devices, limits, workers
 from mlg.arrays import Array
 from mlg.kernels import ldpc
 from mlg.kernels.runtime import spread
@@ -93,9 +95,24 @@ def _built(k: int, n: int, bits_per_symbol: int) -> LDPCCode:
     return LDPCCode(k, symbols, edges, variables, carried.astype(np.uint32), k + checks)
 
 
+@contextmanager
+def _importing_sionna() -> Iterator[None]:
+    """Its import starts CUDA, and reseeds every generator of torch.
+
+    The command keeps CUDA from it, since workers could not use a GPU afterwards. A user's own
+    program may go on to use Sionna on a GPU, so there only the generators are restored.
+    """
+    hide = workers.may_fork() or "sionna.phy" in sys.modules
+    with (
+        devices.cuda_hidden() if hide else nullcontext(),
+        torch.random.fork_rng(devices.all_gpus(), device_type="cuda"),
+    ):
+        yield
+
+
 def _encoder(k: int, n: int) -> Any:
     try:
-        with torch.random.fork_rng(devices=[]):  # importing Sionna reseeds torch
+        with _importing_sionna():
             from sionna.phy.fec.ldpc import LDPC5GEncoder
     except ImportError:
         raise InputError(

@@ -16,7 +16,7 @@ from mlg.constellations.extras import Contents
 from mlg.constellations.text import Row, Table
 from mlg.files import containers
 from mlg.files.names import role_of
-from mlg.files.storage import atomic, decode
+from mlg.files.storage import atomic, decode, refuse_lfs_pointer
 from mlg.limits import ORDER_RANGE, InputError
 
 _MAX_BYTES = 16 * 2**20
@@ -46,6 +46,7 @@ def write(path: str | os.PathLike[str], points: Complexes, labels: Integers) -> 
 
 
 def read(path: str | os.PathLike[str]) -> Contents:
+    refuse_lfs_pointer(path)
     try:
         with open(path, "rb") as file:
             data = file.read(_MAX_BYTES + 1)

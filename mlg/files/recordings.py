@@ -15,6 +15,7 @@ from mlg.arrays import Array
 from mlg.files import array_files, samples, sigmf_files, wav
 from mlg.files.names import listed
 from mlg.files.samples import BLOCK, Stream
+from mlg.files.storage import refuse_lfs_pointer
 from mlg.limits import InputError
 
 _UNSTATED = ("", ".raw", ".bin", ".dat", ".iq")  # taken as complex64, if they look like it
@@ -36,6 +37,9 @@ class Recording:
     ) -> None:
         self.path = Path(path).expanduser()
         with self._naming_the_file():
+            refuse_lfs_pointer(self.path)
+            for other in (sigmf_files.metadata_for(self.path), *companions(self.path)):
+                refuse_lfs_pointer(other, other.name)
             streams = _by_name(_signals(self.path, format, pick is not None))
             if pick is None and len({id(each) for each in streams.values()}) == 1:
                 pick = next(iter(streams))

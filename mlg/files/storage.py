@@ -6,8 +6,13 @@ import os
 import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from mlg.limits import InputError
+
+_LFS_POINTER = re.compile(r"version https://(git-lfs|hawser)\.github\.com/spec/")
+_POINTER_BYTES = 256
 
 
 @contextmanager
@@ -20,6 +25,17 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def refuse_lfs_pointer(path: str | os.PathLike[str], name: str = "it") -> None:
+    """A clone without Git LFS has a few lines of text in place of each large file."""
+    if not os.path.isfile(path):
+        return
+    with suppress(OSError), open(path, "rb") as file:
+        if _LFS_POINTER.match(decode(file.read(_POINTER_BYTES)).lstrip()):
+            raise InputError(
+                f"{name} is a Git LFS pointer, not the data; run git lfs pull in its repository"
+            )
 
 
 def plain_name(text: str) -> str:

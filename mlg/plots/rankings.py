@@ -79,7 +79,9 @@ def heat_map(rows: list[Row], labels: dict[str, str], title: str) -> Figure:
     return figure
 
 
-def dots(entries: list[tuple[str, Row]], title: str, metric: str = "sep") -> Figure:
+def dots(
+    entries: list[tuple[str, Row]], title: str, metric: str = "sep", scale: str | None = None
+) -> Figure:
     """One value a line, with its interval."""
     looks = style.detector_lines(str(row.get("detector")) for _, row in entries)
     longest = max(len(label) for label, _ in entries)
@@ -90,7 +92,8 @@ def dots(entries: list[tuple[str, Row]], title: str, metric: str = "sep") -> Fig
             _dot(axes, place, row, metric, (row[f"{metric}_low"], row[f"{metric}_high"]), looks)
         axes.set_yticks(range(len(entries)), [style.literal(label) for label, _ in entries])
         highs = [row[f"{metric}_high"] for _, row in entries]
-        if max(highs) > 10 * min(highs) and not METRICS[metric].in_bits:
+        wide = max(highs) > 10 * min(highs) and not METRICS[metric].in_bits
+        if scale == "log" or (scale is None and wide):
             axes.set_xscale("log")
         else:
             axes.locator_params(axis="x", nbins=4)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mlg import journal
 from mlg.constellations.constellation import Constellation
 from mlg.studies import targets
 from mlg.studies.beliefs import Receiver, build
@@ -17,6 +18,7 @@ from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Sweep, seed_at
 from mlg.workers import in_workers
 
+POINT = "point"  # the kind of piece in a journal that holds rows of results
 _WATERFALL_STEP_DB = 0.25
 _SHORT_RUN = 50  # times fewer blocks, to see whether errors return beyond a waterfall
 _PAST_TARGET = 2  # times the blocks that would give the wanted errors at the target
@@ -39,16 +41,28 @@ class Curves:
             code = replace(code, max_blocks=min(code.max_blocks, enough))
             self.scoring = replace(self.scoring, code=code)
 
-    def at(self, value: Any, receivers: Mapping[str, Receiver] | None = None) -> list[Row]:
-        """The rows at one point."""
+    def at(
+        self, value: Any, receivers: Mapping[str, Receiver] | None = None, kind: str = POINT
+    ) -> list[Row]:
+        """The rows at one point. Only those of the kind ``POINT`` belong in the results."""
         truth, wrong = self.sweep.at(value)
-        field = build(receivers or self.receivers, self.points, truth, wrong)
-        scores = self.scoring(field.detectors, truth, seed_at(self.seed, truth))
-        point = point_columns(self.name, self.points.order, truth) | field.wrong
-        point.setdefault(
-            self.sweep.column, float(value) if self.sweep.column == "ebn0_db" else value
-        )
-        return [point | row | field.fitted for row in scores]
+        chosen = receivers or self.receivers
+
+        def measure() -> list[Row]:
+            field = build(chosen, self.points, truth, wrong)
+            scores = self.scoring(field.detectors, truth, seed_at(self.seed, truth))
+            point = point_columns(self.name, self.points.order, truth) | field.wrong
+            column = self.sweep.column
+            point.setdefault(column, float(value) if column == "ebn0_db" else value)
+            return [point | row | field.fitted for row in scores]
+
+        key = self._key(value, list(chosen), self.scoring)
+        return journal.kept(kind, key, measure, place=[self.name, value])
+
+    def _key(self, value: Any, receivers: list[str], scoring: Scoring) -> list[Any]:
+        """All that tells one measurement from the others of a run."""
+        points = [self.name, self.points.scaled(1.0), self.points.labels]
+        return [points, self.sweep.column, self.sweep.at(value), receivers, scoring, self.seed]
 
     def rows(self, progress: Callable[[float], None]) -> list[Row]:
         found = in_workers([partial(self.at, value) for value in self.sweep.values], progress)
@@ -71,9 +85,8 @@ class Curves:
         code = self.scoring.code
         short = replace(code, max_blocks=-(-code.max_blocks // _SHORT_RUN), target_errors=1)
         probe = replace(self, scoring=replace(self.scoring, code=short))
-        clean = (
-            [x["detector"] for x in probe.at(value, past) if not x["block_errors"]] if past else []
-        )
+        probed = probe.at(value, past, "probe") if past else []
+        clean = [row["detector"] for row in probed if not row["block_errors"]]
         # On a capture the others are paired with the first, so that is the last to go.
         kept = list(self.receivers)[:1] if any("bler_diff" in row for row in rows) else []
         due = {name: x for name, x in self.receivers.items() if name not in clean or name in kept}
@@ -105,11 +118,16 @@ class Curves:
         scoring = replace(self.scoring, metrics=[metric], method=method)
         rough = targets.roughly(scoring, self.target)
 
-        def measure(value: float, roughly: bool) -> Row:
+        def scored(value: float, how: Scoring) -> Row:
             truth, wrong = self.sweep.at(value)
             built = build({detector: self.receivers[detector]}, self.points, truth, wrong).detectors
             # The same samples at every level make a simulated curve smooth.
-            return (rough if roughly else scoring)(built, truth, self.seed)[0]
+            return how(built, truth, self.seed)[0]
+
+        def measure(value: float, roughly: bool) -> Row:
+            how = rough if roughly else scoring
+            key = self._key(value, [detector], how)
+            return journal.kept("search", key, partial(scored, value, how))
 
         known = {row[self.sweep.column]: row for row in own}
         return targets.crossing(known, self.sweep.values[-1], measure, metric, self.target)

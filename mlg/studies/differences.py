@@ -17,7 +17,8 @@ from mlg.studies.rows import (
     title,
 )
 
-_NAMES = ("experiment", "scenario", "constellation", "channel", "detector", "method")
+_NAMES = ("experiment", "scenario", "constellation", "channel", "detector", "method", "run")
+_METHODS = {"monte_carlo": "Monte Carlo", "quadrature": "numerical integration"}
 _AXES = ("ebn0_db", "sir_db", "inr_db", "snr_db", "m", "pilots", "order")
 
 
@@ -71,17 +72,14 @@ def shared_title(
     return ", ".join(filter(None, [detector, title(shared, along)]))
 
 
-def legend_entry(row: Row, apart: list[str], labels: Mapping[str, str] | None = None) -> str:
-    """What sets a row apart."""
+def legend_entry(
+    row: Row, apart: list[str], labels: Mapping[str, str] | None = None, or_detector: bool = True
+) -> str:
+    """What sets a row apart. If nothing does, that is its detector's label, or else empty."""
     if "scenario" in apart:  # it stands for its operating point
         apart = [key for key in apart if key not in point([row])]
-    named = {
-        "detector": detector_label(row, labels),
-        "constellation": SHAPES.get(row["constellation"]),
-    }
-    parts = [
-        named.get(key) or (str(row[key]) if key in _NAMES else phrase(key, row[key]))
-        for key in apart
-        if row.get(key) is not None
-    ]
-    return ", ".join(parts) or detector_label(row, labels)
+    known = {**SHAPES, **_METHODS, **(labels or {})}
+    named = {key: known.get(row.get(key, ""), str(row.get(key))) for key in _NAMES}
+    named["detector"] = detector_label(row, labels)
+    parts = [named.get(key) or phrase(key, row[key]) for key in apart if row.get(key) is not None]
+    return ", ".join(parts) or (named["detector"] if or_detector else "")

@@ -1,6 +1,6 @@
 """Rows of ``results.csv``: their leading columns, and how tables and figures name them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 from mlg.channels.base import Channel
@@ -92,9 +92,13 @@ def further_settings(row: Row) -> list[str]:
 
 
 def grouped(rows: list[Row], by: Sequence[str]) -> list[list[Row]]:
-    groups: dict[tuple[Any, ...], list[Row]] = {}
+    return grouped_by(rows, lambda row: tuple(row.get(key) for key in by))
+
+
+def grouped_by(rows: list[Row], key: Callable[[Row], Hashable]) -> list[list[Row]]:
+    groups: dict[Hashable, list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(row.get(key) for key in by), []).append(row)
+        groups.setdefault(key(row), []).append(row)
     return list(groups.values())
 
 
@@ -138,8 +142,10 @@ def title(row: Row, axis: str | None = None) -> str:
 
 
 def detector_label(row: Row, labels: Mapping[str, str] | None = None) -> str:
-    """ML is exact only while it assumes the true channel."""
+    """By ``labels``, or else the usual one. ML is exact only while it assumes the true channel."""
     name = str(row["detector"] or SHAPES.get(row["constellation"], row["constellation"]))
+    if (label := (labels or {}).get(name)) not in (None, LABELS.get(name)):
+        return str(label)
     if name == "ml" and row.get("fitted_family") is not None:
         return "Fitted ML"
     # Before 0.4, the link decided the family.
@@ -149,4 +155,4 @@ def detector_label(row: Row, labels: Mapping[str, str] | None = None) -> str:
         return "Nakagami ML"
     if name == "ml" and any(k.startswith(BELIEF) and v is not None for k, v in row.items()):
         return "ML"
-    return {**LABELS, **(labels or {})}.get(name, name)
+    return LABELS.get(name, name)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -63,14 +64,7 @@ def crossing(
     ``known`` has the sweep's rows by level, and ``measure(level, roughly)`` gives further ones.
     Curves have humps, so the scan runs down from the top until the target first fails.
     """
-    rows = dict(known)
-
-    def excess(row: Row, limit: str) -> float:
-        """How far a row misses the target. Error rates are nearly straight in their logarithm."""
-        if METRICS[metric].in_bits:
-            return float(target - row[metric + {"": "", "best": "_high", "worst": "_low"}[limit]])
-        rate = row[metric + {"": "", "best": "_low", "worst": "_high"}[limit]]
-        return math.log(rate / target) if rate else -math.inf
+    rows, excess = dict(known), partial(_excess, metric, target)
 
     def holds(level: float, rough: bool) -> bool:
         if level not in rows:
@@ -103,20 +97,33 @@ def crossing(
                 if levels[0] < edge + way * reach < levels[-1]:
                     holds(edge + way * reach, False)
 
-    def last_crossing(limit: str) -> float | None:
-        curve = [(level, excess(rows[level], limit)) for level in sorted(rows, reverse=True)]
-        for (right, less), (left, more) in itertools.pairwise(curve):
-            if less > 0:
-                break
-            if more > 0:
-                # With no errors on the right there is no slope, only the two ends.
-                share = more / (more - less) if less > -math.inf else {"best": 0.0}.get(limit, 0.5)
-                return left + share * (right - left)
-        return None
-
-    value, low, high = map(last_crossing, ("", "best", "worst"))
+    value, low, high = (_last_crossing(rows, excess, limit) for limit in ("", "best", "worst"))
     status = "too few trials" if failing is None else "reached"
     return Crossing(status, value, _shifted(low, -1), _shifted(high, 1))
+
+
+def between_points(rows: dict[float, Row], metric: str, target: float) -> Crossing:
+    """The same from finished rows alone, by level.
+
+    The curve is unknown between two levels, so the limits are the nearest levels that are clearly
+    on either side of the target.
+    """
+    levels, excess = sorted(rows), partial(_excess, metric, target)
+    if excess(rows[levels[-1]], "") > 0:
+        return Crossing("not reached")
+    unclear = [level for level in levels if excess(rows[level], "worst") > 0]
+    if not unclear:
+        return Crossing("always met", None, None, levels[0])
+    if (value := _last_crossing(rows, excess, "")) is None:
+        return Crossing("too few trials")
+    low = max((level for level in levels if excess(rows[level], "best") > 0), default=None)
+    high = min((level for level in levels if level > unclear[-1]), default=None)
+    return Crossing("reached", value, low, high)
+
+
+def crossing_of(row: Row) -> Crossing:
+    """Read back from the columns of a row."""
+    return Crossing(*(row[key] for key in COLUMNS[1:5]))
 
 
 def columns(own: Crossing, first: Crossing, target: float) -> Row:
@@ -129,6 +136,28 @@ def columns(own: Crossing, first: Crossing, target: float) -> Row:
     if own is first:
         gains = (gains[0],) * 3
     return dict(zip(COLUMNS, (target, *own, *gains), strict=True))
+
+
+def _excess(metric: str, target: float, row: Row, limit: str) -> float:
+    """How far a row misses the target. Error rates are nearly straight in their logarithm."""
+    if METRICS[metric].in_bits:
+        return float(target - row[metric + {"": "", "best": "_high", "worst": "_low"}[limit]])
+    rate = row[metric + {"": "", "best": "_low", "worst": "_high"}[limit]]
+    return math.log(rate / target) if rate else -math.inf
+
+
+def _last_crossing(
+    rows: dict[float, Row], excess: Callable[[Row, str], float], limit: str
+) -> float | None:
+    curve = [(level, excess(rows[level], limit)) for level in sorted(rows, reverse=True)]
+    for (right, less), (left, more) in itertools.pairwise(curve):
+        if less > 0:
+            break
+        if more > 0:
+            # With no errors on the right there is no slope, only the two ends.
+            share = more / (more - less) if less > -math.inf else {"best": 0.0}.get(limit, 0.5)
+            return left + share * (right - left)
+    return None
 
 
 def _filled(levels: list[float]) -> list[float]:

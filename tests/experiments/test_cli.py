@@ -83,3 +83,35 @@ def test_help_has_an_example_of_every_experiment(command, capsys):
     for name in job.EXPERIMENTS:
         assert f"\n{name} " in text
         assert name == "compare" or f"mlg experiment={name} " in text
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["channel=[cbrs_q3n2,nakagami]"], "write -m channel=cbrs_q3n2,nakagami"),
+        (["experiment=train", "model=[mlp,gmm]"], "model takes one option"),
+        (["experiment=design", "method=monte_carlo"], "choose from autoencoder, de"),
+        (["method=de"], "experiment=compare has no method=de; choose from both, monte_carlo"),
+    ],
+)
+def test_a_wrong_option_is_not_reported_as_a_key_that_nobody_typed(refusal, words, cause):
+    assert cause in refusal(*words)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("a.cf32", ["experiment=fit", "recording=a.cf32"]),
+        ("a.cu8", ["channel=recorded", "channel.path=a.cu8"]),
+        ("a.wav", ["experiment=fit", "recording=a.wav"]),
+        ("a.sigmf-data", ["experiment=fit", "recording=a.sigmf-meta"]),
+        ("a.sigmf-meta", ["experiment=fit", "recording=a"]),
+        ("a.csv", ["constellation=file", "constellation.path=a.csv"]),
+        ("a.pt", ["detectors=[a.pt]"]),
+    ],
+)
+def test_a_git_lfs_pointer_is_named(refusal, tmp_path, name, words):
+    (tmp_path / "a.sigmf-meta").write_text('{"global": {"core:datatype": "cu8"}}')
+    pointer = f"version https://git-lfs.github.com/spec/v1\noid sha256:{'4d' * 32}\nsize 71373\n"
+    (tmp_path / name).write_text(pointer)
+    assert "is a Git LFS pointer" in refusal(*words)

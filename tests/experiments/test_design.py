@@ -51,6 +51,12 @@ def test_design_compare(command):
     assert all(Path(f"out/{name}.png").exists() for name in ("regions", "search", "sweep"))
 
 
+def test_design_compare_sweeps_only_if_asked(command, monkeypatch):
+    monkeypatch.setattr("mlg.compare", None)
+    assert command("experiment=design_compare", *SMALL, "seeds=1", "seconds=0.1")
+    assert not Path("out/sweep.csv").exists()
+
+
 def test_a_design_is_set_beside_qam_on_every_metric(command, capsys):
     words = ("constellation.order=16", "channel.inr_db=20", "effort=0.02", "detector=ml")
     (row,) = command("experiment=design", *words)

@@ -40,7 +40,13 @@ MORE = [
     ("compare", "channel=recorded", "channel.path=rx.npy"),
     ("design", "method=autoencoder"),
 ]
-NAMES = {"experiment", "label", "name", "_target_"}  # they choose or label, and any text may do
+NAMES = {
+    "experiment",
+    "label",
+    "name",
+    "title",
+    "_target_",
+}  # they choose or label: any text may do
 SWITCHES = {"labels", "llr", "export"}  # no value is senseless; each has a test of its own
 
 

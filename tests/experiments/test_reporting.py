@@ -1,10 +1,19 @@
 import importlib
+import re
 import shutil
+import subprocess
 from pathlib import Path
 
+import pytest
+
+import mlg
+from mlg.plots import lines
 from mlg.studies import differences
 
-figures = importlib.import_module("mlg.experiments.reporting.figures")
+figures, latex, printing = (
+    importlib.import_module(f"mlg.experiments.reporting.{name}")
+    for name in ("figures", "latex", "printing")
+)
 
 POINT = {"constellation": "qam", "order": 16, "channel": "nakagami", "phase": "nakagami"}
 RATES = {"method": "quadrature", "sep": 0.1, "sep_low": 0.09, "sep_high": 0.11}
@@ -63,3 +72,112 @@ def test_a_report_keeps_bit_orders_apart(command, tmp_path):
     assert [row["bit_order"] for row in rows] == ["0 2 1 3"] * 2 + ["0 1 2 3"] * 2
     assert [row["bler"] for row in rows] == [row["bler"] for row in new + again]
     assert "| label order |" in (tmp_path / "report/results.md").read_text()
+
+
+LINK = ("constellation.order=4", "channel.snr_db=12")
+
+
+def cells(line):
+    plain = re.sub(
+        r"\\(centering|raggedright|tabularnewline|hspace\{0pt\}|allowbreak\{\})", "", line
+    )
+    return [cell.strip() for cell in plain.split("&")]
+
+
+def test_the_latex_table_has_detectors_as_columns_and_values_with_intervals(command):
+    words = ("detectors=[mlg,ml]", "sweep.values=[0,5]", "method=monte_carlo", "channel.m=2,5")
+    rows = command("-m", *LINK, *words)
+    text = Path("out/results.tex").read_text()
+    header, *body = (cells(line) for line in text.splitlines() if "&" in line)
+    assert header == ["SIR (dB)", "ML-G", "Exact ML"]
+    assert [line[0] for line in body] == ["0", "5"] * 2
+    assert all(part in text for part in ("m = 2", "m = 5", "4-QAM", "SNR 12 dB", r"95\,\%"))
+    assert r"\_" not in text
+    for cell, row in zip((x for line in body for x in line[1:]), rows, strict=True):
+        value, low, high = map(float, re.findall(r"0\.\d+", cell))
+        assert value == pytest.approx(row["sep"], abs=5e-4)
+        assert low <= row["sep_low"] < low + 1e-3
+        assert high - 1e-3 < row["sep_high"] <= high
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+@pytest.mark.parametrize("axis", ["sir_db", None])
+def test_a_large_table_with_awkward_names_compiles_within_the_page(tmp_path, axis):
+    names = [
+        "mlg",
+        "forward_backward",
+        "subcarrier_variance",
+        "WWWWWWWWWWWWWWWW_$%&#{}~^\\",
+        "αβ 检测",
+    ]
+    rates = {
+        "method": "monte_carlo",
+        "errors": 3,
+        "sep": 1.2e-107,
+        "sep_low": 0,
+        "sep_high": 9e-106,
+    }
+    rows = [
+        row("a", inr_db, m=m, detector=name, **(rates if inr_db % 2 else {}))
+        for m in (1, 2)
+        for inr_db in range(30)
+        for name in (*names, "runs/a/very/long/path/to/detector.pt", "ml", "cai", "wiener")
+    ]
+    (tmp_path / "results.tex").write_text("\n".join(latex.tables(rows, [], axis, "sep", {})))
+    source = r"\documentclass{article}\begin{document}\input{results}\end{document}"
+    (tmp_path / "paper.tex").write_text(source)
+    run = ["pdflatex", "-interaction=nonstopmode", "paper"]
+    subprocess.run(run, cwd=tmp_path, check=True, capture_output=True)
+    assert "Overfull" not in (tmp_path / "paper.log").read_text(errors="replace")
+
+
+def test_a_report_takes_the_runs_names_and_shows_small_rates(command, refusal, monkeypatch):
+    drawn, draw = [], lines.of_metric
+    monkeypatch.setattr(lines, "of_metric", lambda *a: drawn.append(draw(*a)) or drawn[-1])
+    Path("runs/cond").mkdir(parents=True)
+    model = mlg.models.GMMDetector(mlg.Constellation.qam(4), mlg.NakagamiChannel(12, 0, 2))
+    mlg.models.save(mlg.models.train(model, steps=1), "runs/cond/detector.pt")
+    words = ("detectors=[runs/cond/detector.pt,mlg0]", "sweep.values=[-20,-15,-10,30]")
+    command(*LINK, *words, folder="runs/first")
+
+    def figure(*keys):
+        command("experiment=report", "runs=runs", *keys)
+        (axes,) = drawn[-1].axes
+        return [x.get_text() for x in axes.get_legend().get_texts()], axes.get_yscale()
+
+    assert figure() == (["gmm", "ML-G, K = 0"], "log")
+    keys = ("labels.gmm=Ours", "labels.mlg0=Theirs", "scale=linear", "title=")
+    assert figure(*keys) == (["Ours", "Theirs"], "linear")
+    assert not drawn[-1].axes[0].get_title()
+    assert "Theirs" in Path("out/results.tex").read_text()
+    assert "'cai'; choose from" in refusal("experiment=report", "runs=runs", "labels.cai=A")
+
+
+@pytest.mark.parametrize(
+    ("metric", "values", "shown"),
+    [
+        ("bler", (1.0, 0.8316, 1.0), "1.0000 [0.8316, 1]"),
+        ("bler", (0.95, 0.88, 0.99), "0.9500 [0.88, 0.99]"),
+        ("gmi", (3.999, 3.97, 4.0), "3.999 [3.970, 4.000]"),
+        ("gmi", (3.5, 3.47, 3.52), "3.500 ±0.030"),
+    ],
+)
+def test_no_interval_passes_what_is_possible(metric, values, shown):
+    measured = dict(zip((metric, f"{metric}_low", f"{metric}_high"), values, strict=True))
+    assert printing.rate(row("a", method="monte_carlo", **measured), metric) == shown
+
+
+@pytest.mark.parametrize("split", [("detectors=[cai,ml]",), ("detector=cai,ml",)])
+def test_gains_come_from_the_merged_curves(command, read_table, split):
+    words = ("constellation.order=4", "channel.inr_db=10", "sweep.axis=snr_db", "target=1e-2")
+    whole = command(*words, "detectors=[cai,ml]", "sweep.values=[15,20]", folder="whole")[:2]
+    merged = command("-m", *words, *split, "sweep.values=15,16,17,18,19,20")
+    gains = read_table("out/gains.csv")
+    assert [each["detector"] for each in gains] == ["cai", "ml"]
+    for found, right in zip(gains, whole, strict=True):
+        assert found["required_db_low"] <= right["required_db"] <= found["required_db_high"]
+        for key in ("required_db", "gain_db"):
+            assert found[key] == pytest.approx(right[key], abs=0.1)
+        assert {x["gain_db"] for x in merged if x["detector"] == right["detector"]} == {
+            found["gain_db"]
+        }

@@ -96,7 +96,7 @@ def test_a_report_keeps_text_as_text_and_names_what_it_cannot_read(command, refu
     Path("runs/2/run.json").write_text(json.dumps({"format_version": 99}))
     first, second = command("experiment=report", "runs=[runs]")
     assert (first["constellation"], first["sep"]) == ("'=a_$1$", second["sep"])
-    assert r"=a\_\$1\$ & " in Path("out/results.tex").read_text()
+    assert r"=a\_\$1\$" in Path("out/results.tex").read_text()
     assert "upgrade mlg" in Path("out/results.md").read_text()
     assert "edited after its run" in Path("out/results.md").read_text()
     assert "would overwrite" in refusal("experiment=report", "runs=[runs]", folder="runs/0")

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -85,3 +86,72 @@ def test_the_command_exports_or_names_the_extra(command, refusal, monkeypatch, t
     monkeypatch.setitem(sys.modules, "onnxscript", None)
     assert "pip install '.[onnx]'" in refusal(*words, folder="without")
     assert not (tmp_path / "without").exists()
+
+
+class Awkward(Plain):
+    """Small constants, angles, and a division: where graphs differ from torch."""
+
+    def logits(self, y, h=None):
+        features = (
+            (y.abs().square() + 1e-8).log() + y.conj().angle(),
+            y.angle() + torch.atan2(y.real, y.imag) + (y / (y.abs() + 1e-9)).real,
+        )
+        return self.layer(torch.stack(features, 1)).transpose(1, 2)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: Awkward(QAM, CHANNEL), lambda: mlg.models.MLPDetector(QAM, CHANNEL.faded(), 8)]
+)
+def test_zeros_whole_numbers_and_large_values_give_torchs_llrs(tmp_path, make):
+    import onnxruntime
+
+    torch.manual_seed(0)
+    mlg.models.export(detector := make(), tmp_path / "detector.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "detector.onnx")
+    levels = torch.tensor([0, 1, -1, 2, -3, 127, -128, 32767, -1e9])
+    grid = torch.cartesian_prod(levels, levels)
+    given = {"y": grid[None].expand(3, -1, -1).contiguous()}
+    given["h"] = torch.tensor([[0.0, 0], [-1, 0], [0, 2]])[:, None].expand(3, len(grid), 2).clone()
+    given = {x.name: given[x.name] for x in session.get_inputs()}
+    (found,) = session.run(["llr"], {name: x.numpy() for name, x in given.items()})
+    expected = detector.llr(*map(torch.view_as_complex, given.values())).detach()
+    assert expected.isfinite().all()
+    np.testing.assert_allclose(found, expected, atol=1e-3, rtol=1e-4)
+
+
+class Unguarded(Plain):
+    def logits(self, y, h=None):
+        return super().logits(y / y.abs())
+
+
+class WrongAt(Plain):
+    """Its graph differs from it only where ``where`` holds."""
+
+    where = None
+
+    def logits(self, y, h=None):
+        return super().logits(y) * (1 + torch.compiler.is_compiling() * self.where(y))[..., None]
+
+
+@pytest.mark.parametrize(
+    ("where", "cause"),
+    [
+        (lambda y: (y.imag == 0) & (y.real < 0), "on the axes, ONNX gives other"),
+        (lambda y: y.abs() > 1e8, r"on values near 2e\+09, ONNX gives other"),
+        (None, "on y = 0, its LLRs are NaN"),
+    ],
+)
+def test_the_exports_own_check_tries_special_values(tmp_path, where, cause):
+    kind = type("Wrong", (WrongAt,), {"where": staticmethod(where)}) if where else Unguarded
+    with pytest.raises(InputError, match=cause):
+        mlg.models.export(kind(QAM, CHANNEL), tmp_path / "detector.onnx")
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_old_package_is_named_before_training(refusal, monkeypatch):
+    exporting = sys.modules[mlg.models.export.__module__]
+    declared = (Path(__file__).parents[2] / "pyproject.toml").read_text()
+    assert all(f'"{name}>={oldest}"' in declared for name, oldest in exporting.OLDEST.items())
+    monkeypatch.setattr(exporting, "version", lambda name: "2.6.0+cpu" if name == "torch" else "99")
+    monkeypatch.setattr(mlg.models, "train", None)
+    assert "export needs torch 2.9.1 or later" in refusal("experiment=train", "export=true")

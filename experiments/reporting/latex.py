@@ -1,0 +1,222 @@
+"""Merged results as LaTeX tables that fit a page, and need no package."""
+
+import math
+import textwrap
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from mlg.studies import differences
+from mlg.studies.metrics import METRICS, is_sampled, only_bounded
+from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
+
+# In points, for the 345 by 550 of the article class. Lengths are fixed, so they hold in any class.
+_PAGE_WIDTH, _PADDING, _VALUE_WIDTH = 340, 12, 58
+_AXIS_WIDTH, _NAME_WIDTH = 46, 110
+_MOST_LINES = 34  # of text in one table, which leaves room for its heading and its note
+_CHARACTER = 5  # points, for a character of small text at its widest on average
+_LONGEST_WORD = 9  # characters; a longer word may be broken anywhere
+_ESCAPED = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "–": "--",
+    "−": "$-$",
+    "µ": r"$\mu$",
+    "°": r"$^\circ$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+}
+_GREEK_NAMES = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi".split()  # noqa: SIM905
+_GREEK = dict(zip("αβγδεζηθικλμνξ", _GREEK_NAMES, strict=True))
+_GREEK |= {"π": "pi", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "ω": "omega", "Ω": "Omega"}
+_NOT_IN_OT1 = "ÐÞðþ"
+
+
+class _Line(NamedTuple):
+    """One line of a table: the heading of its group, its own name, and its row by detector."""
+
+    group: str
+    name: str
+    rows: dict[str, Row]
+
+
+def tables(
+    rows: list[Row],
+    settings: Sequence[str],
+    axis: str | None,
+    metric: str,
+    labels: Mapping[str, str],
+    title: str | None = None,
+) -> Iterator[str]:
+    """A column for each detector. What would not fit on a page goes on in further tables."""
+    lines = _lines(rows, settings, axis, labels)
+    names = {
+        own[0]["detector"]: detector_label(own[0], labels) for own in grouped(rows, ["detector"])
+    }
+    if not METRICS[metric].per_detector:
+        names = {rows[0]["detector"]: METRICS[metric].label}
+    first = (axis_label(axis), _AXIS_WIDTH) if axis else ("", _NAME_WIDTH)
+    if not axis and not any(line.name for line in lines):
+        first = "", 1
+    fitting = (_PAGE_WIDTH - first[1] - _PADDING) // (_VALUE_WIDTH + _PADDING)
+    title = differences.shared_title(rows, labels, axis) if title is None else title
+    heading = f"{METRICS[metric].axis_label}: {title}".removesuffix(": ")
+    for columns in _even_parts(list(names.items()), fitting):
+        shown = [line for line in lines if any(name in line.rows for name, _ in columns)]
+        for page in _pages(shown, first[1], metric):
+            yield _table(heading, first, dict(columns), page, metric)
+
+
+def _lines(
+    rows: list[Row], settings: Sequence[str], axis: str | None, labels: Mapping[str, str]
+) -> list[_Line]:
+    apart = [k for k in differences.keys(rows, settings, axis) if k not in ("detector", axis)]
+    along = [axis] if axis else []
+    if len(grouped(rows, [*apart, *along, "detector"])) < len(rows):
+        apart.append("run")
+    lines = []
+    for group in grouped(rows, apart):
+        described = differences.legend_entry(group[0], apart, labels, or_detector=False)
+        if axis is None:
+            lines.append(_Line("", described, {row["detector"]: row for row in group}))
+            continue
+        for own in grouped(sorted(group, key=lambda row: row[axis]), along):
+            by_detector = {row["detector"]: row for row in own}
+            lines.append(_Line(described, text(own[0][axis]).replace("-", "−"), by_detector))
+    return lines
+
+
+def _even_parts(items: list[tuple[str, str]], most: int) -> list[list[tuple[str, str]]]:
+    size = math.ceil(len(items) / math.ceil(len(items) / most))
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _pages(lines: list[_Line], name_width: int, metric: str) -> Iterator[list[_Line]]:
+    """A group starts a new table if it would not fit in this one."""
+
+    def height(line: _Line) -> int:
+        name = len(textwrap.wrap(line.name, max(name_width // _CHARACTER, 1)))
+        return max(name, 1 + any(_has_interval(row, metric) for row in line.rows.values()))
+
+    page: list[_Line] = []
+    used = 0
+    for index, line in enumerate(lines):
+        opens = not index or line.group != lines[index - 1].group
+        needed = (
+            sum(height(x) for x in lines if x.group == line.group) + 2 if opens else height(line)
+        )
+        if page and used + needed > _MOST_LINES:
+            yield page
+            page, used = [], 0
+        page.append(line)
+        used += height(line) + 2 * opens
+    yield page
+
+
+def _table(
+    heading: str, first: tuple[str, int], columns: dict[str, str], lines: list[_Line], metric: str
+) -> str:
+    span = first[1] + len(columns) * (_VALUE_WIDTH + _PADDING)
+
+    def across(content: str) -> str:
+        return f"\\multicolumn{{{1 + len(columns)}}}{{p{{{span}pt}}}}{{\\raggedright {content}}}"
+
+    def cells(name: str, values: list[str]) -> str:
+        return " & ".join(
+            [f"\\raggedright {_escaped(name)}", *(f"\\centering {x}" for x in values)]
+        )
+
+    end = " \\tabularnewline"
+    body = [across(_escaped(heading)) + end, "\\hline"]
+    body += [cells(first[0], list(map(_escaped, columns.values()))) + end, "\\hline"]
+    for index, line in enumerate(lines):
+        if line.group and (not index or line.group != lines[index - 1].group):
+            body.append(across(f"\\itshape {_escaped(line.group)}") + end)
+        body.append(cells(line.name, [_value(line.rows.get(x), metric) for x in columns]) + end)
+    rows = [line.rows[name] for line in lines for name in columns if name in line.rows]
+    body += ["\\hline", across(f"\\footnotesize {_note(rows, metric)}") + end]
+    widths = f"p{{{first[1]}pt}}" + f"p{{{_VALUE_WIDTH}pt}}" * len(columns)
+    opening = f"\\noindent{{\\fontsize{{9}}{{11}}\\selectfont\\begin{{tabular}}{{{widths}}}"
+    return "\n".join([opening, *body, "\\end{tabular}}\n"])
+
+
+def _has_interval(row: Row, metric: str) -> bool:
+    return is_sampled(row, metric) and not only_bounded(row, metric)
+
+
+def _value(row: Row | None, metric: str) -> str:
+    if row is None:
+        return "--"
+    value, low, high = (row[metric + end] for end in ("", "_low", "_high"))
+    if bounded := only_bounded(row, metric):
+        value = high
+    small = not METRICS[metric].in_bits and 0 < value < 0.01
+    exponent = int(f"{value:.2e}".partition("e")[2]) if small else 0
+    unit, power = 10.0**exponent, f"{{\\cdot}}10^{{{exponent}}}" if small else ""
+    digits = 2 if small else 3 if value >= 0.1 or METRICS[metric].in_bits else 4
+    if bounded:
+        return f"$<{_rounded(value / unit, digits, math.ceil)}{power}$"
+    shown = f"${value / unit:.{digits}f}{power}$"
+    if not _has_interval(row, metric):
+        return shown
+    # Rounded outwards, so that the interval never claims more than was measured.
+    digits = digits - 1 if small and high - low > unit else digits
+    ends = _rounded(low / unit, digits, math.floor), _rounded(high / unit, digits, math.ceil)
+    interval = f"$[{ends[0]},\\allowbreak {ends[1]}]\\allowbreak{power}$"
+    return f"{shown}\\par{{\\fontsize{{6.5}}{{8}}\\selectfont {interval}\\par}}"
+
+
+def _rounded(value: float, digits: int, way: Callable[[float], int]) -> str:
+    return f"{way(round(value * 10**digits, 6)) / 10**digits:.{digits}f}"
+
+
+def _note(rows: list[Row], metric: str) -> str:
+    notes = []
+    if sampled := [row for row in rows if _has_interval(row, metric)]:
+        levels = {row.get("confidence") for row in sampled}
+        level = f"{100 * level:g}\\,\\% " if len(levels) == 1 and (level := levels.pop()) else ""
+        notes.append(f"Brackets give {level}confidence intervals.")
+    if exact := [r for r in rows if not is_sampled(r, metric) and not only_bounded(r, metric)]:
+        errors = [
+            max(r[f"{metric}_high"] - r[metric], r[metric] - r[f"{metric}_low"]) for r in exact
+        ]
+        if METRICS[metric].in_bits:
+            within = f"{max(*errors, 1e-4):.2g} bit"
+        else:
+            shares = (error / row[metric] for error, row in zip(errors, exact, strict=True))
+            within = f"{100 * max(*shares, 1e-5):.2g}\\,\\%"
+        notes.append(
+            f"{'Other values' if sampled else 'Values'} are integrated to within {within}."
+        )
+    if any(only_bounded(row, metric) for row in rows):
+        notes.append("$<$ marks an upper bound.")
+    return " ".join(notes)
+
+
+def _escaped(words: str) -> str:
+    """Users' text stays text. A long word, such as a path, gets places where it may break."""
+    marked = []
+    for word in words.split():
+        joint = r"\allowbreak{}" if len(word) > _LONGEST_WORD and not _hyphenates(word) else ""
+        marked.append(joint.join(map(_character, word)))
+    return r"\hspace{0pt}" * bool(marked) + " ".join(marked)
+
+
+def _hyphenates(word: str) -> bool:
+    """Plain words that fit a column whole, or on either side of a dash."""
+    parts = word.rstrip(",:").replace("–", "-").split("-")
+    return all(part.isalpha() and part[1:].islower() and len(part) <= 12 for part in parts)
+
+
+def _character(mark: str) -> str:
+    if mark in _GREEK:
+        return f"$\\{_GREEK[mark]}$"
+    latin = mark < "Ā" and unicodedata.category(mark) in ("Ll", "Lu") and mark not in _NOT_IN_OT1
+    known = mark in _ESCAPED or mark.isascii() or latin
+    return _ESCAPED.get(mark, mark) if known else f"(U+{ord(mark):04X})"
