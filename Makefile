@@ -5,7 +5,7 @@ VENV ?= .venv
 BENCHMARKS ?= speed scaling coded fading ofdm cancellers
 BIN := $(VENV)/bin
 
-.PHONY: run test test-docs test-launchers lint docs package benchmark clean
+.PHONY: run test test-docs test-oldest test-launchers lint docs package benchmark clean
 
 run: $(VENV)/.installed
 	$(BIN)/mlg $(ARGS)
@@ -15,6 +15,15 @@ test: $(VENV)/.installed
 
 test-docs: $(VENV)/.installed
 	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal -m manual $(ARGS)
+
+# Each "name>=version" that the tests need becomes "name==version".
+test-oldest:
+	$(PYTHON) -m venv build/oldest-venv
+	$(PYTHON) -c "import tomllib; p = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+		extras = p['optional-dependencies']; needs = p['dependencies'] + extras['coded'] + extras['onnx']; \
+		print(*(x.replace('>=', '==') for x in needs), sep='\n')" > build/oldest.txt
+	build/oldest-venv/bin/pip install --quiet -c build/oldest.txt -e '.[dev,coded,onnx]'
+	build/oldest-venv/bin/pytest -n logical --maxprocesses 4 --dist worksteal $(ARGS)
 
 # Ray listens on every interface, so these run in a network namespace that has only loopback.
 test-launchers: $(VENV)/.installed

@@ -15,7 +15,7 @@ _PAGE_WIDTH, _PADDING, _VALUE_WIDTH = 340, 12, 58
 _AXIS_WIDTH, _NAME_WIDTH = 46, 110
 _MOST_LINES = 34  # of text in one table, which leaves room for its heading and its note
 _CHARACTER = 5  # points, for a character of small text at its widest on average
-_LONGEST_WORD = 9  # characters; a longer word may be broken anywhere
+_LONGEST_WORD = 6  # characters; a longer word may be broken anywhere
 _ESCAPED = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -219,4 +219,4 @@ def _character(mark: str) -> str:
         return f"$\\{_GREEK[mark]}$"
     latin = mark < "Ā" and unicodedata.category(mark) in ("Ll", "Lu") and mark not in _NOT_IN_OT1
     known = mark in _ESCAPED or mark.isascii() or latin
-    return _ESCAPED.get(mark, mark) if known else f"(U+{ord(mark):04X})"
+    return _ESCAPED.get(mark, mark) if known else f"(U+{ord(mark):04X})\\allowbreak{{}}"

@@ -96,15 +96,15 @@ class Sampler:
         """
         shape, layout = (rows, self.layout.width), self.layout
         counted: Any = np.s_[:, layout.guard : layout.guard + layout.length]
-        if isinstance(random, torch.Generator):
-            symbols = torch.randint(len(self._points), shape, generator=random).numpy()
-            y, h = self._by_forward(symbols, random)
-        else:
+        if isinstance(random, np.random.Generator):
             symbols = random.integers(len(self._points), size=shape)
             y, h = self._by_segment(symbols, random)
             if len(layout.starts) > 1:
                 starts = layout.guard + random.choice(layout.starts, (rows, 1))
                 counted = np.arange(rows)[:, None], starts + np.arange(layout.length)
+        else:
+            symbols = torch.randint(len(self._points), shape, generator=random).numpy()
+            y, h = self._by_forward(symbols, random)
         return Batch(symbols[counted], y, h, counted)
 
     def signal(self, batch: Batch) -> Complexes:

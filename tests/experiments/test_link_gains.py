@@ -33,12 +33,14 @@ def test_gains_are_over_the_best_simple_receiver_and_hold_on_fresh_draws(command
 
 def test_the_radar_is_called_simulated_and_measured_at_each_codeword_length(command, monkeypatch):
     monkeypatch.setattr("mlg.experiments.link_gains._on_links", lambda *given: [])
-    monkeypatch.setattr("mlg.experiments.link_gains._BASELINES", ("blanking",))
+    monkeypatch.setattr("mlg.experiments.link_gains._BASELINES", ("mixture",))
     monkeypatch.setattr("mlg.experiments.link_gains._BEST_UNDER_RADAR", "euclidean")
-    words = "radar=dfs_4", "radar_k=[1024,256]", "target=0.5", "block_errors=20"
-    rows = [x for x in command("experiment=link_gains", *words) if x["detector"] == "blanking"]
+    monkeypatch.setattr("mlg.studies.targets._RESOLUTION_DB", 1)
+    monkeypatch.setattr("mlg.studies.targets._REACHES_DB", ())
+    words = "radar=dfs_4", "radar_k=[256,128]", "target=0.5", "block_errors=20"
+    rows = [x for x in command("experiment=link_gains", *words) if x["detector"] == "mixture"]
     assert all(row["title"].startswith("Simulated radar") for row in rows)
-    assert [(row["code_k"], row["gain_db"]) for row in rows] == [(256, 0), (1024, 0)]
+    assert [(row["code_k"], row["gain_db"]) for row in rows] == [(128, 0), (256, 0)]
 
 
 def test_a_blanker_loses_short_codewords_to_a_radar_and_keeps_long_ones():

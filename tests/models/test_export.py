@@ -130,7 +130,8 @@ class WrongAt(Plain):
     where = None
 
     def logits(self, y, h=None):
-        return super().logits(y) * (1 + torch.compiler.is_compiling() * self.where(y))[..., None]
+        learned = self.layer(torch.stack([y.real, y.imag], 1)).transpose(1, 2)
+        return learned * (1 + torch.compiler.is_compiling() * self.where(y))[..., None]
 
 
 @pytest.mark.parametrize(
