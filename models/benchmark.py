@@ -40,7 +40,7 @@ from .training import pilot_stream, train
 
 _TIMED_SECONDS, _LEAST_TIMED, _MOST_TIMED = 0.1, 2**13, 2**21
 _LEAST_MAPPED = 2**20  # samples, from which a detector surely takes its map of the LLRs
-# Close rivals on a recording need many errors on shared draws to be told apart.
+# Close rivals on a recording need many errors on shared samples to be told apart.
 _METHOD = Method(target_errors=None, max_trials=2**18)
 _SEP = Scoring(method=_METHOD)
 _M_FACTORS, _INR_SHIFTS_DB = (0.25, 0.5, 2.5, 10), (-10, -3, 3, 10)
@@ -190,7 +190,7 @@ class Scenario:
         if not entries:
             return []
         point = {"scenario": self.name} | point_columns(self.points.name, self.points.order, truth)
-        # Only detectors with memory need Monte Carlo, unless all do, and then they share its draws.
+        # Only detectors with memory need Monte Carlo, unless all do, and then they share its samples.
         groups: dict[bool, dict[str, Detector]] = {}
         for name, (detector, *_) in entries.items():
             groups.setdefault(detector.has_memory and is_integrable(truth), {})[name] = detector
@@ -249,10 +249,11 @@ def _trained_once(scenario: Scenario, model: Detector, seed: int, key: Any) -> E
     except InputError:
         seconds = scenario.train(model, seed).training_seconds
         record = {"mlg": "training", "format_version": FORMAT_VERSION, "seconds": seconds}
-        record["weights"] = model.state_dict()
+        record |= {"weights": model.state_dict(), "elsewhere": model._trained_elsewhere}
         with atomic(path) as draft:
             torch.save(record, draft)
     model.load_state_dict(record["weights"])
+    model._trained_elsewhere = record["elsewhere"]
     return Entry(model.eval(), seed, journal.kept("training", key, lambda: record["seconds"]))
 
 

@@ -69,6 +69,7 @@ def save(detector: Detector, path: str | os.PathLike[str]) -> None:
         "stages": {k: v for x in stages_of(detector.channel) for k, v in x.own_settings.items()},
         "weights": {key: value.detach().cpu() for key, value in detector.state_dict().items()},
         "trained_on": detector._trained_on and tuple(detector._trained_on),
+        "trained_elsewhere": detector._trained_elsewhere,
     }
     if not is_ours(type(channel)) or settings.keys() != arguments_of(channel).keys():
         record["foreign_channel"] = [channel.snr_db, channel.interference_power]
@@ -103,6 +104,9 @@ def load(
                 own.data = own.data.to(weights[key].dtype)
             made.load_state_dict(weights)
         made._trained_on = Segment(*seen) if (seen := record.get("trained_on")) else None
+        # Older files do not say. One that may have met a capture holds only a fit to it.
+        maybe_capture = record.get("trained_on", True) is not None
+        made._trained_elsewhere = bool(record.get("trained_elsewhere", maybe_capture))
         if any(value.isnan().any() for value in weights.values()):
             raise ValueError
         if not all(value.isfinite().all() for value in made.parameters()):

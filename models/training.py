@@ -110,6 +110,7 @@ def train(
         with warnings.catch_warnings(action="ignore", category=BeliefWarning):
             model.load_state_dict(module.best["weights"])
     detector._trained_on = replay.training_segment(source)
+    detector._trained_elsewhere = repr(channel or detector.channel) != repr(detector.channel)
     return detector.eval()
 
 

@@ -137,7 +137,9 @@ def _scale(detector: Detector, truth: Channel, seed: int, given: float | str | N
         return scale
     if scale == TRUE_CHANNEL:
         return llr_scale(detector, truth, seed)
+    if detector._trained_elsewhere:  # training has calibrated it on samples that are not at hand
+        return 1.0
     try:
         return llr_scale(detector, replay.for_training(detector.channel), seed)
-    except CannotSample:  # as for a model that was trained on a capture, and loaded from a file
+    except CannotSample:  # as for a user's channel, of which a file holds only the settings
         return 1.0

@@ -31,6 +31,7 @@ class Tunables:
     _serves_any_points = False  # though it has parameters
     _tunes_itself = False  # on samples of its assumed channel
     _trained_on: Any = None  # the segment of a capture
+    _trained_elsewhere = False  # on another channel, so that its own says little of what it assumes
     _in_bulk = False  # while an evaluator is at work, so that tables are worth making
     # At once. The samples bound a network's activations when the order is small.
     _chunk_scores, _chunk_samples = 2**17, 2**13

@@ -59,18 +59,20 @@ def add_prior_argument(kind: Any) -> None:
     The prior then changes its LLRs by as much as it changes those of its base class.
     """
     own = kind.llr
-    parameters = inspect.signature(own, follow_wrapped=False).parameters.values()
-    if any(each.name == "prior" or each.kind is each.VAR_KEYWORD for each in parameters):
+    if hasattr(own, "takes_prior") or "prior" in inspect.signature(own).parameters:
         return
-    base = next(each for each in kind.__mro__[1:] if hasattr(each, "fit_to")).llr
+    base = next(each for each in kind.__mro__[1:] if hasattr(each, "require_link")).llr
 
     @functools.wraps(own)
     def llr(self: Detector, *given: Any, prior: Any = None, **named: Any) -> Any:
         plain = own(self, *given, **named)
         if prior is None:
             return plain
-        return plain + (base(self, *given, **named, prior=prior) - base(self, *given, **named))
+        samples = dict(zip("yh", given, strict=False)) | {k: named[k] for k in "yh" if k in named}
+        arrived = calling.given(samples["y"], samples.get("h"))
+        return plain + (base(self, *arrived, prior=prior) - base(self, *arrived))
 
+    llr.takes_prior = True  # type: ignore[attr-defined]
     kind.llr = llr
 
 

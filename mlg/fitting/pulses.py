@@ -1,7 +1,8 @@
 """Pulsed Nakagami interference, by maximum likelihood.
 
-The marginal law gives m, the pulses' INR, the noise and the rotation. With those fixed, the order
-of the samples gives the duty and the mean length. A uniform phase, as of a chirp, is tried too.
+The marginal distribution gives m, the pulses' INR, the noise and the rotation. With those fixed,
+the order of the samples gives the duty and the mean length. A uniform phase, as of a chirp, is
+tried too.
 """
 
 import cmath
@@ -25,7 +26,7 @@ from mlg.kernels.density import evaluate
 
 _STRONG, _REST = 2**13, 2**14  # samples in the marginal fit
 _MEMORY_NATS = 12  # by which a chain must beat independent hits: five standard deviations
-_UNIFORM_NATS = 12  # likewise for a uniform phase, which at m = 1 is the same law
+_UNIFORM_NATS = 12  # likewise for a uniform phase, which at m = 1 is the same model
 _MOST_DUTY = 1 - 1e-4
 
 
@@ -143,7 +144,7 @@ def _chain(
     found = best_length()
     if cost(-math.log(1 - duty)) - found.fun < _MEMORY_NATS:
         return duty, None
-    # The chain tells weak pulses from noise better than the marginal law does.
+    # The chain tells weak pulses from noise better than the marginal distribution does.
     _, odds = markov.pulse_odds(pulse - quiet, *transitions(found.x))
     hit = np.average(expit(np.log(odds) + pulse - quiet), weights=weights)
     duty = float(np.clip(hit, DUTY_RANGE[0], _MOST_DUTY))

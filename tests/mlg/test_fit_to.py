@@ -191,6 +191,15 @@ def test_an_assumed_channel_that_cannot_be_sampled_leaves_the_llrs_unscaled():
     assert mlg.simulate_coded(detector, NAKAGAMI, max_blocks=5).scale == 1
 
 
+def test_a_model_trained_on_another_channel_is_not_rescaled_for_its_own(tmp_path):
+    model = mlg.models.GMMDetector(QAM, mlg.AWGNChannel(10), components=2)
+    link = mlg.NakagamiChannel(10, 5, 2)
+    mlg.models.save(mlg.models.train(model, link, steps=30), tmp_path / "model.pt")
+    for each in (model, mlg.models.load(tmp_path / "model.pt")):
+        assert mlg.simulate_coded(each, link, max_blocks=1).scale == 1
+    assert mlg.simulate_coded(mlg.models.train(model, steps=30), link, max_blocks=1).scale != 1
+
+
 def test_gmi_intervals_hold_where_single_impulses_are_rare():
     link = NAKAGAMI.pulsed(1e-4)
     detector = mlg.EuclideanDetector(QAM, link)

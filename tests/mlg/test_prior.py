@@ -90,12 +90,12 @@ def test_certain_priors_leave_the_ratio_of_two_points(size, dtype):
 
 def test_a_users_own_llr_keeps_its_say_and_gradients_reach_the_prior():
     class Shifted(Laplace):
-        def llr(self, y, h=None):
-            return super().llr(y, h) + 1
+        def llr(self, y, h=None, shift=0, **unused):
+            return super().llr(y, h) + shift
 
     y, h, prior = samples(1, (7,), 4)
     prior = torch.tensor(prior, requires_grad=True)
-    found = Shifted(QAM, CHANNEL).llr(y, h, prior=prior)
+    found = Shifted(QAM, CHANNEL).llr(y, h=h, shift=1, prior=prior)
     torch.testing.assert_close(found, Laplace(QAM, CHANNEL).llr(y, h, prior=prior) + 1)
     (slopes,) = torch.autograd.grad(found[:, 0].sum(), prior)
     assert slopes[:, 0].abs().max() == 0 < slopes[:, 1].abs().min()
