@@ -52,7 +52,8 @@ def publish(merged: MergedRuns, out: Run, config: Config) -> None:
         m for record in merged.records.values() for m in checked(record["config"].get("metrics"))
     ]
     held = present(merged.rows)
-    metrics = [x for x in held if x in asked] if config.metrics is None else checked(config.metrics)
+    metrics = [x for x in dict.fromkeys(asked) if x in held]
+    metrics = metrics if config.metrics is None else checked(config.metrics)
     for name in (name for name in metrics if name not in held):
         raise InputError(f"no run has measured {name}; choose metrics from {', '.join(held)}")
     out.table(merged.rows)
@@ -69,13 +70,13 @@ def publish(merged: MergedRuns, out: Run, config: Config) -> None:
 
 
 def _look(merged: MergedRuns, config: Config) -> figures.Look:
-    """A key of ``labels`` is a name in the results, or the label that a detector has so far."""
+    """A key of ``labels`` is a name in the results, or the default label of a trained detector."""
     if config.scale is not None:
         limits.choice("scale", config.scale, ("log", "linear"))
     labels = merged.labels()
     named = ("detector", "constellation", "channel", "scenario")
     names = {str(row[key]): str(row[key]) for row in merged.rows for key in named if row.get(key)}
-    names = {label: name for name, label in labels.items()} | names
+    names = {label: name for name, label in labels.items() if name.endswith(".pt")} | names
     for key, label in config.labels.items():
         if isinstance(label, dict | list) or label is None:
             raise InputError(

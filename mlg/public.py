@@ -23,6 +23,7 @@ from mlg.evaluation.gradient import differentiable_sep
 from mlg.evaluation.information import gmi, mutual_information
 from mlg.evaluation.monte_carlo import simulate
 from mlg.evaluation.sampled_gmi import simulate_gmi
+from mlg.fitting.data import TrainingData
 from mlg.fitting.nakagami import estimate_interference
 from mlg.search.evolution import design_de
 from mlg.series import phase_variance, truncation_index
@@ -51,6 +52,7 @@ __all__ = [
     "RadarChannel",
     "RecordedChannel",
     "SubcarrierVarianceDetector",
+    "TrainingData",
     "WienerDetector",
     "ber",
     "compare",

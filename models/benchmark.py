@@ -190,7 +190,7 @@ class Scenario:
         if not entries:
             return []
         point = {"scenario": self.name} | point_columns(self.points.name, self.points.order, truth)
-        # Only detectors with memory need Monte Carlo, unless all do, and then they share its samples.
+        # Only detectors with memory need Monte Carlo, unless all do. They share its samples.
         groups: dict[bool, dict[str, Detector]] = {}
         for name, (detector, *_) in entries.items():
             groups.setdefault(detector.has_memory and is_integrable(truth), {})[name] = detector

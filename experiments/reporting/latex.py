@@ -1,6 +1,7 @@
 """Merged results as LaTeX tables that fit a page, and need no package."""
 
 import math
+import re
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,8 +15,8 @@ from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
 _PAGE_WIDTH, _PADDING, _VALUE_WIDTH = 340, 12, 58
 _AXIS_WIDTH, _NAME_WIDTH = 46, 110
 _MOST_LINES = 34  # of text in one table, which leaves room for its heading and its note
-_CHARACTER = 5  # points, for a character of small text at its widest on average
-_LONGEST_WORD = 6  # characters; a longer word may be broken anywhere
+_CHARACTER, _WIDEST_CHARACTER = 5.2, 10  # points, at the size of 9 that the tables have
+_NARROW = re.compile(r"[a-ln-vx-z0-9.,:=()/–−-]")
 _ESCAPED = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -66,11 +67,18 @@ def tables(
         first = "", 1
     fitting = (_PAGE_WIDTH - first[1] - _PADDING) // (_VALUE_WIDTH + _PADDING)
     title = differences.shared_title(rows, labels, axis) if title is None else title
-    heading = f"{METRICS[metric].axis_label}: {title}".removesuffix(": ")
+    heading = f"{METRICS[metric].axis_label}{_code(rows) * (metric == 'bler')}: {title}"
+    heading = heading.removesuffix(": ")
     for columns in _even_parts(list(names.items()), fitting):
         shown = [line for line in lines if any(name in line.rows for name, _ in columns)]
         for page in _pages(shown, first[1], metric):
             yield _table(heading, first, dict(columns), page, metric)
+
+
+def _code(rows: list[Row]) -> str:
+    """Its sizes, if all rows share them."""
+    (k, n), *others = {(row.get("code_k"), row.get("code_n")) for row in rows}
+    return f" (k = {k}, n = {n})" if k and not others else ""
 
 
 def _lines(
@@ -83,6 +91,7 @@ def _lines(
     lines = []
     for group in grouped(rows, apart):
         described = differences.legend_entry(group[0], apart, labels, or_detector=False)
+        described = described or "default settings" * bool(apart)
         if axis is None:
             lines.append(_Line("", described, {row["detector"]: row for row in group}))
             continue
@@ -101,7 +110,7 @@ def _pages(lines: list[_Line], name_width: int, metric: str) -> Iterator[list[_L
     """A group starts a new table if it would not fit in this one."""
 
     def height(line: _Line) -> int:
-        name = len(textwrap.wrap(line.name, max(name_width // _CHARACTER, 1)))
+        name = len(textwrap.wrap(line.name, max(int(name_width / _CHARACTER), 1)))
         return max(name, 1 + any(_has_interval(row, metric) for row in line.rows.values()))
 
     page: list[_Line] = []
@@ -129,15 +138,18 @@ def _table(
 
     def cells(name: str, values: list[str]) -> str:
         return " & ".join(
-            [f"\\raggedright {_escaped(name)}", *(f"\\centering {x}" for x in values)]
+            [f"\\raggedright {_escaped(name, first[1])}", *(f"\\centering {x}" for x in values)]
         )
 
     end = " \\tabularnewline"
-    body = [across(_escaped(heading)) + end, "\\hline"]
-    body += [cells(first[0], list(map(_escaped, columns.values()))) + end, "\\hline"]
+    body = [across(_escaped(heading, span)) + end, "\\hline"]
+    body += [
+        cells(first[0], [_escaped(x, _VALUE_WIDTH) for x in columns.values()]) + end,
+        "\\hline",
+    ]
     for index, line in enumerate(lines):
         if line.group and (not index or line.group != lines[index - 1].group):
-            body.append(across(f"\\itshape {_escaped(line.group)}") + end)
+            body.append(across(f"\\itshape {_escaped(line.group, span)}") + end)
         body.append(cells(line.name, [_value(line.rows.get(x), metric) for x in columns]) + end)
     rows = [line.rows[name] for line in lines for name in columns if name in line.rows]
     body += ["\\hline", across(f"\\footnotesize {_note(rows, metric)}") + end]
@@ -169,11 +181,17 @@ def _value(row: Row | None, metric: str) -> str:
     digits = digits - 1 if small and high - low > unit else digits
     ends = _rounded(low / unit, digits, math.floor), _rounded(high / unit, digits, math.ceil)
     interval = f"$[{ends[0]},\\allowbreak {ends[1]}]\\allowbreak{power}$"
-    return f"{shown}\\par{{\\fontsize{{6.5}}{{8}}\\selectfont {interval}\\par}}"
+    return f"{shown}\\par\\fontsize{{6.5}}{{8}}\\selectfont {interval}"
 
 
 def _rounded(value: float, digits: int, way: Callable[[float], int]) -> str:
     return f"{way(round(value * 10**digits, 6)) / 10**digits:.{digits}f}"
+
+
+def _one_digit(error: float) -> str:
+    """Rounded up, and no finer than the table's last digit."""
+    digits = min(-math.floor(math.log10(max(error, 1e-3))), 3)
+    return f"{float(_rounded(max(error, 1e-3), max(digits, 0), math.ceil)):g}"
 
 
 def _note(rows: list[Row], metric: str) -> str:
@@ -187,10 +205,10 @@ def _note(rows: list[Row], metric: str) -> str:
             max(r[f"{metric}_high"] - r[metric], r[metric] - r[f"{metric}_low"]) for r in exact
         ]
         if METRICS[metric].in_bits:
-            within = f"{max(*errors, 1e-4):.2g} bit"
+            within = f"{_one_digit(max(errors))} bit"
         else:
             shares = (error / row[metric] for error, row in zip(errors, exact, strict=True))
-            within = f"{100 * max(*shares, 1e-5):.2g}\\,\\%"
+            within = f"{_one_digit(100 * max(shares))}\\,\\%"
         notes.append(
             f"{'Other values' if sampled else 'Values'} are integrated to within {within}."
         )
@@ -199,19 +217,13 @@ def _note(rows: list[Row], metric: str) -> str:
     return " ".join(notes)
 
 
-def _escaped(words: str) -> str:
-    """Users' text stays text. A long word, such as a path, gets places where it may break."""
+def _escaped(words: str, width: float) -> str:
+    """Users' text stays text. A word that may be wider than its column can break anywhere."""
     marked = []
     for word in words.split():
-        joint = r"\allowbreak{}" if len(word) > _LONGEST_WORD and not _hyphenates(word) else ""
-        marked.append(joint.join(map(_character, word)))
-    return r"\hspace{0pt}" * bool(marked) + " ".join(marked)
-
-
-def _hyphenates(word: str) -> bool:
-    """Plain words that fit a column whole, or on either side of a dash."""
-    parts = word.rstrip(",:").replace("–", "-").split("-")
-    return all(part.isalpha() and part[1:].islower() and len(part) <= 12 for part in parts)
+        widest = sum(_CHARACTER if _NARROW.match(mark) else _WIDEST_CHARACTER for mark in word)
+        marked.append((r"\allowbreak{}" if widest > width else "").join(map(_character, word)))
+    return " ".join(marked)
 
 
 def _character(mark: str) -> str:

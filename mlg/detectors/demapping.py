@@ -99,6 +99,6 @@ def _checked(detector: Detector, prior: Any, y: Tensor) -> Tensor:
     except RuntimeError:
         pass
     raise InputError(
-        f"prior must have one LLR for each bit, as the result does: reshape it from "
-        f"{list(values.shape)} to {shape}"
+        f"prior must have one LLR for each bit, as the result does: give it the shape {shape}, "
+        f"not {list(values.shape)}"
     )

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.transforms import offset_copy
 
 from mlg import limits
 from mlg.arrays import Array
@@ -24,6 +25,7 @@ Series = list[tuple[str, Rows]]
 _HANDLE = 8  # characters, that a legend entry's line is as wide as
 _BELOW_LABELS = 4.0  # font sizes, that the ticks and the label of an axis take
 _MARGIN_POINTS = 2
+_ARROW_GAP = 2.5  # typographic points
 _CROWDED = 0.3  # on a log axis, rates above this share its top few per cent
 
 
@@ -147,7 +149,12 @@ def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> No
                 shown["marker"] = look["marker"] if len(methods) == 1 else "none"
                 axes.plot(x, y, markevery=_every(x, index), **shown)
             if bounded.any():
+                # Curves often share a bound, so each one's arrows stand a little to the side.
+                side = _ARROW_GAP * (index - (len(series) - 1) / 2)
+                beside = offset_copy(axes.transData, style.figure_of(axes), side, units="points")
                 axes.plot(x[bounded], high[bounded], color=look["color"], **arrow)
+                axes.lines[-1].set_transform(beside)
+                _join_bounds(axes, x, np.where(bounded, high, y), bounded, look)
                 any_bounded = True
     if any_bounded:
         axes.add_line(Line2D([], [], label="upper bound", color="grey", **arrow))
@@ -155,6 +162,13 @@ def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> No
     if not METRICS[rate].in_bits:
         axes.set_ylim(top=min(axes.get_ylim()[1], 1.5 if scale == "log" else 1.02))
     _dress(axes, frame, METRICS[rate].axis_label)
+
+
+def _join_bounds(axes: Axes, x: Array, y: Array, bounded: Array, look: dict[str, Any]) -> None:
+    """A faint line from a value to a bound beside it, or the curve would seem to end there."""
+    for left in np.flatnonzero(bounded[:-1] != bounded[1:]):
+        pair = slice(left, left + 2)
+        axes.plot(x[pair], y[pair], color=look["color"], ls=look["linestyle"], alpha=0.4)
 
 
 def gaps(series: Series, frame: Frame) -> Figure:

@@ -109,7 +109,7 @@ def compare(
         scoring.check(points, sweep.points[0].truth)
         if target is not None:
             targets.check(target, scoring.metrics[0], sweep.column)
-        for end in (sweep.points[0], sweep.points[-1]):
+        for end in sweep.points[:: max(len(sweep.points) - 1, 1)]:
             try_out(receivers, points, end)
         studies.append(Curves(name, points, receivers, sweep, scoring, limits.seed(seed), target))
     if options and not coded and (axis != "ebn0_db" or options.keys() - {"k", "n"}):

@@ -42,6 +42,9 @@ _FORMS = {
     "bandwidth_mhz": "band {} MHz",
     "rice_k": "fading with K = {}",
     "rotation_deg": "turned by {}°",
+    "code.k": "k = {}",
+    "code.n": "n = {}",
+    "code.scale": "LLR scale: {}",
 }
 _CHANNELS = {
     "nakagami": "",

@@ -78,9 +78,7 @@ LINK = ("constellation.order=4", "channel.snr_db=12")
 
 
 def cells(line):
-    plain = re.sub(
-        r"\\(centering|raggedright|tabularnewline|hspace\{0pt\}|allowbreak\{\})", "", line
-    )
+    plain = re.sub(r"\\(centering|raggedright|tabularnewline)", "", line)
     return [cell.strip() for cell in plain.split("&")]
 
 

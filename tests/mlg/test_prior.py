@@ -104,9 +104,9 @@ def test_a_users_own_llr_keeps_its_say_and_gradients_reach_the_prior():
 @pytest.mark.parametrize(
     ("kind", "prior", "cause"),
     [
-        (mlg.MLDetector, np.zeros(20), "reshape"),
-        (mlg.MLDetector, np.zeros((5, 1)), "reshape"),
-        (mlg.MLDetector, np.zeros((4, 4)), "reshape"),
+        (mlg.MLDetector, np.zeros(20), "shape .5, 4."),
+        (mlg.MLDetector, np.zeros((5, 1)), "shape .5, 4."),
+        (mlg.MLDetector, np.zeros((4, 4)), "shape .5, 4."),
         (mlg.MLDetector, np.full((5, 4), np.nan), "NaN"),
         (mlg.MLDetector, np.zeros((5, 4), complex), "real"),
         (mlg.ForwardBackwardDetector, np.zeros((5, 4)), "has memory"),
