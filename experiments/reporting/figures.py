@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from mlg.files.storage import plain_name
 from mlg.plots import lines, rankings
 from mlg.studies import differences
-from mlg.studies.metrics import METRICS
+from mlg.studies.metrics import METRICS, is_sampled
 from mlg.studies.rows import Row, grouped
 
 T = TypeVar("T")
@@ -33,7 +33,10 @@ def kinds(
     """
     found: dict[tuple[str, str], list[Row]] = {}
     for row in (row for row in rows if row.get(metric) is not None):
-        found.setdefault((row["experiment"], swept.get(row["run"], "")), []).append(row)
+        # A BLER is simulated, whichever method gave the other metrics of its row.
+        own_method = {"method": "monte_carlo"} if is_sampled(row, metric) else {}
+        kind = row["experiment"], swept.get(row["run"], "")
+        found.setdefault(kind, []).append(row | own_method)
     for (experiment, axis), own in found.items():
         several_axes = sum(other == experiment for other, _ in found) > 1
         stem = [metric, experiment * (len(found) > 1), axis * several_axes]

@@ -14,7 +14,8 @@ from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
 # In points, for the 345 by 550 of the article class. Lengths are fixed, so they hold in any class.
 _PAGE_WIDTH, _PADDING, _VALUE_WIDTH = 340, 12, 58
 _AXIS_WIDTH, _NAME_WIDTH = 46, 110
-_MOST_LINES = 34  # of text in one table, which leaves room for its heading and its note
+_LEAST_SPAN = 180  # so that a heading is not squeezed over one column
+_MOST_LINES = 32  # of text in one table, which leaves room for its heading and its note
 _CHARACTER, _WIDEST_CHARACTER = 5.2, 10  # points, at the size of 9 that the tables have
 _NARROW = re.compile(r"[a-ln-vx-z0-9.,:=()/–−-]")
 _ESCAPED = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
@@ -63,8 +64,6 @@ def tables(
     if not METRICS[metric].per_detector:
         names = {rows[0]["detector"]: METRICS[metric].label}
     first = (axis_label(axis), _AXIS_WIDTH) if axis else ("", _NAME_WIDTH)
-    if not axis and not any(line.name for line in lines):
-        first = "", 1
     fitting = (_PAGE_WIDTH - first[1] - _PADDING) // (_VALUE_WIDTH + _PADDING)
     title = differences.shared_title(rows, labels, axis) if title is None else title
     heading = f"{METRICS[metric].axis_label}{_code(rows) * (metric == 'bler')}: {title}"
@@ -131,7 +130,8 @@ def _pages(lines: list[_Line], name_width: int, metric: str) -> Iterator[list[_L
 def _table(
     heading: str, first: tuple[str, int], columns: dict[str, str], lines: list[_Line], metric: str
 ) -> str:
-    span = first[1] + len(columns) * (_VALUE_WIDTH + _PADDING)
+    values_width = len(columns) * (_VALUE_WIDTH + _PADDING)
+    span = max(first[1] + values_width, _LEAST_SPAN)
 
     def across(content: str) -> str:
         return f"\\multicolumn{{{1 + len(columns)}}}{{p{{{span}pt}}}}{{\\raggedright {content}}}"
@@ -153,8 +153,11 @@ def _table(
         body.append(cells(line.name, [_value(line.rows.get(x), metric) for x in columns]) + end)
     rows = [line.rows[name] for line in lines for name in columns if name in line.rows]
     body += ["\\hline", across(f"\\footnotesize {_note(rows, metric)}") + end]
-    widths = f"p{{{first[1]}pt}}" + f"p{{{_VALUE_WIDTH}pt}}" * len(columns)
-    opening = f"\\noindent{{\\fontsize{{9}}{{11}}\\selectfont\\begin{{tabular}}{{{widths}}}"
+    widths = f"p{{{span - values_width}pt}}" + f"p{{{_VALUE_WIDTH}pt}}" * len(columns)
+    spacing = "\\renewcommand{\\arraystretch}{1.2}"
+    opening = (
+        f"\\noindent{{\\fontsize{{9}}{{11}}\\selectfont{spacing}\\begin{{tabular}}{{{widths}}}"
+    )
     return "\n".join([opening, *body, "\\end{tabular}}\n"])
 
 
