@@ -67,8 +67,8 @@ def simulate_gmi(
     trials, seed = limits.integer("trials", trials, 2), limits.seed(seed)
     risk = 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
     searched = scale is None and not detector.is_exact_on(channel)
-    scale = llr_scale(detector, channel, seed) if scale is None else limits.scale(scale)
     link = Transmitter([detector], channel, seed, most=trials, unbounded=True)
+    scale = llr_scale(detector, channel, seed) if scale is None else limits.scale(scale)
     length, segments = link.layout.length, link.sampler.segments
     bits = detector.constellation.bits.shape[1]
     rows, batch = max(trials // length, 1), max(_BATCH // length, segments)
@@ -132,7 +132,7 @@ def llr_scale(detector: Detector, channel: Channel, seed: int) -> float:
     """The factor on the LLRs that maximises the GMI on this channel."""
     if detector.is_exact_on(channel):
         return 1.0
-    link = Transmitter([detector], channel, [seed, 1], unbounded=True)
+    link = Transmitter([detector], channel, [seed, 1], unbounded=True, tuning=True)
     # Where order matters, many rows are needed to see enough bursts.
     drawn = _MOST_CALIBRATION // 4 if link.layout.in_order else _CALIBRATION
 

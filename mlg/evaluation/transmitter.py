@@ -24,6 +24,7 @@ class Transmitter:
 
     ``codeword`` is their length in symbols. A loss that is ``unbounded``, such as the GMI's, can
     rest on a few strong samples, so the energy is then watched even where nothing has memory.
+    For ``tuning``, the channel may be the very one that the detectors were fitted on.
     """
 
     def __init__(
@@ -35,12 +36,13 @@ class Transmitter:
         codeword: int | None = None,
         most: int = ROW,
         unbounded: bool = False,
+        tuning: bool = False,
     ) -> None:
         sent = [each.constellation.scaled(1.0) for each in detectors]
         if not sent or any(x.shape != sent[0].shape or not np.allclose(x, sent[0]) for x in sent):
             raise InputError("simulate needs one or more detectors with the same constellation")
         warn(*channel.declaration_faults())
-        for each in detectors:
+        for each in () if tuning else detectors:
             each.require_link(channel)
         ordered = any(map(calling.uses_order, detectors))
         context = max(each._context_needed() for each in detectors)

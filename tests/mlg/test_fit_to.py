@@ -159,6 +159,19 @@ def test_a_capture_is_in_order_wherever_order_matters(chirps):
     assert mlg.simulate_gmi(detector, shuffled, trials=2**14, scale=1).gmi < 3.2
 
 
+@pytest.mark.filterwarnings("error")
+def test_on_a_capture_the_llr_scale_is_tuned_on_the_training_segment_without_a_warning(tmp_path):
+    z = mlg.NakagamiChannel(0, 40, 1).interference(np.random.default_rng(0), 40_000)
+    np.save(tmp_path / "rising.npy", z * np.repeat([0.1, 1], 20_000))
+    link = mlg.RecordedChannel.load(tmp_path / "rising.npy", 8, 6)
+    detector = mlg.ClippedDetector(QAM, link)
+    runs = [
+        mlg.simulate_coded(detector, link, max_blocks=1, scale=x) for x in (None, "true_channel")
+    ]
+    assert runs[0].scale == pytest.approx(1, abs=0.15)
+    assert runs[1].scale < 0.4
+
+
 def test_a_capture_too_long_to_load_whole_still_trains_in_order(tmp_path, monkeypatch):
     monkeypatch.setattr("mlg.channels.recorded._MOST_LOADED", 2**18)
     np.save(tmp_path / "tone.npy", np.exp(0.1j * np.arange(2**20)))
