@@ -2,7 +2,6 @@
 
 import itertools
 import statistics
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -41,12 +40,14 @@ def run(config: Config, out: Run) -> None:
     limits.real("seconds", config.seconds, 0.1, 1e7)
 
     @cache
-    def warmed(name: str) -> Callable[..., Design]:
-        methods[name](effort=1e-4, seconds=0.1)  # or the first run would pay for compiling
-        return methods[name]
+    def warm_up() -> None:
+        """A bad setting is refused before any search, and no search pays for compiling."""
+        for method in methods.values():
+            method(effort=1e-4, seconds=0.1)
 
     def search(name: str, seed: int) -> dict[str, Any]:
-        design = warmed(name)(seed=seed, seconds=config.seconds)
+        warm_up()
+        design = methods[name](seed=seed, seconds=config.seconds)
         if design.interrupted:
             designer.save(design.constellation, out.path(f"constellation_{name}_{seed}.csv"))
             raise KeyboardInterrupt(f"the designs so far are in {out.folder}")
