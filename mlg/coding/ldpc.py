@@ -1,19 +1,17 @@
-"""The 5G NR LDPC code: Sionna's graph, rate matching and interleaver, and a compiled decoder."""
+"""The LDPC code of TS 38.212: Sionna's graphs, rate matching, encoding and decoding."""
 
-import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-import torch
 
-from mlg import devices, limits, workers
+from mlg import limits
 from mlg.arrays import Array
+from mlg.coding.from_sionna import sionna
 from mlg.kernels import ldpc
+from mlg.kernels.ldpc import Graph
 from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 
@@ -21,36 +19,93 @@ K, N = 512, 1024
 ITERATIONS = 12  # layered ones, which match about 24 of the flooding schedule
 MOST_ITERATIONS = 1000
 K_RANGE, _MOST_N = (12, 8448), 26_112
+_PUNCTURED = 2  # columns at the start of a codeword, which are never sent
+# Table 5.4.2.1-2: the column at which each redundancy version starts, by the systematic columns.
+_VERSION_STARTS = {22: (0, 17, 33, 56), 10: (0, 13, 25, 43)}
+
+
+@lru_cache(32)
+def lifted(k: int, n: int, base_graph: int | None = None) -> Graph:
+    """The graph for k message bits. Without ``base_graph``, the rate k/n decides which it is."""
+    encoder_of = sionna("fec.ldpc").LDPC5GEncoder
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            encoder = encoder_of(k, n, bg=base_graph and f"bg{base_graph}", device="cpu")
+    except ValueError:
+        raise InputError(f"the 5G code has no k={k} with n={n}; keep k/n {_rates(k)}") from None
+    z, systematic = encoder.z, encoder.k_ldpc // encoder.z
+    # A layer's first check shows its shifts. Columns that hold only filler bits leave the graph.
+    layers, places = encoder.pcm[::z].sorted_indices().nonzero()
+    kept = (places // z * z < k) | (places // z >= systematic)
+    starts = np.append(0, np.bincount(layers[kept]).cumsum())
+    return Graph(k, z, systematic, starts, *np.divmod(places[kept].astype(np.int64), z))
+
+
+def width(graph: Graph, places: Array | None = None) -> int:
+    """The columns of a codeword, or only as many as reach these places in it."""
+    if places is None:
+        return graph.systematic + len(graph.starts) - 1
+    return max(int(places.max()) // graph.z + 1, graph.systematic + ldpc.CORE)
+
+
+def selected(graph: Graph, count: int, rv: int = 0) -> Array:
+    """5.4.2.1: the places in the codeword of the bits that are sent, round a circular buffer."""
+    places = np.arange(_PUNCTURED * graph.z, width(graph) * graph.z)
+    places = np.roll(places, -_VERSION_STARTS[graph.systematic][rv] * graph.z)
+    filler = (places >= graph.k) & (places < graph.systematic * graph.z)
+    return np.resize(places[~filler], count)
+
+
+def interleaved(places: Array, bits_per_symbol: int) -> Array:
+    """5.4.2.2: the systematic bits go to the first bits of each symbol."""
+    return places.reshape(bits_per_symbol, -1).T.ravel()
+
+
+def encode(graph: Graph, messages: Array, columns: int) -> Array:
+    """From bits ``[blocks, k]`` to the first ``columns`` of their codewords, ``[blocks, bits]``."""
+    words = np.zeros((len(messages), columns * graph.z), np.uint8)
+    words[:, : graph.k] = messages
+    ldpc.encode(graph, words.reshape(len(words), columns, graph.z))
+    return words
+
+
+def decode(graph: Graph, llr: Array, iterations: int = ITERATIONS) -> Array:
+    """From float32 ``[blocks, columns, z]`` to int8 ``[blocks, k]``, with −1 for an undecided bit.
+
+    The LLR of a bit that was not received is 0.
+    """
+    out = np.empty((len(llr), graph.k), np.int8)
+    spread(ldpc.decode, len(llr), llr.shape[1] * graph.z, graph, llr, iterations, out)
+    return out
 
 
 @dataclass(frozen=True, eq=False)
 class LDPCCode:
-    """k information bits in ``symbols`` symbols. Padding fills the last one, and is discarded.
+    """The symbol link's code block, in ``symbols`` symbols. Padding fills the last one.
 
-    The other fields are those of ``kernels.ldpc.decode``.
+    Bit j of a block is at ``carried[j]`` in the codeword, and none lies beyond its ``columns``.
+    Padding has the place 0, which is punctured, and is discarded.
     """
 
-    k: int
+    graph: Graph
     symbols: int
-    edges: Array
-    variables: Array
+    columns: int
     carried: Array
-    count: int
 
     def decode(
         self, llr: Array, scrambler: Array, scale: float = 1.0, iterations: int = ITERATIONS
     ) -> Array:
         """From ``[blocks, bits sent]`` to int8 ``[blocks, k]``, with −1 for an undecided bit."""
-        out = np.empty((len(llr), self.k), np.int8)
-        graph = self.edges, self.variables, self.carried, self.count
-        # One share a thread, since lanes idle while the last blocks of a share finish.
-        shares = min(torch.get_num_threads(), -(-len(llr) // ldpc.LANES))
+        out = np.empty((len(llr), self.graph.k), np.int8)
 
         def share(start: int, stop: int) -> None:
-            part = slice(start * len(llr) // shares, stop * len(llr) // shares)
-            ldpc.decode(*graph, llr[part], scrambler[part], scale, iterations, out[part])
+            soft = np.zeros((stop - start, self.columns, self.graph.z), np.float32)
+            given = llr[start:stop] * np.float32(scale)
+            ldpc.accumulate(given, scrambler[start:stop], self.carried, soft.reshape(len(soft), -1))
+            soft[:, 0, 0] = 0
+            ldpc.decode(0, len(soft), self.graph, soft, iterations, out[start:stop])
 
-        spread(share, shares, ldpc.LANES * len(self.variables))
+        spread(share, len(llr), self.columns * self.graph.z)
         return out
 
     def with_bit_order(self, order: Sequence[int]) -> "LDPCCode":
@@ -66,7 +121,11 @@ class LDPCCode:
 
 def ldpc_code(k: int, n: int, bits_per_symbol: int, iterations: int = ITERATIONS) -> LDPCCode:
     k, n = limits.integer("k", k, *K_RANGE), limits.integer("n", n, 13, _MOST_N)
-    code = _built(k, n, bits_per_symbol)
+    graph, symbols = lifted(k, n), -(-n // bits_per_symbol)
+    if (most := len(np.unique(places := selected(graph, n)))) < n:
+        raise InputError(f"with k={k} the 5G code has at most n={most}")
+    carried = interleaved(np.pad(places, (0, -n % bits_per_symbol)), bits_per_symbol)
+    code = LDPCCode(graph, symbols, width(graph, places), carried.astype(np.uint32))
     if not code.decodes(iterations):
         fix = "raise iterations or n" if code.decodes(MOST_ITERATIONS) else "raise n"
         raise InputError(
@@ -74,55 +133,6 @@ def ldpc_code(k: int, n: int, bits_per_symbol: int, iterations: int = ITERATIONS
             f"recover its punctured bits in {iterations} iterations; {fix}"
         )
     return code
-
-
-@lru_cache(8)
-def _built(k: int, n: int, bits_per_symbol: int) -> LDPCCode:
-    encoder = _encoder(k, n)
-    # The filler bits are known zeros, so they leave the graph. The first 2z bits are not sent.
-    matrix = encoder.pcm.tocsc()[:, np.r_[:k, encoder.k_ldpc : encoder.n_ldpc]].tocsr()
-    count = 2 * encoder.z + n
-    if count > matrix.shape[1]:
-        raise InputError(f"with k={k} the 5G code has at most n={matrix.shape[1] - 2 * encoder.z}")
-    # A check whose own parity bit is not sent says nothing. The first four layers share theirs.
-    checks = max(count - k, 4 * encoder.z)
-    matrix = matrix[:checks, : k + checks]
-    matrix.eliminate_zeros()
-    symbols = -(-n // bits_per_symbol)
-    place = np.asarray(encoder.generate_out_int(symbols * bits_per_symbol, bits_per_symbol)[0])
-    carried = np.where(place < n, 2 * encoder.z + place, k + checks)
-    edges, variables = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-    return LDPCCode(k, symbols, edges, variables, carried.astype(np.uint32), k + checks)
-
-
-@contextmanager
-def _importing_sionna() -> Iterator[None]:
-    """Its import starts CUDA, and reseeds every generator of torch.
-
-    The command keeps CUDA from it, since workers could not use a GPU afterwards. A user's own
-    program may go on to use Sionna on a GPU, so there only the generators are restored.
-    """
-    hide = workers.may_fork() or "sionna.phy" in sys.modules
-    with (
-        devices.cuda_hidden() if hide else nullcontext(),
-        torch.random.fork_rng(devices.all_gpus(), device_type="cuda"),
-    ):
-        yield
-
-
-def _encoder(k: int, n: int) -> Any:
-    try:
-        with _importing_sionna():
-            from sionna.phy.fec.ldpc import LDPC5GEncoder
-    except ImportError:
-        raise InputError(
-            "coded links need Sionna; run pip install '.[coded]' in mlg's folder"
-        ) from None
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return LDPC5GEncoder(k, n, device="cpu")
-    except ValueError:
-        raise InputError(f"the 5G code has no k={k} with n={n}; keep k/n {_rates(k)}") from None
 
 
 def _rates(k: int) -> str:

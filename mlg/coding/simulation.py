@@ -69,7 +69,7 @@ def simulate_coded(
 ) -> CodedSimulation:
     """The block error rate of bit-interleaved 5G NR LDPC, in constant memory.
 
-    It needs the extra ``coded``. A block is wrong if any of its information bits is.
+    A block is wrong if any of its information bits is.
 
     Args:
         k: the information bits of a block.
