@@ -1,4 +1,4 @@
-"""An mlg detector as the demapper of a Sionna chain. It needs the extra `coded`.
+"""An mlg detector as the demapper of a Sionna chain.
 
 mlg constellation.order=16 channel.inr_db=12 'metrics=[bler]' sweep.axis=snr_db sweep.values=18.3
 """

@@ -1,4 +1,4 @@
-"""mlg's detectors on one of Sionna's TDL channels. It needs the extra `coded`.
+"""mlg's detectors on one of Sionna's TDL channels.
 
 mlg constellation.order=16 channel.inr_db=15 channel.m=5 channel.rice_k=0 'metrics=[ber]' \
     sweep.axis=snr_db sweep.values=25

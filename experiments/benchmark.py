@@ -164,7 +164,7 @@ def _publish(
     out: Run,
 ) -> None:
     leaders = over_seeds(found["results"], "scenario")
-    sign = -1 if METRICS[metrics[0]].in_bits else 1
+    sign = -1 if METRICS[metrics[0]].more_is_better else 1
     leaders.sort(key=lambda row: (order.index(row["scenario"]), sign * row[metrics[0]]))
     out.table(leaders, "leaderboard")
     for rows in grouped(leaders, ["scenario"]):

@@ -111,7 +111,7 @@ def _log(rows: list[Row], axis: str, out: Run) -> None:
         metrics |= {key: first.get(key) for key in ("required_db", "gain_db")}
         for name in present(own):
             values = [row[f"{name}_high" if only_bounded(row, name) else name] for row in own]
-            if METRICS[name].in_bits:
+            if METRICS[name].more_is_better:
                 metrics[f"mean_{name}"] = statistics.fmean(values)
             else:
                 metrics[f"mean_log10_{name}"] = statistics.fmean(map(math.log10, values))

@@ -6,6 +6,7 @@ from typing import Any
 
 from mlg import limits
 from mlg.limits import InputError
+from mlg.nr import study
 from mlg.studies import differences, targets
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import checked, present
@@ -48,9 +49,7 @@ def run(config: Config, out: Run) -> None:
 
 def publish(merged: MergedRuns, out: Run, config: Config) -> None:
     look = _look(merged, config)
-    asked = [
-        m for record in merged.records.values() for m in checked(record["config"].get("metrics"))
-    ]
+    asked = [name for record in merged.records.values() for name in _metrics_of(record)]
     held = present(merged.rows)
     metrics = [x for x in dict.fromkeys(asked) if x in held]
     metrics = metrics if config.metrics is None else checked(config.metrics)
@@ -69,12 +68,18 @@ def publish(merged: MergedRuns, out: Run, config: Config) -> None:
             out.figure(name, figure)
 
 
+def _metrics_of(record: dict[str, Any]) -> list[str]:
+    return checked(
+        study.METRICS if record["experiment"] == "uplink" else record["config"].get("metrics")
+    )
+
+
 def _look(merged: MergedRuns, config: Config) -> figures.Look:
     """A key of ``labels`` is a name in the results, or the default label of a trained detector."""
     if config.scale is not None:
         limits.choice("scale", config.scale, ("log", "linear"))
     labels = merged.labels()
-    named = ("detector", "constellation", "channel", "scenario")
+    named = ("detector", "receiver", "constellation", "channel", "scenario")
     names = {str(row[key]): str(row[key]) for row in merged.rows for key in named if row.get(key)}
     names = {label: name for name, label in labels.items() if name.endswith(".pt")} | names
     for key, label in config.labels.items():

@@ -1,7 +1,8 @@
 """Symbol detection and constellation design under Nakagami-m interference.
 
-The names in ``__all__`` are the public interface, with those of ``mlg.models`` and ``mlg.plots``.
-They load on first use, so that the command's help needs no torch, and the library no Lightning.
+The names in ``__all__`` are the public interface, with those of ``mlg.nr``, ``mlg.models`` and
+``mlg.plots``. They load on first use, so that the command's help needs no torch, and the library no
+Lightning.
 """
 
 import importlib as _importlib
@@ -27,4 +28,4 @@ def __getattr__(name: str) -> _typing.Any:
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__", "models", "plots"]
+    return [*__getattr__("__all__"), "__version__", "models", "nr", "plots"]

@@ -65,7 +65,7 @@ def test_commands_in_the_text_name_real_keys_and_benchmarks(as_reader):
 
 def test_the_reference_lists_every_public_name():
     listed = set(re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text(), re.M))
-    for module in (mlg, mlg.models, mlg.plots):
+    for module in (mlg, mlg.nr, mlg.models, mlg.plots):
         assert {f"{module.__name__}.{name}" for name in module.__all__} <= listed
 
 

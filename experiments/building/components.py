@@ -1,10 +1,11 @@
 """From config to the library's objects."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import mlg
 from mlg import limits
@@ -19,14 +20,19 @@ from ..running.run import Run
 from . import catalogue
 from .config import ConstellationConfig, DetectorsConfig
 
+Maker = TypeVar("Maker")
+
 
 @dataclass(frozen=True)
-class DetectorSpec:
-    """A detector yet to be built: its name in tables, its label in figures, and its maker."""
+class Spec(Generic[Maker]):
+    """A receiver yet to be built: its name in tables, its label in figures, and its maker."""
 
     name: str
     label: str
-    build: DetectorMaker
+    build: Maker
+
+
+DetectorSpec = Spec[DetectorMaker]
 
 
 def constellation(config: ConstellationConfig) -> mlg.Constellation:
@@ -83,12 +89,24 @@ def _constructed(settings: dict[str, Any], stages: dict[str, Any]) -> Any:
 
 
 def detectors(config: DetectorsConfig, out: Run) -> list[DetectorSpec]:
-    if config.detector and out.overrode("detectors"):
-        raise InputError("detector replaces the list in detectors; give only one of the two")
-    names = [str(name) for name in config.detectors]
+    single = described(config.detector) if config.detector else None
+    return one_or_listed("detector", single, config.detectors, named, out)
+
+
+def one_or_listed(
+    group: str,
+    single: Spec[Maker] | None,
+    names: list[str],
+    by_name: Callable[[str], Spec[Maker]],
+    out: Run,
+) -> list[Spec[Maker]]:
+    """The one that the key ``group`` describes, or else those that its plural names."""
+    if single and out.overrode(f"{group}s"):
+        raise InputError(f"{group} replaces the list in {group}s; give only one of the two")
     if not names or len(set(names)) < len(names):
-        raise InputError("list each detector once, as in 'detectors=[mlg,ml]'")
-    found = [described(config.detector)] if config.detector else list(map(named, names))
+        example = ",".join(catalogue.known(group)[:2])
+        raise InputError(f"list each {group} once, as in '{group}s=[{example}]'")
+    found = [single] if single else [by_name(str(name)) for name in names]
     labels = [each.label for each in found]
     return [
         each if labels.count(each.label) == 1 else replace(each, label=each.name) for each in found

@@ -8,7 +8,7 @@ from mlg.limits import InputError
 
 from . import catalogue
 
-_GROUPS = ("channel", "code", "constellation", "detector", "method", "model", "preset")
+_GROUPS = ("channel", "code", "constellation", "detector", "method", "model", "preset", "receiver")
 
 
 def check(schema: Any, experiment: str, overrides: list[str]) -> None:

@@ -92,7 +92,11 @@ def _of_one_kind(
 def _scale(rows: list[Row], metric: str) -> str:
     """A run draws both scales where rates crowd near 1. A report's one figure must show all."""
     invisible = any(row[f"{metric}_high"] < _LEAST_ON_LINEAR for row in rows)
-    return "log" if invisible and not METRICS[metric].in_bits else lines.default_scale(rows, metric)
+    return (
+        "log"
+        if invisible and not METRICS[metric].more_is_better
+        else lines.default_scale(rows, metric)
+    )
 
 
 def _apart(rows: list[Row], settings: list[str], axis: str | None) -> list[str]:

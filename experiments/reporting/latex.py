@@ -171,10 +171,10 @@ def _value(row: Row | None, metric: str) -> str:
     value, low, high = (row[metric + end] for end in ("", "_low", "_high"))
     if bounded := only_bounded(row, metric):
         value = high
-    small = not METRICS[metric].in_bits and 0 < value < 0.01
+    small = not METRICS[metric].more_is_better and 0 < value < 0.01
     exponent = int(f"{value:.2e}".partition("e")[2]) if small else 0
     unit, power = 10.0**exponent, f"{{\\cdot}}10^{{{exponent}}}" if small else ""
-    digits = 2 if small else 3 if value >= 0.1 or METRICS[metric].in_bits else 4
+    digits = 2 if small else 3 if value >= 0.1 or METRICS[metric].more_is_better else 4
     if bounded:
         return f"$<{_rounded(value / unit, digits, math.ceil)}{power}$"
     shown = f"${value / unit:.{digits}f}{power}$"
@@ -207,7 +207,7 @@ def _note(rows: list[Row], metric: str) -> str:
         errors = [
             max(r[f"{metric}_high"] - r[metric], r[metric] - r[f"{metric}_low"]) for r in exact
         ]
-        if METRICS[metric].in_bits:
+        if METRICS[metric].more_is_better:
             within = f"{_one_digit(max(errors))} bit"
         else:
             shares = (error / row[metric] for error, row in zip(errors, exact, strict=True))

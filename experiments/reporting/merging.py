@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mlg.limits import InputError
-from mlg.studies.rows import Row, column_of, grouped
+from mlg.studies.rows import Row, as_shown, column_of, grouped
 from mlg.studies.sweep import default_axis
 
 from ..running import records
@@ -19,7 +19,9 @@ from .gains import with_merged_gains
 _IN_COLUMNS = (
     *("experiment", "seed", "channel", "belief", "constellation", "constellations"),
     *("detectors", "sweep", "pilots", "metrics"),
+    *("slot", "link", "receivers", "transmissions"),
 )
+_WITHOUT_RATES = ("report", "paper", "fit", "detect", "conformance")
 _NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[+-]?\d+)?)", re.ASCII)
 _FILE_KEYS = (".path", ".pick", ".format", ".train_fraction")
 
@@ -42,7 +44,7 @@ class MergedRuns:
                 # Beside a failure, a finished run is from before the settings or inputs changed.
                 if not self._wanted(record) or path.with_name(records.FAILURE).exists():
                     continue
-                if record["experiment"] not in ("report", "paper", "fit", "detect"):
+                if record["experiment"] not in _WITHOUT_RATES:
                     tables[path.parent] = records.read_results(path.parent, record)
                 if record["experiment"] != "report":
                     self.records[path.parent] = record
@@ -59,10 +61,10 @@ class MergedRuns:
         for folder, table in tables.items():
             record = self.records[folder]
             head = {"run": self._name(folder), "experiment": record["experiment"]}
-            if record["experiment"] == "compare":
-                default = default_axis(table[0]["inr_db"])
+            if record["experiment"] in ("compare", "uplink"):
+                default = default_axis(table[0]["inr_db"]) if "detector" in table[0] else "snr_db"
                 axis = record["config"]["sweep"]["axis"] or default
-                self.swept[head["run"]] = column_of(axis.removeprefix("channel."))
+                self.swept[head["run"]] = column_of(re.sub(r"^(channel|slot|link)\.", "", axis))
             tail = {"seed": record["seed"]} | {k: settings[folder].get(k) for k in self.varied}
             self.rows += [
                 head | row | {k: v for k, v in tail.items() if k not in row} for row in table
@@ -75,7 +77,7 @@ class MergedRuns:
         given: dict[str, str] = {}
         for record in self.records.values():
             given |= record.get("labels", {})
-        names = dict.fromkeys(str(row["detector"]) for row in self.rows)
+        names = dict.fromkeys(str(as_shown(row)["detector"]) for row in self.rows)
         own = {name: given.get(name, _short(name)) for name in names}
         for fallback in (_short, str):
             counts = Counter(own.values())
@@ -100,7 +102,7 @@ class MergedRuns:
                 alike = [alike[0] | moot]
             kept += alike
         places = {run: place for place, run in enumerate(by_run)}
-        return sorted(kept, key=lambda row: places[row["run"]])
+        return sorted(map(as_shown, kept), key=lambda row: places[row["run"]])
 
     def _account(self, folders: list[Path]) -> None:
         """Name the jobs that failed, and those that a sweep planned but never finished."""
@@ -161,7 +163,7 @@ def _short(name: str) -> str:
 
 def _name_bit_order(settings: dict[str, Any], rows: list[Row]) -> None:
     """Every coded run gets a value, so that runs with different orders never share a curve."""
-    if any(row.get("bler") is not None for row in rows):
+    if any("bit_order" in row for row in rows):
         given = settings.get("code.bit_order", "label order")  # before 0.3 there was no such key
         settings["code.bit_order"] = given or "strongest first"
 

@@ -1,7 +1,6 @@
 """Rows of results as tables on the terminal."""
 
 import itertools
-import math
 import statistics
 
 from mlg.detectors.analytic import LABELS
@@ -21,10 +20,10 @@ def rate(row: Row, name: str = "sep") -> str:
         return "–"
     low, high = row[f"{name}_low"], row[f"{name}_high"]
     margin = max(high - value, value - low)
-    if METRICS[name].in_bits:
+    if METRICS[name].more_is_better:
         if not is_sampled(row, name):
             return f"{value:.3f}"
-        possible = margin <= value and value + margin <= math.log2(row["order"])
+        possible = margin <= value and value + margin <= METRICS[name].ceiling(row)
         return f"{value:.3f} " + (f"±{margin:.3f}" if possible else f"[{low:.3f}, {high:.3f}]")
     if only_bounded(row, name):
         return f"<{high:.2e}"
@@ -71,7 +70,7 @@ def detectors(title: str, labels: list[str], rows: list[Row], note: str = "") ->
 def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], method: Method) -> None:
     """A table for each method: a line for each constellation and point, and detectors abreast."""
     kind = METRICS[metric]
-    within = f"{method.tol:g} bit" if kind.in_bits else f"{100 * method.tol:g} %"
+    within = f"{method.tol:g} bit" if kind.more_is_better else f"{100 * method.tol:g} %"
     several = len(grouped(rows, ["constellation"])) > 1
     for part in grouped([row for row in rows if metric in row], ["method"]):
         lines = grouped(part, ["constellation", axis])
@@ -88,7 +87,7 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
         note = f"Quadrature, each value within {within}."
         if is_sampled(part[0], metric):
             note = f"Monte Carlo, ± at {100 * method.confidence:g} % confidence."
-        note += " <: upper bound." * (not kind.in_bits)
+        note += " <: upper bound." * (not kind.more_is_better)
         note += " gap: SEP above exact ML." * any(column[0] == "gap" for column in columns)
         header, *body = map(list, zip(*columns, strict=True))
         heading = f"{kind.axis_label}, {differences.shared_title(part, labels, axis)}"
@@ -147,6 +146,37 @@ def link_gains(rows: list[Row]) -> None:
     table(heading, ["", f"SNR for a BLER of {first['target']:g} (dB)", "gain (dB)"], body)
 
 
+def best_mcs(rows: list[Row], axis: str, labels: dict[str, str]) -> None:
+    names = [own[0]["receiver"] for own in grouped(rows, ["receiver"])]
+    body = [
+        [text(own[0][axis]), *(f"{rate(x, 'throughput_mbps')} at MCS {x['mcs']}" for x in own)]
+        for own in grouped(rows, [axis])
+    ]
+    header = [axis_label(axis), *(labels[name] for name in names)]
+    note = "Each was simulated again on fresh samples, after it was chosen."
+    table("Throughput (Mbit/s) at the best MCS", header, body, note)
+
+
+def conformance(rows: list[Row], labels: dict[str, str]) -> None:
+    body = [
+        [
+            f"{row['fading']}, {row['doppler_hz']} Hz",
+            *(str(row[key]) for key in ("mcs", "prbs", "antennas")),
+            labels[row["receiver"]],
+            _span(row, "required_db", ".1f") or "not reached",
+            f"{row['standard_db']:.1f}",
+            "" if row["margin_db"] is None else f"{row['margin_db']:.1f}",
+            "passes" if row["passed"] else "FAILS",
+        ]
+        for row in rows
+    ]
+    header = ["Fading", "MCS", "PRBs", "Antennas", "Receiver", "Needs", "Standard", "Margin", ""]
+    note = (
+        "Simulated, with 95 % intervals. A case passes if its whole interval is within the limit."
+    )
+    table("SNR (dB) for 70 % of the peak throughput, TS 38.104", header, body, note)
+
+
 def _span(row: Row, column: str, form: str) -> str:
     value, low, high = (row.get(column + end) for end in ("", "_low", "_high"))
     ends = ", ".join("?" if end is None else format(end, form) for end in (low, high))
@@ -170,7 +200,9 @@ def beside_qam(title: str, entries: dict[str, list[Row]], qam: list[Row], note: 
     table(title, ["", *(METRICS[name].axis_label for name in metrics)], body, note)
     for label, name in itertools.product(entries if qam else (), metrics):
         lower, higher = (
-            (means[label], means["QAM"]) if METRICS[name].in_bits else (means["QAM"], means[label])
+            (means[label], means["QAM"])
+            if METRICS[name].more_is_better
+            else (means["QAM"], means[label])
         )
         if lower[f"{name}_high"] < higher[f"{name}_low"]:
             values = f"{means['QAM'][name]:.4g} against {means[label][name]:.4g}"

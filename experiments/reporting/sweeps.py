@@ -14,5 +14,5 @@ def publish(
     series = lines.series_of(out.results(rows, name), axis)
     for label, own in series:
         out.tensorboard.curve(f"{label},{own[0]['detector']}".replace(" ", "_"), own, axis)
-    scale = "linear" if METRICS[metric].in_bits else "log"
+    scale = "linear" if METRICS[metric].more_is_better else "log"
     out.figure(name, lines.of_metric(series, lines.Frame(axis, title), metric, scale))

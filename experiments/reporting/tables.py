@@ -22,6 +22,8 @@ def _cells(rows: list[Row], keys: list[str], metrics: list[str]) -> list[list[st
         [text(row.get(key)) for key in keys] + [x for name in metrics for x in _values(row, name)]
         for row in rows
     ]
+    if all(row.get("receiver") for row in rows):
+        keys = ["receiver" if key == "detector" else key for key in keys]
     return [keys + header, *body]
 
 

@@ -31,9 +31,9 @@ from .run import Run
 
 EXPERIMENTS = (
     *("compare", "regions", "design", "design_compare", "train", "benchmark"),
-    *("paper", "link_gains", "report", "fit", "detect"),
+    *("paper", "link_gains", "report", "fit", "detect", "uplink", "conformance"),
 )
-_GROUPS = ("channel", "detector", "model")  # whose options are classes
+_GROUPS = ("channel", "detector", "model", "receiver")  # whose options are classes
 _INSTALLED = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 _HASHED_BYTES = 2**26  # a larger input is known by its size and date
 
@@ -114,7 +114,7 @@ def _fingerprint(config: BaseConfig) -> str:
     """A digest of all that decides the results: config, version, and the files that it names."""
     settings = asdict(config)
     described = [(group, settings[group]) for group in _GROUPS if settings.get(group)]
-    for group in ("detector", "model"):
+    for group in _GROUPS[1:]:
         listed = settings.get(f"{group}s", []) + settings.get(f"bursty_{group}s", [])
         names = [name for name in listed if name in catalogue.known(group)]
         described += [(group, catalogue.contents(group, name)) for name in names]

@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 RUN, FAILURE, SWEEP, UNFINISHED = "run.json", "failed.json", "sweep.json", "unfinished.json"
 _TEXT = {
     *("run", "experiment", "scenario", "constellation", "channel", "detector", "method"),
-    *("bit_order", "settings"),
+    *("bit_order", "settings", "receiver"),
 }
 _FORMULA = ("=", "+", "-", "@", "'")
 
@@ -65,7 +65,7 @@ def read_results(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
         between = header[header.index("m") + 1 : header.index("detector")]
         if names := " ".join(key for key in between if key != "pulse_inr_db"):
             rows = [row | {"settings": names} for row in rows]
-    for row in (row for row in rows if row.get("bler") is not None):
+    for row in (row for row in rows if row.get("bler") is not None and "order" in row):
         # Before 0.3, the bits met the interleaver in the order of the label.
         row.setdefault("bit_order", " ".join(map(str, range(row["order"].bit_length() - 1))))
     return rows

@@ -19,9 +19,9 @@ from mlg.studies.rows import further_settings
 _STEPS_PER_UNIT = 1000
 _SETTINGS = (
     *("scenario", "constellation", "order", "channel", "phase", "snr_db", "inr_db", "m"),
-    *("detector", "method", "pilots", "seed"),
+    *("detector", "receiver", "method", "pilots", "seed"),
 )
-_FLATTENED = ("channel", "code", "method")  # rows have their keys without the group
+_FLATTENED = ("channel", "code", "method", "slot", "link")  # rows have their keys without the group
 
 
 class TensorBoardLog:
@@ -47,7 +47,7 @@ class TensorBoardLog:
             place = index if named else row[axis]
             step, tag = round(place * _STEPS_PER_UNIT), f"vs_{axis}_x{_STEPS_PER_UNIT}"
             for rate in present([row]):
-                if METRICS[rate].in_bits:
+                if METRICS[rate].more_is_better:
                     self.scalar(series, f"{tag}/{rate}", row[rate], step)
                     continue
                 name = f"{rate}_high" if only_bounded(row, rate) else rate
@@ -57,7 +57,7 @@ class TensorBoardLog:
                 self.scalar(series, f"{tag}/gap_to_ml_percent", 100 * row["gap_to_ml"], step)
 
     def search_step(self, series: str, objective: str, value: float, milliseconds: int) -> None:
-        if METRICS[objective].in_bits:
+        if METRICS[objective].more_is_better:
             self.scalar(series, f"design/{objective}_vs_ms", value, milliseconds)
         elif value > 0:
             self.scalar(series, f"design/log10_{objective}_vs_ms", math.log10(value), milliseconds)

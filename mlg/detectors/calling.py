@@ -128,7 +128,7 @@ def given(y: T, h: T | None) -> tuple[T, ...]:
 
 
 @contextmanager
-def evaluating(*detectors: Detector) -> Iterator[None]:
+def evaluating(*detectors: torch.nn.Module) -> Iterator[None]:
     """Switch off dropout and the like for a while, and restore each module's mode."""
     modules = [module for each in detectors for module in each.modules()]
     modes = [module.training for module in modules]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -105,6 +106,51 @@ class RowSums:
         low = quantile(total, variance, risk / 2) if total > 1e-100 else 0.0
         variance += worst**2 - self._worst**2
         return low, quantile(total + worst, variance, 1 - risk / 2)
+
+
+@dataclass
+class ClusteredRate:
+    """Hits over trials, where only whole clusters of trials, such as frames, are independent.
+
+    Each limit is that of a beta distribution with the rate's mean and variance, after one more
+    cluster that has no hits, or only hits. Where clusters are all or nothing, that is
+    Clopper–Pearson, and it holds when few clusters or none have a hit.
+    """
+
+    clusters: int = 0
+    hits: int = 0
+    trials: int = 0
+    _hits_squared: int = 0
+    _products: int = 0
+    _trials_squared: int = 0
+
+    def add(self, hits: int, trials: int) -> None:
+        self.clusters += 1
+        self.hits += hits
+        self.trials += trials
+        self._hits_squared += hits * hits
+        self._products += hits * trials
+        self._trials_squared += trials * trials
+
+    @property
+    def rate(self) -> float:
+        return self.hits / self.trials
+
+    def interval(self, most_misses: int, most_hits: int, risk: float) -> tuple[float, float]:
+        """The first two are the trials of the worst cluster that can occur, and of the best."""
+        worse, better = replace(self), replace(self)
+        worse.add(0, most_misses)
+        better.add(most_hits, most_hits)
+        return worse._quantile(risk / 2), better._quantile(1 - risk / 2)
+
+    def _quantile(self, level: float) -> float:
+        rate = self.rate
+        if rate in (0, 1):
+            return rate
+        scatter = self._hits_squared - 2 * rate * self._products + rate**2 * self._trials_squared
+        variance = scatter / self.trials**2 * self.clusters / (self.clusters + 1)
+        weight = max(rate * (1 - rate) / variance - 1, 1)
+        return float(betaincinv(weight * rate, weight * (1 - rate), level))
 
 
 class Tail:

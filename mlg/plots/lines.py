@@ -18,7 +18,7 @@ from mlg.limits import InputError
 from mlg.plots import style
 from mlg.studies import differences
 from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
-from mlg.studies.rows import BELIEF, Row, axis_label, grouped, text
+from mlg.studies.rows import BELIEF, Row, as_shown, axis_label, grouped, text
 
 Rows = list[Row]
 Series = list[tuple[str, Rows]]
@@ -75,7 +75,7 @@ def series_of(rows: Rows, axis: str, labels: Mapping[str, str] | None = None) ->
 def default_scale(rows: Rows, rate: str) -> str:
     known = [row[rate] for row in rows if row.get(rate) is not None]
     crowded = not METRICS[rate].waterfall and statistics.median(known) > _CROWDED
-    return "linear" if crowded or METRICS[rate].in_bits else "log"
+    return "linear" if crowded or METRICS[rate].more_is_better else "log"
 
 
 def of_metric(
@@ -159,7 +159,7 @@ def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> No
     if any_bounded:
         axes.add_line(Line2D([], [], label="upper bound", color="grey", **arrow))
     axes.set_yscale(scale)
-    if not METRICS[rate].in_bits:
+    if not METRICS[rate].more_is_better:
         axes.set_ylim(top=min(axes.get_ylim()[1], 1.5 if scale == "log" else 1.02))
     _dress(axes, frame, METRICS[rate].axis_label)
 
@@ -280,6 +280,6 @@ def _columns(rows: Rows, *names: str) -> list[Array]:
 def _records(rows: Any) -> Rows:
     """A DataFrame marks an empty cell as NaN, which is the only value unequal to itself."""
     listed = rows.to_dict("records") if hasattr(rows, "to_dict") else list(rows)
-    if not listed or not all(isinstance(row, dict) and "detector" in row for row in listed):
+    if not listed or not all(isinstance(x, dict) and "detector" in as_shown(x) for x in listed):
         raise InputError("curves takes one or more rows, as mlg.compare returns them")
-    return [{key: cell if cell == cell else None for key, cell in row.items()} for row in listed]
+    return [as_shown({k: x if x == x else None for k, x in row.items()}) for row in listed]

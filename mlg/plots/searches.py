@@ -27,10 +27,10 @@ def progress(runs: dict[str, list[Design]], standard: dict[str, float], title: s
     """The best value so far, as its distance from the best of all runs, where they differ."""
     metric = METRICS[next(iter(runs.values()))[0].objective]
     finals = [design.history[-1].value for own in runs.values() for design in own]
-    best = max(finals) if metric.in_bits else max(min(finals), FLOOR)
+    best = max(finals) if metric.more_is_better else max(min(finals), FLOOR)
 
     def excess(value: float) -> float:
-        return 100 * (1 - value / best if metric.in_bits else max(value, FLOOR) / best - 1)
+        return 100 * (1 - value / best if metric.more_is_better else max(value, FLOOR) / best - 1)
 
     with style.figure() as figure:
         axes = figure.subplots()
@@ -47,7 +47,7 @@ def progress(runs: dict[str, list[Design]], standard: dict[str, float], title: s
         axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.set_ylim(bottom=-0.02)
-        way = "below" if metric.in_bits else "above"
+        way = "below" if metric.more_is_better else "above"
         axes.set(xlabel="Search time (s)", ylabel=f"{metric.label} {way} {best:.4g} (%)")
         axes.set_title(style.literal(title))
         figure.legend(loc="outside lower center", ncols=3)

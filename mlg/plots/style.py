@@ -24,7 +24,7 @@ _TITLE_MARGIN = 0.85  # some lines have wider letters than others
 _COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#000000", "#CC79A7", "#D55E00", "#56B4E9", "#888888"),
     *("#332288", "#999933", "#882255", "#117733", "#AA4499", "#44AA99", "#997700", "#6699CC"),
-    *("#EE3377", "#663333", "#33BBEE", "#EE7733", "#225555", "#BBCC33", "#994455"),
+    *("#EE3377", "#DDAA33", "#33BBEE", "#EE7733", "#225555", "#BBCC33", "#994455"),
 )
 # Each keeps its place in that palette, in every figure.
 _DETECTORS = (
@@ -32,6 +32,9 @@ _DETECTORS = (
     *("message_passing", "wiener", "chirp", "mlp", "metric", "conditioned", "gmm", "sequence"),
     *("unfolded", "subcarrier_variance"),
 )
+# The uplink's receivers never share a figure with most detectors, so they take those places.
+_RECEIVERS = {"scalar": 7, "pilots": 3, "symbol": 0, "template": 5}
+_PLACES = {name: place for place, name in enumerate(_DETECTORS)} | _RECEIVERS
 _MARKERS = "o^sDvPX"
 _DASHES = ("-", "-.", "--", ":")
 _SETTINGS: Any = {
@@ -120,7 +123,7 @@ def detector_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     for name in sorted(set(names)):
         own = len(_DETECTORS) + zlib.crc32(name.encode()) % spare
         free = (x for x in itertools.count(own) if x not in places.values())
-        places[name] = _DETECTORS.index(name) if name in _DETECTORS else next(free)
+        places[name] = _PLACES[name] if name in _PLACES else next(free)
     return {name: line(place) for name, place in places.items()}
 
 

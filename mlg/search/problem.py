@@ -53,7 +53,7 @@ class Problem:
     ) -> None:
         self.order = limits.integer("the order of a design", order, 2, MAX_ORDER)
         self.objective = limits.choice("objective", objective, OBJECTIVES)
-        self.labelled, self.in_bits = objective in ("ber", "gmi"), objective in ("mi", "gmi")
+        self.labelled, self.more_is_better = objective in ("ber", "gmi"), objective in ("mi", "gmi")
         if self.labelled and not has_bits(self.order):
             raise InputError(f"the {objective} needs an order that is a power of two, not {order}")
         given = [channels] if isinstance(channels, Channel) else list(channels)
@@ -128,7 +128,7 @@ class Problem:
 
     def converted(self, value: float) -> float:
         """From the objective to the loss, and back."""
-        return math.log2(self.order) - value if self.in_bits else value
+        return math.log2(self.order) - value if self.more_is_better else value
 
     def exact(self, points: Floats) -> tuple[float, Floats]:
         """The SEP, as ``score`` gives it, and its gradient."""

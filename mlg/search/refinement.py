@@ -41,7 +41,7 @@ def descend(
     best, took = (math.inf, normalised(start)), 0.0
     # L-BFGS opens with a step of length one, which should be small beside the spacing.
     unit = 0.1 * problem.spacing
-    if problem.in_bits:
+    if problem.more_is_better:
         steps, tol = _RATE_STEPS * steps, tol / _RATE_PRECISION
 
     def log_loss(flat: Floats) -> tuple[float, Floats]:
@@ -67,7 +67,7 @@ def descend(
 def polish(search: Search) -> None:
     """Take the finalists down on a finer grid, and for the SEP the winner down the real one."""
     problem = search.problem
-    fine = Surrogate(problem, _RATE_FINENESS if problem.in_bits else _FINENESS)
+    fine = Surrogate(problem, _RATE_FINENESS if problem.more_is_better else _FINENESS)
     for _, points in search.archive.entries:
         search.offer(descend(search, fine, fine.cost, points, 60, 1e-6, until=_EXACT_FROM)[1])
         if search.progress_after(search.offer_seconds) > _EXACT_FROM:

@@ -83,7 +83,9 @@ class Search:
         self.seconds = None if seconds is None else limits.real("seconds", seconds, 0.1, 1e7)
         size = problem.order / 16
         self.effort = limits.real("effort", effort, 1e-4, 1e4)
-        work = _RATE_WORK * min(size**1.3, size) if problem.in_bits else min(size**1.3, size, 6)
+        work = (
+            _RATE_WORK * min(size**1.3, size) if problem.more_is_better else min(size**1.3, size, 6)
+        )
         self.limit = self.effort * _WORK * work
         self._given, self.start = start, None if start is None else _checked(start, problem)
         self.archive = Archive(problem)

@@ -61,7 +61,7 @@ class Grid:
         )
         step = max(wanted, 2 * core / _MAX_CORE) / fineness
         softness = _LEAST_TEMPERATURE / fineness + _TEMPERATURE_PER_NAT * step * steepness
-        self.temperature = 1.0 if problem.in_bits else min(softness, 1.0)
+        self.temperature = 1.0 if problem.more_is_better else min(softness, 1.0)
         disturbed = _POWER_REACH * math.sqrt(power) + _TAIL_REACH * width + ring
         self._reach = _POINT_REACH * channel.gain + disturbed
         widest = max(step, _OUTER_STEP * width / fineness, self._reach / _MAX_CORE / fineness)

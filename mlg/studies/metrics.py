@@ -1,5 +1,6 @@
 """What can be measured. Each entry says how it is named, measured, compared and drawn."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
@@ -32,7 +33,8 @@ class Metric:
 
     name: str
     label: str
-    errors: str | None = None  # the column that counts them; without one, it is a rate in bits
+    errors: str | None = None  # the column that counts them; without one, it is a rate of data
+    unit = "bits/symbol"  # of a rate of data
     method: str | None = None  # "monte_carlo", if quadrature cannot serve
     needs_bits = per_detector = True
     waterfall = False  # it falls from 1 to 0 within a dB or so
@@ -54,14 +56,18 @@ class Metric:
     def is_sampled(self, row: Row) -> bool:
         return bool((self.method or row["method"]) == "monte_carlo")
 
+    def ceiling(self, row: Row) -> float:
+        """The most that a rate of data can be."""
+        return math.log2(row["order"])
+
     @property
-    def in_bits(self) -> bool:
-        """If so, more is better, and it is drawn on a linear scale."""
+    def more_is_better(self) -> bool:
+        """If so, it is drawn on a linear scale."""
         return self.errors is None
 
     @property
     def axis_label(self) -> str:
-        return self.label + " (bits/symbol)" * self.in_bits
+        return self.label + f" ({self.unit})" * self.more_is_better
 
 
 class SEP(Metric):
@@ -171,7 +177,30 @@ class BLER(Metric):
         ldpc_code(code.k, code.n, len(bit_order_for(points, code.bit_order)), code.iterations)
 
 
-METRICS = {metric.name: metric for metric in (SEP(), BER(), MI(), GMI(), BLER())}
+class Throughput(Metric):
+    """The uplink measures it, and tables and figures treat it like the others."""
+
+    name, label, unit, method = "throughput", "Throughput", "share of the peak", "monte_carlo"
+
+    def check(self, points: Constellation, channel: Channel, code: Code) -> None:
+        raise InputError(f"{self.name} needs a 5G slot; measure it with experiment=uplink")
+
+    def ceiling(self, row: Row) -> float:
+        return 1.0
+
+
+class ThroughputMbps(Throughput):
+    name, label = "throughput_mbps", "Throughput (Mbit/s)"
+
+    @property
+    def axis_label(self) -> str:
+        return self.label
+
+    def ceiling(self, row: Row) -> float:
+        return float(row["peak_mbps"])
+
+
+METRICS = {x.name: x for x in (SEP(), BER(), MI(), GMI(), Throughput(), ThroughputMbps(), BLER())}
 
 
 def checked(metrics: str | Iterable[str] | None) -> list[str]:

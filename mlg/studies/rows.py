@@ -27,6 +27,14 @@ _AXES = {
     "coherence": "Coherence (symbols)",
     "pilots": "Pilots",
     "order": "Order",
+    "prbs": "PRBs",
+    "mcs": "MCS",
+    "antennas": "Antennas",
+    "fading": "Fading",
+    "doppler_hz": "Doppler shift (Hz)",
+    "echo_us": "Mean delay of the echoes (µs)",
+    "dmrs_symbols": "Pilot symbols",
+    "spacing_khz": "Subcarrier spacing (kHz)",
 }
 _FORMS = {
     "snr_db": "SNR {} dB",
@@ -42,9 +50,28 @@ _FORMS = {
     "bandwidth_mhz": "band {} MHz",
     "rice_k": "fading with K = {}",
     "rotation_deg": "turned by {}°",
+    "prbs": "{} PRBs",
+    "spacing_khz": "{} kHz",
+    "mcs": "MCS {}",
+    "mcs_table": "MCS table {}",
+    "dmrs_symbols": "{} pilot symbols",
+    "antennas": "{} antennas",
+    "fading": "{}",
+    "doppler_hz": "Doppler {} Hz",
+    "echo_us": "echoes after {} µs",
     "code.k": "k = {}",
     "code.n": "n = {}",
     "code.scale": "LLR scale: {}",
+}
+_PHRASES = {
+    ("ordered", True): "in order",
+    ("antennas", 1): "1 antenna",
+    ("prbs", 1): "1 PRB",
+    ("dmrs_symbols", 1): "1 pilot symbol",
+    ("fading", "none"): "no fading",
+    ("mcs", "best"): "best MCS",
+    ("echo_us", 0): "no echoes",
+    ("transmissions", 1): "no HARQ",
 }
 _CHANNELS = {
     "nakagami": "",
@@ -83,6 +110,14 @@ def point_columns(constellation: str, order: int, channel: Channel) -> Row:
     return row | ({"settings": further} if further else {})
 
 
+def as_shown(row: Row) -> Row:
+    """In tables and figures, the uplink's receiver takes the place of a detector."""
+    if row.get("receiver") is None:
+        return row
+    blank = {"constellation": None, "order": None, "method": "monte_carlo"}
+    return blank | row | {"detector": row["receiver"]}
+
+
 def column_of(setting: str) -> str:
     return f"channel.{setting}" if setting in _TAKEN else setting
 
@@ -119,8 +154,8 @@ def phrase(column: str, value: Any) -> str:
     name, shown = column.removeprefix(BELIEF), f"{value:g}" if isinstance(value, float) else value
     if name.endswith(("_us", "_mhz")) and isinstance(value, str):  # a range
         shown = value.strip("[]").replace(".0,", ",").removesuffix(".0").replace(", ", " to ")
-    if column == "ordered" and value is True:
-        return "in order"
+    if (column, value) in _PHRASES:
+        return _PHRASES[column, value]
     form = "{} phase" if name == "phase" and isinstance(value, str) else _FORMS.get(name)
     return ("believed " if name != column else "") + (
         form.format(shown) if form else f"{name} = {shown}"

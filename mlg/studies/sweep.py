@@ -82,7 +82,7 @@ class Sweep:
         if values is None and default is None:
             raise InputError(f"{self.axis} has no default range; give sweep.values")
         self.values, self.points = [], list[Point]()
-        for value in _listed(default if values is None else values):
+        for value in sorted(listed(default if values is None else values)):
             try:
                 self.points.append(self.at(value))
                 self.values.append(value)
@@ -117,7 +117,7 @@ def stage_switch(settings: Mapping[str, Any], axis: str | None, values: Any) -> 
     for first, *others in (kind.keys for kind in STAGES.values()):
         needed = any(settings.get(other) is not None for other in others)
         if first == key and needed and settings.get(key) is None:
-            return {key: _listed(_DEFAULT_VALUES[key] if values is None else values)[-1]}
+            return {key: max(listed(_DEFAULT_VALUES[key] if values is None else values))}
     return {}
 
 
@@ -127,7 +127,7 @@ def seed_at(seed: int, channel: Channel) -> int:
     return int.from_bytes(digest[:8], "little") >> 1
 
 
-def _listed(values: Any) -> list[Any]:
+def listed(values: Any) -> list[Any]:
     """From a list, one number, or ``start:step:stop``."""
     if isinstance(values, str):
         values = _stepped(values)
@@ -143,7 +143,7 @@ def _listed(values: Any) -> list[Any]:
         raise InputError("sweep.values must be a flat list of numbers, or start:step:stop")
     if not 0 < len(set(given)) == len(given) <= _MAX_VALUES:
         raise InputError(f"sweep.values must hold 1 to {_MAX_VALUES} different numbers")
-    return sorted(given)
+    return given
 
 
 def _stepped(span: str) -> list[float]:

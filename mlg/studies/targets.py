@@ -23,6 +23,7 @@ AXES = ("snr_db", "sir_db", "ebn0_db")
 _SCAN_DB = 1.0  # half the width of the narrowest hump seen, that of CAI
 _RESOLUTION_DB, _REACHES_DB = 0.05, (0.125, 0.5, 1.0, 2.0)
 _INTERPOLATION_DB = 0.002  # what a straight line over that resolution can miss by
+_MOST_STEPS = 6  # of that size, in search of a level that is clear of the target
 _SCAN_TOL, _SCAN_ERRORS = 2e-2, 5
 
 
@@ -38,7 +39,7 @@ class Crossing(NamedTuple):
 def check(target: float, metric: str, axis: str) -> None:
     if axis not in AXES:
         raise InputError(f"a target needs sweep.axis to be one of {', '.join(AXES)}")
-    most = math.log2(limits.ORDER_RANGE[1]) if METRICS[metric].in_bits else 1
+    most = math.log2(limits.ORDER_RANGE[1]) if METRICS[metric].more_is_better else 1
     limits.real(f"the target for {metric}", target, 1e-250, most)
 
 
@@ -46,7 +47,7 @@ def roughly(scoring: Scoring, target: float) -> Scoring:
     """Just enough to see whether a point is well clear of the target."""
     few = math.ceil(_SCAN_ERRORS / target)
     method = replace(scoring.method, tol=max(scoring.method.tol, _SCAN_TOL))
-    if not METRICS[scoring.metrics[0]].in_bits:
+    if not METRICS[scoring.metrics[0]].more_is_better:
         method = replace(method, max_trials=min(method.max_trials, few))
     code = replace(scoring.code, max_blocks=min(scoring.code.max_blocks, few))
     return replace(scoring, method=method, code=code)
@@ -121,6 +122,29 @@ def between_points(rows: dict[float, Row], metric: str, target: float) -> Crossi
     return Crossing("reached", value, low, high)
 
 
+def walked(
+    measure: Callable[[float, bool], Row], metric: str, target: float, start: float
+) -> Crossing:
+    """The same for a curve without humps, from levels 1 dB apart. It suits a gentle slope.
+
+    Rough measurements lead from ``start`` to the crossing. Full ones then reach out on each side,
+    until a level is clear of the target.
+    """
+    excess, level = partial(_excess, metric, target), start
+    least, most = limits.DB_RANGE
+    way = _SCAN_DB if excess(measure(level, True), "") > 0 else -_SCAN_DB
+    while least < level + way < most and way * excess(measure(level + way, True), "") > 0:
+        level += way
+    rows = {x: measure(x, False) for x in (level, level + way) if least <= x <= most}
+    for _ in range(_MOST_STEPS):
+        if excess(rows[lowest := min(rows)], "best") <= 0 and lowest - _SCAN_DB >= least:
+            rows[lowest - _SCAN_DB] = measure(lowest - _SCAN_DB, False)
+        if excess(rows[highest := max(rows)], "worst") > 0 and highest + _SCAN_DB <= most:
+            rows[highest + _SCAN_DB] = measure(highest + _SCAN_DB, False)
+    value, low, high = (_last_crossing(rows, excess, limit) for limit in ("", "best", "worst"))
+    return Crossing("not reached" if value is None else "reached", value, low, high)
+
+
 def crossing_of(row: Row) -> Crossing:
     """Read back from the columns of a row."""
     return Crossing(*(row[key] for key in COLUMNS[1:5]))
@@ -140,7 +164,7 @@ def columns(own: Crossing, first: Crossing, target: float) -> Row:
 
 def _excess(metric: str, target: float, row: Row, limit: str) -> float:
     """How far a row misses the target. Error rates are nearly straight in their logarithm."""
-    if METRICS[metric].in_bits:
+    if METRICS[metric].more_is_better:
         return float(target - row[metric + {"": "", "best": "_high", "worst": "_low"}[limit]])
     rate = row[metric + {"": "", "best": "_low", "worst": "_high"}[limit]]
     return math.log(rate / target) if rate else -math.inf

@@ -33,12 +33,15 @@ COMMANDS = {
     "report": ["runs=earlier"],
     "fit": ["recording=rx.npy"],
     "detect": DETECT[1:],
+    "uplink": ["slot.prbs=1", "sweep.values=0", "max_frames=1"],
+    "conformance": ["mcs=[2]", "prbs=[24]", "antennas=[2]", "max_frames=1"],
 }
 MORE = [
     ("compare", "method=both"),
     ("compare", "channel=radar"),
     ("compare", "channel=recorded", "channel.path=rx.npy"),
     ("design", "method=autoencoder"),
+    ("uplink", "receiver=scalar"),
 ]
 NAMES = {
     "experiment",

@@ -1,0 +1,34 @@
+# @package _global_
+defaults:
+  - /open@channel
+  - /stages@channel
+  - _self_
+  - /channel: cbrs_q3n2
+  - /receiver: null  # one receiver with its settings, in place of the list
+
+experiment: uplink
+slot:
+  prbs: 24  # 1 to 273
+  spacing_khz: 30  # 15, 30 or 60
+  mcs: 16  # with a list, each is simulated, and the best at each point goes to best_mcs.csv
+  mcs_table: 1  # 1 reaches 64-QAM, and 2 reaches 256-QAM
+  dmrs_symbols: 2  # 1 to 4
+  rnti: 1
+  cell_id: 1
+link:
+  antennas: 2  # 1 to 8
+  fading: TDLC300  # TDLA30, TDLB100, TDLC300 or none
+  doppler_hz: 100
+  echo_us: 0.3  # the mean delay of the interference's echoes; with 0 it has none
+channel:
+  snr_db: 20  # of one resource element at one antenna
+  inr_db: 20  # the interference's mean power in the sampled band, over the noise there
+receiver: null
+receivers: [scalar, pilots]
+transmissions: 4  # the most for one block; 1 turns HARQ off
+max_frames: 100  # of 10 ms, at each point
+target_errors: 50  # a point ends sooner, once this many frames have had a block error
+confidence: 0.95
+sweep:
+  axis: snr_db  # or sir_db, ebn0_db, or a key of the channel, the slot or the link
+  values: null  # a list, one number or start:step:stop; null is a range that suits the axis

@@ -1,0 +1,94 @@
+"""OFDM with the standard's prefixes and guard bands: TS 38.211, 4.3 and 5.3.1."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mlg.arrays import Integers
+
+SYMBOLS = 14  # OFDM symbols in a slot
+_LEAST_FFT, _MOST_FILLED = 128, 0.85
+# The DFT starts this share of a prefix early, since a band-limited echo also rings before its time.
+_ADVANCE = 1 / 12
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """Subcarrier k lies at (k − subcarriers/2) times the spacing."""
+
+    subcarriers: int
+    spacing_khz: int
+
+    @cached_property
+    def fft_size(self) -> int:
+        sizes = (_LEAST_FFT << doublings for doublings in itertools.count())
+        return next(size for size in sizes if self.subcarriers <= _MOST_FILLED * size)
+
+    @property
+    def sample_rate_mhz(self) -> float:
+        return self.fft_size * self.spacing_khz / 1000
+
+    @property
+    def slots_per_frame(self) -> int:
+        return 10 * self.spacing_khz // 15
+
+    def prefixes(self, slots: int, first: int = 0) -> Integers:
+        """In samples, for each OFDM symbol. The first of each half millisecond has a longer one."""
+        scaling = self.spacing_khz // 15
+        numbers = np.arange(first * SYMBOLS, (first + slots) * SYMBOLS)
+        is_first: Integers = numbers % (7 * scaling) == 0
+        return (144 + 16 * scaling * is_first) * self.fft_size // 2048
+
+    def length(self, slots: int, first: int = 0) -> int:
+        """The samples of that many slots."""
+        return int(self.prefixes(slots, first).sum()) + slots * SYMBOLS * self.fft_size
+
+    def slots_in(self, samples: int) -> int:
+        """The nearest whole number."""
+        return round(samples * self.slots_per_frame / self.length(self.slots_per_frame))
+
+    def starts(self, slots: int, first: int = 0) -> Integers:
+        """The sample at which each OFDM symbol starts, after its prefix."""
+        return np.asarray((self.prefixes(slots, first) + self.fft_size).cumsum() - self.fft_size)
+
+    def modulate(self, grid: Tensor, first: int = 0) -> Tensor:
+        """``[..., slots, 14, subcarriers]`` to ``[..., time]``, by a unitary DFT."""
+        slots, size, half = grid.shape[-3], self.fft_size, self.subcarriers // 2
+        spectra = grid.new_zeros(*grid.shape[:-3], slots * SYMBOLS, size)
+        spectra[..., :half], spectra[..., -half:] = grid.flatten(-3, -2).split(half, -1)[::-1]
+        symbols = torch.fft.ifft(spectra, norm="ortho")
+        out = grid.new_empty(*grid.shape[:-3], self.length(slots, first))
+        for numbers, start, step, prefix in self._runs(slots, first):
+            placed = out[..., start - prefix :].unfold(-1, prefix + size, step)
+            placed[..., prefix:] = symbols[..., numbers, :]
+            placed[..., :prefix] = symbols[..., numbers, size - prefix :]
+        return out
+
+    def demodulate(self, y: Tensor) -> Tensor:
+        """Whole slots ``[..., time]`` to ``[..., slots, 14, subcarriers]``."""
+        slots, size, half = self.slots_in(y.shape[-1]), self.fft_size, self.subcarriers // 2
+        symbols = y.new_empty(*y.shape[:-1], slots * SYMBOLS, size)
+        early = round(_ADVANCE * self.prefixes(1).min())
+        for numbers, start, step, _ in self._runs(slots, 0):
+            window = y[..., start - early :].unfold(-1, size, step)
+            symbols[..., numbers, : size - early] = window[..., early:]
+            symbols[..., numbers, size - early :] = window[..., :early]
+        spectra = torch.fft.fft(symbols, norm="ortho")
+        grid = torch.cat([spectra[..., -half:], spectra[..., :half]], -1)
+        return torch.unflatten(grid, -2, (slots, SYMBOLS))
+
+    def _runs(self, slots: int, first: int) -> list[tuple[slice, int, int, int]]:
+        """The OFDM symbols that have one place in the half millisecond, and so are evenly spaced.
+
+        Each run has their numbers, its first start, the step between starts, and their prefix.
+        """
+        period, step = 7 * self.spacing_khz // 15, self.length(self.slots_per_frame) // 20
+        starts, prefixes = self.starts(slots, first)[:period], self.prefixes(slots, first)
+        return [
+            (slice(number, None, period), int(start), step, int(prefixes[number]))
+            for number, start in enumerate(starts)
+        ]

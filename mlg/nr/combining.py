@@ -1,0 +1,63 @@
+"""From several antennas to one observation of each symbol, and from that to LLRs."""
+
+from functools import lru_cache
+
+import torch
+from torch import Tensor
+
+from mlg.arrays import power
+from mlg.channels.analytic import AWGNChannel
+from mlg.detectors.analytic import EuclideanDetector
+from mlg.limits import InputError
+from mlg.nr.slot import Slot, standard_qam
+
+_LEAST_SINR = 1e-20
+
+
+def whitening(covariance: Tensor) -> Tensor:
+    """The inverse of each matrix's Cholesky factor, which is lower triangular.
+
+    Double precision holds a pulse 90 dB above the noise, and the factor then fits single.
+    """
+    matrices = covariance.to(torch.complex128)
+    factor, faults = torch.linalg.cholesky_ex(matrices)
+    if faults.any():
+        raise InputError("a covariance must be finite and positive definite; add to its diagonal")
+    eye = torch.eye(matrices.shape[-1]).to(matrices)
+    inverse: Tensor = torch.linalg.solve_triangular(factor, eye, upper=False)
+    return inverse.to(torch.complex64)
+
+
+def combined(grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
+    """Interference rejection combining: whitening, and then maximum-ratio combining.
+
+    It gives the unbiased estimate of each symbol, and its SINR, each ``[slots, 14, subcarriers]``.
+    """
+    weights = whitening(covariance).permute(3, 4, 0, 1, 2)
+    band = grid.shape[-1] // weights.shape[-1]
+    matched, sinr = torch.zeros_like(grid[0]), torch.full(grid.shape[1:], _LEAST_SINR)
+    for index, row in enumerate(weights):
+        own = row[: index + 1].repeat_interleave(band, -1)
+        sample, gain = _weighted_sum(own, grid), _weighted_sum(own, h)
+        matched = torch.addcmul(matched, gain.conj(), sample)
+        sinr = sinr + power(gain)
+    return matched * sinr.reciprocal(), sinr
+
+
+def demapped(slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
+    """Exact LLRs in Gaussian noise, ``[slots, coded bits]``."""
+    gains = sinr[:, slot.data_symbols].sqrt().to(symbols)
+    whitened = symbols[:, slot.data_symbols] * gains
+    return _demapper(slot.bits_per_symbol).llr(whitened, gains).flatten(1)
+
+
+def _weighted_sum(weights: Tensor, values: Tensor) -> Tensor:
+    total = weights[0] * values[0]
+    for weight, value in zip(weights[1:], values[1:], strict=False):
+        total = torch.addcmul(total, weight, value)
+    return total
+
+
+@lru_cache(4)
+def _demapper(bits: int) -> EuclideanDetector:
+    return EuclideanDetector(standard_qam(bits), AWGNChannel(0))

@@ -1,0 +1,95 @@
+"""The noise and interference that a receiver assumes, as deployed base stations estimate them."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from mlg.arrays import power
+from mlg.nr.estimation import ChannelEstimate
+from mlg.nr.slot import PRB, Slot
+
+# A receiver scales its samples to a peak of 1. Single precision resolves nothing far below this.
+LEAST_VARIANCE = 1e-12
+_UNUSUAL = 3  # standard deviations, from which one PRB is taken to differ from the others
+
+
+class Covariance:
+    """A receiver's step that estimates the noise and the interference. Write ``estimate``.
+
+    ``grid`` is always ``[antennas, slots, 14, subcarriers]``, for up to one frame. The receiver
+    clips its LLRs at ±``llr_limit``.
+    """
+
+    llr_limit = 32.0
+
+    def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
+        """Their covariance over the antennas, ``[slots, 14 or 1, bands, antennas, antennas]``.
+
+        The bands divide the subcarriers evenly: there may be one, or one for each PRB or
+        subcarrier.
+        """
+        raise NotImplementedError(
+            f"{type(self).__name__} must define estimate(slot, grid, channel)"
+        )
+
+    def on_pilots(self, slot: Slot, grid: Tensor) -> Tensor:
+        """Their variance ``[antennas, slots, 1, 1]``, for the channel estimator.
+
+        It comes from the empty subcarriers between the pilots.
+        """
+        empty = grid[:, :, slot.pilot_symbols, 1::2]
+        return power(empty).mean((2, 3), keepdim=True) + LEAST_VARIANCE
+
+
+class ScalarCovariance(Covariance):
+    """One variance for each antenna and slot, as in srsRAN. That gives MRC."""
+
+    llr_limit = 20.0
+
+    def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
+        variances = power(pilot_residuals(slot, grid, channel)).mean((2, 3)) + LEAST_VARIANCE
+        return torch.diag_embed(variances.T)[:, None, None]
+
+
+class PilotCovariance(Covariance):
+    """A covariance for each PRB, with shrinkage, as in NVIDIA Aerial. That gives IRC."""
+
+    def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
+        residuals = pilot_residuals(slot, grid, channel).unflatten(-1, (-1, PRB))
+        samples = residuals.permute(1, 3, 0, 2, 4).flatten(-2).to(torch.complex128)
+        count = samples.shape[-1]
+        return shrunk(samples @ samples.mH / count, count)[:, None]
+
+
+def pilot_residuals(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
+    """The pilot symbols without their pilots, ``[antennas, slots, dmrs_symbols, subcarriers]``.
+
+    The estimate has absorbed some of their noise, and its error adds to the data's. They are
+    scaled to make up for both.
+    """
+    residuals, gains = grid[:, :, slot.pilot_symbols], channel.h[:, :, slot.pilot_symbols, ::2]
+    residuals[..., ::2] -= gains * slot.pilots(grid.shape[1])
+    return residuals * ((1 + channel.error) / (1 - channel.error)).sqrt()[:, None, None]
+
+
+def shrunk(sample: Tensor, count: int) -> Tensor:
+    """Sample covariances ``[slots, PRBs, antennas, antennas]``, each of ``count`` samples.
+
+    Each is drawn toward the slot's white noise, as far as chance explains their difference. The
+    difference is a log likelihood ratio. A squared error would weaken the null on an interferer.
+    """
+    antennas, powers = sample.shape[-1], sample.diagonal(0, -2, -1).real
+    sample = sample + torch.diag_embed(LEAST_VARIANCE * (1 + powers))
+    noise = powers.median(1, keepdim=True).values + LEAST_VARIANCE
+    whitened = sample * (noise[..., None] * noise[..., None, :]).rsqrt()
+    nats = whitened.diagonal(0, -2, -1).real.sum(-1) - antennas - whitened.slogdet().logabsdet
+    by_chance = (math.log(count) - (count - torch.arange(antennas)).digamma()).sum()
+    # It is about chi-squared, with antennas² degrees of freedom.
+    rare = 1 + _UNUSUAL * math.sqrt(2) / antennas
+    excess = torch.maximum(nats.median(1, keepdim=True).values, nats / rare) / by_chance
+    share = excess.clamp(min=1).pow(-2)[..., None, None]
+    return (1 - share) * sample + share * torch.diag_embed(noise)
+
+
+COVARIANCES: dict[str, type[Covariance]] = {"scalar": ScalarCovariance, "pilots": PilotCovariance}

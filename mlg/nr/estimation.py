@@ -1,0 +1,131 @@
+"""The channel, from a slot's pilots: a Wiener filter that finds its own delay spread and Doppler.
+
+The filter is separable. Along the subcarriers it works in the eigenvectors of a delay profile, and
+along the OFDM symbols in polynomials. Each pair of a profile and a Doppler shift is weighted by how
+well it explains the slot's pilots.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.special import j0
+from torch import Tensor
+
+from mlg.arrays import Complexes, power
+from mlg.nr.carrier import SYMBOLS
+from mlg.nr.slot import PILOT_ENERGY, PRB, Slot
+
+_DELAY_SPREADS_US = (0.01, 0.05, 0.15, 0.45)  # of exponential profiles
+_EARLY, _LATE = 0.5, 7.0  # where such a profile begins and ends, in delay spreads
+# The last profile is flat over this span of prefixes, for long echoes and for imperfect timing.
+_WIDEST = (-0.3, 1.2)
+_DELAYS = 512  # that stand for a profile
+_DOPPLERS = (0.001, 0.004, 0.012, 0.04)  # as shares of the subcarrier spacing
+_LEAST_EIGENVALUE = 1e-7  # of the largest; what is dropped lies far below the noise of 256-QAM
+# A wide allocation is filtered in overlapping windows, so that the work grows only as the PRBs.
+_WINDOW_PRBS, _OVERLAP_PRBS = 28, 4
+_LEAST_SNR = 0.01  # of a pilot; a lower estimate is chance
+
+
+class ChannelEstimate(NamedTuple):
+    """``h`` is the gain of each resource element, ``[antennas, slots, 14, subcarriers]``.
+
+    ``error`` ``[slots]`` is its mean squared error, as a share of the noise's variance.
+    """
+
+    h: Tensor
+    error: Tensor
+
+
+class _Filter(NamedTuple):
+    """The modes of all profiles lie side by side, and ``owners`` [modes, profiles] tells whose."""
+
+    windows: Tensor  # [windows, pilots]: the pilots of each
+    outputs: Tensor  # [subcarriers]: where each lies among the windows' outputs
+    analysis: Tensor  # [pilots, modes]
+    synthesis: Tensor  # [modes, a window's subcarriers]
+    owners: Tensor
+    polynomials: Tensor  # [14, degrees], orthonormal on the pilot symbols
+    variances: Tensor  # [Dopplers, degrees, modes], for a channel of power 1
+
+
+def least_squares(slot: Slot, grid: Tensor) -> Tensor:
+    """The gain at each pilot alone, ``[antennas, slots, dmrs_symbols, subcarriers / 2]``."""
+    received = grid[:, :, slot.pilot_symbols, ::2]
+    return received * (slot.pilots(grid.shape[1]).conj() / PILOT_ENERGY)
+
+
+def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
+    """``noise`` ``[antennas, slots, 1, 1]`` is the variance of what disturbs the pilots.
+
+    All antennas share one filter, so that interference keeps its direction in the estimate's error.
+    """
+    design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols))
+    raw, precision = least_squares(slot, grid), PILOT_ENERGY / noise
+    snr = ((power(raw) * precision).mean((0, 2, 3)) - 1).clamp(min=_LEAST_SNR)
+    by_degree = design.polynomials[slot.pilot_symbols].T @ raw
+    modes = by_degree[..., design.windows] @ design.analysis  # [.., degrees, windows, modes]
+
+    energy = (power(modes) * precision[..., None]).sum((0, 3))
+    ratios = snr[:, None, None, None] * design.variances
+    # In doubles, since the evidence of a strong signal is a small difference of large terms.
+    gains, observations = 1 - 1 / (1 + ratios), len(grid) * len(design.windows)
+    evidence = (energy[:, None] * gains - observations * ratios.log1p()).sum(2) @ design.owners
+    posterior = evidence.flatten(1).softmax(1).view_as(evidence) @ design.owners.T
+    gain = (posterior[:, :, None] * gains).sum(1).float()
+
+    smooth = ((modes * gain[:, :, None]) @ design.synthesis).flatten(-2)[..., design.outputs]
+    error = gain.mean(1).sum(-1) / (PILOT_ENERGY * design.windows.shape[1])
+    return ChannelEstimate(design.polynomials @ smooth, error)
+
+
+@lru_cache(8)
+def _filter(prbs: int, spacing_khz: int, pilot_symbols: tuple[int, ...]) -> _Filter:
+    width = PRB * min(prbs, _WINDOW_PRBS)
+    count = max(math.ceil((prbs - _OVERLAP_PRBS) / (_WINDOW_PRBS - _OVERLAP_PRBS)), 1)
+    starts = PRB * np.linspace(0, prbs - width // PRB, count).round().astype(int)
+    subcarriers = np.arange(PRB * prbs)
+    nearest = abs(subcarriers[:, None] - (starts + (width - 1) / 2)).argmin(1)
+
+    eigenvalues, analysis, synthesis = zip(
+        *(_modes(correlation) for correlation in _correlations(width, spacing_khz)), strict=True
+    )
+    owners = np.repeat(np.eye(len(eigenvalues)), [len(each) for each in eigenvalues], axis=0)
+
+    powers = np.vander(np.arange(SYMBOLS) - np.mean(pilot_symbols), len(pilot_symbols), True)
+    on_pilots, triangle = np.linalg.qr(powers[list(pilot_symbols)])
+    lags = np.subtract.outer(pilot_symbols, pilot_symbols) * 15 / SYMBOLS  # with the prefixes
+    in_time = [np.diag(on_pilots.T @ j0(2 * np.pi * x * lags) @ on_pilots) for x in _DOPPLERS]
+    return _Filter(
+        torch.from_numpy((starts[:, None] + np.arange(0, width, 2)) // 2),
+        torch.from_numpy(nearest * width + subcarriers - starts[nearest]),
+        torch.from_numpy(np.hstack(analysis)).to(torch.complex64),
+        torch.from_numpy(np.vstack(synthesis)).to(torch.complex64),
+        torch.from_numpy(owners),
+        torch.from_numpy(powers @ np.linalg.inv(triangle)).to(torch.complex64),
+        torch.from_numpy(np.maximum(in_time, 0)[..., None] * np.concatenate(eigenvalues)),
+    )
+
+
+def _correlations(width: int, spacing_khz: int) -> list[Complexes]:
+    """For each profile, that of the gains on ``width`` subcarriers with those on the pilots."""
+    prefix_us, shape = 144 / 2048 * 1e3 / spacing_khz, np.linspace(-_EARLY, _LATE, _DELAYS)
+    profiles = [(spread * shape, np.exp(-shape.clip(min=0))) for spread in _DELAY_SPREADS_US]
+    profiles.append((prefix_us * np.linspace(*_WIDEST, _DELAYS), np.ones(_DELAYS)))
+    lags, found = np.arange(-width, width), []
+    for delays_us, shares in profiles:
+        by_lag = np.exp(-2e-3j * np.pi * spacing_khz * np.outer(lags, delays_us)) @ shares
+        between = np.subtract.outer(np.arange(width), np.arange(0, width, 2))
+        found.append(by_lag[width + between] / shares.sum())
+    return found
+
+
+def _modes(correlation: Complexes) -> tuple[np.ndarray, Complexes, Complexes]:
+    """The eigenvalues on the pilots, the analysis into modes, and each mode on all subcarriers."""
+    values, vectors = np.linalg.eigh(correlation[::2])
+    kept = values > _LEAST_EIGENVALUE * values.max()
+    values, vectors = values[kept], vectors[:, kept]
+    return values, vectors.conj(), (correlation @ vectors / values).T

@@ -1,0 +1,141 @@
+"""The paths from a transmitter to each antenna: the user's fading ones, and an interferer's echoes.
+
+Delays are fractions of a sample, so both are applied as frequency responses.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.fft import next_fast_len
+from torch import Tensor
+from torch.nn.functional import pad
+
+from mlg.arrays import Floats, to_numpy
+from mlg.coding.from_sionna import sionna
+
+PROFILES = ("TDLA30", "TDLB100", "TDLC300")
+FRAME_S = 0.01
+_ECHOES = 8
+_LONGEST_ECHO = 12  # times the mean delay; one echo in 160,000 would come later
+_RINGING = 24  # samples on each side of a path; within the used band, the rest is below −60 dB
+_LEAST_BLOCK = 512  # samples of an FFT
+_MOST_CYCLES = 0.02  # of the Doppler shift between two knots; a straight line then errs by −60 dB
+_SPARE_SINUSOIDS = 8  # beyond those that the time span needs; each adds about a digit
+_FINE = 256  # frequencies, which share one factor of an echo's response
+
+
+class Fading(NamedTuple):
+    """One realisation of a tapped delay line of TS 38.104, annex G, on uncorrelated antennas.
+
+    Each path's gain is a sum of sinusoids at fixed frequencies, with Gaussian ``amplitudes``
+    ``[antennas, sinusoids, paths]``. It is Rayleigh, with Jakes's spectrum and a mean power that
+    is 1 over all realisations.
+    """
+
+    profile: str
+    doppler_hz: float
+    amplitudes: Tensor
+
+    @classmethod
+    def drawn(
+        cls, profile: str, doppler_hz: float, antennas: int, frames: int, rng: np.random.Generator
+    ) -> "Fading":
+        """It runs on for that many frames."""
+        sinusoids = math.ceil(1.1 * math.pi * doppler_hz * frames * FRAME_S) + _SPARE_SINUSOIDS
+        powers = _profile(profile)[1] / sinusoids
+        amplitudes = _gaussian(rng, antennas, sinusoids, len(powers)) * np.sqrt(powers)
+        return cls(profile, doppler_hz, torch.from_numpy(amplitudes.astype(np.complex64)))
+
+    def gains(self, frame: int, step_s: float, count: int) -> Tensor:
+        """``[antennas, count, paths]``, at even steps from the start of a frame."""
+        shifts_hz, tones = _sinusoids(self.doppler_hz, self.amplitudes.shape[1], step_s, count)
+        return tones @ (self.amplitudes * _phasors(shifts_hz * frame * FRAME_S)[:, None])
+
+    def apply(self, x: Tensor, sample_rate_mhz: float, frame: int) -> Tensor:
+        """A frame ``[time]`` to ``[antennas, time]``.
+
+        The response is exact at knots, and linear in time between them. Each block between two
+        knots is filtered by overlap-save.
+        """
+        lead = _RINGING + math.ceil(_profile(self.profile)[0].max() * sample_rate_mhz)
+        size = max(_LEAST_BLOCK, 2 ** math.ceil(math.log2(4 * (lead + _RINGING))))
+        steady = _MOST_CYCLES * sample_rate_mhz * 1e6 / max(self.doppler_hz, 1e-9)
+        hop = max(int(min(size - lead - _RINGING, steady)), 1)
+        blocks = -(-len(x) // hop)
+        padded = pad(x, (lead, (blocks - 1) * hop + size - lead - len(x)))
+        spectra = torch.fft.fft(padded.unfold(0, size, hop))
+        gains = self.gains(frame, hop / sample_rate_mhz / 1e6, blocks + 1)
+        paths, ramp = _responses(self.profile, sample_rate_mhz, size), torch.arange(hop) / hop
+        out = x.new_empty(len(gains), blocks, hop)
+        for own, antenna in zip(gains, out, strict=True):
+            knots = own @ paths
+            early, late = (
+                torch.fft.ifft(spectra * each, norm="forward")[:, lead : lead + hop]
+                for each in (knots[:-1], knots[1:])
+            )
+            torch.addcmul(early, late.sub_(early), ramp.to(x), out=antenna)
+        return out.flatten(1)[:, : len(x)]
+
+
+def echo_margin(echo_samples: float) -> int:
+    """The samples at each end of its input that ``through_echoes`` uses up."""
+    return math.ceil(_LONGEST_ECHO * echo_samples) + 4 * _RINGING
+
+
+def through_echoes(
+    x: Tensor, antennas: int, echo_samples: float, rng: np.random.Generator
+) -> Tensor:
+    """``[time]`` to ``[antennas, time]``, less a margin at each end. The mean power is kept.
+
+    Each antenna has its own Rayleigh echoes, whose delays are exponential with that mean. With a
+    mean of 0 there are none, and each antenna has only its own phase.
+    """
+    margin = echo_margin(echo_samples)
+    if not echo_samples:
+        return _phasors(rng.random(antennas))[:, None] * x[margin:-margin]
+    delays = echo_samples * np.minimum(rng.exponential(size=(antennas, _ECHOES)), _LONGEST_ECHO)
+    gains = torch.from_numpy(_gaussian(rng, antennas, 1, _ECHOES) / math.sqrt(_ECHOES)).to(x)
+    size = 2 * _FINE * next_fast_len(-(-len(x) // (2 * _FINE)), real=True)
+    # Each frequency is a coarse one plus a fine one, so the sum over echoes is a matrix product.
+    coarse = _phasors(-np.fft.fftfreq(size)[::_FINE, None] * delays[:, None])
+    fine = _phasors(-delays[..., None] * np.arange(_FINE) / size)
+    response = ((coarse * gains) @ fine).flatten(1)
+    echoed: Tensor = torch.fft.ifft(response.mul_(torch.fft.fft(x, size)))
+    return echoed[:, margin : len(x) - margin]
+
+
+@lru_cache(3)
+def _profile(name: str) -> tuple[Floats, Floats]:
+    """The paths' delays in µs, and their shares of the power."""
+    line = sionna("channel.tr38901").TDL(
+        name.removeprefix("TDL"), int(name[4:]) / 1e9, 3.5e9, precision="double", device="cpu"
+    )
+    powers = to_numpy(line.mean_powers).real
+    return 1e6 * to_numpy(line.delays), powers / powers.sum()
+
+
+@lru_cache(8)
+def _responses(profile: str, sample_rate_mhz: float, size: int) -> Tensor:
+    """``[paths, size]``, with the factor of the inverse DFT."""
+    return _phasors(-np.outer(_profile(profile)[0] * sample_rate_mhz, np.fft.fftfreq(size))) / size
+
+
+@lru_cache(8)
+def _sinusoids(
+    doppler_hz: float, sinusoids: int, step_s: float, count: int
+) -> tuple[Floats, Tensor]:
+    """At Gauss–Chebyshev nodes, their mean autocorrelation is the Bessel function J₀."""
+    shifts_hz = doppler_hz * np.cos(np.pi * (np.arange(sinusoids) + 0.5) / sinusoids)
+    return shifts_hz, _phasors(np.outer(step_s * np.arange(count), shifts_hz))
+
+
+def _phasors(cycles: Floats) -> Tensor:
+    return torch.from_numpy(np.exp(2j * np.pi * cycles).astype(np.complex64))
+
+
+def _gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """CN(0, 1)."""
+    return math.sqrt(0.5) * rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0]

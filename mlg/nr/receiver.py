@@ -1,0 +1,161 @@
+"""The base station's receiver. It is blind: it gets only samples and the slot's settings."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mlg import limits
+from mlg.arrays import Array, as_complex, as_tensor, not_finite, to_numpy
+from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
+from mlg.limits import InputError
+from mlg.nr import combining
+from mlg.nr.carrier import SYMBOLS
+from mlg.nr.covariance import COVARIANCES, Covariance
+from mlg.nr.estimation import ChannelEstimate, wiener_estimate
+from mlg.nr.slot import Slot
+from mlg.nr.uplink import MOST_ANTENNAS
+
+# Base stations decode by min-sum, which recovers from wrong LLRs however large they are. Our
+# sum-product decoder does as well under unseen pulses only if one transmission adds no more than
+# this. At ±20 it would lose a quarter of the throughput there, and make every baseline too weak.
+MOST_LLR = 8.0
+
+
+class Receiver(nn.Module):
+    """From samples at any scale to decoded blocks. A subclass may replace ``llr``, or any step.
+
+    The steps work on one frame or less, whose ``grid`` is ``[antennas, slots, 14, subcarriers]``.
+
+    Args:
+        covariance: how it estimates noise and interference. ``"scalar"`` takes one variance for
+            each antenna, and ``"pilots"`` a covariance for each PRB. It may be a ``Covariance``.
+        iterations: the most layered sum-product iterations for one code block.
+
+    Examples:
+        >>> import mlg
+        >>> slot = Slot(prbs=4, mcs=10)
+        >>> y, sent = mlg.nr.Uplink(slot, mlg.AWGNChannel(20)).sample(rows=1)
+        >>> bits, ok = Receiver(slot)(y)
+        >>> bool(ok.all()), torch.equal(bits, sent)
+        (True, True)
+    """
+
+    def __init__(
+        self, slot: Slot, covariance: str | Covariance = "pilots", *, iterations: int = ITERATIONS
+    ) -> None:
+        super().__init__()
+        if not isinstance(slot, Slot):
+            raise InputError(f"a receiver takes an mlg.nr.Slot first, not {slot!r:.40}")
+        if not isinstance(covariance, Covariance):
+            covariance = COVARIANCES[limits.choice("covariance", covariance, COVARIANCES)]()
+        self.slot, self.covariance = slot, covariance
+        self.iterations = limits.integer("iterations", iterations, 1, MOST_ITERATIONS)
+
+    @torch.no_grad()
+    def forward(self, y: Any) -> tuple[Tensor, Tensor]:
+        """First transmissions ``[rows, antennas, time]`` to their bits, and whether each CRC holds.
+
+        A row is whole slots, numbered from 0. The results are int8 ``[rows, slots, block_size]``
+        and bool ``[rows, slots]``.
+        """
+        llr, code = decoder_input(self, checked_samples(self.slot, y)), self.slot.code
+        bits = np.empty((*llr.shape[:2], code.block_size), np.int8)
+        ok, frame = np.empty(llr.shape[:2], np.bool_), self.slot.carrier.slots_per_frame
+        for row in range(len(llr)):
+            for first in range(0, llr.shape[1], frame):
+                own = row, slice(first, first + frame)
+                code.combine(soft := code.soft_buffer(len(llr[own])), llr[own], rv=0)
+                bits[own], ok[own] = self.decode(soft)
+        return torch.from_numpy(bits), torch.from_numpy(ok)
+
+    def llr(self, y: Any) -> Tensor:
+        """``[rows, antennas, time]`` to ln P(1)/P(0) of each bit, ``[rows, slots, coded bits]``.
+
+        The bits are as they were sent, still scrambled: symbol by symbol, from the lowest
+        subcarrier of the first data symbol on.
+        """
+        samples, carrier = checked_samples(self.slot, y), self.slot.carrier
+        slots, frame = carrier.slots_in(samples.shape[-1]), carrier.slots_per_frame
+        out = torch.empty(len(samples), slots, self.slot.coded_bits, dtype=torch.float32)
+        for index, row in enumerate(samples):
+            for number, part in enumerate(row.split(carrier.length(frame), -1)):
+                out[index, number * frame :][:frame] = self._frame_llr(_at_unit_peak(part))
+        return out
+
+    def estimate_channel(self, grid: Tensor) -> ChannelEstimate:
+        """The gain of each resource element, by a Wiener filter on each slot's pilots."""
+        return wiener_estimate(self.slot, grid, self.covariance.on_pilots(self.slot, grid))
+
+    def combine(self, grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
+        """Each symbol's unbiased estimate and its SINR, both ``[slots, 14, subcarriers]``."""
+        return combining.combined(grid, h, covariance)
+
+    def demap(self, symbols: Tensor, sinr: Tensor) -> Tensor:
+        """The LLRs of the data symbols, ``[slots, coded bits]``."""
+        limit = self.covariance.llr_limit
+        return combining.demapped(self.slot, symbols, sinr).clamp(-limit, limit)
+
+    def decode(self, soft: Array) -> tuple[Array, Array]:
+        """The bits and the CRCs of blocks, from the LLRs that their transmissions add up to.
+
+        ``soft`` is NumPy ``[blocks, code blocks, columns, lifting size]``, for whole codewords.
+        """
+        return self.slot.code.decode(soft, self.iterations)
+
+    def extra_repr(self) -> str:
+        return f"{self.slot}, covariance={type(self.covariance).__name__}"
+
+    def _frame_llr(self, y: Tensor) -> Tensor:
+        grid = self.slot.carrier.demodulate(y)
+        channel = self.estimate_channel(grid)
+        covariance = self._checked(self.covariance.estimate(self.slot, grid, channel), grid)
+        return self.demap(*self.combine(grid, channel.h, covariance))
+
+    def _checked(self, covariance: Any, grid: Tensor) -> Tensor:
+        name, (antennas, slots, _, subcarriers) = type(self.covariance).__name__, grid.shape
+        found = as_tensor(f"the result of {name}.estimate", covariance)
+        shape = list(found.shape)
+        outer = [[slots, symbols, antennas, antennas] for symbols in (1, SYMBOLS)]
+        if shape[:2] + shape[3:] not in outer or not shape[2] or subcarriers % shape[2]:
+            raise InputError(
+                f"{name}.estimate must return [{slots}, 14 or 1, bands, {antennas}, {antennas}], "
+                f"where the bands divide {subcarriers}, not {shape}"
+            )
+        return found
+
+
+def checked_samples(slot: Slot, y: Any) -> Tensor:
+    samples = as_tensor("y", y).cpu()
+    if not samples.is_complex():
+        raise InputError(f"y must hold complex samples, not {samples.dtype}; combine I and Q")
+    if samples.ndim != 3 or not 1 <= samples.shape[1] <= MOST_ANTENNAS:
+        raise InputError(
+            f"y must be [rows, antennas, time], with 1 to {MOST_ANTENNAS} antennas, "
+            f"not {list(samples.shape)}; for one row, pass y[None]"
+        )
+    slot.count_slots(samples.shape[-1])
+    return as_complex("y", samples)
+
+
+def decoder_input(receiver: Receiver, y: Tensor) -> Array:
+    """The receiver's LLRs, clipped. They are checked too, since ``llr`` may be a user's code."""
+    slot, name = receiver.slot, f"{type(receiver).__name__}.llr"
+    shape = [len(y), slot.carrier.slots_in(y.shape[-1]), slot.coded_bits]
+    llr = as_tensor(f"the result of {name}", receiver.llr(y))
+    if list(llr.shape) != shape or llr.is_complex():
+        found = list(llr.shape)
+        raise InputError(f"{name} must return real LLRs of the shape {shape}, not {found}")
+    clipped = llr.float().clamp(-MOST_LLR, MOST_LLR).contiguous()
+    if clipped.sum().isnan():
+        raise InputError(f"{name} returned NaN; return 0 for a bit of which nothing is known")
+    return to_numpy(clipped)
+
+
+def _at_unit_peak(y: Tensor) -> Tensor:
+    least, most = torch.aminmax(torch.view_as_real(y.detach()))
+    if not (peak := torch.maximum(-least, most)).isfinite():
+        raise not_finite("y")
+    scaled = torch.view_as_real(y) / peak.clamp(min=torch.finfo(peak.dtype).tiny)
+    return torch.view_as_complex(scaled).to(torch.complex64)

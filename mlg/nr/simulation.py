@@ -1,0 +1,197 @@
+"""The block error rate and the throughput with HARQ, by simulation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple, overload
+
+import numpy as np
+import torch
+
+from mlg import limits
+from mlg.detectors.calling import evaluating
+from mlg.evaluation import intervals
+from mlg.evaluation.intervals import ClusteredRate
+from mlg.evaluation.monte_carlo import stopping_rule
+from mlg.identity import is_ours
+from mlg.kernels.runtime import in_turn, side_by_side
+from mlg.limits import InputError
+from mlg.nr.receiver import Receiver, decoder_input
+from mlg.nr.uplink import VERSIONS, Frame, Uplink
+
+TARGET_ERRORS, MAX_FRAMES = 100, 200
+
+
+@dataclass(frozen=True)
+class UplinkSimulation:
+    """The BLER of first transmissions and the throughput, each with its confidence limits.
+
+    ``throughput`` is a share of the peak: the blocks delivered over the slots used, with their
+    retransmissions. ``errors`` of ``blocks`` failed at first, in ``frames`` independent frames.
+    """
+
+    bler: float
+    bler_low: float
+    bler_high: float
+    throughput: float
+    throughput_low: float
+    throughput_high: float
+    peak_mbps: float
+    errors: int
+    blocks: int
+    frames: int
+
+    @property
+    def throughput_mbps(self) -> float:
+        return self.throughput * self.peak_mbps
+
+    def __repr__(self) -> str:
+        return (
+            f"BLER {intervals.as_text(self.bler, self.bler_low, self.bler_high)}, throughput "
+            f"{self.throughput:.3f} [{self.throughput_low:.3f}, {self.throughput_high:.3f}] of "
+            f"{self.peak_mbps:.4g} Mbit/s ({self.errors} errors in {self.blocks} blocks)"
+        )
+
+
+class _Outcome(NamedTuple):
+    """Of one frame's blocks at one receiver."""
+
+    errors: int
+    delivered: int
+    slots_used: int
+
+
+@dataclass
+class _Tally:
+    errors: ClusteredRate = field(default_factory=ClusteredRate)
+    delivered: ClusteredRate = field(default_factory=ClusteredRate)
+    frames_with_errors: int = 0
+
+
+@overload
+def simulate(
+    receiver: Receiver,
+    link: Uplink,
+    transmissions: int = ...,
+    seed: int = ...,
+    *,
+    target_errors: int | None = ...,
+    max_frames: int = ...,
+    confidence: float = ...,
+) -> UplinkSimulation: ...
+@overload
+def simulate(
+    receiver: Sequence[Receiver],
+    link: Uplink,
+    transmissions: int = ...,
+    seed: int = ...,
+    *,
+    target_errors: int | None = ...,
+    max_frames: int = ...,
+    confidence: float = ...,
+) -> list[UplinkSimulation]: ...
+def simulate(
+    receiver: Receiver | Sequence[Receiver],
+    link: Uplink,
+    transmissions: int = len(VERSIONS),
+    seed: int = 0,
+    *,
+    target_errors: int | None = TARGET_ERRORS,
+    max_frames: int = MAX_FRAMES,
+    confidence: float = 0.95,
+) -> UplinkSimulation | list[UplinkSimulation]:
+    """Send frames to a receiver, or the same frames to each of a list, in constant memory.
+
+    The first transmissions are the rows of ``link.sample`` with this seed. A block that fails is
+    sent again 10 ms later, with the next of the redundancy versions 0, 2, 3 and 1, and its LLRs are
+    added. The intervals take whole frames as the independent trials.
+
+    Args:
+        transmissions: the most for one block, from 1 to 4. With 1, there is no HARQ.
+        target_errors: it stops when this many frames have had a block error, or at ``max_frames``.
+
+    Examples:
+        >>> import mlg
+        >>> slot = mlg.nr.Slot(prbs=4)
+        >>> link = Uplink(slot, mlg.AWGNChannel(3), fading=None)
+        >>> result = simulate(Receiver(slot), link, max_frames=5)
+        >>> result.bler, result.throughput  # every block needs two transmissions
+        (1.0, 0.5)
+    """
+    receivers = list(receiver) if isinstance(receiver, Sequence) else [receiver]
+    _check(receivers, link)
+    transmissions = limits.integer("transmissions", transmissions, 1, len(VERSIONS))
+    limits.integer("max_frames", max_frames, 1)
+    target, frames, risk = stopping_rule(target_errors, max_frames, confidence)
+    seed, slots = limits.seed(seed), link.slot.carrier.slots_per_frame
+    tallies = [_Tally() for _ in receivers]
+
+    def jobs() -> Iterator[partial[dict[int, _Outcome]]]:
+        for row in range(frames):
+            due = {n: x for n, x in enumerate(receivers) if tallies[n].frames_with_errors < target}
+            if not due:
+                return
+            yield partial(_outcomes, due, Frame(link, seed, row), transmissions)
+
+    # A user's code may not bear several threads.
+    ours = all(is_ours(type(x)) and is_ours(type(x.covariance)) for x in receivers)
+    with evaluating(*receivers), torch.no_grad():
+        for outcomes in (side_by_side if ours else in_turn)(jobs()):
+            for index, outcome in outcomes.items():
+                if (tally := tallies[index]).frames_with_errors < target:
+                    tally.errors.add(outcome.errors, slots)
+                    tally.delivered.add(outcome.delivered, outcome.slots_used)
+                    tally.frames_with_errors += outcome.errors > 0
+    results = [_result(tally, link, transmissions, risk) for tally in tallies]
+    return results if isinstance(receiver, Sequence) else results[0]
+
+
+def _check(receivers: list[Receiver], link: Uplink) -> None:
+    if not isinstance(link, Uplink) or not all(isinstance(x, Receiver) for x in receivers):
+        raise InputError("simulate takes an mlg.nr.Receiver or a list of them, and then an Uplink")
+    for receiver in receivers:
+        if receiver.slot != link.slot:
+            raise InputError(f"the receiver expects {receiver.slot}; build it on the link's slot")
+
+
+def _outcomes(
+    receivers: dict[int, Receiver], frame: Frame, transmissions: int
+) -> dict[int, _Outcome]:
+    """Whole frames are sent again, so that all receivers get the same samples.
+
+    Each receiver decodes, and is charged for, only the blocks that it still lacks.
+    """
+    code, slots = frame.link.slot.code, len(frame.bits)
+    lacking = {index: np.arange(slots) for index in receivers}
+    soft = {index: code.soft_buffer(slots) for index in receivers}
+    failures: dict[int, list[int]] = {index: [] for index in receivers}
+    for retransmission, rv in enumerate(VERSIONS[:transmissions]):
+        if not (due := [index for index in receivers if len(lacking[index])]):
+            break
+        y = frame.received(retransmission)[None]
+        for index in due:
+            # A receiver may change its input, which the next one must not see.
+            llr = decoder_input(receivers[index], y if index == due[-1] else y.clone())[0]
+            code.combine(soft[index], llr[lacking[index]], rv)
+            bits, ok = receivers[index].decode(soft[index])
+            wrong = ~ok | (bits != frame.bits[lacking[index]]).any(axis=1)
+            lacking[index], soft[index] = lacking[index][wrong], soft[index][wrong]
+            failures[index].append(len(lacking[index]))
+    return {
+        index: _Outcome(own[0], slots - own[-1], slots + sum(own[:-1]))
+        for index, own in failures.items()
+    }
+
+
+def _result(tally: _Tally, link: Uplink, transmissions: int, risk: float) -> UplinkSimulation:
+    errors, delivered, slots = tally.errors, tally.delivered, link.slot.carrier.slots_per_frame
+    return UplinkSimulation(
+        errors.rate,
+        *errors.interval(slots, slots, risk),
+        delivered.rate,
+        *delivered.interval(transmissions * slots, slots, risk),
+        link.slot.peak_mbps,
+        errors.hits,
+        errors.trials,
+        errors.clusters,
+    )

@@ -1,0 +1,151 @@
+"""Receivers side by side on the uplink, as rows of results."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from mlg import journal
+from mlg.channels.settings import as_cell
+from mlg.limits import InputError
+from mlg.nr.receiver import Receiver
+from mlg.nr.simulation import UplinkSimulation, simulate
+from mlg.nr.slot import Slot
+from mlg.nr.uplink import RATE_SETTING, Uplink, at_slot_rate
+from mlg.studies import targets
+from mlg.studies.curves import POINT
+from mlg.studies.rows import BELIEF, Row, grouped, point_columns, text
+from mlg.studies.sweep import Sweep, listed
+
+ReceiverMaker = Callable[[Slot], Receiver]
+METRICS = ("throughput", "throughput_mbps", "bler")
+
+_KEYS = {
+    "slot": [field.name for field in dataclasses.fields(Slot)],
+    "link": [field.name for field in dataclasses.fields(Uplink)][2:],
+}
+_ALWAYS_SHOWN = ("prbs", "mcs", "antennas", "fading", "doppler_hz")  # in titles
+_SNRS_DB = list(range(0, 36, 4))
+_ROUGH = 8  # times fewer frames, to see on which side of a target a level lies
+
+
+class UplinkSweep:
+    """The ``links`` along ``axis``, in the order of ``values``.
+
+    ``column`` is the axis's column in rows of results, and ``key`` the config key that it replaces.
+    """
+
+    def __init__(self, link: Uplink, axis: str, values: Any) -> None:
+        self._link, self.column = link, axis.removeprefix("slot.").removeprefix("link.")
+        self._group = next((x for x in _KEYS if self.column in _KEYS[x]), "channel")
+        self.key = f"{self._group}.{self.column}"
+        values = _SNRS_DB if values is None and axis.endswith("snr_db") else values
+        if self._group == "channel":
+            self._along_channel = self._channel_sweep(axis, values)
+            values = self._along_channel.values if values is None else values
+            self.column, self.key = (
+                self._along_channel.column,
+                f"channel.{self._along_channel.setting}",
+            )
+        elif values is None:
+            raise InputError(f"{axis} has no default range; give sweep.values")
+        self.values = listed(values)
+        self.links = [self._at(value) for value in self.values]
+
+    def _channel_sweep(self, axis: str, values: Any) -> Sweep:
+        slot, channel = self._link.slot, self._link.channel
+        own = {*channel.settings, "sir_db", "ebn0_db", "duty", "rotation_deg"} - {RATE_SETTING}
+        if axis.removeprefix("channel.") not in own or axis.startswith(BELIEF):
+            keys = ", ".join([*sorted(own), *_KEYS["slot"], *_KEYS["link"]])
+            raise InputError(f"sweep.axis: the uplink has no {axis}; choose from {keys}")
+        return Sweep(
+            channel, axis, values, bits=slot.block_size * slot.bits_per_symbol / slot.coded_bits
+        )
+
+    def _at(self, value: Any) -> Uplink:
+        try:
+            if self._group == "channel":
+                return dataclasses.replace(self._link, channel=self._along_channel.at(value).truth)
+            return changed(self._link, **{self.column: value})
+        except InputError as error:
+            raise InputError(
+                f"at {self.column}={text(value)}, {error}; change sweep.values"
+            ) from None
+
+
+def changed(link: Uplink, **settings: Any) -> Uplink:
+    """A copy with some settings of the slot or of the link changed."""
+    own = {key: settings.pop(key) for key in _KEYS["slot"] if key in settings}
+    slot = dataclasses.replace(link.slot, **own)
+    return dataclasses.replace(
+        link, slot=slot, channel=at_slot_rate(link.channel, slot), **settings
+    )
+
+
+def measured(
+    link: Uplink,
+    receivers: Mapping[str, ReceiverMaker],
+    options: Mapping[str, Any],
+    leading: Row | None = None,
+    place: Sequence[int] = (),
+    kind: str = POINT,
+) -> list[Row]:
+    """A row for each receiver. ``options`` go to ``simulate``, and ``leading`` adds columns.
+
+    An open journal keeps the rows as a piece of that ``kind``, at that ``place`` among its others.
+    """
+    point = link_columns(link, options["transmissions"]) | (leading or {})
+
+    def measure() -> list[Row]:
+        results = simulate([make(link.slot) for make in receivers.values()], link, **options)
+        named = zip(receivers, results, strict=True)
+        return [point | {"receiver": name} | _result_columns(x) for name, x in named]
+
+    key = [point, repr(link.channel), list(receivers), dict(options)]
+    return journal.kept(kind, key, measure, place)
+
+
+def link_columns(link: Uplink, transmissions: int) -> Row:
+    """The column ``settings`` names those that a title should give."""
+    row = point_columns("", 0, link.channel)
+    del row["constellation"], row["order"]
+    own = link.slot.settings() | {key: as_cell(getattr(link, key)) for key in _KEYS["link"]}
+    own |= {"transmissions": transmissions}
+    if link.fading is None:
+        own |= {"fading": "none", "doppler_hz": None}
+    usual = {x.name: x.default for kind in (Slot, Uplink) for x in dataclasses.fields(kind)}
+    usual["transmissions"] = 4
+    shown = [key for key in own if key in _ALWAYS_SHOWN or own[key] != usual[key]]
+    of_channel = [key for key in row.pop("settings", "").split() if key != RATE_SETTING]
+    sizes = {"block_size": link.slot.block_size, "peak_mbps": link.slot.peak_mbps}
+    return row | own | sizes | {"settings": " ".join([*of_channel, *shown])}
+
+
+def best_of(rows: list[Row], axis: str) -> list[Row]:
+    """At each point and for each receiver, the row whose MCS has the highest throughput."""
+    groups = grouped(rows, [axis, "receiver"])
+    return [max(own, key=lambda row: (row["throughput_mbps"], -row["mcs"])) for own in groups]
+
+
+def required_snr(
+    link: Uplink,
+    receiver: tuple[str, ReceiverMaker],
+    options: Mapping[str, Any],
+    goal: tuple[str, float],
+    start_db: float,
+) -> targets.Crossing:
+    """The SNR at which a metric reaches its target, which are the ``goal``."""
+
+    def measure(snr_db: float, roughly: bool) -> Row:
+        there = dataclasses.replace(link, channel=link.channel.replace(snr_db=snr_db))
+        frames = -(-options["max_frames"] // (_ROUGH if roughly else 1))
+        own = {**options, "max_frames": frames, "target_errors": None}
+        return measured(there, dict([receiver]), own, kind="search")[0]
+
+    return targets.walked(measure, *goal, start_db)
+
+
+def _result_columns(result: UplinkSimulation) -> Row:
+    ends = ("", "_low", "_high")
+    row = {x + end: getattr(result, x + end) for x in ("bler", "throughput") for end in ends}
+    row |= {f"throughput_mbps{end}": row[f"throughput{end}"] * result.peak_mbps for end in ends}
+    return row | {"block_errors": result.errors, "blocks": result.blocks, "frames": result.frames}

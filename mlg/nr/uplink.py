@@ -1,0 +1,188 @@
+"""The link from a user's bits to the samples at a base station's antennas."""
+
+import inspect
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mlg import limits
+from mlg.arrays import Array
+from mlg.channels import replay
+from mlg.channels.base import Channel
+from mlg.channels.stages import source_of, split_at_receiver
+from mlg.channels.streams import Stream
+from mlg.identity import overrides
+from mlg.limits import InputError
+from mlg.nr import multipath
+from mlg.nr.slot import Slot
+
+MOST_ANTENNAS = 8
+VERSIONS = (0, 2, 3, 1)  # the redundancy versions that HARQ sends in turn
+RATE_SETTING = "bandwidth_mhz"  # by which a source takes its sample rate
+_MOST_DOPPLER_HZ, _MOST_ECHO_US = 5000, 20
+_MOST_SAMPLES = 2**31  # of one call of ``sample``, which is 16 GB
+_BITS, _FADING, _NOISE, _INTERFERENCE, _ECHOES = range(5)  # each has a random stream of its own
+
+
+@dataclass(frozen=True)
+class Uplink:
+    """A slot's samples pass through multipath fading, and noise and interference are added.
+
+    Args:
+        channel: gives the SNR and the interference. ``snr_db`` is the SNR of one resource element
+            at one antenna, and the noise has a power of 1 in each sample. The interference is
+            sampled at the slot's rate, which replaces a radar's ``bandwidth_mhz``.
+        antennas: at the base station, from 1 to 8. They fade independently.
+        fading: ``"TDLA30"``, ``"TDLB100"``, ``"TDLC300"``, or None for a gain of 1.
+        doppler_hz: the fading's greatest Doppler shift.
+        echo_us: the mean delay of the eight echoes by which the interference reaches each
+            antenna. With 0 there are no echoes, and the antennas differ only in phase.
+
+    Examples:
+        >>> import mlg
+        >>> link = Uplink(Slot(), mlg.RadarChannel(snr_db=15, inr_db=20), antennas=2)
+        >>> y, bits = link.sample(rows=1, seed=0)
+        >>> list(y.shape), list(bits.shape)
+        ([1, 2, 153600], [1, 20, 8968])
+    """
+
+    slot: Slot
+    channel: Channel
+    antennas: int = 2
+    fading: str | None = "TDLC300"
+    doppler_hz: float = 100
+    echo_us: float = 0.3
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.slot, Slot) or not isinstance(self.channel, Channel):
+            raise InputError("Uplink takes an mlg.nr.Slot, and then an mlg.Channel")
+        vars(self).update(
+            channel=_as_source(self.channel, self.slot),
+            antennas=limits.integer("antennas", self.antennas, 1, MOST_ANTENNAS),
+            fading=_checked_fading(self.fading),
+            doppler_hz=limits.real("doppler_hz", self.doppler_hz, 0, _MOST_DOPPLER_HZ),
+            echo_us=limits.real("echo_us", self.echo_us, 0, _MOST_ECHO_US),
+        )
+
+    def sample(self, rows: int, seed: int = 0) -> tuple[Tensor, Tensor]:
+        """Independent 10 ms frames of first transmissions, and the bits that they carry.
+
+        The samples are complex64 ``[rows, antennas, time]``, and the bits are int8
+        ``[rows, slots, block_size]``. A row depends only on the seed and on its index.
+        """
+        carrier, seed = self.slot.carrier, limits.seed(seed)
+        shape = self.antennas, carrier.length(carrier.slots_per_frame)
+        rows = limits.integer("rows", rows, 1, _MOST_SAMPLES // math.prod(shape))
+        y = torch.empty(rows, *shape, dtype=torch.complex64)
+        bits = torch.empty(rows, carrier.slots_per_frame, self.slot.block_size, dtype=torch.int8)
+        for row in range(rows):
+            frame = Frame(self, seed, row)
+            y[row], bits[row] = frame.received(), torch.from_numpy(frame.bits)
+        return y, bits
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The transport blocks of one frame, and their retransmissions in the frames that follow.
+
+    The fading runs on through those frames. The interference and its echoes are new in each.
+    """
+
+    link: Uplink
+    seed: int
+    row: int
+
+    @cached_property
+    def bits(self) -> Array:
+        """uint8 ``[slots, block_size]``."""
+        slot = self.link.slot
+        shape = slot.carrier.slots_per_frame, slot.block_size // 8
+        return np.unpackbits(self._stream(_BITS).integers(256, size=shape, dtype=np.uint8), axis=1)
+
+    def received(self, retransmission: int = 0) -> Tensor:
+        """``[antennas, time]``."""
+        signal = self._signal(retransmission)
+        y = _noise(self._stream(_NOISE, retransmission), self.link.antennas, signal.shape[-1])
+        y.add_(signal, alpha=self.link.channel.gain)
+        if (interference := self._interference(retransmission, y.shape[-1])) is not None:
+            y += interference
+        return y
+
+    def _signal(self, retransmission: int) -> Tensor:
+        link, slot = self.link, self.link.slot
+        grid = slot.grid(self.bits, np.arange(len(self.bits)), VERSIONS[retransmission])
+        x = slot.carrier.modulate(grid)
+        if link.fading is None:
+            return x
+        fading = multipath.Fading.drawn(
+            link.fading, link.doppler_hz, link.antennas, len(VERSIONS), self._stream(_FADING)
+        )
+        return fading.apply(x, slot.sample_rate_mhz, retransmission)
+
+    def _interference(self, retransmission: int, length: int) -> Tensor | None:
+        link = self.link
+        echo_samples = link.echo_us * link.slot.sample_rate_mhz
+        rng = self._stream(_INTERFERENCE, retransmission)
+        rng.row = self.row
+        drawn = link.channel.draw_interference(
+            rng, length + 2 * multipath.echo_margin(echo_samples)
+        )
+        if not drawn.any():
+            return None
+        source, rng = (
+            torch.from_numpy(drawn.astype(np.complex64)),
+            self._stream(_ECHOES, retransmission),
+        )
+        return multipath.through_echoes(source, link.antennas, echo_samples, rng)
+
+    def _stream(self, purpose: int, retransmission: int = 0) -> Stream:
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(purpose, retransmission))
+        return Stream(int(seeds.generate_state(1, np.uint64)[0]), self.row)
+
+
+def at_slot_rate(channel: Channel, slot: Slot) -> Channel:
+    """A copy. A source that has no sample rate gives one sample for each of the slot's."""
+    has_rate = RATE_SETTING in channel.settings
+    return channel.replace(**{RATE_SETTING: slot.sample_rate_mhz} if has_rate else {})
+
+
+def _noise(rng: np.random.Generator, *shape: int) -> Tensor:
+    """CN(0, 1) by Box and Muller's method, which vectorises, and so is twice as fast as NumPy's."""
+    first, second = torch.from_numpy(rng.random((2, *shape), np.float32))
+    radius, angle = (1 - first).log_().neg_().sqrt_(), second.mul_(2 * math.pi)
+    return torch.complex(angle.cos().mul_(radius), angle.sin_().mul_(radius))
+
+
+def _checked_fading(fading: str | None) -> str | None:
+    if fading is None or str(fading).lower() == "none":
+        return None
+    return limits.choice("fading", fading, [*multipath.PROFILES, "none"])
+
+
+def _as_source(channel: Channel, slot: Slot) -> Channel:
+    """A copy that gives I alone, in order, at the slot's sample rate."""
+    name, rate = type(source_of(channel)).__name__, slot.sample_rate_mhz
+    if stages := split_at_receiver(channel)[1]:
+        raise InputError(
+            f"the uplink has its own OFDM and fading; drop the channel's {stages[0].keys[0]}, "
+            f"which .{stages[0].name}() sets"
+        )
+    if overrides(source_of(channel), Channel, "forward"):
+        raise InputError(f"to serve the uplink, {name} must write interference, not forward")
+    if channel.holds_noise:
+        raise InputError("each antenna of the uplink needs noise of its own; set add_noise to true")
+    if (given := channel.settings.get(RATE_SETTING, rate)) != rate:
+        default = inspect.signature(type(source_of(channel))).parameters.get(RATE_SETTING)
+        if default is not None and given != default.default:
+            message = f"the slot's sample rate of {rate:g} MHz replaces {RATE_SETTING}={given}"
+            warnings.warn(message, stacklevel=4)
+    source = replay.in_order(at_slot_rate(channel, slot))
+    if (length := replay.segments(source)[1]) < slot.carrier.length(slot.carrier.slots_per_frame):
+        message = f"the capture's {length} samples are less than a frame, so they repeat within it"
+        warnings.warn(message, stacklevel=4)
+    return source

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+import torch
+from scipy.special import j0
+
+import mlg
+from mlg import nr
+from mlg.nr.multipath import Fading, through_echoes
+from mlg.nr.uplink import Frame
+
+SLOT = nr.Slot(prbs=4)
+# TS 38.104, table G.2.1.1-4.
+DELAYS_US = np.array([0, 65, 70, 190, 195, 200, 240, 325, 520, 1045, 1510, 2595]) / 1000
+POWERS = 10 ** (np.array([-6.9, 0, -7.7, -2.5, -2.4, -9.9, -8, -6.6, -7.1, -13, -14.2, -16]) / 10)
+
+
+def mean_power(x):
+    return float(x.abs().square().mean())
+
+
+def test_the_snr_is_that_of_a_resource_element_and_the_noise_is_white_and_gaussian():
+    y, bits = nr.Uplink(SLOT, mlg.AWGNChannel(10), 4, fading=None).sample(2)
+    sent = SLOT.grid(bits, np.arange(20))
+    noise = SLOT.demodulate(y) - 10**0.5 * sent[:, None]
+    assert mean_power(noise) == pytest.approx(1, abs=0.01)
+    assert float(noise.abs().pow(4).mean()) == pytest.approx(2, abs=0.05)
+    assert abs(noise.square().mean()) < 0.01
+    assert abs((noise[:, 0] * noise[:, 1].conj()).mean()) < 0.02
+
+
+def test_the_paths_are_rayleigh_with_the_standards_powers_and_jakess_spectrum():
+    fading = Fading.drawn("TDLC300", 100, 4000, 4, np.random.default_rng(0))
+    gains = torch.cat([fading.gains(frame, 2e-3, 5) for frame in range(4)], 1).numpy()
+    assert np.mean(abs(gains) ** 2, (0, 1)) == pytest.approx(POWERS / POWERS.sum(), rel=0.05)
+    flat = gains.sum(-1)
+    correlation = (flat * flat[:, :1].conj()).mean(0)
+    assert correlation == pytest.approx(j0(2 * np.pi * 100 * 2e-3 * np.arange(20)), abs=0.05)
+    assert np.mean(abs(flat) ** 2 < 0.1) == pytest.approx(1 - np.exp(-0.1), abs=0.01)
+
+
+@pytest.mark.parametrize("doppler_hz", [0, 400, 5000])
+def test_a_tone_meets_each_paths_own_delay_and_gain_at_each_sample(doppler_hz):
+    fading = Fading.drawn("TDLC300", doppler_hz, 2, 4, np.random.default_rng(1))
+    tone_mhz, count = 4.3, 4000
+    x = torch.from_numpy(np.exp(2j * np.pi * tone_mhz / 15.36 * np.arange(count))).cfloat()
+    turns = torch.from_numpy(np.exp(-2j * np.pi * tone_mhz * DELAYS_US)).cfloat()
+    expected = (fading.gains(2, 1 / 15.36e6, count) @ turns) * x
+    assert mean_power((fading.apply(x, 15.36, 2) - expected)[:, 100:-100]) < 1e-4
+
+
+def test_fading_runs_on_into_a_retransmission_and_is_not_normalised():
+    link = nr.Uplink(SLOT, mlg.AWGNChannel(60), 8, "TDLA30", doppler_hz=1)
+    frame = Frame(link, 0, 0)
+    first, second = (SLOT.demodulate(frame.received(n))[:, 0, 2, ::2] / 1e3 for n in (0, 1))
+    assert mean_power(first - second) < 0.01
+    assert first.abs().square().mean(1).std() > 0.5
+
+
+def test_echoes_keep_the_mean_power_and_have_their_mean_delay():
+    impulse = torch.zeros(1024, dtype=torch.complex64).index_fill(0, torch.tensor(512), 1)
+    responses = through_echoes(impulse, 3000, 5.0, np.random.default_rng(0)).abs().square()
+    profile = responses.mean(0).numpy()
+    assert profile.sum() == pytest.approx(1, abs=0.03)
+    assert profile @ (np.arange(len(profile)) - len(profile) // 2) == pytest.approx(5, abs=0.25)
+
+
+class Tone(mlg.Channel):
+    def __init__(self, snr_db, inr_db, bandwidth_mhz=1):
+        super().__init__(snr_db)
+        self.inr_db, self.bandwidth_mhz = inr_db, bandwidth_mhz
+
+    def interference(self, rng, count):
+        turns = 0.3 / self.bandwidth_mhz * np.arange(count)
+        return self.interference_power**0.5 * np.exp(2j * np.pi * turns)
+
+
+CAPTURE = np.random.default_rng(0).normal(size=(40_000, 2)) @ [1, 1j]
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        mlg.NakagamiChannel(-40, 10, 2),
+        mlg.NakagamiChannel(-40, 10, 2).pulsed(0.2, 5).rotated(10),
+        mlg.RadarChannel(-40, 10, sweep_mhz=1),
+        mlg.RecordedChannel(CAPTURE, -40, 10),
+        Tone(-40, 10),
+    ],
+    ids=lambda channel: type(channel).__name__,
+)
+@pytest.mark.parametrize("echo_us", [0, 3])
+def test_the_inr_is_the_mean_power_in_the_sampled_band(channel, echo_us):
+    y, _ = nr.Uplink(SLOT, channel, 8, None, echo_us=echo_us).sample(12 if echo_us else 4)
+    assert mean_power(y) - 1 == pytest.approx(10, rel=0.25 if echo_us else 0.03)
+
+
+def test_a_source_is_sampled_at_the_slots_rate():
+    y, _ = nr.Uplink(SLOT, Tone(-40, 20), 1).sample(1)
+    assert SLOT.demodulate(y)[0, 0].abs().mean((0, 1)).argmax() == 24 + 10
+    with pytest.warns(UserWarning, match="replaces bandwidth_mhz=20"):
+        nr.Uplink(SLOT, mlg.RadarChannel(0, 0, bandwidth_mhz=20))
+
+
+def test_a_row_depends_only_on_the_seed_and_its_index():
+    link = nr.Uplink(SLOT, mlg.RadarChannel(10, 10))
+    (two, _), (one, _), (other, _) = link.sample(2, 5), link.sample(1, 5), link.sample(1, 6)
+    assert torch.equal(two[:1], one)
+    assert mean_power(other - one) > 1 < mean_power(two[1] - one)
+
+
+class OwnForward(mlg.AWGNChannel):
+    def forward(self, x, generator=None):
+        return x
+
+
+@pytest.mark.parametrize(
+    ("channel", "options", "message"),
+    [
+        (mlg.AWGNChannel(0).ofdm(64), {}, "own OFDM and fading"),
+        (mlg.AWGNChannel(0).faded(), {}, "own OFDM and fading"),
+        (OwnForward(0), {}, "must write interference"),
+        (mlg.RecordedChannel(CAPTURE, 0, 0, add_noise=False), {}, "add_noise"),
+        (mlg.AWGNChannel(0), {"antennas": 9}, "antennas must"),
+        (mlg.AWGNChannel(0), {"fading": "TDLD30"}, "unknown fading"),
+        (mlg.AWGNChannel(0), {"doppler_hz": -1}, "doppler_hz must"),
+        (mlg.AWGNChannel(0), {"echo_us": np.nan}, "echo_us must"),
+        (None, {}, "Uplink takes"),
+    ],
+)
+def test_a_link_that_cannot_be_is_refused(channel, options, message):
+    with pytest.raises(ValueError, match=message):
+        nr.Uplink(SLOT, channel, **options)
