@@ -9,8 +9,9 @@ import functools
 import itertools
 import os
 import pickle
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar, cast
 
 import numba
@@ -24,6 +25,7 @@ T = TypeVar("T")
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 _MIN_SHARED_WORK = 40_000  # density evaluations that outweigh waking a thread
 _BLOCKS_PER_THREAD = 4
+_JOBS_AHEAD = 2  # for each thread, so that none waits for a slower job's result to be taken
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -93,7 +95,7 @@ def in_turn(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
 
 
 def side_by_side(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
-    """Their results in order, with a thread for each job and one thread for torch in each.
+    """Their results in order, from a few jobs at a time, with one thread for torch in each.
 
     That beats torch's own threads where a job is many small operations.
     """
@@ -105,11 +107,18 @@ def side_by_side(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
         with torch.set_grad_enabled(with_gradients):
             return job()
 
-    while len(group := list(itertools.islice(waiting, threads))) > 1:
-        try:
-            with ThreadPoolExecutor(threads, thread_name_prefix="mlg") as pool:
-                results = list(pool.map(alone, group))
-        finally:
-            torch.set_num_threads(threads)  # new threads start from the last value set
-        yield from results
-    yield from in_turn(itertools.chain(group, waiting))
+    opening = list(itertools.islice(waiting, 2 if threads > 1 else 0))
+    if len(opening) < 2:
+        yield from in_turn(itertools.chain(opening, waiting))
+        return
+    pool, running = ThreadPoolExecutor(threads, thread_name_prefix="mlg"), deque[Future[T]]()
+    try:
+        for job in itertools.chain(opening, waiting):
+            running.append(pool.submit(alone, job))
+            if len(running) >= _JOBS_AHEAD * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+        torch.set_num_threads(threads)  # new threads start from the last value set
