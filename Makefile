@@ -2,7 +2,7 @@ PYTHON ?= python3
 # The release that the documented figures were measured with. See the README for the CPU build.
 TORCH ?= torch==2.13.0
 VENV ?= .venv
-BENCHMARKS ?= speed scaling coded fading ofdm cancellers uplink
+BENCHMARKS ?= speed scaling coded fading ofdm cancellers uplink radars
 BIN := $(VENV)/bin
 
 .PHONY: run test test-docs test-oldest test-launchers lint docs package benchmark clean

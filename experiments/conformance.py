@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from mlg import journal, limits
 from mlg.limits import InputError
@@ -11,6 +12,7 @@ from mlg.plots import rankings
 from mlg.studies.rows import Row
 
 from .building import receivers
+from .building.config import as_list
 from .reporting import printing
 from .running import terminal
 from .running.run import Run
@@ -18,9 +20,9 @@ from .running.run import Run
 
 @dataclass(kw_only=True)
 class Config(receivers.ReceiversConfig):
-    mcs: list[int]
-    prbs: list[int]
-    antennas: list[int]
+    mcs: Any  # each of these three is one value, or a list
+    prbs: Any
+    antennas: Any
     max_frames: int
 
 
@@ -48,8 +50,8 @@ def run(config: Config, out: Run) -> None:
 def _chosen(config: Config) -> list[Case]:
     cases = CASES
     for key in ("mcs", "prbs", "antennas"):
-        wanted, known = getattr(config, key), sorted({getattr(case, key) for case in CASES})
-        if not wanted or not set(wanted) <= set(known):
+        wanted, known = as_list(key, getattr(config, key)), sorted({getattr(x, key) for x in CASES})
+        if any(each not in known for each in wanted):
             raise InputError(f"{key} must list some of the standard's {known}, got {wanted}")
         cases = [case for case in cases if getattr(case, key) in wanted]
     return cases

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
-from mlg import limits, nr
+from mlg import nr
 from mlg.limits import InputError
 from mlg.nr import study
 from mlg.nr.study import UplinkSweep
@@ -15,7 +15,7 @@ from mlg.studies.measuring import Method
 from mlg.studies.rows import MOVED, Row, as_shown, grouped
 
 from .building import receivers
-from .building.config import SweepConfig
+from .building.config import SweepConfig, as_list
 from .reporting import printing
 from .running import errors, terminal
 from .running.run import Run
@@ -38,6 +38,8 @@ class UplinkConfig:
     fading: str | None
     doppler_hz: float
     echo_us: float
+    adc_bits: int | None
+    adc_headroom_db: float | None
 
 
 @dataclass(kw_only=True)
@@ -62,10 +64,7 @@ def run(config: Config, out: Run) -> None:
         for value, *own in zip(sweeps[0].values, *(x.links for x in sweeps), strict=True)
         for link in own
     }
-    # Bad settings show before the work starts, and the workers inherit compiled kernels.
-    first = sweeps[0].links[0]
-    trial = options | {"max_frames": min(config.max_frames, 1)}
-    nr.simulate([make(first.slot) for make in makers.values()], first, **trial)
+    study.try_out(makers, first := sweeps[0].links[0])
 
     out.progress.listed = POINT
     jobs = [
@@ -78,8 +77,7 @@ def run(config: Config, out: Run) -> None:
         winners = study.best_of(rows, axis)
         marks = {(row[axis], row["receiver"]): row["mcs"] for row in winners}
         rows = [row | {"best_mcs": marks[row[axis], row["receiver"]]} for row in rows]
-        # The highest of several noisy values is too high, so each winner gets fresh samples.
-        fresh = options | {"seed": limits.seed(config.seed ^ 2**62)}
+        fresh = study.fresh(options)
         jobs = [
             partial(
                 study.measured, links[x, mcs], {name: makers[name]}, fresh, {axis: x}, kind="best"
@@ -90,14 +88,14 @@ def run(config: Config, out: Run) -> None:
     out.labels = {each.name: each.label for each in specs}
     _publish(out.results(rows), best, axis, config, out)
     out.interference(first.channel)
+    if not any(row["throughput"] for row in rows):
+        errors.note("no block was decoded; raise the SNR, and check that an LLR is ln P(1)/P(0)")
 
 
 def _sweeps(config: Config, out: Run) -> list[UplinkSweep]:
     """One for each MCS."""
-    given = config.slot.mcs if isinstance(config.slot.mcs, list) else [config.slot.mcs]
+    given = as_list("slot.mcs", config.slot.mcs)
     slots = [nr.Slot(**asdict(config.slot) | {"mcs": mcs}) for mcs in given]
-    if not 0 < len(set(slots)) == len(slots):
-        raise InputError("list each MCS once, as in 'slot.mcs=[4,10,16]'")
     link = receivers.uplink(slots[0], config.channel, asdict(config.link), out)
     axis, values = config.sweep.axis or "snr_db", config.sweep.values
     sweeps = [UplinkSweep(study.changed(link, mcs=x.mcs), axis, values) for x in slots]
@@ -111,7 +109,7 @@ def _sweeps(config: Config, out: Run) -> list[UplinkSweep]:
 def _publish(rows: list[Row], best: list[Row], axis: str, config: Config, out: Run) -> None:
     rows, method = list(map(as_shown, rows)), Method(confidence=config.confidence)
     for own in grouped(rows, ["mcs"] if best else []):
-        for metric in ("throughput", "bler"):
+        for metric in ("throughput_mbps" if best else "throughput", "bler"):
             printing.sweep(own, metric, axis, out.labels, method)
     draw = partial(lines.curves, axis=axis, labels=out.labels)
     makers = {metric: partial(draw, rows, metric) for metric in study.METRICS}

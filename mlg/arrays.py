@@ -43,6 +43,16 @@ def require_finite(name: str, values: Tensor) -> None:
         raise not_finite(name)
 
 
+def at_unit_peak(name: str, values: Tensor) -> tuple[Tensor, Tensor]:
+    """Complex values as complex64 with parts of at most 1, and the factor that restores them."""
+    parts = torch.view_as_real(values)
+    least, most = torch.aminmax(parts.detach())
+    if not (peak := torch.maximum(-least, most)).isfinite():
+        raise not_finite(name)
+    peak = peak.clamp(min=torch.finfo(peak.dtype).tiny)
+    return torch.view_as_complex(parts / peak).to(torch.complex64), peak
+
+
 def to_numpy(values: Tensor) -> Array:
     return values.numpy(force=True)
 

@@ -1,7 +1,9 @@
 """The names that ``mlg`` exports."""
 
 from mlg.cancellers.base import CancellingDetector
+from mlg.cancellers.canceller import Canceller
 from mlg.cancellers.chirp import ChirpDetector
+from mlg.cancellers.cleaning import clean
 from mlg.cancellers.message_passing import MessagePassingDetector
 from mlg.cancellers.wiener import WienerDetector
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
@@ -33,6 +35,7 @@ __all__ = [
     "AWGNChannel",
     "BlankingDetector",
     "CAIDetector",
+    "Canceller",
     "CancellingDetector",
     "Channel",
     "ChirpDetector",
@@ -55,6 +58,7 @@ __all__ = [
     "TrainingData",
     "WienerDetector",
     "ber",
+    "clean",
     "compare",
     "confusion",
     "design_de",

@@ -71,7 +71,8 @@ def save(detector: Detector, path: str | os.PathLike[str]) -> None:
         "trained_on": detector._trained_on and tuple(detector._trained_on),
         "trained_elsewhere": detector._trained_elsewhere,
     }
-    if not is_ours(type(channel)) or settings.keys() != arguments_of(channel).keys():
+    whole = settings.keys() == arguments_of(channel).keys()
+    if not (is_ours(type(channel)) and whole and all(map(is_plain, channel.settings.values()))):
         record["foreign_channel"] = [channel.snr_db, channel.interference_power]
     with atomic(path) as draft, draft.open("wb") as file:
         torch.save(record, file)

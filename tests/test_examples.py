@@ -35,7 +35,13 @@ def test_short_and_with_public_names_only(name):
     text = (EXAMPLES / name).read_text()
     assert len(text.splitlines()) < 50
     assert not re.search(r"from mlg|import mlg\.|\._[a-z]", text)
-    assert set(re.findall(r"\bmlg\.(\w+)", text)) <= {*mlg.__all__, "models", "plots"}
+    assert set(re.findall(r"\bmlg\.(\w+)", text)) <= {*mlg.__all__, "models", "nr", "plots"}
+
+
+def test_clean_serves_a_chain_that_is_otherwise_sionnas():
+    script = runpy.run_path(str(EXAMPLES / "sionna_cleaned.py"))
+    errors, y = script["errors"], script["y"]
+    assert errors(mlg.clean(y, "template")) == 0 < 5 <= errors(y)
 
 
 def test_a_users_channel(run):

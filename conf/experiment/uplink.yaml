@@ -20,14 +20,16 @@ link:
   fading: TDLC300  # TDLA30, TDLB100, TDLC300 or none
   doppler_hz: 100
   echo_us: 0.3  # the mean delay of the interference's echoes; with 0 it has none
+  adc_bits: null  # with a number, a converter clips and quantises the samples
+  adc_headroom_db: null  # of its full scale over signal plus noise; null is 3 dB for each bit
 channel:
   snr_db: 20  # of one resource element at one antenna
   inr_db: 20  # the interference's mean power in the sampled band, over the noise there
 receiver: null
-receivers: [scalar, pilots]
+receivers: [pilots, symbol, template]
 transmissions: 4  # the most for one block; 1 turns HARQ off
-max_frames: 100  # of 10 ms, at each point
-target_errors: 50  # a point ends sooner, once this many frames have had a block error
+max_frames: 30  # of 10 ms, at each point
+target_errors: 20  # a point ends sooner, once this many frames have had a block error
 confidence: 0.95
 sweep:
   axis: snr_db  # or sir_db, ebn0_db, or a key of the channel, the slot or the link

@@ -10,7 +10,6 @@ import hydra
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
-from mlg import limits
 from mlg.limits import InputError
 
 from ..running import paths
@@ -24,7 +23,10 @@ def known(group: str) -> list[str]:
 
 def contents(group: str, name: str) -> dict[str, Any]:
     """Those of ``<group>/<name>.yaml``, with its name added."""
-    path = f"{group}/{limits.choice(group, name, known(group))}"
+    if name not in known(group):
+        options = ", ".join(known(group))
+        raise InputError(f"unknown {group} {name!r}; choose from {options}, or add --config-dir")
+    path = f"{group}/{name}"
     sources = GlobalHydra.instance().config_loader().get_sources()
     own = next(each for each in sources if each.is_config(path)).load_config(path)
     # Composing takes a tenth of a second, and only a file that refers to others needs it.

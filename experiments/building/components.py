@@ -9,9 +9,12 @@ from typing import Any, Generic, TypeVar
 
 import mlg
 from mlg import limits
+from mlg.cancellers.canceller import as_canceller
+from mlg.channels.base import STAGES
 from mlg.channels.stages import changed, stage_keys
 from mlg.detectors.base import DetectorMaker
 from mlg.limits import InputError
+from mlg.nr.uplink import RATE_SETTING
 from mlg.studies.measuring import Code
 from mlg.studies.rows import SHAPES
 
@@ -64,7 +67,28 @@ def constellations(entries: list[str], order: int | None) -> dict[str, mlg.Const
 
 
 def channel(settings: dict[str, Any]) -> mlg.Channel:
-    settings = dict(settings)
+    """The key ``plus`` describes a further source. OFDM and fading then act on the sum."""
+    if not isinstance(plus := settings.get("plus"), dict):
+        if plus is not None:
+            raise InputError(
+                "channel.plus must describe a source, as in channel.plus.name=nakagami"
+            )
+        return _single_channel({key: x for key, x in settings.items() if key != "plus"})
+    if "name" not in plus:
+        raise InputError("channel.plus.name is required; name a source, such as nakagami")
+    on_sum = [key for x in STAGES.values() if x.known_to_receiver for key in x.keys]
+    first = _single_channel({k: v for k, v in settings.items() if k not in ("plus", *on_sum)})
+    second = catalogue.contents("channel", plus["name"]) | {"snr_db": first.snr_db}
+    if RATE_SETTING in settings and takes_rate(second):
+        second[RATE_SETTING] = settings[RATE_SETTING]
+    return changed(first + channel(second | plus), {key: settings.get(key) for key in on_sum})
+
+
+def takes_rate(settings: dict[str, Any]) -> bool:
+    return catalogue.names("channel", settings, RATE_SETTING)
+
+
+def _single_channel(settings: dict[str, Any]) -> mlg.Channel:
     if isinstance(settings.get("path"), str):
         settings["path"] = paths.located(settings["path"])
     lacking = [key for key in stage_keys() if not catalogue.names("channel", settings, key)]
@@ -83,7 +107,7 @@ def _constructed(settings: dict[str, Any], stages: dict[str, Any]) -> Any:
     """A constructor that takes any keyword keeps those that became a stage's after 0.2."""
     newer = {k: v for k, v in stages.items() if v is not None and k not in ("duty", "length")}
     if newer and catalogue.takes("channel", settings, ""):
-        with contextlib.suppress(TypeError):  # it only passes them on
+        with contextlib.suppress(TypeError, InputError):  # it only passes them on
             return catalogue.bound("channel", settings | newer)()
     return catalogue.bound("channel", settings)()
 
@@ -118,6 +142,17 @@ def has_default_detectors(config: DetectorsConfig, out: Run) -> bool:
     return not chosen and config.detectors == ["mlg", "cai", "euclidean", "ml"]
 
 
+def canceller(settings: dict[str, Any]) -> mlg.Canceller:
+    return as_canceller(catalogue.bound("canceller", settings)())
+
+
+def with_canceller(settings: dict[str, Any]) -> dict[str, Any]:
+    """A receiver's or a detector's key ``canceller`` names a file of that group."""
+    if (name := settings.get("canceller")) is None:
+        return settings
+    return settings | {"canceller": canceller(catalogue.contents("canceller", name))}
+
+
 def named(name: str, group: str = "detector") -> DetectorSpec:
     """A YAML file of the group, or a trained ``.pt`` file."""
     return (
@@ -129,7 +164,7 @@ def named(name: str, group: str = "detector") -> DetectorSpec:
 
 def described(settings: dict[str, Any], group: str = "detector") -> DetectorSpec:
     """From the contents of a YAML file, with its name added."""
-    build, name = catalogue.bound(group, settings, leading=2), settings["name"]
+    build, name = catalogue.bound(group, with_canceller(settings), leading=2), settings["name"]
     if not (isinstance(build.func, type) and issubclass(build.func, mlg.Detector)):
         raise InputError(f"{group} {name}: _target_ must be a subclass of mlg.Detector")
     return DetectorSpec(name, str(settings.get("label", name)), build)

@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 from omegaconf import DictConfig, OmegaConf
 
+from mlg.limits import InputError
+
 T = TypeVar("T")
 _OPEN = ("channel", "belief")  # their values go to a user's constructor as they were typed
 
@@ -67,6 +69,14 @@ def typed(schema: type[T], raw: DictConfig) -> T:
 def given(config: Any) -> dict[str, Any]:
     """The keys of a config that are not null."""
     return {key: value for key, value in asdict(config).items() if value is not None}
+
+
+def as_list(key: str, value: Any) -> list[Any]:
+    """For a key that takes one value or several."""
+    values = value if isinstance(value, list) else [value]
+    if not 0 < len(set(map(str, values))) == len(values):
+        raise InputError(f"{key} must be one value, or a list of different ones; got {value}")
+    return values
 
 
 def _whole(value: Any) -> Any:

@@ -8,7 +8,17 @@ from mlg.limits import InputError
 
 from . import catalogue
 
-_GROUPS = ("channel", "code", "constellation", "detector", "method", "model", "preset", "receiver")
+_GROUPS = (
+    "channel",
+    "code",
+    "constellation",
+    "detector",
+    "method",
+    "model",
+    "preset",
+    "receiver",
+    "canceller",
+)
 
 
 def check(schema: Any, experiment: str, overrides: list[str]) -> None:

@@ -31,17 +31,22 @@ def chosen(config: ReceiversConfig, out: Run) -> list[ReceiverSpec]:
 
 
 def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Run) -> nr.Uplink:
-    if catalogue.names("channel", channel, RATE_SETTING):
+    if components.takes_rate(channel):
         channel = channel | {RATE_SETTING: slot.sample_rate_mhz}
         out.unused(f"channel.{RATE_SETTING}", "on the uplink, which samples at the slot's rate")
     made = nr.Uplink(slot, components.channel(channel), **link)
     if made.fading is None:
         out.unused("link.doppler_hz", "without fading")
+    if not made.channel.interference_power:
+        out.unused("link.echo_us", "without interference")
     return made
 
 
 def _described(settings: dict[str, Any]) -> ReceiverSpec:
-    build, name = catalogue.bound("receiver", settings, leading=1), settings["name"]
+    build, name = (
+        catalogue.bound("receiver", components.with_canceller(settings), leading=1),
+        settings["name"],
+    )
     if not (isinstance(build.func, type) and issubclass(build.func, nr.Receiver)):
         raise InputError(f"receiver {name}: _target_ must be a subclass of mlg.nr.Receiver")
     return components.Spec(name, str(settings.get("label", name)), build)

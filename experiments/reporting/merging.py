@@ -21,7 +21,7 @@ _IN_COLUMNS = (
     *("detectors", "sweep", "pilots", "metrics"),
     *("slot", "link", "receivers", "transmissions"),
 )
-_WITHOUT_RATES = ("report", "paper", "fit", "detect", "conformance")
+_WITHOUT_RATES = ("report", "paper", "fit", "detect", "conformance", "clean", "radar_benchmark")
 _NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[+-]?\d+)?)", re.ASCII)
 _FILE_KEYS = (".path", ".pick", ".format", ".train_fraction")
 

@@ -1,17 +1,19 @@
 """Rows of results as tables on the terminal."""
 
 import itertools
+import math
 import statistics
 
 from mlg.detectors.analytic import LABELS
 from mlg.studies import differences
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
-from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
+from mlg.studies.rows import Row, axis_label, detector_label, grouped, phrase, text
 
 from ..running.terminal import table
 
 _LOPSIDED = 30  # per cent; a wider interval is shown by its ends
+_AT_BEST = "Each MCS was chosen first, and then simulated again on fresh samples."
 
 
 def rate(row: Row, name: str = "sep") -> str:
@@ -23,7 +25,8 @@ def rate(row: Row, name: str = "sep") -> str:
     if METRICS[name].more_is_better:
         if not is_sampled(row, name):
             return f"{value:.3f}"
-        possible = margin <= value and value + margin <= METRICS[name].ceiling(row)
+        # A throughput's interval is lopsided, so it is always shown by its ends.
+        possible = "receiver" not in row and margin <= value <= math.log2(row["order"]) - margin
         return f"{value:.3f} " + (f"±{margin:.3f}" if possible else f"[{low:.3f}, {high:.3f}]")
     if only_bounded(row, name):
         return f"<{high:.2e}"
@@ -86,7 +89,7 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
                 columns.append(["gap", *map(gap, own)])
         note = f"Quadrature, each value within {within}."
         if is_sampled(part[0], metric):
-            note = f"Monte Carlo, ± at {100 * method.confidence:g} % confidence."
+            note = f"Monte Carlo, ± or [ ] at {100 * method.confidence:g} % confidence."
         note += " <: upper bound." * (not kind.more_is_better)
         note += " gap: SEP above exact ML." * any(column[0] == "gap" for column in columns)
         header, *body = map(list, zip(*columns, strict=True))
@@ -148,13 +151,9 @@ def link_gains(rows: list[Row]) -> None:
 
 def best_mcs(rows: list[Row], axis: str, labels: dict[str, str]) -> None:
     names = [own[0]["receiver"] for own in grouped(rows, ["receiver"])]
-    body = [
-        [text(own[0][axis]), *(f"{rate(x, 'throughput_mbps')} at MCS {x['mcs']}" for x in own)]
-        for own in grouped(rows, [axis])
-    ]
+    body = [[text(own[0][axis]), *map(_at_mcs, own)] for own in grouped(rows, [axis])]
     header = [axis_label(axis), *(labels[name] for name in names)]
-    note = "Each was simulated again on fresh samples, after it was chosen."
-    table("Throughput (Mbit/s) at the best MCS", header, body, note)
+    table("Throughput (Mbit/s) at the best of the listed MCSs", header, body, _AT_BEST)
 
 
 def conformance(rows: list[Row], labels: dict[str, str]) -> None:
@@ -166,15 +165,32 @@ def conformance(rows: list[Row], labels: dict[str, str]) -> None:
             _span(row, "required_db", ".1f") or "not reached",
             f"{row['standard_db']:.1f}",
             "" if row["margin_db"] is None else f"{row['margin_db']:.1f}",
-            "passes" if row["passed"] else "FAILS",
+            "passes" if row["passed"] else "undecided" if _may_pass(row) else "FAILS",
         ]
         for row in rows
     ]
     header = ["Fading", "MCS", "PRBs", "Antennas", "Receiver", "Needs", "Standard", "Margin", ""]
-    note = (
-        "Simulated, with 95 % intervals. A case passes if its whole interval is within the limit."
-    )
+    note = "Simulated, with 95 % intervals. If a case is undecided or has a ?, raise max_frames."
     table("SNR (dB) for 70 % of the peak throughput, TS 38.104", header, body, note)
+
+
+def _may_pass(row: Row) -> bool:
+    least = row["required_db_low"]
+    return row["required_db"] is not None and (least is None or least <= row["standard_db"])
+
+
+def radar_benchmark(rows: list[Row], labels: dict[str, str]) -> None:
+    """For one number of antennas."""
+    body = [
+        [own[0]["scenario"], text(own[0]["pulse_inr_db"]), *map(_at_mcs, own)]
+        for own in grouped(rows, ["scenario", "pulse_inr_db"])
+    ]
+    heading = f"Throughput (Mbit/s) with HARQ, {phrase('antennas', rows[0]['antennas'])}"
+    table(heading, ["Scenario", "INR (dB)", *labels.values()], body, _AT_BEST)
+
+
+def _at_mcs(row: Row) -> str:
+    return f"{_span(row, 'throughput_mbps', '.1f')} at MCS {row['mcs']}"
 
 
 def _span(row: Row, column: str, form: str) -> str:

@@ -31,9 +31,10 @@ from .run import Run
 
 EXPERIMENTS = (
     *("compare", "regions", "design", "design_compare", "train", "benchmark"),
-    *("paper", "link_gains", "report", "fit", "detect", "uplink", "conformance"),
+    *("paper", "link_gains", "report", "fit", "detect", "clean"),
+    *("uplink", "conformance", "radar_benchmark"),
 )
-_GROUPS = ("channel", "detector", "model", "receiver")  # whose options are classes
+_GROUPS = ("channel", "detector", "model", "receiver", "canceller")  # whose options are classes
 _INSTALLED = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 _HASHED_BYTES = 2**26  # a larger input is known by its size and date
 
@@ -99,7 +100,7 @@ def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool, advice: s
 
 
 def _complete(group: str, settings: dict[str, Any], choice: str | None, words: list[str]) -> None:
-    """Name the chosen option, and drop an experiment's default levels where it takes none."""
+    """Name the chosen option, and drop an experiment's default levels where it needs none."""
     typed_keys = {word.lstrip("+").partition("=")[0] for word in words}
     settings.setdefault("name", choice or "custom")
     if f"{group}.name" in typed_keys and settings["name"] in catalogue.known(group):
@@ -108,6 +109,8 @@ def _complete(group: str, settings: dict[str, Any], choice: str | None, words: l
         if choice and not catalogue.takes(group, settings, key):
             own = f"{group}.{key}" in typed_keys or key in catalogue.contents(group, choice)
             settings[key] = settings[key] if own else None
+    if settings.get("pulse_inr_db") is not None and f"{group}.inr_db" not in typed_keys:
+        settings["inr_db"] = None
 
 
 def _fingerprint(config: BaseConfig) -> str:
@@ -118,14 +121,16 @@ def _fingerprint(config: BaseConfig) -> str:
         listed = settings.get(f"{group}s", []) + settings.get(f"bursty_{group}s", [])
         names = [name for name in listed if name in catalogue.known(group)]
         described += [(group, catalogue.contents(group, name)) for name in names]
+    named = (each.get("canceller") for _, each in list(described))
+    described += [("canceller", catalogue.contents("canceller", x)) for x in named if x is not None]
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
     for group, each in described:
         maker = catalogue.target(group, each)
         files += _source_files(sys.modules.get(maker.__module__), set())
     digest = hashlib.sha256(json.dumps([mlg.__version__, settings, described]).encode())
-    for named in dict.fromkeys(files):
+    for file in dict.fromkeys(files):
         with contextlib.suppress(OSError, ValueError):  # most strings name no file
-            for path in filter(Path.is_file, (named, *companions(named))):
+            for path in filter(Path.is_file, (file, *companions(file))):
                 status = path.stat()
                 dated = b"%d %d" % (status.st_size, status.st_mtime_ns)
                 digest.update(path.read_bytes() if status.st_size <= _HASHED_BYTES else dated)

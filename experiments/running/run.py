@@ -121,8 +121,11 @@ class Run:
 
     def _named_channel(self, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
         """The channel goes by the name of its YAML file."""
-        channel = getattr(self.config, "channel", None)
-        return [row | {"channel": channel["name"]} for row in rows] if channel else rows
+        names, channel = [], getattr(self.config, "channel", None)
+        while channel:
+            names.append(channel["name"])
+            channel = channel.get("plus")
+        return [row | {"channel": "+".join(names)} for row in rows] if names else rows
 
     def _so_far(self) -> dict[str, Any]:
         record = {"experiment": self.config.experiment, "seed": self.config.seed}

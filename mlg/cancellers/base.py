@@ -10,10 +10,10 @@ from torch import Tensor
 
 from mlg import limits
 from mlg.arguments import arguments_of
-from mlg.arrays import as_tensor
 from mlg.cancellers.blend import Blend, Part
 from mlg.cancellers.calibration import Calibration
-from mlg.cancellers.loop import UNSEEN, Cleaned, Estimator, Link, cancelling
+from mlg.cancellers.canceller import Canceller, as_canceller, checked
+from mlg.cancellers.loop import Cleaned, Estimator, Link, cancelling
 from mlg.channels.analytic import AWGNChannel
 from mlg.channels.base import Channel
 from mlg.channels.ofdm import frame_of, prefix_of
@@ -26,17 +26,17 @@ from mlg.detectors.base import Detector
 from mlg.detectors.tuned import TunedDetector
 from mlg.identity import is_ours, overrides, own_cache, value_of
 from mlg.limits import InputError
-from mlg.tracing import outside_graph, tracing, transforming, violated
+from mlg.tracing import outside_graph, tracing, transforming
 
 MOST_ROUNDS = 100
-_CALIBRATION_ROWS, _ROW = 48, 1024
-_CONTEXT = 128  # samples; the estimators hardly gain from more
+_CALIBRATION_ROWS, _ROW, _LEAST_ROWS = 48, 1024, 8
 _FAR = 1e5  # on each axis of y; with the largest gain, single precision then stays finite
 
 
 class CancellingDetector(TunedDetector):
-    """Estimates the interference in time and the symbols in turn. A subclass writes ``estimate``.
+    """Estimates the interference in time and the symbols in turn.
 
+    Give it a ``canceller``, by name or as an object, or write ``estimate`` in a subclass.
     It works on one carrier and under OFDM, with or without fading. The last axis of y is time.
     Its posterior blends those of up to three of its ``rounds``, chosen for the best GMI on
     training samples of its assumed channel. That calibrates its LLRs, and if cancelling does harm
@@ -55,14 +55,21 @@ class CancellingDetector(TunedDetector):
 
     has_memory = sees_frames = tunes_on_draws = _serves_any_points = True
     assumed_model = "pulsed"
+    canceller: Canceller | None = None
     rounds = 10  # a subclass may set its own default
     _chunk_scores, _chunk_samples = 2**22, 2**17  # a round is many small operations
     __blends, __gaussians = own_cache(), own_cache()
 
     def __init__(
-        self, constellation: Constellation, channel: Channel, rounds: int | None = None
+        self,
+        constellation: Constellation,
+        channel: Channel,
+        rounds: int | None = None,
+        canceller: str | Canceller | None = None,
     ) -> None:
         super().__init__(constellation, channel)
+        if canceller is not None:
+            self.canceller = as_canceller(canceller)
         self.rounds = limits.integer(
             "rounds", self.rounds if rounds is None else rounds, 1, MOST_ROUNDS
         )
@@ -73,7 +80,9 @@ class CancellingDetector(TunedDetector):
         In a prefix, r is 0 and the variance is 1e12. The variance that it returns should be about
         ``variance`` times the share of r that goes into the mean: the loop takes that share out.
         """
-        raise NotImplementedError(f"{type(self).__name__} must define estimate(r, variance)")
+        if self.canceller is None:
+            raise NotImplementedError(f"{type(self).__name__} must define estimate(r, variance)")
+        return self.canceller.estimate(r, variance)
 
     def logits(self, y: Any, h: Any = None) -> Tensor:
         """Complex ``[..., time]`` to real ``[..., time, M]``: ln P(x | all of y)."""
@@ -105,11 +114,16 @@ class CancellingDetector(TunedDetector):
 
     @property
     def _threaded(self) -> bool:
-        return is_ours(type(self))
+        return is_ours(type(self)) and is_ours(self._estimator)
+
+    @property
+    def _estimator(self) -> Estimator:
+        return (self.canceller or self).estimate
 
     def _context_needed(self) -> int:
         """A long OFDM symbol is context enough."""
-        return _CONTEXT if calling.block(self) <= _CONTEXT else 0
+        context = (self.canceller or Canceller).context
+        return context if calling.block(self) <= context else 0
 
     def _blended(self, y: Any, h: Any, bitwise: bool) -> Tensor:
         if tracing():
@@ -153,24 +167,8 @@ class CancellingDetector(TunedDetector):
         return Link(by_ofdm_symbol(y), gains, points, prefix_of(self.channel))
 
     def _checked_estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        """``estimate`` may be a user's code. It may give arrays, and a variance that broadcasts."""
-        name = f"{type(self).__name__}.estimate"
-        found: Any = calling.at_any_precision(self, self.estimate, r.clone(), variance.clone())
-        try:
-            mean, spread = (
-                as_tensor(name, x) for x in (found if type(found) is not Tensor else ())
-            )
-            mean, spread = mean.to(r).expand(r.shape), spread.real.to(variance).expand(r.shape)
-        except (TypeError, ValueError, RuntimeError):
-            shape = list(r.shape)
-            raise InputError(f"{name} must return a mean and a variance, each {shape}") from None
-        # One sum is far quicker than a test of each value. What lies in a prefix is not used.
-        sound = (mean.detach().sum().abs() + spread.detach().sum()).isfinite() & (spread.min() >= 0)
-        if violated(sound) and violated(
-            (mean.isfinite() & spread.isfinite() & (spread >= 0)) | (variance >= UNSEEN)
-        ):
-            raise InputError(f"{name} must return finite values, and no negative variance")
-        return mean, spread
+        found = calling.at_any_precision(self, self.estimate, r.clone(), variance.clone())
+        return checked(self.canceller or self, found, r, variance)
 
     def _blend(self) -> Blend:
         if self.training and any(each.requires_grad for each in self.parameters()):
@@ -183,7 +181,7 @@ class CancellingDetector(TunedDetector):
     def _calibrated(self, channel: Channel) -> Blend:
         samples = self._calibration_samples(channel)
         blend = self._calibration(self._checked_estimate, samples, self.rounds).best_blend()
-        if not blend.parts[0].round and not is_ours(self.estimate):
+        if not blend.parts[0].round and not is_ours(self._estimator):
             warnings.warn(
                 f"{type(self).__name__} loses to the Euclidean detector on its assumed channel, "
                 "and falls back on that; check estimate",
@@ -192,7 +190,10 @@ class CancellingDetector(TunedDetector):
         return blend
 
     def _calibration_samples(self, channel: Channel) -> TrainingSamples:
-        return self._training_samples(channel, _CALIBRATION_ROWS * _ROW, _ROW)
+        row = max(_ROW, 2 * self._context_needed())
+        return self._training_samples(
+            channel, max(_CALIBRATION_ROWS * _ROW, _LEAST_ROWS * row), row
+        )
 
     def _calibration(
         self, estimate: Estimator, samples: TrainingSamples, rounds: int

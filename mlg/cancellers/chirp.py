@@ -10,8 +10,11 @@ from torch.nn.functional import pad
 
 from mlg.arrays import Floats, power, to_numpy
 from mlg.cancellers.base import CancellingDetector
+from mlg.cancellers.canceller import PulseCanceller
 from mlg.cancellers.loop import UNSEEN, mixed
 from mlg.cancellers.message_passing import Levels
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
 from mlg.kernels import chirp_fit
 from mlg.kernels.runtime import spread
 
@@ -44,7 +47,7 @@ def with_rest(fit_error: Tensor, rest: Tensor, variance: Tensor) -> tuple[Tensor
     return bursts + error * (1 - bursts), error * variance + (1 - error) ** 2 * left
 
 
-class ChirpDetector(CancellingDetector):
+class ChirpCanceller(PulseCanceller):
     """Finds each pulse's rate, frequency and edges from the samples alone, and subtracts it.
 
     Each block of 64 samples is dechirped over a grid of rates. A peak is refined by least squares
@@ -52,12 +55,21 @@ class ChirpDetector(CancellingDetector):
     the samples. After Zheng, Lops and Wang (2018).
     """
 
-    rounds = 5
-
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         chirps, fit_error = pulses(r, variance)
         share, left = with_rest(fit_error, r - chirps, variance)
         return mixed(chirps, r, share), left
+
+
+class ChirpDetector(CancellingDetector):
+    """Fits a linear chirp to each pulse, and subtracts it. It is the canceller ``"chirp"``."""
+
+    rounds, canceller = 5, ChirpCanceller()
+
+    def __init__(
+        self, constellation: Constellation, channel: Channel, rounds: int | None = None
+    ) -> None:
+        super().__init__(constellation, channel, rounds)
 
 
 def _guesses(r: Tensor, precision: Tensor) -> Floats:

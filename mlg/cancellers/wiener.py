@@ -1,7 +1,6 @@
 """The canceller for interference that is narrow in frequency at any one time."""
 
 import math
-from functools import partial
 
 import torch
 from torch import Tensor
@@ -10,6 +9,7 @@ from torch.nn.functional import pad
 from mlg import limits
 from mlg.arrays import power
 from mlg.cancellers.base import CancellingDetector
+from mlg.cancellers.canceller import PulseCanceller
 from mlg.cancellers.loop import UNSEEN, posterior
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
@@ -60,8 +60,21 @@ def foretold(r: Tensor, variance: Tensor, window: int) -> tuple[Tensor, Tensor]:
     return (mean - own * r) * boost, joined(shares * noise) * boost + floor
 
 
+class WienerCanceller(PulseCanceller):
+    """A gain of 1 − variance/power in the bins of a short-time spectrum that stand out."""
+
+    def __init__(self, window: int = 32) -> None:
+        """The default suits chirps that cross the band in some hundreds of samples."""
+        self.window = limits.integer("window", window, _OVERLAP, 2048)
+        if self.window % _OVERLAP:
+            raise InputError(f"window must be a multiple of {_OVERLAP}, got {window}")
+
+    def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        return posterior(*foretold(r, variance, self.window), r, variance)
+
+
 class WienerDetector(CancellingDetector):
-    """A gain of 1 − variance/power in the bins of a short-time spectrum that stand out.
+    """Filters out the bins of a short-time spectrum that stand out, by the canceller ``"wiener"``.
 
     By default, ``window`` is the power of two from 8 to 512 samples that gives the best GMI on
     its assumed channel.
@@ -77,27 +90,21 @@ class WienerDetector(CancellingDetector):
         rounds: int | None = None,
     ) -> None:
         super().__init__(constellation, channel, rounds)
-        self._window = None if window is None else limits.integer("window", window, _OVERLAP, 2048)
-        if self._window and self._window % _OVERLAP:
-            raise InputError(f"window must be a multiple of {_OVERLAP}, got {window}")
+        self._window = None if window is None else WienerCanceller(window).window
 
     @property
     def window(self) -> int:
         return self._window or self.__windows.get(self._tuning_key(), self._best_window)
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        return _filtered(r, variance, outside_graph(lambda: self.window))
+        return WienerCanceller(outside_graph(lambda: self.window)).estimate(r, variance)
 
     @torch.no_grad()
     def _best_window(self) -> int:
         samples = self._calibration_samples(self.channel)
 
         def lost(window: int) -> float:
-            estimate = partial(_filtered, window=window)
+            estimate = WienerCanceller(window).estimate
             return self._calibration(estimate, samples, _TRIAL_ROUNDS).best_parts()[1]
 
         return min(_WINDOWS, key=lost)
-
-
-def _filtered(r: Tensor, variance: Tensor, window: int) -> tuple[Tensor, Tensor]:
-    return posterior(*foretold(r, variance, window), r, variance)

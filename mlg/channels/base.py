@@ -202,6 +202,14 @@ class Channel(Settings):
         name, draw = type(self).__name__, self.draw_disturbance
         return self.__audits.get(value_of(self), lambda: audit(name, draw, *declared))
 
+    def __add__(self, other: "Channel") -> "Channel":
+        """Both sources of interference at once, each at its own INR."""
+        from mlg.channels.summed import SumChannel  # it is built on this module
+
+        if not isinstance(other, Channel):
+            return NotImplemented
+        return SumChannel(self.replace(), other.replace())
+
     def __getattr__(self, name: str) -> Any:
         return RELEASED[name](self) if name in RELEASED else super().__getattr__(name)
 

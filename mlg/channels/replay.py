@@ -24,8 +24,7 @@ class Segment(NamedTuple):
 
     def overlaps(self, link: Channel) -> bool:
         """Whether the link replays any of these samples."""
-        other: Segment | None = _asked(link, "replayed_stretch")
-        if other is None or other.recording != self.recording:
+        if (other := replayed(link)) is None or other.recording != self.recording:
             return False
         return self.start < other.stop and other.start < self.stop
 
@@ -35,10 +34,14 @@ def for_training(channel: Channel) -> Channel:
     return _with_source(channel, _asked(channel, "training_source"))
 
 
-def training_segment(channel: Channel) -> Segment | None:
-    """What ``for_training`` replays, if it is a capture."""
-    found: Segment | None = _asked(for_training(channel), "replayed_stretch")
+def replayed(channel: Channel) -> Segment | None:
+    """What it replays, if it is a capture."""
+    found: Segment | None = _asked(channel, "replayed_stretch")
     return found
+
+
+def training_segment(channel: Channel) -> Segment | None:
+    return replayed(for_training(channel))
 
 
 def in_order(channel: Channel) -> Channel:
@@ -54,7 +57,8 @@ def segments(channel: Channel) -> tuple[list[Channel], float]:
 
 def is_model(channel: Channel) -> bool:
     """Whether its settings describe its distribution. A capture's do not."""
-    return not getattr(type(source_of(channel)), "replays_capture", False)
+    declared = getattr(type(source_of(channel)), "replays_capture", False)
+    return not declared and replayed(channel) is None
 
 
 def excerpt(channel: Channel, lengths: tuple[int, int], key: int) -> Complexes:

@@ -113,7 +113,7 @@ class ClusteredRate:
     """Hits over trials, where only whole clusters of trials, such as frames, are independent.
 
     Each limit is that of a beta distribution with the rate's mean and variance, after one more
-    cluster that has no hits, or only hits. Where clusters are all or nothing, that is
+    cluster that is very bad, or very good. Where clusters are all or nothing, that is
     Clopper–Pearson, and it holds when few clusters or none have a hit.
     """
 
@@ -136,11 +136,13 @@ class ClusteredRate:
     def rate(self) -> float:
         return self.hits / self.trials
 
-    def interval(self, most_misses: int, most_hits: int, risk: float) -> tuple[float, float]:
-        """The first two are the trials of the worst cluster that can occur, and of the best."""
+    def interval(
+        self, worst: tuple[int, int], best: tuple[int, int], risk: float
+    ) -> tuple[float, float]:
+        """``worst`` and ``best`` are the hits and the trials of clusters that it may miss."""
         worse, better = replace(self), replace(self)
-        worse.add(0, most_misses)
-        better.add(most_hits, most_hits)
+        worse.add(*worst)
+        better.add(*best)
         return worse._quantile(risk / 2), better._quantile(1 - risk / 2)
 
     def _quantile(self, level: float) -> float:
@@ -149,6 +151,8 @@ class ClusteredRate:
             return rate
         scatter = self._hits_squared - 2 * rate * self._products + rate**2 * self._trials_squared
         variance = scatter / self.trials**2 * self.clusters / (self.clusters + 1)
+        if variance <= 0:
+            return rate
         weight = max(rate * (1 - rate) / variance - 1, 1)
         return float(betaincinv(weight * rate, weight * (1 - rate), level))
 

@@ -23,6 +23,10 @@ from mlg.limits import InputError
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 _MAX_META_BYTES = 2**28
+_LASTING = {
+    f"core:{key}"
+    for key in ("sample_rate", "author", "license", "hw", "geolocation", "frequency", "datetime")
+}
 
 
 def metadata_for(path: Path) -> Path:
@@ -32,6 +36,25 @@ def metadata_for(path: Path) -> Path:
 
 def data_for(meta: Path) -> Path:
     return meta.parent / _data_name(meta.name, _metadata(samples.opener(meta)))
+
+
+def description(files: list[Path]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The global fields and the captures that stay true of a processed copy of a pair.
+
+    ``files`` are those of a recording. They give nothing if none of them is SigMF metadata.
+    """
+    meta = next((each for each in files if each.name.endswith(META)), None)
+    metadata = _metadata(samples.opener(meta)) if meta else {"global": {}, "captures": []}
+    fields = {key: x for key, x in metadata["global"].items() if key in _LASTING}
+    if not isinstance(fields.get("core:sample_rate", 0), int | float):
+        raise InputError(f"{meta}: core:sample_rate must be a number")
+    offset = _count(metadata["global"], "offset")
+    captures = [
+        {key: x for key, x in each.items() if key in _LASTING}
+        | {"core:sample_start": max(_count(each, "sample_start") - offset, 0)}
+        for each in metadata["captures"]
+    ]
+    return fields, captures
 
 
 def pair(meta: Path) -> list[Stream]:

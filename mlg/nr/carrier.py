@@ -70,16 +70,19 @@ class Carrier:
 
     def demodulate(self, y: Tensor) -> Tensor:
         """Whole slots ``[..., time]`` to ``[..., slots, 14, subcarriers]``."""
-        slots, size, half = self.slots_in(y.shape[-1]), self.fft_size, self.subcarriers // 2
+        spectra, half = torch.fft.fft(self.windows(y), norm="ortho"), self.subcarriers // 2
+        return torch.cat([spectra[..., -half:], spectra[..., :half]], -1)
+
+    def windows(self, y: Tensor) -> Tensor:
+        """The samples that each DFT takes, ``[..., slots, 14, fft_size]``."""
+        slots, size = self.slots_in(y.shape[-1]), self.fft_size
         symbols = y.new_empty(*y.shape[:-1], slots * SYMBOLS, size)
         early = round(_ADVANCE * self.prefixes(1).min())
         for numbers, start, step, _ in self._runs(slots, 0):
             window = y[..., start - early :].unfold(-1, size, step)
             symbols[..., numbers, : size - early] = window[..., early:]
             symbols[..., numbers, size - early :] = window[..., :early]
-        spectra = torch.fft.fft(symbols, norm="ortho")
-        grid = torch.cat([spectra[..., -half:], spectra[..., :half]], -1)
-        return torch.unflatten(grid, -2, (slots, SYMBOLS))
+        return torch.unflatten(symbols, -2, (slots, SYMBOLS))
 
     def _runs(self, slots: int, first: int) -> list[tuple[slice, int, int, int]]:
         """The OFDM symbols that have one place in the half millisecond, and so are evenly spaced.

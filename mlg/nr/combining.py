@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from mlg.arrays import power
+from mlg.cancellers import loop
 from mlg.channels.analytic import AWGNChannel
 from mlg.detectors.analytic import EuclideanDetector
 from mlg.limits import InputError
@@ -49,6 +50,19 @@ def demapped(slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
     gains = sinr[:, slot.data_symbols].sqrt().to(symbols)
     whitened = symbols[:, slot.data_symbols] * gains
     return _demapper(slot.bits_per_symbol).llr(whitened, gains).flatten(1)
+
+
+def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Tensor]:
+    """The posterior mean and variance of each symbol. I and Q are independent, and taken apart."""
+    levels = slot.constellation.points.real.unique().to(symbols)
+    axes = (
+        torch.view_as_real(symbols)
+        .movedim(-1, 0)
+        .to(symbols, memory_format=torch.contiguous_format)
+    )
+    link = loop.Link(axes, torch.ones_like(axes), levels, 0)
+    mean, spread, _ = loop.soft_symbols(loop.Cleaned(axes, sinr.reciprocal()), link)
+    return torch.complex(mean[0].real, mean[1].real), spread[0] + spread[1]
 
 
 def _weighted_sum(weights: Tensor, values: Tensor) -> Tensor:

@@ -18,7 +18,7 @@ class Covariance:
     """A receiver's step that estimates the noise and the interference. Write ``estimate``.
 
     ``grid`` is always ``[antennas, slots, 14, subcarriers]``, for up to one frame. The receiver
-    clips its LLRs at ±``llr_limit``.
+    clips the LLRs that it returns at ±``llr_limit``, and its decoder clips them further.
     """
 
     llr_limit = 32.0
@@ -34,9 +34,10 @@ class Covariance:
         )
 
     def on_pilots(self, slot: Slot, grid: Tensor) -> Tensor:
-        """Their variance ``[antennas, slots, 1, 1]``, for the channel estimator.
+        """Their variance on the pilots, by which the channel estimator weights those.
 
-        It comes from the empty subcarriers between the pilots.
+        It is ``[antennas, slots, 1, 1]``, or ``[antennas, slots, dmrs_symbols, subcarriers / 2]``.
+        By default it is the mean power of the empty subcarriers between a slot's pilots.
         """
         empty = grid[:, :, slot.pilot_symbols, 1::2]
         return power(empty).mean((2, 3), keepdim=True) + LEAST_VARIANCE
@@ -76,20 +77,30 @@ def pilot_residuals(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tenso
 def shrunk(sample: Tensor, count: int) -> Tensor:
     """Sample covariances ``[slots, PRBs, antennas, antennas]``, each of ``count`` samples.
 
-    Each is drawn toward the slot's white noise, as far as chance explains their difference. The
-    difference is a log likelihood ratio. A squared error would weaken the null on an interferer.
+    Each is drawn toward the slot's white noise, as far as chance explains their difference.
     """
-    antennas, powers = sample.shape[-1], sample.diagonal(0, -2, -1).real
+    powers = sample.diagonal(0, -2, -1).real
     sample = sample + torch.diag_embed(LEAST_VARIANCE * (1 + powers))
-    noise = powers.median(1, keepdim=True).values + LEAST_VARIANCE
-    whitened = sample * (noise[..., None] * noise[..., None, :]).rsqrt()
-    nats = whitened.diagonal(0, -2, -1).real.sum(-1) - antennas - whitened.slogdet().logabsdet
-    by_chance = (math.log(count) - (count - torch.arange(antennas)).digamma()).sum()
-    # It is about chi-squared, with antennas² degrees of freedom.
-    rare = 1 + _UNUSUAL * math.sqrt(2) / antennas
-    excess = torch.maximum(nats.median(1, keepdim=True).values, nats / rare) / by_chance
+    white = torch.diag_embed(powers.median(1, keepdim=True).values + LEAST_VARIANCE).to(sample)
+    excess = excess_over(white, sample, count)
+    # Chance exceeds the usual level in some PRBs, but not in most of them.
+    excess = torch.maximum(excess, excess.median(1, keepdim=True).values * _rare(sample))
     share = excess.clamp(min=1).pow(-2)[..., None, None]
-    return (1 - share) * sample + share * torch.diag_embed(noise)
+    return (1 - share) * sample + share * white
 
 
-COVARIANCES: dict[str, type[Covariance]] = {"scalar": ScalarCovariance, "pilots": PilotCovariance}
+def excess_over(assumed: Tensor, sample: Tensor, count: float) -> Tensor:
+    """How far a sample covariance lies from the assumed one. Chance seldom takes it beyond 1.
+
+    It is a log likelihood ratio. Under a squared error, a null on an interferer would hardly count.
+    """
+    antennas, inverse = sample.shape[-1], torch.linalg.inv(assumed)
+    trace = (inverse.mT * sample).real.sum((-2, -1))
+    nats = trace - antennas - sample.slogdet().logabsdet - inverse.slogdet().logabsdet
+    usual = (math.log(count) - (count - torch.arange(antennas)).clamp(min=1).digamma()).sum()
+    return nats / (usual * _rare(sample))  # type: ignore[no-any-return]
+
+
+def _rare(sample: Tensor) -> float:
+    """The ratio is about chi-squared, with antennas² degrees of freedom."""
+    return 1 + _UNUSUAL * math.sqrt(2) / sample.shape[-1]

@@ -24,6 +24,7 @@ _EARLY, _LATE = 0.5, 7.0  # where such a profile begins and ends, in delay sprea
 _WIDEST = (-0.3, 1.2)
 _DELAYS = 512  # that stand for a profile
 _DOPPLERS = (0.001, 0.004, 0.012, 0.04)  # as shares of the subcarrier spacing
+_HIT_DOPPLER = 1  # the one of those that is assumed where a pulse hides some pilots
 _LEAST_EIGENVALUE = 1e-7  # of the largest; what is dropped lies far below the noise of 256-QAM
 # A wide allocation is filtered in overlapping windows, so that the work grows only as the PRBs.
 _WINDOW_PRBS, _OVERLAP_PRBS = 28, 4
@@ -59,27 +60,72 @@ def least_squares(slot: Slot, grid: Tensor) -> Tensor:
 
 
 def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
-    """``noise`` ``[antennas, slots, 1, 1]`` is the variance of what disturbs the pilots.
+    """``noise`` is the variance of what disturbs the pilots, as ``Covariance.on_pilots`` gives it.
 
     All antennas share one filter, so that interference keeps its direction in the estimate's error.
     """
-    design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols))
-    raw, precision = least_squares(slot, grid), PILOT_ENERGY / noise
-    snr = ((power(raw) * precision).mean((0, 2, 3)) - 1).clamp(min=_LEAST_SNR)
-    by_degree = design.polynomials[slot.pilot_symbols].T @ raw
+    design, raw = (
+        _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols)),
+        least_squares(slot, grid),
+    )
+    floor = noise.amin((2, 3), keepdim=True)
+    precision, weights = PILOT_ENERGY / floor, 1 / (noise / floor).mean(0)
+    signal = (power(raw) * precision * weights - 1).mul(weights).mean((0, 2, 3))
+    snr = (signal / weights.square().mean((1, 2))).clamp(min=_LEAST_SNR)
+    on_pilots = design.polynomials[slot.pilot_symbols]
+    modes, used = _evenly_weighted(design, on_pilots, raw, precision, snr)
+    if (uneven := weights.amin((1, 2)) < 1).any():
+        own = raw[:, uneven], precision[:, uneven], snr[uneven], weights[uneven]
+        modes[:, uneven] = _unevenly_weighted(design, on_pilots, *own)
+    smooth = (modes @ design.synthesis).flatten(-2)[..., design.outputs]
+    return ChannelEstimate(design.polynomials @ smooth, used / PILOT_ENERGY)
+
+
+def _evenly_weighted(
+    design: _Filter, on_pilots: Tensor, raw: Tensor, precision: Tensor, snr: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The modes, each filtered alone, and how many of them there are for each pilot."""
+    by_degree = on_pilots.T @ raw
     modes = by_degree[..., design.windows] @ design.analysis  # [.., degrees, windows, modes]
 
     energy = (power(modes) * precision[..., None]).sum((0, 3))
     ratios = snr[:, None, None, None] * design.variances
     # In doubles, since the evidence of a strong signal is a small difference of large terms.
-    gains, observations = 1 - 1 / (1 + ratios), len(grid) * len(design.windows)
+    gains, observations = 1 - 1 / (1 + ratios), len(raw) * len(design.windows)
     evidence = (energy[:, None] * gains - observations * ratios.log1p()).sum(2) @ design.owners
     posterior = evidence.flatten(1).softmax(1).view_as(evidence) @ design.owners.T
     gain = (posterior[:, :, None] * gains).sum(1).float()
+    return modes * gain[:, :, None], gain.mean(1).sum(-1) / design.windows.shape[1]
 
-    smooth = ((modes * gain[:, :, None]) @ design.synthesis).flatten(-2)[..., design.outputs]
-    error = gain.mean(1).sum(-1) / (PILOT_ENERGY * design.windows.shape[1])
-    return ChannelEstimate(design.polynomials @ smooth, error)
+
+def _unevenly_weighted(
+    design: _Filter, on_pilots: Tensor, raw: Tensor, precision: Tensor, snr: Tensor, weights: Tensor
+) -> Tensor:
+    """Where a pulse has hit some pilots, each profile's modes must be solved for together."""
+    antennas, slots, degrees, _ = raw.shape
+    by_window = weights[..., design.windows].to(torch.complex128)
+    weighted = ((raw * weights)[..., design.windows] @ design.analysis).to(torch.complex128)
+    matched = torch.einsum("de,asdwm->swema", on_pilots.to(weighted), weighted)
+    pairs = (on_pilots[:, :, None] * on_pilots[:, None]).to(weighted)
+    modes = matched.new_zeros(matched.shape)
+    evidence = matched.real.new_empty(slots, design.owners.shape[1])
+    for profile, own in enumerate(design.owners.T.bool()):
+        analysis = design.analysis[:, own].to(weighted)
+        grams = (analysis.T * by_window[..., None, :]) @ analysis.conj()
+        gram = torch.einsum("def,sdwmn->swemfn", pairs, grams).flatten(-2).flatten(2, 3)
+        roots = (snr[:, None] * design.variances[_HIT_DOPPLER, :, own].flatten()).sqrt()[
+            :, None, :, None
+        ]
+        factor = torch.linalg.cholesky(roots * gram * roots.mT + torch.eye(gram.shape[-1]))
+        given = roots * matched[..., own, :].flatten(2, 3)
+        solved = torch.cholesky_solve(given, factor)
+        modes[..., own, :] = (roots * solved).unflatten(2, (degrees, -1))
+        fit = ((given.conj() * solved).real.sum((1, 2)) * precision[..., 0, 0].T).sum(1)
+        evidence[:, profile] = fit - 2 * antennas * factor.diagonal(0, -2, -1).real.log().sum(
+            (1, 2)
+        )
+    posterior = evidence.softmax(1) @ design.owners.T
+    return (modes * posterior[:, None, None, :, None]).permute(4, 0, 2, 1, 3).to(raw)
 
 
 @lru_cache(8)

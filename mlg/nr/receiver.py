@@ -1,26 +1,32 @@
 """The base station's receiver. It is blind: it gets only samples and the slot's settings."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from mlg import limits
-from mlg.arrays import Array, as_complex, as_tensor, not_finite, to_numpy
+from mlg.arrays import Array, as_complex, as_tensor, at_unit_peak, to_numpy
+from mlg.cancellers.canceller import Canceller, as_canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
 from mlg.limits import InputError
 from mlg.nr import combining
+from mlg.nr.cancelling import cancelled_llr
 from mlg.nr.carrier import SYMBOLS
-from mlg.nr.covariance import COVARIANCES, Covariance
+from mlg.nr.covariance import Covariance, PilotCovariance, ScalarCovariance
 from mlg.nr.estimation import ChannelEstimate, wiener_estimate
 from mlg.nr.slot import Slot
+from mlg.nr.symbol_covariance import SymbolCovariance
 from mlg.nr.uplink import MOST_ANTENNAS
 
-# Base stations decode by min-sum, which recovers from wrong LLRs however large they are. Our
-# sum-product decoder does as well under unseen pulses only if one transmission adds no more than
-# this. At ±20 it would lose a quarter of the throughput there, and make every baseline too weak.
-MOST_LLR = 8.0
+COVARIANCES = {"scalar": ScalarCovariance, "pilots": PilotCovariance, "symbol": SymbolCovariance}
+
+
+class Equalised(NamedTuple):
+    symbols: Tensor
+    sinr: Tensor
+    channel: ChannelEstimate
 
 
 class Receiver(nn.Module):
@@ -30,7 +36,11 @@ class Receiver(nn.Module):
 
     Args:
         covariance: how it estimates noise and interference. ``"scalar"`` takes one variance for
-            each antenna, and ``"pilots"`` a covariance for each PRB. It may be a ``Covariance``.
+            each antenna, and ``"pilots"`` a covariance for each PRB. ``"symbol"`` also takes one
+            for each OFDM symbol that a pulse has hit. It may be a ``Covariance``.
+        canceller: subtracts interference from the samples first: ``"blanking"``, ``"wiener"``,
+            ``"chirp"``, ``"template"`` or an ``mlg.Canceller``. Where it does not help, the
+            samples stay as they were.
         iterations: the most layered sum-product iterations for one code block.
 
     Examples:
@@ -43,7 +53,12 @@ class Receiver(nn.Module):
     """
 
     def __init__(
-        self, slot: Slot, covariance: str | Covariance = "pilots", *, iterations: int = ITERATIONS
+        self,
+        slot: Slot,
+        covariance: str | Covariance = "pilots",
+        canceller: str | Canceller | None = None,
+        *,
+        iterations: int = ITERATIONS,
     ) -> None:
         super().__init__()
         if not isinstance(slot, Slot):
@@ -51,6 +66,7 @@ class Receiver(nn.Module):
         if not isinstance(covariance, Covariance):
             covariance = COVARIANCES[limits.choice("covariance", covariance, COVARIANCES)]()
         self.slot, self.covariance = slot, covariance
+        self.canceller = None if canceller is None else as_canceller(canceller)
         self.iterations = limits.integer("iterations", iterations, 1, MOST_ITERATIONS)
 
     @torch.no_grad()
@@ -60,14 +76,13 @@ class Receiver(nn.Module):
         A row is whole slots, numbered from 0. The results are int8 ``[rows, slots, block_size]``
         and bool ``[rows, slots]``.
         """
-        llr, code = decoder_input(self, checked_samples(self.slot, y)), self.slot.code
-        bits = np.empty((*llr.shape[:2], code.block_size), np.int8)
+        llr = checked_llr(self, checked_samples(self.slot, y))
+        bits = np.empty((*llr.shape[:2], self.slot.block_size), np.int8)
         ok, frame = np.empty(llr.shape[:2], np.bool_), self.slot.carrier.slots_per_frame
         for row in range(len(llr)):
             for first in range(0, llr.shape[1], frame):
                 own = row, slice(first, first + frame)
-                code.combine(soft := code.soft_buffer(len(llr[own])), llr[own], rv=0)
-                bits[own], ok[own] = self.decode(soft)
+                bits[own], ok[own] = self.decode_first(llr[own])
         return torch.from_numpy(bits), torch.from_numpy(ok)
 
     def llr(self, y: Any) -> Tensor:
@@ -81,7 +96,7 @@ class Receiver(nn.Module):
         out = torch.empty(len(samples), slots, self.slot.coded_bits, dtype=torch.float32)
         for index, row in enumerate(samples):
             for number, part in enumerate(row.split(carrier.length(frame), -1)):
-                out[index, number * frame :][:frame] = self._frame_llr(_at_unit_peak(part))
+                out[index, number * frame :][:frame] = self._frame_llr(at_unit_peak("y", part)[0])
         return out
 
     def estimate_channel(self, grid: Tensor) -> ChannelEstimate:
@@ -104,14 +119,26 @@ class Receiver(nn.Module):
         """
         return self.slot.code.decode(soft, self.iterations)
 
+    def decode_first(self, llr: Tensor) -> tuple[Array, Array]:
+        """``decode``, for the LLRs of first transmissions."""
+        code = self.slot.code
+        code.combine(soft := code.soft_buffer(len(llr)), to_numpy(llr), rv=0)
+        return self.decode(soft)
+
+    def equalise(self, grid: Tensor) -> Equalised:
+        """The steps up to the demapper."""
+        channel = self.estimate_channel(grid)
+        covariance = self._checked(self.covariance.estimate(self.slot, grid, channel), grid)
+        return Equalised(*self.combine(grid, channel.h, covariance), channel)
+
     def extra_repr(self) -> str:
         return f"{self.slot}, covariance={type(self.covariance).__name__}"
 
     def _frame_llr(self, y: Tensor) -> Tensor:
-        grid = self.slot.carrier.demodulate(y)
-        channel = self.estimate_channel(grid)
-        covariance = self._checked(self.covariance.estimate(self.slot, grid, channel), grid)
-        return self.demap(*self.combine(grid, channel.h, covariance))
+        if self.canceller is not None:
+            return cancelled_llr(self, self.canceller, y)
+        symbols, sinr, _ = self.equalise(self.slot.carrier.demodulate(y))
+        return self.demap(symbols, sinr)
 
     def _checked(self, covariance: Any, grid: Tensor) -> Tensor:
         name, (antennas, slots, _, subcarriers) = type(self.covariance).__name__, grid.shape
@@ -133,29 +160,21 @@ def checked_samples(slot: Slot, y: Any) -> Tensor:
     if samples.ndim != 3 or not 1 <= samples.shape[1] <= MOST_ANTENNAS:
         raise InputError(
             f"y must be [rows, antennas, time], with 1 to {MOST_ANTENNAS} antennas, "
-            f"not {list(samples.shape)}; for one row, pass y[None]"
+            f"not {list(samples.shape)}; reshape it"
         )
     slot.count_slots(samples.shape[-1])
     return as_complex("y", samples)
 
 
-def decoder_input(receiver: Receiver, y: Tensor) -> Array:
-    """The receiver's LLRs, clipped. They are checked too, since ``llr`` may be a user's code."""
+def checked_llr(receiver: Receiver, y: Tensor) -> Tensor:
+    """``llr`` may be a user's code."""
     slot, name = receiver.slot, f"{type(receiver).__name__}.llr"
     shape = [len(y), slot.carrier.slots_in(y.shape[-1]), slot.coded_bits]
     llr = as_tensor(f"the result of {name}", receiver.llr(y))
-    if list(llr.shape) != shape or llr.is_complex():
-        found = list(llr.shape)
-        raise InputError(f"{name} must return real LLRs of the shape {shape}, not {found}")
-    clipped = llr.float().clamp(-MOST_LLR, MOST_LLR).contiguous()
-    if clipped.sum().isnan():
+    if list(llr.shape) != shape:
+        raise InputError(f"{name} must return LLRs of the shape {shape}, not {list(llr.shape)}")
+    if llr.is_complex():
+        raise InputError(f"{name} must return real LLRs, not complex ones")
+    if llr.sum().isnan() and llr.isnan().any():
         raise InputError(f"{name} returned NaN; return 0 for a bit of which nothing is known")
-    return to_numpy(clipped)
-
-
-def _at_unit_peak(y: Tensor) -> Tensor:
-    least, most = torch.aminmax(torch.view_as_real(y.detach()))
-    if not (peak := torch.maximum(-least, most)).isfinite():
-        raise not_finite("y")
-    scaled = torch.view_as_real(y) / peak.clamp(min=torch.finfo(peak.dtype).tiny)
-    return torch.view_as_complex(scaled).to(torch.complex64)
+    return llr.float()

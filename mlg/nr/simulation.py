@@ -1,5 +1,6 @@
 """The block error rate and the throughput with HARQ, by simulation."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,6 +10,7 @@ import numpy as np
 import torch
 
 from mlg import limits
+from mlg.arrays import to_numpy
 from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.intervals import ClusteredRate
@@ -16,10 +18,11 @@ from mlg.evaluation.monte_carlo import stopping_rule
 from mlg.identity import is_ours
 from mlg.kernels.runtime import in_turn, side_by_side
 from mlg.limits import InputError
-from mlg.nr.receiver import Receiver, decoder_input
+from mlg.nr.receiver import Receiver, checked_llr
 from mlg.nr.uplink import VERSIONS, Frame, Uplink
 
 TARGET_ERRORS, MAX_FRAMES = 100, 200
+_FRAMES_FOR_TAIL = 16  # from here on, one transmission more covers even static Rayleigh fading
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,15 @@ class _Tally:
     errors: ClusteredRate = field(default_factory=ClusteredRate)
     delivered: ClusteredRate = field(default_factory=ClusteredRate)
     frames_with_errors: int = 0
+    most_slots_used: int = 0
+    most_lost: int = 0
+
+    def add(self, outcome: _Outcome, slots: int) -> None:
+        self.errors.add(outcome.errors, slots)
+        self.delivered.add(outcome.delivered, outcome.slots_used)
+        self.frames_with_errors += outcome.errors > 0
+        self.most_slots_used = max(self.most_slots_used, outcome.slots_used)
+        self.most_lost = max(self.most_lost, slots - outcome.delivered)
 
 
 @overload
@@ -134,14 +146,13 @@ def simulate(
             yield partial(_outcomes, due, Frame(link, seed, row), transmissions)
 
     # A user's code may not bear several threads.
-    ours = all(is_ours(type(x)) and is_ours(type(x.covariance)) for x in receivers)
+    parts = [part for x in receivers for part in (x, x.covariance, x.canceller) if part is not None]
+    ours = all(is_ours(type(getattr(part, "owner", part))) for part in parts)
     with evaluating(*receivers), torch.no_grad():
         for outcomes in (side_by_side if ours else in_turn)(jobs()):
             for index, outcome in outcomes.items():
-                if (tally := tallies[index]).frames_with_errors < target:
-                    tally.errors.add(outcome.errors, slots)
-                    tally.delivered.add(outcome.delivered, outcome.slots_used)
-                    tally.frames_with_errors += outcome.errors > 0
+                if tallies[index].frames_with_errors < target:
+                    tallies[index].add(outcome, slots)
     results = [_result(tally, link, transmissions, risk) for tally in tallies]
     return results if isinstance(receiver, Sequence) else results[0]
 
@@ -171,8 +182,8 @@ def _outcomes(
         y = frame.received(retransmission)[None]
         for index in due:
             # A receiver may change its input, which the next one must not see.
-            llr = decoder_input(receivers[index], y if index == due[-1] else y.clone())[0]
-            code.combine(soft[index], llr[lacking[index]], rv)
+            llr = checked_llr(receivers[index], y if index == due[-1] else y.clone())[0]
+            code.combine(soft[index], to_numpy(llr)[lacking[index]], rv)
             bits, ok = receivers[index].decode(soft[index])
             wrong = ~ok | (bits != frame.bits[lacking[index]]).any(axis=1)
             lacking[index], soft[index] = lacking[index][wrong], soft[index][wrong]
@@ -185,11 +196,16 @@ def _outcomes(
 
 def _result(tally: _Tally, link: Uplink, transmissions: int, risk: float) -> UplinkSimulation:
     errors, delivered, slots = tally.errors, tally.delivered, link.slot.carrier.slots_per_frame
+    # The run may have missed a frame whose blocks need more transmissions than any that it met.
+    more = math.ceil(_FRAMES_FOR_TAIL / errors.clusters)
+    worst = slots - tally.most_lost, tally.most_slots_used + more * slots
+    if worst[1] > transmissions * slots:
+        worst = 0, transmissions * slots
     return UplinkSimulation(
         errors.rate,
-        *errors.interval(slots, slots, risk),
+        *errors.interval((0, slots), (slots, slots), risk),
         delivered.rate,
-        *delivered.interval(transmissions * slots, slots, risk),
+        *delivered.interval(worst, (slots, slots), risk),
         link.slot.peak_mbps,
         errors.hits,
         errors.trials,

@@ -181,6 +181,8 @@ class Slot:
             raise InputError(
                 f"the last axis of y must be whole slots, such as {nearest} samples for {slots}, "
                 f"not {samples}; cut it at a slot's edge, at {self.sample_rate_mhz:g} MS/s"
+                + ", or give modulate each slot's number"
+                * (self.spacing_khz == 60)
             )
         return slots
 

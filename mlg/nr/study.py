@@ -104,6 +104,16 @@ def measured(
     return journal.kept(kind, key, measure, place)
 
 
+def fresh(options: Mapping[str, Any]) -> dict[str, Any]:
+    """With other samples, since the highest of several noisy values is too high."""
+    return {**options, "seed": options["seed"] ^ 2**62}
+
+
+def try_out(receivers: Mapping[str, ReceiverMaker], link: Uplink) -> None:
+    """A bad receiver then shows before the work starts, and workers inherit compiled kernels."""
+    simulate([make(link.slot) for make in receivers.values()], link, 1, max_frames=1)
+
+
 def link_columns(link: Uplink, transmissions: int) -> Row:
     """The column ``settings`` names those that a title should give."""
     row = point_columns("", 0, link.channel)

@@ -7,6 +7,10 @@ from mlg.coding import ldpc
 from mlg.kernels.ldpc import accumulate
 from mlg.nr.sequences import CRC16, CRC24A, CRC24B, NO_CRC, gold
 
+# Base stations decode by min-sum, which recovers from wrong LLRs however large they are. Our
+# sum-product decoder does as well under unseen pulses only if one transmission adds no more than
+# this. At ±20 it would lose a quarter of the throughput there, and make every baseline too weak.
+MOST_LLR = 8.0
 _MOST_WITH_SHORT_CRC = 3824  # bits of a transport block
 _LARGEST_CODE_BLOCK = {1: 8448, 2: 3840}  # by base graph
 
@@ -56,7 +60,8 @@ class TransportCode:
     def combine(self, soft: Array, llr: Array, rv: int) -> None:
         """Add one transmission's LLRs ``[blocks, coded bits]`` to a soft buffer."""
         flipped = np.broadcast_to(self._scrambler, llr.shape)
-        accumulate(llr, flipped, self._places[rv], soft.reshape(len(soft), -1))
+        clipped = np.ascontiguousarray(llr.clip(-MOST_LLR, MOST_LLR))
+        accumulate(clipped, flipped, self._places[rv], soft.reshape(len(soft), -1))
 
     def decode(self, soft: Array, iterations: int) -> tuple[Array, Array]:
         """The bits ``[blocks, block_size]``, and whether each block's CRCs hold.

@@ -16,6 +16,7 @@ from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.stages import source_of, split_at_receiver
 from mlg.channels.streams import Stream
+from mlg.channels.summed import sources_of
 from mlg.identity import overrides
 from mlg.limits import InputError
 from mlg.nr import multipath
@@ -25,6 +26,7 @@ MOST_ANTENNAS = 8
 VERSIONS = (0, 2, 3, 1)  # the redundancy versions that HARQ sends in turn
 RATE_SETTING = "bandwidth_mhz"  # by which a source takes its sample rate
 _MOST_DOPPLER_HZ, _MOST_ECHO_US = 5000, 20
+_HEADROOM_DB_PER_BIT = 3
 _MOST_SAMPLES = 2**31  # of one call of ``sample``, which is 16 GB
 _BITS, _FADING, _NOISE, _INTERFERENCE, _ECHOES = range(5)  # each has a random stream of its own
 
@@ -42,6 +44,9 @@ class Uplink:
         doppler_hz: the fading's greatest Doppler shift.
         echo_us: the mean delay of the eight echoes by which the interference reaches each
             antenna. With 0 there are no echoes, and the antennas differ only in phase.
+        adc_bits: with a number from 1 to 24, a converter clips and quantises I and Q.
+        adc_headroom_db: by how much its full scale exceeds the RMS of signal plus noise. Its gain
+            does not follow the interference. None takes 3 dB for each bit, half of its range.
 
     Examples:
         >>> import mlg
@@ -57,6 +62,8 @@ class Uplink:
     fading: str | None = "TDLC300"
     doppler_hz: float = 100
     echo_us: float = 0.3
+    adc_bits: int | None = None
+    adc_headroom_db: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.slot, Slot) or not isinstance(self.channel, Channel):
@@ -68,6 +75,12 @@ class Uplink:
             doppler_hz=limits.real("doppler_hz", self.doppler_hz, 0, _MOST_DOPPLER_HZ),
             echo_us=limits.real("echo_us", self.echo_us, 0, _MOST_ECHO_US),
         )
+        if self.adc_bits is not None:
+            vars(self).update(adc_bits=limits.integer("adc_bits", self.adc_bits, 1, 24))
+        if self.adc_headroom_db is not None:
+            limits.real("adc_headroom_db", self.adc_headroom_db, -20, 140)
+            if self.adc_bits is None:
+                raise InputError("adc_headroom_db needs a converter; set adc_bits too")
 
     def sample(self, rows: int, seed: int = 0) -> tuple[Tensor, Tensor]:
         """Independent 10 ms frames of first transmissions, and the bits that they carry.
@@ -111,7 +124,7 @@ class Frame:
         y.add_(signal, alpha=self.link.channel.gain)
         if (interference := self._interference(retransmission, y.shape[-1])) is not None:
             y += interference
-        return y
+        return y if self.link.adc_bits is None else _converted(y, self.link, self.link.adc_bits)
 
     def _signal(self, retransmission: int) -> Tensor:
         link, slot = self.link, self.link.slot
@@ -151,6 +164,16 @@ def at_slot_rate(channel: Channel, slot: Slot) -> Channel:
     return channel.replace(**{RATE_SETTING: slot.sample_rate_mhz} if has_rate else {})
 
 
+def _converted(y: Tensor, link: Uplink, bits: int) -> Tensor:
+    headroom_db = (
+        _HEADROOM_DB_PER_BIT * bits if link.adc_headroom_db is None else link.adc_headroom_db
+    )
+    full_scale = math.sqrt((link.channel.gain**2 + 1) / 2) * 10 ** (headroom_db / 20)
+    step, half = 2 * full_scale / 2**bits, 2 ** (bits - 1)
+    levels = (torch.view_as_real(y) / step).floor_().clamp_(-half, half - 1)
+    return torch.view_as_complex(levels.add_(0.5).mul_(step))
+
+
 def _noise(rng: np.random.Generator, *shape: int) -> Tensor:
     """CN(0, 1) by Box and Muller's method, which vectorises, and so is twice as fast as NumPy's."""
     first, second = torch.from_numpy(rng.random((2, *shape), np.float32))
@@ -177,8 +200,10 @@ def _as_source(channel: Channel, slot: Slot) -> Channel:
     if channel.holds_noise:
         raise InputError("each antenna of the uplink needs noise of its own; set add_noise to true")
     if (given := channel.settings.get(RATE_SETTING, rate)) != rate:
-        default = inspect.signature(type(source_of(channel))).parameters.get(RATE_SETTING)
-        if default is not None and given != default.default:
+        taken = (
+            inspect.signature(type(x)).parameters.get(RATE_SETTING) for x in sources_of(channel)
+        )
+        if any(own and given != own.default for own in taken):
             message = f"the slot's sample rate of {rate:g} MHz replaces {RATE_SETTING}={given}"
             warnings.warn(message, stacklevel=4)
     source = replay.in_order(at_slot_rate(channel, slot))

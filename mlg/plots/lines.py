@@ -127,6 +127,29 @@ def close_ups(panels: list[tuple[Series, Frame]], floor: float) -> Figure:
     return figure
 
 
+def side_by_side(
+    panels: list[tuple[Series, Frame]], rate: str, title: str, level: tuple[str, float] | None
+) -> Figure:
+    """Panels that share a linear axis and a legend. ``level`` is a named line across them all."""
+    columns = min(len(panels), 4)
+    lines = math.ceil(len(panels) / columns)
+    with style.figure(max(1.8 * columns, 4.5), 0.8 + 1.8 * lines) as figure:
+        grid = figure.subplots(lines, columns, sharey=True, squeeze=False)
+        for axes, (series, frame) in zip(grid.flat, panels, strict=False):
+            _draw(axes, series, frame, rate, "linear")
+            if level is not None:
+                axes.axhline(level[1], color="grey", lw=0.8, label=level[0])
+        for axes in grid.flat[len(panels) :]:
+            axes.remove()
+        for axes in grid[:, 1:].flat:
+            axes.set_ylabel("")
+        grid[0, 0].set_ylim(bottom=0)
+        figure.suptitle(title, size=9)
+        entries = grid[0, 0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=max(columns + 1, 3))
+    return figure
+
+
 def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> None:
     """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
     arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}

@@ -33,7 +33,7 @@ _DETECTORS = (
     *("unfolded", "subcarrier_variance"),
 )
 # The uplink's receivers never share a figure with most detectors, so they take those places.
-_RECEIVERS = {"scalar": 7, "pilots": 3, "symbol": 0, "template": 5}
+_RECEIVERS = {"scalar": 4, "pilots": 3, "symbol": 0, "template": 2}
 _PLACES = {name: place for place, name in enumerate(_DETECTORS)} | _RECEIVERS
 _MARKERS = "o^sDvPX"
 _DASHES = ("-", "-.", "--", ":")

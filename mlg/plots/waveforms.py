@@ -8,6 +8,7 @@ import numpy as np
 import scipy  # its signal and stats are slow to import, and load on first use
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from mlg import limits
 from mlg.arrays import Complexes, Floats
@@ -36,7 +37,8 @@ def interference(channel: Channel, *, seed: int = 0, ax: Sequence[Axes] | None =
         left, right = stack.enter_context(style.figure(7, 2.6)).subplots(1, 2) if ax is None else ax
         zoom = _around_strongest(power := z.real**2 + z.imag**2)
         _envelope(left, power, zoom, rate or 1)
-        _spectrogram(right, z, zoom, rate or 1)
+        image = _spectrogram(right, _levels(z[zoom]), zoom, rate or 1)
+        right.figure.colorbar(image, ax=right, label="dB above noise", pad=0.02)
         left.set(xlabel=f"Time ({time})", ylabel="Envelope (dB above noise)")
         right.set(xlabel=f"Time ({time})", ylabel=f"Frequency ({frequency})")
     return style.figure_of(left)
@@ -68,14 +70,36 @@ def _envelope(axes: Axes, power: Floats, zoom: slice, rate: float) -> None:
     axes.grid(True)
 
 
-def _spectrogram(axes: Axes, z: Complexes, zoom: slice, rate: float) -> None:
-    part = z[zoom]
+def before_and_after(start: int, samples: Complexes, rate_mhz: float | None) -> Figure:
+    """Spectrograms of ``[2, time]``, which begins at the sample ``start``, on one colour scale."""
+    time, frequency = ("µs", "MHz") if rate_mhz else ("samples", "cycles/sample")
+    padded = np.pad(
+        samples / abs(samples).max(initial=1e-300), ((0, 0), (0, max(_BINS - samples.shape[1], 0)))
+    )
+    levels = [_levels(part) for part in padded]
+    floor, zoom = np.median(levels[0]), slice(start, start + padded.shape[1])
+    with style.figure(7, 2.6) as figure:
+        grid = figure.subplots(1, 2, sharey=True)
+        for axes, own, title in zip(grid, levels, ("Before", "After"), strict=True):
+            image = _spectrogram(axes, own - floor, zoom, rate_mhz or 1)
+            image.set_clim(-10, levels[0].max() - floor)
+            axes.set(title=title, xlabel=f"Time ({time})")
+            axes.locator_params(axis="x", nbins=4)
+        grid[0].set_ylabel(f"Frequency ({frequency})")
+        figure.colorbar(image, ax=grid, label="dB above the median", pad=0.02)
+    return figure
+
+
+def _levels(part: Complexes) -> Floats:
+    """The short-time spectrum in dB, ``[frequencies, times]``."""
     window = scipy.signal.get_window("hann", int(min(1.5 * math.sqrt(len(part)), _BINS)))
     hop = max(len(part) // _COLUMNS, 1)
     stft = scipy.signal.ShortTimeFFT(
         window / np.linalg.norm(window), hop, 1, fft_mode="centered", mfft=_BINS
     )
-    levels = 10 * np.log10(abs(stft.stft(part, 0, len(part) // hop)) ** 2 + 1e-3)
+    return np.asarray(10 * np.log10(abs(stft.stft(part, 0, len(part) // hop)) ** 2 + 1e-14))
+
+
+def _spectrogram(axes: Axes, levels: Floats, zoom: slice, rate: float) -> AxesImage:
     extent = zoom.start / rate, zoom.stop / rate, -rate / 2, rate / 2
-    image = axes.imshow(levels, origin="lower", aspect="auto", extent=extent, vmin=0)
-    axes.figure.colorbar(image, ax=axes, label="dB above noise", pad=0.02)
+    return axes.imshow(levels, origin="lower", aspect="auto", extent=extent, vmin=0)

@@ -14,8 +14,8 @@ from mlg.channels.base import Channel
 from mlg.channels.layout import Layout
 from mlg.channels.ofdm import frame_of
 from mlg.channels.pulsed import is_bursty
-from mlg.channels.radar import is_radar
 from mlg.channels.sampling import Sampler
+from mlg.channels.summed import is_radar
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker

@@ -1,6 +1,5 @@
 """What can be measured. Each entry says how it is named, measured, compared and drawn."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
@@ -55,10 +54,6 @@ class Metric:
 
     def is_sampled(self, row: Row) -> bool:
         return bool((self.method or row["method"]) == "monte_carlo")
-
-    def ceiling(self, row: Row) -> float:
-        """The most that a rate of data can be."""
-        return math.log2(row["order"])
 
     @property
     def more_is_better(self) -> bool:
@@ -185,9 +180,6 @@ class Throughput(Metric):
     def check(self, points: Constellation, channel: Channel, code: Code) -> None:
         raise InputError(f"{self.name} needs a 5G slot; measure it with experiment=uplink")
 
-    def ceiling(self, row: Row) -> float:
-        return 1.0
-
 
 class ThroughputMbps(Throughput):
     name, label = "throughput_mbps", "Throughput (Mbit/s)"
@@ -195,9 +187,6 @@ class ThroughputMbps(Throughput):
     @property
     def axis_label(self) -> str:
         return self.label
-
-    def ceiling(self, row: Row) -> float:
-        return float(row["peak_mbps"])
 
 
 METRICS = {x.name: x for x in (SEP(), BER(), MI(), GMI(), Throughput(), ThroughputMbps(), BLER())}

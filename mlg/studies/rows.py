@@ -12,13 +12,16 @@ Row = dict[str, Any]
 POINT = ("constellation", "order", "channel", "phase", "snr_db", "inr_db", "sir_db", "m")
 SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
 BELIEF = "belief."
-# Axes that are no settings, and the setting that each moves.
-MOVED: dict[str | None, str] = {"sir_db": "inr_db", "ebn0_db": "snr_db"}
+# Axes that move another setting.
+MOVED: dict[str | None, str] = {"sir_db": "inr_db", "ebn0_db": "snr_db", "pulse_inr_db": "inr_db"}
 _AXES = {
     "sir_db": "SIR (dB)",
     "inr_db": "INR (dB)",
     "snr_db": "SNR (dB)",
     "ebn0_db": "Eb/N0 (dB)",
+    "pulse_inr_db": "Pulse INR (dB)",
+    "pulse_error_db": "Pulse-to-pulse error (dB)",
+    "adc_bits": "ADC bits",
     "duty": "Duty",
     "length": "Mean pulse length",
     "rotation_deg": "Rotation (degrees)",
@@ -48,6 +51,14 @@ _FORMS = {
     "sweep_mhz": "sweep {} MHz",
     "offset_mhz": "offset {} MHz",
     "bandwidth_mhz": "band {} MHz",
+    "rate_hz": "{} pulses/s",
+    "rise_us": "edges of {} µs",
+    "burst": "bursts of {}",
+    "shape": "{}",
+    "hop_mhz": "hops of {} MHz",
+    "pulse_error_db": "pulse error {} dB",
+    "pulse_inr_db": "pulse INR {} dB",
+    "adc_bits": "{}-bit ADC",
     "rice_k": "fading with K = {}",
     "rotation_deg": "turned by {}°",
     "prbs": "{} PRBs",
@@ -152,7 +163,7 @@ def axis_label(column: str) -> str:
 def phrase(column: str, value: Any) -> str:
     """A setting as titles and legends give it."""
     name, shown = column.removeprefix(BELIEF), f"{value:g}" if isinstance(value, float) else value
-    if name.endswith(("_us", "_mhz")) and isinstance(value, str):  # a range
+    if name.endswith(("_us", "_mhz", "_hz", "burst")) and isinstance(value, str):  # a range
         shown = value.strip("[]").replace(".0,", ",").removesuffix(".0").replace(", ", " to ")
     if (column, value) in _PHRASES:
         return _PHRASES[column, value]

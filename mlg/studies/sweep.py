@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlg.channels.base import STAGES, Channel
-from mlg.channels.radar import is_radar
 from mlg.channels.stages import changed, stage_keys
+from mlg.channels.summed import is_radar
 from mlg.fitting.data import mistaken
 from mlg.limits import InputError
 from mlg.studies.rows import BELIEF, MOVED, column_of, text
@@ -20,6 +20,7 @@ from mlg.studies.rows import BELIEF, MOVED, column_of, text
 _DEFAULT_VALUES = {
     "sir_db": np.linspace(-20, 30, 21),
     "inr_db": np.linspace(-10, 40, 21),
+    "pulse_inr_db": np.linspace(10, 60, 6),
     "snr_db": np.linspace(0, 40, 17),
     "ebn0_db": np.linspace(-2, 40, 43),
     "duty": np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1]),
@@ -32,6 +33,7 @@ _DEFAULT_VALUES = {
 }
 # Each point costs a radar new fits, and its curves are flat until the pulses near the noise.
 _RADAR_SIRS_DB = np.array([-10.0, 0, 8, 15, 20, 23, 26])
+_DERIVED = ("sir_db", "ebn0_db")  # axes that no channel needs to have as a setting
 _MAX_VALUES = 10_000
 
 
@@ -64,7 +66,7 @@ class Sweep:
     ) -> None:
         settings, self._start = truth.settings, Point(truth, wrong or {})
         self.axis = axis or default_axis(None if truth.holds_noise else settings.get("inr_db"))
-        derived, self._bits = self.axis in MOVED and self.axis not in settings, bits
+        derived, self._bits = self.axis in _DERIVED and self.axis not in settings, bits
         self.setting = MOVED[self.axis] if derived else self.axis.removeprefix("channel.")
         self.column = self.axis if derived else column_of(self.setting)
         known = dict.fromkeys([*settings, *stage_keys()])

@@ -34,6 +34,8 @@ COMMANDS = {
     "fit": ["recording=rx.npy"],
     "detect": DETECT[1:],
     "uplink": ["slot.prbs=1", "sweep.values=0", "max_frames=1"],
+    "clean": ["recording=rx.npy"],
+    "radar_benchmark": ["scenarios=nakagami", "antennas=1", "pulse_inr_db=0", "frames=1"],
     "conformance": ["mcs=[2]", "prbs=[24]", "antennas=[2]", "max_frames=1"],
 }
 MORE = [

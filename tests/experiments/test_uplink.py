@@ -1,10 +1,14 @@
+import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+import sigmf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import mlg
 from mlg import nr
+from mlg.nr import suite
 
 SMALL = ("experiment=uplink", "slot.prbs=2", "max_frames=2", "channel=awgn")
 
@@ -53,27 +57,27 @@ def test_a_list_of_mcss_gives_the_best_on_fresh_samples(command, read_table):
 
 def test_a_sweep_is_reported_with_the_receivers_as_columns(command):
     rows = command("-m", *SMALL, "link.antennas=1,2", "sweep.values=[6,12]", "transmissions=1")
-    assert len(rows) == 8
+    assert len(rows) == 12
     table = Path("out/results.tex").read_text()
     assert all(text in table for text in ("IRC from pilots", "1 antenna", "Throughput", "BLER"))
     assert "| snr\\_db | antennas | receiver |" in Path("out/results.md").read_text()
 
 
 def test_an_interrupted_run_computes_only_what_is_missing(command, monkeypatch):
-    words, levels = (*SMALL, "sweep.values=[3,6,9]"), []
+    words, levels = (*SMALL, "receiver=pilots", "sweep.values=[3,6,9]"), []
     whole = command(*words, folder="whole")
 
-    def counted(receivers, link, **options):
+    def counted(receivers, link, *given, **options):
         levels.append(link.channel.snr_db)
-        if levels == [3, 6]:
+        if levels == [3, 3, 6]:
             raise KeyboardInterrupt
-        return nr.simulate(receivers, link, **options)
+        return nr.simulate(receivers, link, *given, **options)
 
     monkeypatch.setattr("mlg.nr.study.simulate", counted)
     monkeypatch.setattr("mlg.workers._worker_count", lambda jobs: 0)
     with pytest.raises(SystemExit):
         command(*words)
-    assert (command(*words), levels) == (whole, [3, 6, 6, 9])
+    assert (command(*words), levels) == (whole, [3, 3, 6, 3, 6, 9])  # a trial comes first
 
 
 def test_a_users_receiver_is_one_class_and_one_file(command):
@@ -91,7 +95,7 @@ def test_a_users_receiver_is_one_class_and_one_file(command):
     ("words", "message"),
     [
         (["receivers=[irc]"], "unknown receiver 'irc'"),
-        (["slot.mcs=[4,4]"], "each MCS once"),
+        (["slot.mcs=[4,4]"], "slot.mcs must be one value, or a list of different"),
         (["channel.subcarriers=64"], "its own OFDM"),
         (["sweep.axis=order"], "the uplink has no order"),
         (["sweep.axis=antennas"], "give sweep.values"),
@@ -108,3 +112,61 @@ def test_conformance_finds_the_snr_between_its_limits(command, capsys):
     assert row["required_db_low"] < row["required_db"] < row["standard_db"] == -2.3
     assert row["margin_db"] == pytest.approx(-2.3 - row["required_db"])
     assert "TS 38.104" in capsys.readouterr().out
+
+
+def test_sources_add_and_the_pulse_inr_is_an_axis_up_to_90_db(command):
+    words = "channel=dme", "channel.plus.name=nakagami", "channel.plus.inr_db=-5", "transmissions=1"
+    rows = command(*SMALL[:3], *words, "sweep.axis=pulse_inr_db", "sweep.values=[30,90]")
+    assert [row["receiver"] for row in rows] == ["pilots", "symbol", "template"] * 2
+    assert {(row["channel"], row["plus.inr_db"]) for row in rows} == {("dme+nakagami", -5)}
+    assert rows[3]["pulse_inr_db"] == 90
+    assert rows[3]["bler"] > rows[5]["bler"]
+
+
+@pytest.mark.figures
+def test_the_benchmark_gives_each_receivers_best_mcs(command):
+    words = "scenarios=[q3n2]", "antennas=1", "pulse_inr_db=60", "frames=1", "receivers=[pilots]"
+    (row,) = command("experiment=radar_benchmark", *words)
+    assert (row["scenario"], row["pulse_inr_db"], row["pulse_error_db"]) == ("q3n2", 60, -25)
+    assert 0 < row["throughput_mbps"] <= nr.Slot(mcs=int(row["mcs"])).peak_mbps
+    assert Path("out/throughput_1.png").exists()
+
+
+def test_the_search_for_an_mcs_passes_over_a_lesser_peak(monkeypatch):
+    """Above MCS 16 every block is sent again, so MCS 28 is a peak, but not the highest."""
+
+    def measured(link, receivers, options, kind):
+        fails = link.slot.mcs > 16
+        row = {"receiver": "x", "mcs": link.slot.mcs, "bler": float(fails)}
+        return [row | {"throughput_mbps": link.slot.peak_mbps / (1 + 1.2 * fails)}]
+
+    monkeypatch.setattr(suite, "measured", measured)
+    assert suite.at_best_mcs(suite.link_of("none", 4, 0), {"x": None}, 8, 0)[0]["mcs"] == 16
+
+
+@pytest.mark.figures
+def test_a_cleaned_recording_is_valid_sigmf_with_an_annotation_for_each_pulse(command, refusal):
+    radar = mlg.RadarChannel(0, pulse_inr_db=40, period_us=3000, rise_us=0.3)
+    y = (radar.draw_disturbance(600_000, 0) * np.array([[1], [1j]])).astype(np.complex64)
+    y.T.tofile("rx.sigmf-data")
+    fields = {"core:datatype": "cf32_le", "core:num_channels": 2, "core:sample_rate": 1e7}
+    captures = [{"core:sample_start": 0, "core:frequency": 3.55e9}]
+    Path("rx.sigmf-meta").write_text(json.dumps({"global": fields, "captures": captures}))
+    (row,) = command("experiment=clean", "recording=rx.sigmf-meta", "pick=[0,1]")
+
+    cleaned = sigmf.sigmffile.fromfile("out/cleaned")
+    cleaned.validate()
+    assert cleaned.get_global_field("core:sample_rate") == 1e7
+    assert cleaned.get_captures()[0]["core:frequency"] == 3.55e9
+    assert np.array_equal(cleaned.read_samples().T, mlg.clean(y))
+    starts = [each["core:sample_start"] for each in cleaned.get_annotations()]
+    assert row["pulses"] == len(starts) == 20
+    assert np.diff(starts) == pytest.approx(30_000, abs=40)
+    assert Path("out/spectrograms.png").exists()
+    assert "overwrite" in refusal("experiment=clean", "recording=out/cleaned.sigmf-meta", "pick=0")
+
+
+def test_a_recording_that_turns_out_damaged_leaves_nothing(refusal):
+    np.save("rx.npy", np.append(np.full(300_000, 1j), np.nan))
+    assert "not finite" in refusal("experiment=clean", "recording=rx.npy")
+    assert not Path("out").exists()

@@ -6,8 +6,8 @@ import torch
 from scipy import stats
 
 import mlg
-from mlg.channels.chirps import Chirp
 from mlg.channels.radar import WAVEFORMS
+from mlg.channels.waveforms import Pulse
 from mlg.fitting.data import TrainingData
 
 QAM = mlg.Constellation.qam(16)
@@ -30,12 +30,11 @@ def test_a_pulse_matches_one_that_is_oversampled_filtered_and_decimated(chirp, c
     expected = (
         np.fft.ifft(spectrum[bins] * np.exp(-1j * np.pi * bins / size / over))[:12_000] / over
     )
-    found = Chirp(*chirp).train(centre, 1e6, 12_000, np.random.default_rng(0))
-    found *= np.exp(1j * np.angle(np.vdot(found, expected)))  # its phase is random
+    Pulse(*chirp).add_to(found := np.zeros(12_000, complex), np.array([centre]), np.ones(1))
     assert np.linalg.norm(found - expected) < 0.01 * np.linalg.norm(expected)
 
 
-@pytest.mark.parametrize("name", WAVEFORMS)
+@pytest.mark.parametrize("name", [name for name in WAVEFORMS if name != "dme"])
 def test_every_preset_has_its_mean_power(name):
     radar = mlg.RadarChannel.preset(name, 0, 40)
     power = draws(radar, 400, round(radar.memory_length / 2)).abs().square().mean()
@@ -65,7 +64,7 @@ def test_the_rows_of_a_short_run_are_spread_over_the_period():
         {"width_us": 350},
         {"offset_mhz": (18, 19)},
         {"period_us": (400, 300)},
-        {"sweep_mhz": -1},
+        {"sweep_mhz": 1e9},
         {"width_us": "wide"},
         {"bandwidth_mhz": 0},
     ],

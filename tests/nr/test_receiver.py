@@ -6,6 +6,7 @@ from scipy import stats
 import mlg
 from mlg import nr
 from mlg.evaluation.intervals import ClusteredRate
+from mlg.nr import simulation
 from mlg.nr.conformance import CASES, THROUGHPUT
 
 SLOT = nr.Slot(prbs=4, mcs=10)
@@ -183,18 +184,27 @@ def test_frames_that_fail_whole_give_the_clopper_pearson_interval(failed):
     rate = ClusteredRate()
     for frame in range(30):
         rate.add(20 * (frame < failed), 20)
-    assert rate.interval(20, 20, 0.05) == pytest.approx(stats.binomtest(failed, 30).proportion_ci())
+    assert rate.interval((0, 20), (20, 20), 0.05) == pytest.approx(
+        stats.binomtest(failed, 30).proportion_ci()
+    )
 
 
-@pytest.mark.parametrize(("a", "b"), [(0.02, 2), (0.3, 1), (50, 50)])
-@pytest.mark.parametrize("frames", [5, 60])
-def test_intervals_cover_a_throughput_whose_slots_fail_together(a, b, frames):
-    """A frame's blocks each need a second slot with the same chance, which is beta distributed."""
-    rng, covered = np.random.default_rng(0), 0
-    for _ in range(400):
-        rate = ClusteredRate()
-        for again in rng.binomial(20, rng.beta(a, b, frames)).tolist():
-            rate.add(20, 20 + again)
-        low, high = rate.interval(80, 20, 0.05)
-        covered += low <= 1 / (1 + a / (a + b)) <= high
-    assert covered >= 0.95 * 400
+@pytest.mark.parametrize("snr_db", [0, 10, 20, 30])
+@pytest.mark.parametrize("frames", [5, 16, 60])
+def test_intervals_cover_the_truth_when_a_frames_slots_fail_together(snr_db, frames, monkeypatch):
+    """One Rayleigh fade decides a frame. A block's transmissions must add up to an SNR of 10."""
+    rng, link = np.random.default_rng(0), nr.Uplink(SLOT, mlg.AWGNChannel(0))
+    needs = 10 / 10 ** (snr_db / 10)
+
+    def outcomes(receivers, frame, transmissions):
+        count = int(np.ceil(needs / rng.exponential()))
+        return {0: simulation._Outcome(20 * (count > 1), 20 * (count <= 4), 20 * min(count, 4))}
+
+    monkeypatch.setattr(simulation, "_outcomes", outcomes)
+    monkeypatch.setattr(simulation, "side_by_side", simulation.in_turn)
+    fails = 1 - np.exp(-needs / np.arange(1, 5))
+    bler, throughput = fails[0], (1 - fails[3]) / (1 + fails[:3].sum())
+    runs = [nr.simulate(nr.Receiver(SLOT), link, max_frames=frames) for _ in range(400)]
+    # Fewer than 370 would be 2.3 standard deviations short of 95 %.
+    assert sum(x.bler_low <= bler <= x.bler_high for x in runs) >= 370
+    assert sum(x.throughput_low <= throughput <= x.throughput_high for x in runs) >= 370

@@ -13,10 +13,14 @@ template: |
               mlg constellation.order=16 'metrics=[bler]' sweep.axis=ebn0_db target=1e-2
               mlg channel=radar channel.subcarriers=64 channel.rice_k=0 'metrics=[gmi]' sweep.values=0:5:20
   uplink    Throughput and BLER of receivers on a 5G uplink, along the SNR or any setting
-              mlg experiment=uplink channel=cbrs_q3n2 slot.mcs=16 link.antennas=2 'receivers=[scalar,pilots]'
+              mlg experiment=uplink channel=cbrs_q3n2 slot.mcs=16 link.antennas=2 'receivers=[pilots,symbol,template]'
               mlg experiment=uplink channel=awgn 'slot.mcs=[4,10,16]' sweep.values=0:4:12
   conformance   The SNR that a receiver needs in the 5G standard's twelve uplink tests
               mlg experiment=conformance
+  radar_benchmark   Uplink receivers at their best MCS, on a fixed suite of simulated radars
+              mlg experiment=radar_benchmark suite=quick
+  clean     Subtract the pulses from a recording, and write the result as SigMF
+              mlg experiment=clean recording=rx.sigmf-meta canceller=template
   regions   Decision regions side by side
               mlg experiment=regions constellation=psk constellation.order=8 channel.inr_db=15
   design    A constellation for the SEP, BER, MI or GMI, by DE or by an autoencoder

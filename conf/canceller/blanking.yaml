@@ -1,0 +1,1 @@
+_target_: mlg.cancellers.blanking.BlankingCanceller

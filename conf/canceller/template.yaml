@@ -1,0 +1,1 @@
+_target_: mlg.cancellers.template.TemplateCanceller

@@ -1,0 +1,5 @@
+# @package _global_
+scenarios: [none, p0n1, p0n2, q3n1, q3n2, q3n3, hopping, saturating, nakagami]
+antennas: [2]
+pulse_inr_db: [40]  # continuous interference is 20 dB weaker than these
+frames: 8  # of 10 ms, at each receiver's best MCS

@@ -1,0 +1,117 @@
+"""Each of several pulses, predicted from the others. Tensors are ``[pulses, antennas, samples]``.
+
+A pulse is the template, delayed by a fraction of a sample and multiplied by a slow complex gain.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool1d, avg_pool2d, pad
+
+from mlg.arrays import power
+from mlg.cancellers.loop import UNSEEN
+
+_ROUNDS = 5  # of aligning the pulses and averaging them
+_SMOOTHING = 9  # samples, over which a misfit is measured
+_MISFIT = 3  # times the variance; from there on a sample counts as disturbed, and weighs less
+_LEAST_COUNT = 0.1  # of the weight at the best sample
+_MOST_DEGREE = 16  # of the gain's polynomial, which then follows about four cycles
+_SAMPLES_PER_DEGREE = 8
+_WINDOW = 32  # samples of the short-time spectrum in which the template is denoised
+_COLOUR = 2.5  # the wanted signal's power density may exceed its mean by this factor
+
+
+def predicted(windows: Tensor, variance: Tensor) -> Tensor:
+    """The pulse in each of the ``windows``.
+
+    The pulses are aligned to a sample already, and the first is a good example.
+    """
+    x, variance = windows.to(torch.complex128), variance.double()
+    turning = -2j * math.pi * torch.fft.fftfreq(x.shape[-1], dtype=torch.float64)
+
+    def delayed(values: Tensor, by: Tensor) -> Tensor:
+        return torch.fft.ifft(torch.fft.fft(values) * (turning * by).exp())  # type: ignore[no-any-return]
+
+    template, delays = x[:1], torch.zeros(len(x), 1, 1, dtype=torch.float64)
+    weights = 1 / variance
+    for step in range(_ROUNDS):
+        own = delayed(template, delays)
+        slope = torch.fft.ifft(torch.fft.fft(own) * turning)
+        delays = delays + _delay_step(x, own, slope, weights)
+        own = delayed(template, delays)
+        gains = _inner(own, x, weights) / _inner(own, own, weights).real
+        errors = x - gains * own
+        if step:
+            weights = 1 / torch.maximum(variance, local_power(errors) / _MISFIT)
+        pulls, counts = gains.conj() * delayed(weights * errors, -delays), power(gains) * weights
+        correction = pulls.sum(0) / _without_gaps(counts.sum(0))
+        template = template + correction
+
+    # What each pulse has added to the template is taken out again.
+    others = _without_gaps(counts.sum(0) - counts)
+    without = template - (pulls - counts * correction) / others
+    shapes = gains * delayed(_denoised(without, 1 / others), delays)
+    noise = power(gains) / others
+    slopes = torch.fft.ifft(torch.fft.fft(shapes) * turning)
+    return _with_slow_gain(x, shapes, slopes, variance + noise)
+
+
+def _without_gaps(counts: Tensor) -> Tensor:
+    """A delay spreads a little into samples that no pulse shows. That must not be magnified."""
+    return torch.maximum(counts, counts.amax(-1, keepdim=True) * _LEAST_COUNT).clamp(min=1 / UNSEEN)
+
+
+def _inner(first: Tensor, second: Tensor, weights: Tensor) -> Tensor:
+    return (first.conj() * second * weights).sum((1, 2), keepdim=True)
+
+
+def _delay_step(x: Tensor, own: Tensor, slope: Tensor, weights: Tensor) -> Tensor:
+    """A Gauss–Newton step. A delay also turns the phase, and the gain takes up that part."""
+    energy = _inner(own, own, weights).real
+    across = slope - own * _inner(own, slope, weights) / energy
+    gains = _inner(own, x, weights) / energy
+    return (
+        (_inner(across, x, weights) / (gains * _inner(across, across, weights)))
+        .real.nan_to_num()
+        .clamp(-1, 1)
+    )
+
+
+def _denoised(templates: Tensor, variance: Tensor) -> Tensor:
+    """A pulse fills only part of the plane of time and frequency. The rest is the wanted signal."""
+    taper, hop = torch.hann_window(_WINDOW, dtype=torch.float64), _WINDOW // 4
+    rows = templates.flatten(0, 1)
+    spectra = torch.stft(rows, _WINDOW, hop, window=taper, pad_mode="constant", return_complex=True)
+    noise = (
+        pad(variance.flatten(0, 1), (_WINDOW // 2,) * 2).unfold(-1, _WINDOW, hop) @ taper.square()
+    )
+    levels = avg_pool2d(power(spectra), 3, 1, 1, count_include_pad=False)
+    gains = (1 - _COLOUR * noise[:, None] / levels.clamp(min=1e-300)).clamp(min=0)
+    kept = torch.istft(
+        spectra * gains, _WINDOW, hop, window=taper, length=rows.shape[-1], return_complex=True
+    )
+    return kept.view_as(templates)
+
+
+def _with_slow_gain(x: Tensor, shapes: Tensor, slopes: Tensor, variance: Tensor) -> Tensor:
+    """A least-squares fit. Each term is kept only as far as the pulses differ in it."""
+    energy = power(shapes).sum((0, 1)).cumsum(0)
+    first, last = torch.searchsorted(
+        energy, energy[-1] * energy.new_tensor([1e-3, 1 - 1e-3])
+    ).tolist()
+    place = (2 * (torch.arange(len(energy)) - first) / max(last - first, 1) - 1).clamp(-1, 1)
+    degrees = torch.arange(1, min((last - first) // _SAMPLES_PER_DEGREE, _MOST_DEGREE) + 1)
+    chebyshev = (degrees * place.acos()[:, None]).cos()
+    terms = torch.cat([shapes[..., None], slopes[..., None], shapes[..., None] * chebyshev], -1)
+
+    root = variance.rsqrt()
+    basis, triangle = torch.linalg.qr((terms * root[..., None]).flatten(1, 2))
+    present = triangle.diagonal(0, -2, -1).abs()[..., None] > 0
+    amounts = present * (basis.mH @ (x * root).flatten(1)[..., None])
+    kept = 1 - _COLOUR / power(amounts).mean(0).clamp(min=_COLOUR)
+    return (basis @ (amounts * kept)).view_as(x) / root  # type: ignore[no-any-return]
+
+
+def local_power(z: Tensor) -> Tensor:
+    return avg_pool1d(power(z), _SMOOTHING, 1, _SMOOTHING // 2)

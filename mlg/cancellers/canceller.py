@@ -1,0 +1,111 @@
+"""What a canceller is. The same one serves the uplink, ``mlg.clean`` and the symbol link."""
+
+import importlib
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from mlg import limits
+from mlg.arrays import as_tensor
+from mlg.cancellers.loop import UNSEEN
+from mlg.cancellers.pulses import near, pulse_spans
+from mlg.limits import InputError
+from mlg.tracing import violated
+
+NAMES = ("blanking", "wiener", "chirp", "template")  # each has a module of its own
+_MARGIN = 128  # samples beside a pulse, which show a canceller its background
+
+
+class Canceller:
+    """Estimates the interference in samples. A subclass writes ``estimate``.
+
+    On the symbol link, it is given ``context`` samples before and after those that it cleans.
+
+    Examples:
+        >>> import mlg, torch
+        >>> class Offset(Canceller):  # the interference is a constant
+        ...     def estimate(self, r, variance):
+        ...         return r.mean(-1, keepdim=True), variance / r.shape[-1]
+        >>> mlg.clean(torch.tensor([3 + 1j, 3 - 1j]), Offset())
+        tensor([0.+1.j, 0.-1.j])
+    """
+
+    context = 128
+
+    def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        """From r = I + CN(0, ``variance``), both ``[rows, time]``, to the mean and variance of I.
+
+        The variance stands for the noise and for what is unknown of the wanted signal. The
+        variance that it returns should be about ``variance`` times the share of each sample of r
+        that goes into its own mean. A sample that was not seen has a variance of 1e12.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define estimate(r, variance)")
+
+    def estimate_jointly(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        """The same where the rows are antennas that receive the same interferer."""
+        return self.estimate(r, variance)
+
+
+class PulseCanceller(Canceller):
+    """Without a known link, it acts only around pulses, so it never mistakes the wanted signal."""
+
+    def estimate_jointly(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        mean, spread = torch.zeros_like(r), torch.zeros_like(variance)
+        if len(spans := pulse_spans(r, variance)):
+            places = near(spans, r.shape[1], _MARGIN).nonzero()[:, 0]
+            mean[:, places], spread[:, places] = self.estimate(r[:, places], variance[:, places])
+        return mean, spread
+
+
+class _Borrowed(Canceller):
+    """Anything else that has ``estimate``, such as a ``CancellingDetector``."""
+
+    def __init__(self, owner: Any) -> None:
+        self.owner = owner
+
+    def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        return self.owner.estimate(r, variance)  # type: ignore[no-any-return]
+
+
+def as_canceller(given: Any) -> Canceller:
+    """From a name, a subclass of ``Canceller``, or an object that has ``estimate``."""
+    if isinstance(given, str):
+        module = importlib.import_module(
+            f"mlg.cancellers.{limits.choice('canceller', given, NAMES)}"
+        )
+        given = getattr(module, f"{given.capitalize()}Canceller")
+    if isinstance(given, type) and issubclass(given, Canceller):
+        return given()
+    if isinstance(given, type) or not callable(getattr(given, "estimate", None)):
+        raise InputError(
+            f"a canceller is one of {', '.join(NAMES)}, or an mlg.Canceller, not {given!r:.40}"
+        )
+    return given if isinstance(given, Canceller) else _Borrowed(given)
+
+
+def jointly(canceller: Canceller, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """At any scale: the mean of I, and the share of each sample of r that went into it."""
+    unit = variance[:, :: max(variance.shape[1] // 64, 1)].median()
+    scaled, relative = r / unit.sqrt(), (variance / unit).clamp(max=UNSEEN / 4)
+    found = canceller.estimate_jointly(scaled, relative.clone())
+    mean, spread = checked(getattr(canceller, "owner", canceller), found, r, relative)
+    return mean * unit.sqrt(), (spread / relative).clamp(max=1)
+
+
+def checked(owner: object, found: Any, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """``estimate`` may be a user's code. It may give arrays, and a variance that broadcasts."""
+    name = f"{type(owner).__name__}.estimate"
+    try:
+        mean, spread = (as_tensor(name, x) for x in (found if type(found) is not Tensor else ()))
+        mean, spread = mean.to(r).expand(r.shape), spread.real.to(variance).expand(r.shape)
+    except (TypeError, ValueError, RuntimeError):
+        shape = list(r.shape)
+        raise InputError(f"{name} must return a mean and a variance, each {shape}") from None
+    # One sum is far quicker than a test of each value. What lies in a prefix is not used.
+    sound = (mean.detach().sum().abs() + spread.detach().sum()).isfinite() & (spread.min() >= 0)
+    if violated(sound) and violated(
+        (mean.isfinite() & spread.isfinite() & (spread >= 0)) | (variance >= UNSEEN)
+    ):
+        raise InputError(f"{name} must return finite values, and no negative variance")
+    return mean, spread
