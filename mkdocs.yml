@@ -6,7 +6,7 @@ theme:
 nav:
   - Overview: index.md
   - tutorial.md
-  - Tasks: [uplink.md, links.md, receivers.md, measuring.md, design.md, training.md, own-data.md, extending.md]
+  - Tasks: [uplink.md, radars.md, links.md, receivers.md, measuring.md, design.md, training.md, own-data.md, extending.md]
   - Reference: [runs.md, pytorch.md, api.md]
   - Evidence: [results.md, paper.md, performance.md]
 validation:

@@ -26,10 +26,10 @@ channel:
   snr_db: 20  # of one resource element at one antenna
   inr_db: 20  # the interference's mean power in the sampled band, over the noise there
 receiver: null
-receivers: [pilots, symbol, template]
+receivers: [pilots, symbol]  # or scalar, blanking, wiener, chirp, template
 transmissions: 4  # the most for one block; 1 turns HARQ off
-max_frames: 30  # of 10 ms, at each point
-target_errors: 20  # a point ends sooner, once this many frames have had a block error
+max_frames: 60  # of 10 ms, at each point
+target_errors: 30  # a point ends sooner, once this many frames have had a block error
 confidence: 0.95
 sweep:
   axis: snr_db  # or sir_db, ebn0_db, or a key of the channel, the slot or the link

@@ -121,6 +121,9 @@ def _fingerprint(config: BaseConfig) -> str:
         listed = settings.get(f"{group}s", []) + settings.get(f"bursty_{group}s", [])
         names = [name for name in listed if name in catalogue.known(group)]
         described += [(group, catalogue.contents(group, name)) for name in names]
+    added = settings.get("channel") or {}
+    while isinstance(added := added.get("plus"), dict) and added.get("name"):
+        described.append(("channel", catalogue.contents("channel", added["name"])))
     named = (each.get("canceller") for _, each in list(described))
     described += [("canceller", catalogue.contents("canceller", x)) for x in named if x is not None]
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]

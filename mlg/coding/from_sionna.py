@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import threading
 from contextlib import nullcontext
 from typing import Any
 
@@ -9,6 +10,8 @@ import torch
 
 from mlg import devices, workers
 from mlg.limits import InputError
+
+_importing = threading.Lock()  # what surrounds the import is global to the process
 
 
 def sionna(module: str) -> Any:
@@ -20,6 +23,7 @@ def sionna(module: str) -> Any:
     hide = workers.may_fork() or "sionna.phy" in sys.modules
     try:
         with (
+            _importing,
             devices.cuda_hidden() if hide else nullcontext(),
             torch.random.fork_rng(devices.all_gpus(), device_type="cuda"),
         ):

@@ -132,7 +132,8 @@ class Receiver(nn.Module):
         return Equalised(*self.combine(grid, channel.h, covariance), channel)
 
     def extra_repr(self) -> str:
-        return f"{self.slot}, covariance={type(self.covariance).__name__}"
+        steps = [type(step).__name__ for step in (self.covariance, self.canceller) if step]
+        return ", ".join([str(self.slot), *steps])
 
     def _frame_llr(self, y: Tensor) -> Tensor:
         if self.canceller is not None:

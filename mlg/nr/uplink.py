@@ -14,6 +14,7 @@ from mlg import limits
 from mlg.arrays import Array
 from mlg.channels import replay
 from mlg.channels.base import Channel
+from mlg.channels.radar import PULSE_DB_RANGE, RadarChannel
 from mlg.channels.stages import source_of, split_at_receiver
 from mlg.channels.streams import Stream
 from mlg.channels.summed import sources_of
@@ -207,6 +208,12 @@ def _as_source(channel: Channel, slot: Slot) -> Channel:
             message = f"the slot's sample rate of {rate:g} MHz replaces {RATE_SETTING}={given}"
             warnings.warn(message, stacklevel=4)
     source = replay.in_order(at_slot_rate(channel, slot))
+    for radar in (each for each in sources_of(source) if isinstance(each, RadarChannel)):
+        if radar.pulse_inr_db > PULSE_DB_RANGE[1] + 1e-6:
+            raise InputError(
+                f"the pulses are {radar.pulse_inr_db:.1f} dB above the noise, and the limit is "
+                f"{PULSE_DB_RANGE[1]:g}; lower inr_db"
+            )
     if (length := replay.segments(source)[1]) < slot.carrier.length(slot.carrier.slots_per_frame):
         message = f"the capture's {length} samples are less than a frame, so they repeat within it"
         warnings.warn(message, stacklevel=4)

@@ -57,7 +57,7 @@ def test_a_list_of_mcss_gives_the_best_on_fresh_samples(command, read_table):
 
 def test_a_sweep_is_reported_with_the_receivers_as_columns(command):
     rows = command("-m", *SMALL, "link.antennas=1,2", "sweep.values=[6,12]", "transmissions=1")
-    assert len(rows) == 12
+    assert len(rows) == 8
     table = Path("out/results.tex").read_text()
     assert all(text in table for text in ("IRC from pilots", "1 antenna", "Throughput", "BLER"))
     assert "| snr\\_db | antennas | receiver |" in Path("out/results.md").read_text()
@@ -116,6 +116,7 @@ def test_conformance_finds_the_snr_between_its_limits(command, capsys):
 
 def test_sources_add_and_the_pulse_inr_is_an_axis_up_to_90_db(command):
     words = "channel=dme", "channel.plus.name=nakagami", "channel.plus.inr_db=-5", "transmissions=1"
+    words += ("receivers=[pilots,symbol,template]",)
     rows = command(*SMALL[:3], *words, "sweep.axis=pulse_inr_db", "sweep.values=[30,90]")
     assert [row["receiver"] for row in rows] == ["pilots", "symbol", "template"] * 2
     assert {(row["channel"], row["plus.inr_db"]) for row in rows} == {("dme+nakagami", -5)}

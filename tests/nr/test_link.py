@@ -108,6 +108,20 @@ def test_a_row_depends_only_on_the_seed_and_its_index():
     assert mean_power(other - one) > 1 < mean_power(two[1] - one)
 
 
+def test_a_seed_keeps_its_samples():
+    changing = {"rate_hz": (5000, 9000), "burst": (3, 9), "hop_mhz": 0.3, "pulse_error_db": -20}
+    radar = mlg.RadarChannel(
+        10, pulse_inr_db=30, shape="nlfm", rise_us=0.5, sweep_mhz=1, **changing
+    )
+    for channel, total in (
+        (mlg.AWGNChannel(10), 225.99 + 1078.86j),
+        (radar + mlg.NakagamiChannel(10, 0, 2), 1633.13 + 7640.74j),
+    ):
+        y, bits = nr.Uplink(SLOT, channel).sample(2, seed=7)
+        assert complex(y[1, 1].cdouble().sum()) == pytest.approx(total, abs=0.1)
+        assert bits.sum() == 29470
+
+
 class OwnForward(mlg.AWGNChannel):
     def forward(self, x, generator=None):
         return x
@@ -124,6 +138,8 @@ class OwnForward(mlg.AWGNChannel):
         (mlg.AWGNChannel(0), {"fading": "TDLD30"}, "unknown fading"),
         (mlg.AWGNChannel(0), {"doppler_hz": -1}, "doppler_hz must"),
         (mlg.AWGNChannel(0), {"echo_us": np.nan}, "echo_us must"),
+        (mlg.RadarChannel(0, 80), {}, "limit is 90"),
+        (mlg.AWGNChannel(0), {"adc_headroom_db": 9}, "set adc_bits"),
         (None, {}, "Uplink takes"),
     ],
 )

@@ -153,9 +153,9 @@ def test_a_canceller_that_cannot_help_stands_aside(canceller, name):
 
 def test_decoded_blocks_sharpen_the_template(monkeypatch):
     """At first the template holds the mean of the wanted signal too, which is above the noise."""
-    slot = nr.Slot(prbs=8, mcs=24)
+    slot = nr.Slot(prbs=8, mcs=28)
     y, _ = samples(
-        radar(22, pulse_inr_db=50, rate_hz=700, width_us=30), 4, slot, antennas=1, fading=None
+        radar(24, pulse_inr_db=50, rate_hz=700, width_us=30), 3, slot, antennas=1, fading=None
     )
     receiver = nr.Receiver(slot, "symbol", "template")
     lost = int((~receiver(y)[1]).sum())
