@@ -12,7 +12,7 @@ from mlg import limits
 from mlg.arrays import Array, power, to_numpy
 from mlg.cancellers.cleaning import Piece, cleaned_pieces, piece_size
 from mlg.files import sigmf_files
-from mlg.files.recordings import Recording, companions
+from mlg.files.recordings import Recording, companions, metadata_of
 from mlg.files.sigmf_writer import writing
 from mlg.limits import InputError
 from mlg.plots import waveforms
@@ -23,7 +23,7 @@ from .running import errors, paths, terminal
 from .running.run import Run
 
 _STEM = "cleaned"
-_SHOWN_PULSES = 4  # the figure spans this many of the longest pulse
+_SHOWN_PULSES = 4  # the figure spans at most this many of the longest pulse
 
 
 @dataclass
@@ -82,9 +82,11 @@ def _description(
     config: Config, recording: Recording
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The global fields and the captures of the result."""
-    fields, captures = sigmf_files.description(companions(recording.path))
+    fields, captures = sigmf_files.description(metadata_of(recording.path))
     if config.sample_rate_mhz is not None:
         rate_mhz = limits.real("sample_rate_mhz", config.sample_rate_mhz, 1e-9, 1e6)
+        if not math.isclose(own := fields.get("core:sample_rate", 1e6 * rate_mhz), 1e6 * rate_mhz):
+            errors.note(f"sample_rate_mhz replaces the recording's own {own / 1e6:g} MHz")
         fields["core:sample_rate"] = 1e6 * rate_mhz
     made = f"{recording.path.name}, cleaned by mlg's canceller {config.canceller['name']}"
     return fields | {"core:description": made}, captures

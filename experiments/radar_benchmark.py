@@ -36,65 +36,52 @@ def run(config: Config, out: Run) -> None:
     makers = {each.name: each.build for each in specs}
     study.try_out(makers, cells[0][1])
 
-    def measure(place: int, scenario: str, link: Uplink) -> list[Row]:
-        def rows() -> list[Row]:
-            level = getattr(link.channel, _LEVEL, getattr(link.channel, "inr_db", None))
-            leading = {"scenario": scenario, _LEVEL: level and round(level, 6)}
-            found = suite.at_best_mcs(link, makers, frames, config.seed)
-            return [leading | row | leading for row in found]
-
-        return journal.kept("cell", place, rows, [place])
+    def measure(scenario: str, link: Uplink) -> list[Row]:
+        rows = suite.at_best_mcs(link, makers, frames, config.seed)
+        # Continuous interference has its mean power at all times.
+        return [{"scenario": scenario, _LEVEL: row["inr_db"]} | row for row in rows]
 
     out.progress.listed = "cell"
-    jobs = [partial(measure, place, *cell) for place, cell in enumerate(cells)]
+    jobs = [
+        partial(journal.kept, "cell", place, partial(measure, *cell), [place])
+        for place, cell in enumerate(cells)
+    ]
     rows = out.results([row for own in terminal.track_jobs(jobs, "Simulating") for row in own])
     out.labels = {each.name: each.label for each in specs}
+    figures = {}
     for own in grouped(rows, ["antennas"]):
         printing.radar_benchmark(own, out.labels)
-    out.figures(
-        {
-            f"throughput_{own[0]['antennas']}": partial(_figure, own, out.labels)
-            for own in grouped(rows, ["antennas"])
-        }
-    )
-    for own in grouped(
-        [x for x in rows if x[_LEVEL] is not None], ["scenario", "antennas", "receiver"]
-    ):
+        figures[f"throughput_{own[0]['antennas']}"] = partial(_figure, own, out.labels)
+    out.figures(figures)
+    for own in grouped(rows, ["scenario", "antennas", "receiver"]):
         series = f"{own[0]['receiver']},{own[0]['scenario']},antennas={own[0]['antennas']}"
-        out.tensorboard.curve(series, own, _LEVEL)
+        out.tensorboard.curve(series, [row for row in own if row[_LEVEL] is not None], _LEVEL)
 
 
 def _cells(config: Config) -> list[tuple[str, Uplink]]:
-    scenarios, counts, levels = (
-        as_list(key, getattr(config, key)) for key in ("scenarios", "antennas", _LEVEL)
-    )
-    if not set(scenarios) - {"none"}:
+    """Each scenario with its link, for each number of antennas and each level."""
+    scenarios = as_list("scenarios", config.scenarios)
+    levels = [limits.real(_LEVEL, each, -20, 80) for each in as_list(_LEVEL, config.pulse_inr_db)]
+    if {limits.choice("scenario", name, suite.SCENARIOS) for name in scenarios} == {"none"}:
         raise InputError("scenarios must name an interferer, such as q3n2")
     return [
-        (name, suite.link_of(limits.choice("scenario", name, suite.SCENARIOS), antennas, level))
-        for antennas in counts
+        (name, suite.link_of(name, antennas, level))
+        for antennas in as_list("antennas", config.antennas)
         for name in scenarios
-        for level in [limits.real(_LEVEL, x, -20, 80) for x in levels][
-            : 1 if name == "none" else None
-        ]
+        for level in (levels[:1] if name == "none" else levels)
     ]
 
 
 def _figure(rows: list[Row], labels: dict[str, str]) -> Figure:
-    shown = [as_shown(row) for row in rows if row["scenario"] != "none"]
-    panels = [
-        (
-            [(labels[line[0]["receiver"]], line) for line in grouped(own, ["receiver"])],
-            lines.Frame(
-                _LEVEL if own[0]["m"] is None else "inr_db",
-                suite.SCENARIOS[own[0]["scenario"]].title,
-            ),
-        )
-        for own in grouped(shown, ["scenario"])
-    ]
-    clear = [row["throughput_mbps"] for row in rows if row["scenario"] == "none"]
+    """A panel for each scenario, with the first receiver's rate without interference across it."""
+    panels, clear = [], None
+    for own in grouped(list(map(as_shown, rows)), ["scenario"]):
+        if (name := own[0]["scenario"]) == "none":
+            clear = "no interference", own[0]["throughput_mbps"]
+            continue
+        series = [(labels[line[0]["receiver"]], line) for line in grouped(own, ["receiver"])]
+        axis = _LEVEL if suite.SCENARIOS[name].radar else "inr_db"
+        panels.append((series, lines.Frame(axis, suite.SCENARIOS[name].title)))
     antennas = phrase("antennas", rows[0]["antennas"])
     title = f"Simulated, at each receiver's best MCS: SNR {suite.SNR_DB} dB, {antennas}"
-    return lines.side_by_side(
-        panels, "throughput_mbps", title, ("no interference", clear[0]) if clear else None
-    )
+    return lines.side_by_side(panels, "throughput_mbps", title, clear)

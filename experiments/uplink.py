@@ -74,17 +74,14 @@ def run(config: Config, out: Run) -> None:
     rows = [row for own in terminal.track_jobs(jobs, "Simulating") for row in own]
     best = []
     if len(sweeps) > 1:
-        winners = study.best_of(rows, axis)
-        marks = {(row[axis], row["receiver"]): row["mcs"] for row in winners}
-        rows = [row | {"best_mcs": marks[row[axis], row["receiver"]]} for row in rows]
-        fresh = study.fresh(options)
+        winners = {(row[axis], row["receiver"]): row["mcs"] for row in study.best_of(rows, axis)}
+        rows = [row | {"best_mcs": winners[row[axis], row["receiver"]]} for row in rows]
+        again = partial(study.measured, options=study.fresh(options), kind="best")
         jobs = [
-            partial(
-                study.measured, links[x, mcs], {name: makers[name]}, fresh, {axis: x}, kind="best"
-            )
-            for (x, name), mcs in marks.items()
+            partial(again, links[value, mcs], {name: makers[name]}, leading={axis: value})
+            for (value, name), mcs in winners.items()
         ]
-        best = out.results([x for (x,) in terminal.track_jobs(jobs, "Best MCS")], "best_mcs")
+        best = out.results([row for (row,) in terminal.track_jobs(jobs, "Best MCS")], "best_mcs")
     out.labels = {each.name: each.label for each in specs}
     _publish(out.results(rows), best, axis, config, out)
     out.interference(first.channel)
@@ -123,6 +120,5 @@ def _publish(rows: list[Row], best: list[Row], axis: str, config: Config, out: R
         series = own[0]["receiver"] + f",mcs={own[0]['mcs']}" * bool(best)
         out.tensorboard.curve(series, own, axis)
         means = {f"mean_{x}": statistics.fmean(row[x] for row in own) for x in study.METRICS}
-        out.tensorboard.hparams(
-            series, own[0] | dict.fromkeys([MOVED.get(axis, axis), axis]), means
-        )
+        moving = dict.fromkeys([MOVED.get(axis, axis), axis])
+        out.tensorboard.hparams(series, own[0] | moving, means)

@@ -1,1 +1,2 @@
 _target_: mlg.cancellers.blanking.BlankingCanceller
+label: Blanking

@@ -1,1 +1,2 @@
 _target_: mlg.cancellers.template.TemplateCanceller
+label: Template

@@ -26,7 +26,7 @@ channel:
   snr_db: 20  # of one resource element at one antenna
   inr_db: 20  # the interference's mean power in the sampled band, over the noise there
 receiver: null
-receivers: [pilots, symbol]  # or scalar, blanking, wiener, chirp, template
+receivers: [pilots, symbol]  # or scalar, or any canceller: blanking, wiener, chirp, template
 transmissions: 4  # the most for one block; 1 turns HARQ off
 max_frames: 60  # of 10 ms, at each point
 target_errors: 30  # a point ends sooner, once this many frames have had a block error

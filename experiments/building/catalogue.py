@@ -21,11 +21,15 @@ def known(group: str) -> list[str]:
     return GlobalHydra.instance().config_loader().get_group_options(group)
 
 
+def require_known(group: str, name: str, options: list[str]) -> None:
+    if name not in options:
+        listed = ", ".join(options)
+        raise InputError(f"unknown {group} {name!r}; choose from {listed}, or add --config-dir")
+
+
 def contents(group: str, name: str) -> dict[str, Any]:
     """Those of ``<group>/<name>.yaml``, with its name added."""
-    if name not in known(group):
-        options = ", ".join(known(group))
-        raise InputError(f"unknown {group} {name!r}; choose from {options}, or add --config-dir")
+    require_known(group, name, known(group))
     path = f"{group}/{name}"
     sources = GlobalHydra.instance().config_loader().get_sources()
     own = next(each for each in sources if each.is_config(path)).load_config(path)

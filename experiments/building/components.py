@@ -113,7 +113,7 @@ def _constructed(settings: dict[str, Any], stages: dict[str, Any]) -> Any:
 
 
 def detectors(config: DetectorsConfig, out: Run) -> list[DetectorSpec]:
-    single = described(config.detector) if config.detector else None
+    single = described(renamed("detector", config.detector, out)) if config.detector else None
     return one_or_listed("detector", single, config.detectors, named, out)
 
 
@@ -151,6 +151,16 @@ def with_canceller(settings: dict[str, Any]) -> dict[str, Any]:
     if (name := settings.get("canceller")) is None:
         return settings
     return settings | {"canceller": canceller(catalogue.contents("canceller", name))}
+
+
+def renamed(group: str, settings: dict[str, Any], out: Run) -> dict[str, Any]:
+    """With a canceller from the command line, results go by that canceller's name."""
+    if (name := settings.get("canceller")) is None or not out.overrode(f"{group}.canceller"):
+        return settings
+    return settings | {
+        "name": name,
+        "label": catalogue.contents("canceller", name).get("label", name),
+    }
 
 
 def named(name: str, group: str = "detector") -> DetectorSpec:

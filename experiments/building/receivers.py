@@ -24,9 +24,20 @@ ReceiverSpec = components.Spec[ReceiverMaker]
 
 def chosen(config: ReceiversConfig, out: Run) -> list[ReceiverSpec]:
     def named(name: str) -> ReceiverSpec:
-        return _described(catalogue.contents("receiver", name))
+        """A canceller's name stands for the receiver ``symbol`` with that canceller."""
+        options = catalogue.known("receiver")
+        if name in options:
+            return _described(catalogue.contents("receiver", name))
+        catalogue.require_known("receiver", name, [*options, *catalogue.known("canceller")])
+        label = catalogue.contents("canceller", name).get("label", name)
+        own = {"name": name, "label": label, "canceller": name}
+        return _described(catalogue.contents("receiver", "symbol") | own)
 
-    single = _described(config.receiver) if config.receiver else None
+    single = (
+        _described(components.renamed("receiver", config.receiver, out))
+        if config.receiver
+        else None
+    )
     return components.one_or_listed("receiver", single, config.receivers, named, out)
 
 
@@ -43,10 +54,8 @@ def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Ru
 
 
 def _described(settings: dict[str, Any]) -> ReceiverSpec:
-    build, name = (
-        catalogue.bound("receiver", components.with_canceller(settings), leading=1),
-        settings["name"],
-    )
+    build = catalogue.bound("receiver", components.with_canceller(settings), leading=1)
+    name = settings["name"]
     if not (isinstance(build.func, type) and issubclass(build.func, nr.Receiver)):
         raise InputError(f"receiver {name}: _target_ must be a subclass of mlg.nr.Receiver")
     return components.Spec(name, str(settings.get("label", name)), build)

@@ -124,8 +124,9 @@ def _fingerprint(config: BaseConfig) -> str:
     added = settings.get("channel") or {}
     while isinstance(added := added.get("plus"), dict) and added.get("name"):
         described.append(("channel", catalogue.contents("channel", added["name"])))
-    named = (each.get("canceller") for _, each in list(described))
-    described += [("canceller", catalogue.contents("canceller", x)) for x in named if x is not None]
+    named = [each.get("canceller") for _, each in described] + settings.get("receivers", [])
+    cancellers = [name for name in named if name in catalogue.known("canceller")]
+    described += [("canceller", catalogue.contents("canceller", name)) for name in cancellers]
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
     for group, each in described:
         maker = catalogue.target(group, each)

@@ -18,6 +18,7 @@ _MISFIT = 3  # times the variance; from there on a sample counts as disturbed, a
 _LEAST_COUNT = 0.1  # of the weight at the best sample
 _MOST_DEGREE = 16  # of the gain's polynomial, which then follows about four cycles
 _SAMPLES_PER_DEGREE = 8
+_TAIL = 1e-3  # of a pulse's energy at each end, over which its gain stays as it is
 _WINDOW = 32  # samples of the short-time spectrum in which the template is denoised
 _COLOUR = 2.5  # the wanted signal's power density may exceed its mean by this factor
 
@@ -28,33 +29,44 @@ def predicted(windows: Tensor, variance: Tensor) -> Tensor:
     The pulses are aligned to a sample already, and the first is a good example.
     """
     x, variance = windows.to(torch.complex128), variance.double()
-    turning = -2j * math.pi * torch.fft.fftfreq(x.shape[-1], dtype=torch.float64)
-
-    def delayed(values: Tensor, by: Tensor) -> Tensor:
-        return torch.fft.ifft(torch.fft.fft(values) * (turning * by).exp())  # type: ignore[no-any-return]
-
     template, delays = x[:1], torch.zeros(len(x), 1, 1, dtype=torch.float64)
     weights = 1 / variance
     for step in range(_ROUNDS):
-        own = delayed(template, delays)
-        slope = torch.fft.ifft(torch.fft.fft(own) * turning)
-        delays = delays + _delay_step(x, own, slope, weights)
-        own = delayed(template, delays)
+        own = _delayed(template, delays)
+        delays = delays + _delay_step(x, own, weights)
+        own = _delayed(template, delays)
         gains = _inner(own, x, weights) / _inner(own, own, weights).real
         errors = x - gains * own
         if step:
             weights = 1 / torch.maximum(variance, local_power(errors) / _MISFIT)
-        pulls, counts = gains.conj() * delayed(weights * errors, -delays), power(gains) * weights
+        pulls, counts = gains.conj() * _delayed(weights * errors, -delays), power(gains) * weights
         correction = pulls.sum(0) / _without_gaps(counts.sum(0))
         template = template + correction
 
     # What each pulse has added to the template is taken out again.
     others = _without_gaps(counts.sum(0) - counts)
     without = template - (pulls - counts * correction) / others
-    shapes = gains * delayed(_denoised(without, 1 / others), delays)
-    noise = power(gains) / others
-    slopes = torch.fft.ifft(torch.fft.fft(shapes) * turning)
-    return _with_slow_gain(x, shapes, slopes, variance + noise)
+    shapes = gains * _delayed(_denoised(without, 1 / others), delays)
+    return _with_slow_gain(x, shapes, variance + power(gains) / others)
+
+
+def _delayed(values: Tensor, by: Tensor) -> Tensor:
+    return _filtered(values, (_radians(values) * -1j * by).exp())
+
+
+def _slope(values: Tensor) -> Tensor:
+    """The derivative with respect to a delay."""
+    return _filtered(values, _radians(values) * -1j)
+
+
+def _radians(values: Tensor) -> Tensor:
+    frequencies: Tensor = torch.fft.fftfreq(values.shape[-1], dtype=torch.float64)
+    return 2 * math.pi * frequencies
+
+
+def _filtered(values: Tensor, response: Tensor) -> Tensor:
+    out: Tensor = torch.fft.ifft(torch.fft.fft(values) * response)
+    return out
 
 
 def _without_gaps(counts: Tensor) -> Tensor:
@@ -66,16 +78,13 @@ def _inner(first: Tensor, second: Tensor, weights: Tensor) -> Tensor:
     return (first.conj() * second * weights).sum((1, 2), keepdim=True)
 
 
-def _delay_step(x: Tensor, own: Tensor, slope: Tensor, weights: Tensor) -> Tensor:
+def _delay_step(x: Tensor, own: Tensor, weights: Tensor) -> Tensor:
     """A Gauss–Newton step. A delay also turns the phase, and the gain takes up that part."""
-    energy = _inner(own, own, weights).real
+    slope, energy = _slope(own), _inner(own, own, weights).real
     across = slope - own * _inner(own, slope, weights) / energy
     gains = _inner(own, x, weights) / energy
-    return (
-        (_inner(across, x, weights) / (gains * _inner(across, across, weights)))
-        .real.nan_to_num()
-        .clamp(-1, 1)
-    )
+    step = _inner(across, x, weights) / (gains * _inner(across, across, weights))
+    return step.real.nan_to_num().clamp(-1, 1)
 
 
 def _denoised(templates: Tensor, variance: Tensor) -> Tensor:
@@ -83,9 +92,8 @@ def _denoised(templates: Tensor, variance: Tensor) -> Tensor:
     taper, hop = torch.hann_window(_WINDOW, dtype=torch.float64), _WINDOW // 4
     rows = templates.flatten(0, 1)
     spectra = torch.stft(rows, _WINDOW, hop, window=taper, pad_mode="constant", return_complex=True)
-    noise = (
-        pad(variance.flatten(0, 1), (_WINDOW // 2,) * 2).unfold(-1, _WINDOW, hop) @ taper.square()
-    )
+    padded = pad(variance.flatten(0, 1), (_WINDOW // 2, _WINDOW // 2))
+    noise = padded.unfold(-1, _WINDOW, hop) @ taper.square()
     levels = avg_pool2d(power(spectra), 3, 1, 1, count_include_pad=False)
     gains = (1 - _COLOUR * noise[:, None] / levels.clamp(min=1e-300)).clamp(min=0)
     kept = torch.istft(
@@ -94,16 +102,15 @@ def _denoised(templates: Tensor, variance: Tensor) -> Tensor:
     return kept.view_as(templates)
 
 
-def _with_slow_gain(x: Tensor, shapes: Tensor, slopes: Tensor, variance: Tensor) -> Tensor:
+def _with_slow_gain(x: Tensor, shapes: Tensor, variance: Tensor) -> Tensor:
     """A least-squares fit. Each term is kept only as far as the pulses differ in it."""
     energy = power(shapes).sum((0, 1)).cumsum(0)
-    first, last = torch.searchsorted(
-        energy, energy[-1] * energy.new_tensor([1e-3, 1 - 1e-3])
-    ).tolist()
+    first, last = (int((energy < share * energy[-1]).sum()) for share in (_TAIL, 1 - _TAIL))
     place = (2 * (torch.arange(len(energy)) - first) / max(last - first, 1) - 1).clamp(-1, 1)
     degrees = torch.arange(1, min((last - first) // _SAMPLES_PER_DEGREE, _MOST_DEGREE) + 1)
     chebyshev = (degrees * place.acos()[:, None]).cos()
-    terms = torch.cat([shapes[..., None], slopes[..., None], shapes[..., None] * chebyshev], -1)
+    varying = shapes[..., None] * chebyshev
+    terms = torch.cat([shapes[..., None], _slope(shapes)[..., None], varying], -1)
 
     root = variance.rsqrt()
     basis, triangle = torch.linalg.qr((terms * root[..., None]).flatten(1, 2))

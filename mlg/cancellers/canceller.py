@@ -13,7 +13,7 @@ from mlg.cancellers.pulses import near, pulse_spans
 from mlg.limits import InputError
 from mlg.tracing import violated
 
-NAMES = ("blanking", "wiener", "chirp", "template")  # each has a module of its own
+CANCELLERS = ("blanking", "wiener", "chirp", "template")  # each has a module of its own
 _MARGIN = 128  # samples beside a pulse, which show a canceller its background
 
 
@@ -72,14 +72,14 @@ def as_canceller(given: Any) -> Canceller:
     """From a name, a subclass of ``Canceller``, or an object that has ``estimate``."""
     if isinstance(given, str):
         module = importlib.import_module(
-            f"mlg.cancellers.{limits.choice('canceller', given, NAMES)}"
+            f"mlg.cancellers.{limits.choice('canceller', given, CANCELLERS)}"
         )
         given = getattr(module, f"{given.capitalize()}Canceller")
     if isinstance(given, type) and issubclass(given, Canceller):
         return given()
     if isinstance(given, type) or not callable(getattr(given, "estimate", None)):
         raise InputError(
-            f"a canceller is one of {', '.join(NAMES)}, or an mlg.Canceller, not {given!r:.40}"
+            f"a canceller is one of {', '.join(CANCELLERS)}, or an mlg.Canceller, not {given!r:.40}"
         )
     return given if isinstance(given, Canceller) else _Borrowed(given)
 

@@ -48,10 +48,8 @@ def clean(y: Any, canceller: Any = "template", longest_pulse: int = pulses.LONGE
     given, chosen = as_tensor("y", y), as_canceller(canceller)
     if not given.is_complex() or not given.ndim:
         raise InputError("y must hold complex samples, with time as its last axis")
-    samples, size = (
-        torch.atleast_2d(as_complex("y", given).detach().cpu()),
-        piece_size(longest_pulse),
-    )
+    samples = torch.atleast_2d(as_complex("y", given).detach().cpu())
+    size = piece_size(longest_pulse)
     if samples.shape[-2] > MOST_ANTENNAS:
         raise InputError(
             f"y must be [..., antennas, time], with at most {MOST_ANTENNAS} antennas, not "

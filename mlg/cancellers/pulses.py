@@ -43,11 +43,10 @@ def pulse_spans(r: Tensor, variance: Tensor) -> Integers:
         # What a shorter window has found must not flag all that a longer one has beside it.
         ratios = np.where(flagged, np.minimum(ratios, threshold), ratios)
         flagged |= (_window_means(ratios, window) > threshold).repeat(window)[: len(ratios)]
-    spans = np.flatnonzero(np.diff(flagged, prepend=False, append=False)).reshape(-1, 2)
-    apart = spans[1:, 0] - spans[:-1, 1] >= _GAP
-    return np.stack(
-        [spans[np.r_[True, apart][: len(spans)], 0], spans[np.r_[apart, True][: len(spans)], 1]], 1
-    )
+    edges = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
+    gaps = edges[1:-1].reshape(-1, 2)
+    wide = gaps[gaps[:, 1] - gaps[:, 0] >= _GAP]
+    return np.concatenate([edges[:1], wide.ravel(), edges[-1:]]).reshape(-1, 2)
 
 
 def near(spans: Integers, length: int, margin: int) -> Tensor:

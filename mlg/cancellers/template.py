@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from mlg.arrays import Integers, power, to_numpy
+from mlg.arrays import Floats, Integers, power, to_numpy
 from mlg.cancellers.averaging import local_power, predicted
 from mlg.cancellers.canceller import Canceller
 from mlg.cancellers.loop import UNSEEN, posterior
@@ -17,6 +17,7 @@ _MARGIN = 48  # samples beside a pulse, for its weak echoes and its ringing
 _LONGEST = 2**15  # samples; a longer burst is no pulse
 _LEFT_OVER = 5  # times the variance; what is weaker after the subtraction is not worth erasing
 _LIKENESS = 0.6  # the share of their energy that two pulses of one radar have in common
+_WEAKEST = 1e-3  # of the best match; weaker pulses get a template of their own
 _SIGNIFICANT = 30  # times the variance, in a match; chance reaches that once in 1e13
 
 
@@ -29,10 +30,9 @@ class TemplateCanceller(Canceller):
     context = 8192
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        rows = [
-            self.estimate_jointly(*row) for row in zip(r[:, None], variance[:, None], strict=True)
-        ]
-        return torch.cat([mean for mean, _ in rows]), torch.cat([spread for _, spread in rows])
+        rows = map(self.estimate_jointly, r[:, None], variance[:, None])
+        means, spreads = zip(*rows, strict=True)
+        return torch.cat(means), torch.cat(spreads)
 
     @torch.no_grad()
     def estimate_jointly(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
@@ -48,10 +48,8 @@ class TemplateCanceller(Canceller):
             starts = _matches(rest, variance, start, stop) - (length - stop + start) // 2
             if len(starts) > 1:
                 _subtract(rest, variance, torch.from_numpy(starts)[:, None] + torch.arange(length))
-            covered = (spans[:, None, 0] >= starts - _MARGIN) & (
-                spans[:, None, 1] <= starts + length + _MARGIN
-            )
-            spans = spans[~covered.any(1) & (spans[:, 0] != start)]
+            done = near(np.stack([starts, starts + length], 1), r.shape[1], _MARGIN).numpy()
+            spans = spans[~(done[spans[:, 0]] & done[spans[:, 1] - 1])]
         left = (local_power(rest) - _LEFT_OVER * variance).clamp(min=0)
         return posterior(r - rest, left * near(found, r.shape[1], _MARGIN), r, variance)
 
@@ -65,25 +63,24 @@ def _typical(r: Tensor, variance: Tensor, spans: Integers) -> Integers:
 def _matches(r: Tensor, variance: Tensor, start: int, stop: int) -> Integers:
     """Where a matched filter finds the samples from ``start`` to ``stop``, that place first."""
     weights, length = variance.reciprocal(), stop - start
-    padded, pattern = pad(r * weights, (length, length)), r[:, start:stop]
-    filtered = scipy.signal.oaconvolve(
-        to_numpy(padded), to_numpy(pattern.flip(1).conj()), "valid", 1
-    )
-    matched = abs(filtered.sum(0)).astype(np.float64) ** 2
-    places, _ = scipy.signal.find_peaks(matched, height=1e-3 * matched.max(), distance=length)
+    padded = to_numpy(pad(r * weights, (length, length)))
+    taps = to_numpy(r[:, start:stop].flip(1).conj())
+    filtered = scipy.signal.oaconvolve(padded, taps, "valid", axes=1).sum(0)
+    matched = abs(filtered).astype(np.float64) ** 2
+    places, _ = scipy.signal.find_peaks(matched, height=_WEAKEST * matched.max(), distance=length)
+    places = places[abs(places - length - start) > length // 2]
 
+    def at_places(values: Tensor) -> Floats:
+        windows = pad(values, (length, length)).unfold(1, length, 1)
+        return to_numpy(windows[:, torch.from_numpy(places)].double())
+
+    # Both energies are those of the pulses alone, so the background does not lower their likeness.
     seen = (variance < UNSEEN).to(weights)
-    own = to_numpy((power(pattern) - (variance * seen)[:, start:stop]).double())
-    excess, precision = (
-        to_numpy(pad(x, (length, length))) for x in (power(r) * weights - seen, weights)
-    )
-    found = [start]
-    for place in places[abs(places - length - start) >= length // 2 + 1]:
-        window = slice(place, place + length)
-        expected = (precision[:, window] * own).sum()
-        if matched[place] > abs(expected) * max(_LIKENESS * excess[:, window].sum(), _SIGNIFICANT):
-            found.append(place - length)
-    return np.array(found)
+    in_pattern = to_numpy((power(r) - variance * seen)[:, None, start:stop].double())
+    expected = abs((at_places(weights) * in_pattern).sum((0, 2)))
+    in_window = at_places(power(r) * weights - seen).sum((0, 2))
+    alike = matched[places] > expected * np.maximum(_LIKENESS * in_window, _SIGNIFICANT)
+    return np.append(start, places[alike] - length)
 
 
 def _subtract(rest: Tensor, variance: Tensor, places: Tensor) -> None:

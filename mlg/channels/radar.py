@@ -157,6 +157,8 @@ class RadarChannel(Channel):
             limits.choice("setting", key, _DEFAULTS)
         given = {"width_us": width_us, "period_us": period_us, "sweep_mhz": sweep_mhz} | changes
         given = {key: value for key, value in given.items() if value is not None}
+        if len(chips_of(given.get("shape", "lfm"))) > 1:
+            own = own | {"sweep_mhz": 0}
         own = {key: value for key, value in own.items() if key not in _cleared(given)} | given
         return cls(snr_db, inr_db, offset_mhz=offset_mhz, bandwidth_mhz=bandwidth_mhz, **own)
 

@@ -1,5 +1,6 @@
 """Two sources of interference at once."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, Self
@@ -104,9 +105,8 @@ class SumChannel(Channel):
         if math.isinf(length := min(length, other)):
             return None
         count = max(len(firsts), len(seconds))
-        return [
-            SumChannel(firsts[n % len(firsts)], seconds[n % len(seconds)]) for n in range(count)
-        ], length
+        pairs = itertools.islice(zip(itertools.cycle(firsts), itertools.cycle(seconds)), count)
+        return [SumChannel(*pair) for pair in pairs], length
 
     def _of_each(self, change: Callable[[Channel], Channel]) -> Channel:
         parts = [change(part) for part in self._parts]

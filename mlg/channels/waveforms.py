@@ -94,9 +94,8 @@ class Pulse(NamedTuple):
         """The mean over each fine sample, so that an edge may fall anywhere within one."""
         step, edges = times[1] - times[0], np.linspace(-0.5, 0.5, len(self.chips) + 1) * self.width
         areas = np.append(0, np.cumsum(self.chips)) * self.width / len(self.chips)
-        envelope = (
-            np.diff(np.interp(np.append(times, times[-1] + step) - step / 2, edges, areas)) / step
-        )
+        borders = np.append(times, times[-1] + step) - step / 2
+        envelope = np.diff(np.interp(borders, edges, areas)) / step
         if (half := int(self.rise / step / 2)) > 0:
             slope = np.cos(np.pi * np.arange(-half, half + 1) * step / self.rise)
             envelope = np.convolve(envelope, slope / slope.sum(), "same")

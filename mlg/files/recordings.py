@@ -19,6 +19,7 @@ from mlg.files.storage import refuse_lfs_pointer
 from mlg.limits import InputError
 
 _UNSTATED = ("", ".raw", ".bin", ".dat", ".iq")  # taken as complex64, if they look like it
+_SELF_DESCRIBED = (".npy", ".wav", ".mat")
 _ARCHIVE = re.compile(r"\.sigmf(\.tar)?(\.(gz|xz|bz2|zip))?$", re.IGNORECASE)
 _SNIFFED_BYTES = 2**18
 _NUMPY_NAMES = {"cf32": "complex64", "cf64": "complex128"}
@@ -100,22 +101,28 @@ def companions(path: Path) -> list[Path]:
     return found
 
 
+def metadata_of(path: Path) -> Path | None:
+    """The SigMF metadata by which a recording is read, if it is one of a pair."""
+    suffix, meta = path.suffix.lower(), sigmf_files.metadata_for(path)
+    if suffix in (sigmf_files.META, sigmf_files.DATA) or (not path.exists() and meta.exists()):
+        return meta
+    return None if suffix in _SELF_DESCRIBED or _ARCHIVE.search(path.name) else _describing(path)
+
+
 def _signals(path: Path, format: str | None, picked: bool) -> dict[str, list[Stream]]:
     """The channels of each signal in the file, by its name."""
-    suffix, meta = path.suffix.lower(), sigmf_files.metadata_for(path)
+    suffix = path.suffix.lower()
     readers: dict[str, Callable[[], dict[str, list[Stream]]]] = {
         ".npy": lambda: {"": array_files.npy(path)},
         ".wav": lambda: {"": wav.wav(path)},
         ".mat": lambda: array_files.mat(path, picked),
     }
-    if suffix in (sigmf_files.META, sigmf_files.DATA) or (not path.exists() and meta.exists()):
+    if meta := metadata_of(path):
         read = partial(_pair, meta)
     elif _ARCHIVE.search(path.name):
         read = partial(sigmf_files.archive, path)
     elif suffix in readers:
         read = partial(readers[suffix])
-    elif sidecar := _describing(path):
-        read = partial(_pair, sidecar)
     elif suffix == ".sdriq" and (format is None or wav.sdriq_bits(path)):
         return {"": wav.sdriq(path, format)}
     else:

@@ -38,12 +38,8 @@ def data_for(meta: Path) -> Path:
     return meta.parent / _data_name(meta.name, _metadata(samples.opener(meta)))
 
 
-def description(files: list[Path]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """The global fields and the captures that stay true of a processed copy of a pair.
-
-    ``files`` are those of a recording. They give nothing if none of them is SigMF metadata.
-    """
-    meta = next((each for each in files if each.name.endswith(META)), None)
+def description(meta: Path | None) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The global fields and the captures that stay true of a processed copy of a recording."""
     metadata = _metadata(samples.opener(meta)) if meta else {"global": {}, "captures": []}
     fields = {key: x for key, x in metadata["global"].items() if key in _LASTING}
     if not isinstance(fields.get("core:sample_rate", 0), int | float):

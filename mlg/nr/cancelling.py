@@ -36,11 +36,10 @@ def cancelled_llr(receiver: Receiver, canceller: Canceller, y: Tensor) -> Tensor
     """``[antennas, time]`` to ``[slots, coded bits]``."""
     slot = receiver.slot
     raw, longest = slot.carrier.demodulate(y), round(_LONGEST_PULSE_US * slot.sample_rate_mhz)
-    llr, bits = (
-        torch.empty(raw.shape[1], slot.coded_bits),
-        np.zeros((raw.shape[1], slot.block_size), np.uint8),
-    )
-    pending, r, uncertainty = torch.ones(len(llr), dtype=torch.bool), y, torch.zeros(())
+    llr = torch.empty(raw.shape[1], slot.coded_bits)
+    bits = np.zeros((len(llr), slot.block_size), np.uint8)
+    pending = torch.ones(len(llr), dtype=torch.bool)
+    r, uncertainty = y, torch.zeros(())
     for index in range(_ROUNDS):
         variance = torch.maximum(pulses.background(r, longest), uncertainty)
         mean, share = jointly(canceller, r, variance)
@@ -74,11 +73,9 @@ def _better_of(receiver: Receiver, raw: Tensor, cleaned: Tensor) -> Tensor:
     slot, pilots = receiver.slot, receiver.slot.pilot_symbols
     touched = power(cleaned - raw).mean((0, 3)) > _TOUCHED * power(raw).mean((0, 3)).min()
     touched[:, pilots] = False
-    grid, quieter = (
-        raw.clone(),
-        _between_pilots(slot, cleaned) < _between_pilots(slot, raw) + _LEAST_GAIN,
-    )
-    grid[:, :, pilots] = cleaned[:, :, pilots].where(quieter[..., None], raw[:, :, pilots])
+    no_worse = _between_pilots(slot, cleaned) < _between_pilots(slot, raw) + _LEAST_GAIN
+    grid = raw.clone()
+    grid[:, :, pilots] = cleaned[:, :, pilots].where(no_worse[..., None], raw[:, :, pilots])
     if touched.any():
         channel = receiver.estimate_channel(grid)
         quiet, h = symbol_covariance.background(slot, grid, channel), channel.h[:, touched]
@@ -116,8 +113,6 @@ def _signal(
     by_symbol = (power(h) * spread * ~known[..., None]).sum(-1).flatten(1) / carrier.fft_size
     # A prefix also holds the echoes of the OFDM symbol before, which are not rebuilt.
     in_prefix = power(h).sum(-1).flatten(1) / carrier.fft_size / 2
-    lengths = np.stack(
-        [carrier.prefixes(len(bits)), np.full(by_symbol.shape[1], carrier.fft_size)], 1
-    )
+    lengths = [(prefix, carrier.fft_size) for prefix in carrier.prefixes(len(bits))]
     variances = torch.stack([torch.maximum(in_prefix, by_symbol), by_symbol], -1).flatten(1)
-    return signal, torch.from_numpy(to_numpy(variances).repeat(lengths.ravel(), axis=1))
+    return signal, torch.from_numpy(to_numpy(variances).repeat(np.ravel(lengths), axis=1))

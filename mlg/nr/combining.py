@@ -55,11 +55,7 @@ def demapped(slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
 def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Tensor]:
     """The posterior mean and variance of each symbol. I and Q are independent, and taken apart."""
     levels = slot.constellation.points.real.unique().to(symbols)
-    axes = (
-        torch.view_as_real(symbols)
-        .movedim(-1, 0)
-        .to(symbols, memory_format=torch.contiguous_format)
-    )
+    axes = torch.stack([symbols.real, symbols.imag]).to(symbols)
     link = loop.Link(axes, torch.ones_like(axes), levels, 0)
     mean, spread, _ = loop.soft_symbols(loop.Cleaned(axes, sinr.reciprocal()), link)
     return torch.complex(mean[0].real, mean[1].real), spread[0] + spread[1]

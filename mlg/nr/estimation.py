@@ -64,10 +64,8 @@ def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
 
     All antennas share one filter, so that interference keeps its direction in the estimate's error.
     """
-    design, raw = (
-        _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols)),
-        least_squares(slot, grid),
-    )
+    design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols))
+    raw = least_squares(slot, grid)
     floor = noise.amin((2, 3), keepdim=True)
     precision, weights = PILOT_ENERGY / floor, 1 / (noise / floor).mean(0)
     signal = (power(raw) * precision * weights - 1).mul(weights).mean((0, 2, 3))
@@ -101,29 +99,32 @@ def _evenly_weighted(
 def _unevenly_weighted(
     design: _Filter, on_pilots: Tensor, raw: Tensor, precision: Tensor, snr: Tensor, weights: Tensor
 ) -> Tensor:
-    """Where a pulse has hit some pilots, each profile's modes must be solved for together."""
+    """Where a pulse has hit some pilots, each profile's modes must be solved for together.
+
+    The indices are antenna, slot, window, pilot symbol (d), degree (e, f) and mode (m, n).
+    """
     antennas, slots, degrees, _ = raw.shape
     by_window = weights[..., design.windows].to(torch.complex128)
-    weighted = ((raw * weights)[..., design.windows] @ design.analysis).to(torch.complex128)
-    matched = torch.einsum("de,asdwm->swema", on_pilots.to(weighted), weighted)
-    pairs = (on_pilots[:, :, None] * on_pilots[:, None]).to(weighted)
-    modes = matched.new_zeros(matched.shape)
-    evidence = matched.real.new_empty(slots, design.owners.shape[1])
+    weighted = ((raw * weights)[..., design.windows] @ design.analysis).to(by_window)
+    matched = torch.einsum("de,asdwm->swema", on_pilots.to(by_window), weighted)
+    pairs = (on_pilots[:, :, None] * on_pilots[:, None]).to(by_window)
+    modes = torch.zeros_like(matched)
+    evidence = torch.empty(slots, design.owners.shape[1], dtype=torch.float64)
     for profile, own in enumerate(design.owners.T.bool()):
-        analysis = design.analysis[:, own].to(weighted)
+        analysis = design.analysis[:, own].to(by_window)
         grams = (analysis.T * by_window[..., None, :]) @ analysis.conj()
         gram = torch.einsum("def,sdwmn->swemfn", pairs, grams).flatten(-2).flatten(2, 3)
-        roots = (snr[:, None] * design.variances[_HIT_DOPPLER, :, own].flatten()).sqrt()[
-            :, None, :, None
-        ]
+        # In units of its prior's RMS, each mode adds 1 to the diagonal of the normal equations.
+        prior = snr[:, None] * design.variances[_HIT_DOPPLER, :, own].flatten()
+        roots = prior.sqrt()[:, None, :, None]
         factor = torch.linalg.cholesky(roots * gram * roots.mT + torch.eye(gram.shape[-1]))
         given = roots * matched[..., own, :].flatten(2, 3)
         solved = torch.cholesky_solve(given, factor)
         modes[..., own, :] = (roots * solved).unflatten(2, (degrees, -1))
-        fit = ((given.conj() * solved).real.sum((1, 2)) * precision[..., 0, 0].T).sum(1)
-        evidence[:, profile] = fit - 2 * antennas * factor.diagonal(0, -2, -1).real.log().sum(
-            (1, 2)
-        )
+
+        explained = (given.conj() * solved).real.sum((1, 2)) * precision[..., 0, 0].T
+        log_determinant = 2 * factor.diagonal(0, -2, -1).real.log().sum((1, 2))
+        evidence[:, profile] = explained.sum(1) - antennas * log_determinant
     posterior = evidence.softmax(1) @ design.owners.T
     return (modes * posterior[:, None, None, :, None]).permute(4, 0, 2, 1, 3).to(raw)
 

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from mlg import limits
 from mlg.arrays import Array, as_complex, as_tensor, at_unit_peak, to_numpy
-from mlg.cancellers.canceller import Canceller, as_canceller
+from mlg.cancellers.canceller import CANCELLERS, Canceller, as_canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
 from mlg.limits import InputError
 from mlg.nr import combining
@@ -63,6 +63,10 @@ class Receiver(nn.Module):
         super().__init__()
         if not isinstance(slot, Slot):
             raise InputError(f"a receiver takes an mlg.nr.Slot first, not {slot!r:.40}")
+        if isinstance(covariance, str) and covariance in CANCELLERS:
+            raise InputError(
+                f'{covariance} is a canceller; write Receiver(slot, "symbol", "{covariance}")'
+            )
         if not isinstance(covariance, Covariance):
             covariance = COVARIANCES[limits.choice("covariance", covariance, COVARIANCES)]()
         self.slot, self.covariance = slot, covariance

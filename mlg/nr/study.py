@@ -10,10 +10,10 @@ from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
 from mlg.nr.simulation import UplinkSimulation, simulate
 from mlg.nr.slot import Slot
-from mlg.nr.uplink import RATE_SETTING, Uplink, at_slot_rate
+from mlg.nr.uplink import RATE_SETTING, VERSIONS, Uplink, at_slot_rate
 from mlg.studies import targets
 from mlg.studies.curves import POINT
-from mlg.studies.rows import BELIEF, Row, grouped, point_columns, text
+from mlg.studies.rows import Row, grouped, point_columns, text
 from mlg.studies.sweep import Sweep, listed
 
 ReceiverMaker = Callable[[Slot], Receiver]
@@ -42,10 +42,8 @@ class UplinkSweep:
         if self._group == "channel":
             self._along_channel = self._channel_sweep(axis, values)
             values = self._along_channel.values if values is None else values
-            self.column, self.key = (
-                self._along_channel.column,
-                f"channel.{self._along_channel.setting}",
-            )
+            self.column = self._along_channel.column
+            self.key = f"channel.{self._along_channel.setting}"
         elif values is None:
             raise InputError(f"{axis} has no default range; give sweep.values")
         self.values = listed(values)
@@ -54,12 +52,11 @@ class UplinkSweep:
     def _channel_sweep(self, axis: str, values: Any) -> Sweep:
         slot, channel = self._link.slot, self._link.channel
         own = {*channel.settings, "sir_db", "ebn0_db", "duty", "rotation_deg"} - {RATE_SETTING}
-        if axis.removeprefix("channel.") not in own or axis.startswith(BELIEF):
+        if axis.removeprefix("channel.") not in own:
             keys = ", ".join([*sorted(own), *_KEYS["slot"], *_KEYS["link"]])
             raise InputError(f"sweep.axis: the uplink has no {axis}; choose from {keys}")
-        return Sweep(
-            channel, axis, values, bits=slot.block_size * slot.bits_per_symbol / slot.coded_bits
-        )
+        bits = slot.bits_per_symbol * slot.block_size / slot.coded_bits
+        return Sweep(channel, axis, values, bits=bits)
 
     def _at(self, value: Any) -> Uplink:
         try:
@@ -123,7 +120,7 @@ def link_columns(link: Uplink, transmissions: int) -> Row:
     if link.fading is None:
         own |= {"fading": "none", "doppler_hz": None}
     usual = {x.name: x.default for kind in (Slot, Uplink) for x in dataclasses.fields(kind)}
-    usual["transmissions"] = 4
+    usual["transmissions"] = len(VERSIONS)
     shown = [key for key in own if key in _ALWAYS_SHOWN or own[key] != usual[key]]
     of_channel = [key for key in row.pop("settings", "").split() if key != RATE_SETTING]
     sizes = {"block_size": link.slot.block_size, "peak_mbps": link.slot.peak_mbps}

@@ -148,10 +148,8 @@ class Frame:
         )
         if not drawn.any():
             return None
-        source, rng = (
-            torch.from_numpy(drawn.astype(np.complex64)),
-            self._stream(_ECHOES, retransmission),
-        )
+        source = torch.from_numpy(drawn.astype(np.complex64))
+        rng = self._stream(_ECHOES, retransmission)
         return multipath.through_echoes(source, link.antennas, echo_samples, rng)
 
     def _stream(self, purpose: int, retransmission: int = 0) -> Stream:
@@ -166,9 +164,9 @@ def at_slot_rate(channel: Channel, slot: Slot) -> Channel:
 
 
 def _converted(y: Tensor, link: Uplink, bits: int) -> Tensor:
-    headroom_db = (
-        _HEADROOM_DB_PER_BIT * bits if link.adc_headroom_db is None else link.adc_headroom_db
-    )
+    headroom_db = link.adc_headroom_db
+    if headroom_db is None:
+        headroom_db = _HEADROOM_DB_PER_BIT * bits
     full_scale = math.sqrt((link.channel.gain**2 + 1) / 2) * 10 ** (headroom_db / 20)
     step, half = 2 * full_scale / 2**bits, 2 ** (bits - 1)
     levels = (torch.view_as_real(y) / step).floor_().clamp_(-half, half - 1)
@@ -201,10 +199,8 @@ def _as_source(channel: Channel, slot: Slot) -> Channel:
     if channel.holds_noise:
         raise InputError("each antenna of the uplink needs noise of its own; set add_noise to true")
     if (given := channel.settings.get(RATE_SETTING, rate)) != rate:
-        taken = (
-            inspect.signature(type(x)).parameters.get(RATE_SETTING) for x in sources_of(channel)
-        )
-        if any(own and given != own.default for own in taken):
+        signatures = (inspect.signature(type(each)).parameters for each in sources_of(channel))
+        if any(RATE_SETTING in own and own[RATE_SETTING].default != given for own in signatures):
             message = f"the slot's sample rate of {rate:g} MHz replaces {RATE_SETTING}={given}"
             warnings.warn(message, stacklevel=4)
     source = replay.in_order(at_slot_rate(channel, slot))

@@ -71,12 +71,12 @@ def _envelope(axes: Axes, power: Floats, zoom: slice, rate: float) -> None:
 
 
 def before_and_after(start: int, samples: Complexes, rate_mhz: float | None) -> Figure:
-    """Spectrograms of ``[2, time]``, which begins at the sample ``start``, on one colour scale."""
+    """Spectrograms of the strongest pulse in ``[2, time]``, whose first sample is ``start``."""
     time, frequency = ("µs", "MHz") if rate_mhz else ("samples", "cycles/sample")
-    padded = np.pad(
-        samples / abs(samples).max(initial=1e-300), ((0, 0), (0, max(_BINS - samples.shape[1], 0)))
-    )
-    levels = [_levels(part) for part in padded]
+    pulse = _around_strongest(abs(samples[0]) ** 2)
+    shown = samples[:, pulse] / abs(samples).max(initial=1e-300)
+    padded = np.pad(shown, ((0, 0), (0, max(_BINS - shown.shape[1], 0))))
+    levels, start = [_levels(part) for part in padded], start + pulse.start
     floor, zoom = np.median(levels[0]), slice(start, start + padded.shape[1])
     with style.figure(7, 2.6) as figure:
         grid = figure.subplots(1, 2, sharey=True)

@@ -53,10 +53,19 @@ def keys(rows: list[Row], settings: Sequence[str], along: str | None) -> list[st
     columns = ("experiment", "scenario", *point(rows), "pilots", "detector", "method", "seed")
     offered = [key for key in dict.fromkeys((*columns, *settings)) if key not in implied]
     chosen = [key for key in offered if len({row.get(key) for row in rows} - {None}) > 1]
+    chosen = [key for key in chosen if key == along or not _follows(rows, key, along)]
     for key in offered:
         if len(grouped(rows, [*chosen, key])) > len(grouped(rows, chosen)):
             chosen.append(key)
     return [key for key in offered if key in chosen]
+
+
+def _follows(rows: list[Row], key: str, along: str | None) -> bool:
+    """Whether a level moves with the axis within a run, as the INR does at a fixed pulse INR."""
+    if along is None or not key.endswith("inr_db"):
+        return False
+    runs, points, levels = (len(grouped(rows, ["run", *more])) for more in ([], [along], [key]))
+    return levels > runs and len(grouped(rows, ["run", along, key])) == points
 
 
 def shared_title(

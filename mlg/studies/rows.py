@@ -162,6 +162,9 @@ def axis_label(column: str) -> str:
 
 def phrase(column: str, value: Any) -> str:
     """A setting as titles and legends give it."""
+    if column.startswith(("plus.", "first.")):  # of one source in a sum
+        source, _, key = column.partition(".")
+        return f"{source} {phrase(key, value)}"
     name, shown = column.removeprefix(BELIEF), f"{value:g}" if isinstance(value, float) else value
     if name.endswith(("_us", "_mhz", "_hz", "burst")) and isinstance(value, str):  # a range
         shown = value.strip("[]").replace(".0,", ",").removesuffix(".0").replace(", ", " to ")

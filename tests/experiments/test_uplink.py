@@ -124,6 +124,13 @@ def test_sources_add_and_the_pulse_inr_is_an_axis_up_to_90_db(command):
     assert rows[3]["bler"] > rows[5]["bler"]
 
 
+def test_a_level_that_follows_the_axis_does_not_split_a_curve(command):
+    words = "channel=radar", "channel.pulse_inr_db=30", "receiver=pilots", "transmissions=1"
+    rows = command(*SMALL[:3], *words, "sweep.axis=width_us", "sweep.values=[5,10]")
+    assert rows[0]["inr_db"] < rows[1]["inr_db"]
+    assert len(mlg.plots.curves(rows, axis="width_us").axes[0].get_legend().get_texts()) == 1
+
+
 @pytest.mark.figures
 def test_the_benchmark_gives_each_receivers_best_mcs(command):
     words = "scenarios=[q3n2]", "antennas=1", "pulse_inr_db=60", "frames=1", "receivers=[pilots]"
@@ -165,6 +172,28 @@ def test_a_cleaned_recording_is_valid_sigmf_with_an_annotation_for_each_pulse(co
     assert np.diff(starts) == pytest.approx(30_000, abs=40)
     assert Path("out/spectrograms.png").exists()
     assert "overwrite" in refusal("experiment=clean", "recording=out/cleaned.sigmf-meta", "pick=0")
+
+
+def test_a_file_does_not_take_the_metadata_of_a_pair_with_its_name(command):
+    np.save("rx.npy", y := np.random.default_rng(0).normal(size=(900, 2)) @ [1, 1j])
+    y.astype(np.complex64).tofile("rx.sigmf-data")
+    fields = {"core:datatype": "cf32_le", "core:license": "another recording's"}
+    Path("rx.sigmf-meta").write_text(json.dumps({"global": fields}))
+    command("experiment=clean", "recording=rx.npy")
+    assert "core:license" not in json.loads(Path("out/cleaned.sigmf-meta").read_text())["global"]
+
+
+def test_a_users_canceller_is_a_receiver_under_its_own_name(command):
+    Path("conf/canceller").mkdir(parents=True)
+    Path("conf/canceller/idle.yaml").write_text("_target_: idle_canceller.Idle\n")
+    Path("idle_canceller.py").write_text(
+        "import mlg\nclass Idle(mlg.Canceller):\n"
+        "    def estimate(self, r, variance):\n        return 0 * r, 0 * variance\n"
+    )
+    words = "--config-dir", "conf", *SMALL, "sweep.values=9"
+    plain, idle = command(*words, "receivers=[symbol,idle]")
+    assert [plain | {"receiver": "idle"}] == [idle]
+    assert [idle] == command(*words, "receiver=symbol", "receiver.canceller=idle", folder="one")
 
 
 def test_a_recording_that_turns_out_damaged_leaves_nothing(refusal):
