@@ -1,4 +1,5 @@
 import csv
+import gc
 import importlib
 import os
 import sys
@@ -18,8 +19,11 @@ settings.load_profile("quick")
 
 def pytest_configure(config):
     """Parallel workers already fill the cores. They and their subprocesses inherit this."""
+    gc.set_threshold(50_000)  # as the command does
     if config.getoption("numprocesses", None):
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+        # Keep freed arrays, which would each be paged in anew.
+        os.environ.update(MALLOC_TRIM_THRESHOLD_=str(2**28), MALLOC_MMAP_THRESHOLD_=str(2**25))
 
 
 DETECTORS = {

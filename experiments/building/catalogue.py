@@ -83,6 +83,11 @@ def takes(group: str, settings: dict[str, Any], key: str) -> bool:
     return key in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
 
+def requires(group: str, settings: dict[str, Any], key: str) -> bool:
+    parameter = inspect.signature(target(group, settings)).parameters.get(key)
+    return parameter is not None and parameter.default is parameter.empty
+
+
 def names(group: str, settings: dict[str, Any], key: str) -> bool:
     """Like ``takes``, but not merely as one of any keywords."""
     return key in inspect.signature(target(group, settings)).parameters

@@ -109,7 +109,8 @@ def _complete(group: str, settings: dict[str, Any], choice: str | None, words: l
         if choice and not catalogue.takes(group, settings, key):
             own = f"{group}.{key}" in typed_keys or key in catalogue.contents(group, choice)
             settings[key] = settings[key] if own else None
-    if settings.get("pulse_inr_db") is not None and f"{group}.inr_db" not in typed_keys:
+    by_pulse = settings.get("pulse_inr_db") is not None and f"{group}.inr_db" not in typed_keys
+    if by_pulse and not catalogue.requires(group, settings, "inr_db"):
         settings["inr_db"] = None
 
 
@@ -125,7 +126,7 @@ def _fingerprint(config: BaseConfig) -> str:
     while isinstance(added := added.get("plus"), dict) and added.get("name"):
         described.append(("channel", catalogue.contents("channel", added["name"])))
     named = [each.get("canceller") for _, each in described] + settings.get("receivers", [])
-    cancellers = [name for name in named if name in catalogue.known("canceller")]
+    cancellers = [name for name in named if name and name in catalogue.known("canceller")]
     described += [("canceller", catalogue.contents("canceller", name)) for name in cancellers]
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
     for group, each in described:

@@ -41,16 +41,21 @@ def data_for(meta: Path) -> Path:
 def description(meta: Path | None) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The global fields and the captures that stay true of a processed copy of a recording."""
     metadata = _metadata(samples.opener(meta)) if meta else {"global": {}, "captures": []}
-    fields = {key: x for key, x in metadata["global"].items() if key in _LASTING}
-    if not isinstance(fields.get("core:sample_rate", 0), int | float):
-        raise InputError(f"{meta}: core:sample_rate must be a number")
-    offset = _count(metadata["global"], "offset")
+    fields, offset = _lasting(metadata["global"]), _count(metadata["global"], "offset")
+    if "core:sample_rate" in fields:
+        try:
+            fields["core:sample_rate"] = float(fields["core:sample_rate"])
+        except (TypeError, ValueError):
+            raise InputError(f"{meta}: core:sample_rate must be a number; correct it") from None
     captures = [
-        {key: x for key, x in each.items() if key in _LASTING}
-        | {"core:sample_start": max(_count(each, "sample_start") - offset, 0)}
+        _lasting(each) | {"core:sample_start": max(_count(each, "sample_start") - offset, 0)}
         for each in metadata["captures"]
     ]
     return fields, captures
+
+
+def _lasting(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if key in _LASTING and value is not None}
 
 
 def pair(meta: Path) -> list[Stream]:

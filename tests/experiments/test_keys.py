@@ -62,7 +62,8 @@ def leaves(config, kind, prefix=""):
         if isinstance(value, dict) and value:
             yield from leaves(value, hint, f"{prefix}{key}.")
         elif key not in NAMES | SWITCHES and not isinstance(value, dict):
-            yield prefix + key, [-999] if "list" in str(hint) or "over." in prefix else -999
+            value = -999e9 if key == "sweep_mhz" else -999  # a chirp may sweep down
+            yield prefix + key, [value] if "list" in str(hint) or "over." in prefix else value
 
 
 @pytest.mark.parametrize("case", [(name,) for name in job.EXPERIMENTS] + MORE, ids=" ".join)

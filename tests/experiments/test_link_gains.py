@@ -6,7 +6,10 @@ pytest.importorskip("sionna")
 
 
 @pytest.mark.figures
-def test_gains_are_over_the_best_simple_receiver_and_hold_on_fresh_draws(command, tmp_path):
+def test_gains_are_over_the_best_simple_receiver_and_hold_on_fresh_draws(
+    command, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("mlg.studies.targets._RESOLUTION_DB", 0.25)
     words = "links=[pulses]", "m=[5]", "radar=null", "effort=0.01", "target=0.2"
     rows = command("experiment=link_gains", *words)
     by_name = {(row["constellation"], row["detector"]): row for row in rows}

@@ -133,6 +133,8 @@ def test_every_experiment_computes_only_what_is_missing(command, measured, monke
         return [{key: x for key, x in row.items() if key not in TIMES} for row in rows]
 
     monkeypatch.setattr("mlg.plots.decision_regions._panel", lambda *given: None)
+    monkeypatch.setattr("mlg.studies.targets._RESOLUTION_DB", 0.5)
+    monkeypatch.setattr("mlg.studies.targets._REACHES_DB", (0.5,))
     whole, needed = command(*words.split(), folder="whole"), measured.calls
     measured.calls, measured.stop = 0, needed
     with pytest.raises(SystemExit, match="130"):

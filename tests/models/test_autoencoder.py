@@ -36,7 +36,7 @@ def test_cross_entropy_raises_the_information():
 
 
 def test_a_network_is_trained_with_the_mapper():
-    found = models.design_autoencoder(4, CHANNEL, mlg.MLDetector, receiver="network")
+    found = models.design_autoencoder(4, CHANNEL, mlg.MLDetector, receiver="network", effort=0.4)
     own = mlg.sep(found.receiver, CHANNEL)
     best = mlg.sep(mlg.MLDetector(found.receiver.constellation, CHANNEL), CHANNEL)
     assert best.value - best.error - own.error <= own.value < 1.1 * QPSK

@@ -16,7 +16,7 @@ template: |
               mlg experiment=uplink channel=cbrs_q3n2 slot.mcs=16 link.antennas=2 'receivers=[pilots,symbol,template]'
               mlg experiment=uplink channel=awgn 'slot.mcs=[4,10,16]' sweep.values=0:4:12
   conformance   The SNR that a receiver needs in the 5G standard's twelve uplink tests
-              mlg experiment=conformance
+              mlg experiment=conformance prbs=24 antennas=2
   radar_benchmark   Uplink receivers at their best MCS, on a fixed suite of simulated radars
               mlg experiment=radar_benchmark suite=quick
   clean     Subtract the pulses from a recording, and write the result as SigMF
