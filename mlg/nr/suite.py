@@ -15,7 +15,7 @@ SNR_DB = 15  # without interference, the best MCS on 1 to 4 antennas is then wit
 MCSS = (0, 4, 9, 13, 16, 19, 22, 25, 28)
 _FIRST_MCS = {1: 19, 2: 22}  # by antennas; a search starts there, or else at 25
 _CONTINUOUS_DB = -20  # at a pulse's level, continuous interference would leave nothing to measure
-_SEARCH_SHARE = 8  # times fewer frames, for each MCS that a search tries
+_SEARCH_SHARE = 3  # times fewer frames for each MCS that is tried; with less, the fades decide
 _REAL = {"rise_us": 0.1, "pulse_error_db": -25}
 _NTIA = _REAL | {"rate_hz": (300, 3000)}
 _CHIRPS = _NTIA | {"random_direction": True}
@@ -81,7 +81,7 @@ def at_best_mcs(
             rows += measured(changed(link, mcs=mcs), sharing, own, kind=kind)
         return {row["receiver"]: row for row in rows}
 
-    searching = options | {"max_frames": -(-frames // _SEARCH_SHARE)}
+    searching = options | {"max_frames": max(frames // _SEARCH_SHARE, 1)}
     tried: dict[str, list[Row]] = {name: [] for name in receivers}
     due = dict.fromkeys(receivers, _FIRST_MCS.get(link.antennas, 25))
     while due:
