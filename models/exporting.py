@@ -28,7 +28,7 @@ from .real_graph import RealGraph
 from .sequence import SequenceDetector
 
 # The oldest releases on which the tests have passed. ``pyproject.toml`` declares the same.
-OLDEST = {"torch": "2.9.1", "onnx": "1.17", "onnxscript": "0.5.4", "onnxruntime": "1.20"}
+OLDEST = {"torch": "2.13", "onnx": "1.24", "onnxscript": "0.7.2", "onnxruntime": "1.32"}
 _LARGE = (3e4, 2e9, 1e18)  # the ranges of 16 and 32 bits, and the most whose square is finite
 _TRACED_SHAPE, _CHECKED_SHAPES = (3, 70), ((1, 1), (1, 333), (7, 2), (4, 129))
 _TOLERANCE, _ROUNDING = 1e-3, 1e-5  # the second is relative, for LLRs in the hundreds

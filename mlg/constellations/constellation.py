@@ -203,6 +203,7 @@ def _labels(labels: Any, order: int) -> Tensor:
     if labels is None:
         return torch.arange(order)
     given = as_tensor("labels", labels)
-    if given.is_complex() or given.ndim != 1 or sorted(given.tolist()) != list(range(order)):
+    listed = not given.is_complex() and given.shape == (order,)
+    if not listed or violated(given.double().sort().values.cpu() == torch.arange(order)):
         raise InputError(f"labels must hold each of 0 … {order - 1} once, one for each point")
     return given.to(torch.int64, copy=True)

@@ -155,4 +155,4 @@ def test_an_old_package_is_named_before_training(refusal, monkeypatch):
     assert all(f'"{name}>={oldest}"' in declared for name, oldest in exporting.OLDEST.items())
     monkeypatch.setattr(exporting, "version", lambda name: "2.6.0+cpu" if name == "torch" else "99")
     monkeypatch.setattr(mlg.models, "train", None)
-    assert "export needs torch 2.9.1 or later" in refusal("experiment=train", "export=true")
+    assert "export needs torch 2.13 or later" in refusal("experiment=train", "export=true")
