@@ -114,9 +114,11 @@ def point_columns(constellation: str, order: int, channel: Channel) -> Row:
         "inr_db": inr_db,
         "sir_db": None if inr_db is None else round(channel.snr_db - inr_db, 12),
     }
-    further = " ".join(
-        column_of(k) for k in channel.settings if k in own and column_of(k) not in POINT
-    )
+    # A setting that is unset while its column has a value, as a pulse's INR may be, is derived.
+    given = [
+        k for k, x in channel.settings.items() if k in own and (x is not None or own[k] is None)
+    ]
+    further = " ".join(column_of(key) for key in given if column_of(key) not in POINT)
     row |= {column_of(name): as_cell(value) for name, value in own.items()}
     return row | ({"settings": further} if further else {})
 

@@ -9,6 +9,7 @@ import mlg
 from mlg.channels import replay
 from mlg.channels.phase_codes import chips_of
 from mlg.channels.waveforms import Pulse
+from mlg.studies.rows import point_columns
 
 BARKER = np.array(chips_of("barker13"))
 
@@ -151,6 +152,17 @@ def test_a_pulse_inr_holds_while_other_settings_change():
 def test_an_impossible_setting_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         radar(**bad)
+
+
+def test_a_released_radar_keeps_its_text_and_its_columns():
+    """Seeds rest on the text."""
+    channel = mlg.RadarChannel(20, 18, 20, 333.3, 5)
+    assert repr(channel) == (
+        "RadarChannel(snr_db=20.0, inr_db=18.0, width_us=20.0, period_us=333.3, sweep_mhz=5.0, "
+        "offset_mhz=0.0, bandwidth_mhz=10)"
+    )
+    listed = point_columns("qam", 4, channel)["settings"]
+    assert listed == "width_us period_us sweep_mhz offset_mhz bandwidth_mhz"
 
 
 def test_sources_add_at_their_own_levels_and_the_noise_comes_once():
