@@ -1,6 +1,7 @@
 """What studies need of a capture, for any channel: one that is no capture stays as it is."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -47,6 +48,14 @@ def training_segment(channel: Channel) -> Segment | None:
 def in_order(channel: Channel) -> Channel:
     """With a capture's samples consecutive, as a code or a detector's memory needs."""
     return _with_source(channel, _asked(channel, "in_order"))
+
+
+def for_rows_of(count: int, channel: Channel) -> Channel:
+    """``in_order``, with a warning if a capture is too short to fill such a row."""
+    if (length := segments(ordered := in_order(channel))[1]) < count:
+        message = f"the capture's {length} samples repeat within each row of {count}"
+        warnings.warn(message, stacklevel=1)
+    return ordered
 
 
 def segments(channel: Channel) -> tuple[list[Channel], float]:

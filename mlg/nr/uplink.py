@@ -203,14 +203,12 @@ def _as_source(channel: Channel, slot: Slot) -> Channel:
         if any(RATE_SETTING in own and own[RATE_SETTING].default != given for own in signatures):
             message = f"the slot's sample rate of {rate:g} MHz replaces {RATE_SETTING}={given}"
             warnings.warn(message, stacklevel=4)
-    source = replay.in_order(at_slot_rate(channel, slot))
+    frame = slot.carrier.length(slot.carrier.slots_per_frame)
+    source = replay.for_rows_of(frame, at_slot_rate(channel, slot))
     for radar in (each for each in sources_of(source) if isinstance(each, RadarChannel)):
         if radar.pulse_inr_db > PULSE_DB_RANGE[1] + 1e-6:
             raise InputError(
                 f"the pulses are {radar.pulse_inr_db:.1f} dB above the noise, and the limit is "
                 f"{PULSE_DB_RANGE[1]:g}; lower inr_db"
             )
-    if (length := replay.segments(source)[1]) < slot.carrier.length(slot.carrier.slots_per_frame):
-        message = f"the capture's {length} samples are less than a frame, so they repeat within it"
-        warnings.warn(message, stacklevel=4)
     return source

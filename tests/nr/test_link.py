@@ -101,6 +101,11 @@ def test_a_source_is_sampled_at_the_slots_rate():
         nr.Uplink(SLOT, mlg.RadarChannel(0, 0, bandwidth_mhz=20))
 
 
+def test_a_capture_that_is_shorter_than_a_frame_gets_a_warning():
+    with pytest.warns(UserWarning, match="1000 samples repeat"):
+        nr.Uplink(SLOT, mlg.RecordedChannel(CAPTURE[:1000], 0, 0))
+
+
 def test_a_row_depends_only_on_the_seed_and_its_index():
     link = nr.Uplink(SLOT, mlg.RadarChannel(10, 10))
     (two, _), (one, _), (other, _) = link.sample(2, 5), link.sample(1, 5), link.sample(1, 6)
