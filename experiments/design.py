@@ -6,7 +6,7 @@ from typing import Any
 
 import mlg
 from mlg.constellations.labelling import has_bits
-from mlg.plots import decision_regions, searches
+from mlg.plots import searches
 from mlg.search.constraints import closest
 from mlg.search.problem import as_array
 from mlg.search.search import Step
@@ -49,7 +49,7 @@ def run(config: Config, out: Run) -> None:
         design = designer.method(config.method)(seconds=config.seconds, callback=watch, **options)
 
     found, channels = design.constellation, designer.problem.channels
-    designer.save(found, out.path("constellation.csv"))
+    found.save(out.path("constellation.csv"))
     rows = designer.rows(
         "design", found, method=name, seed=config.seed, **designing.outcome(design)
     )
@@ -59,10 +59,13 @@ def run(config: Config, out: Run) -> None:
             f"qam_{m}{end}": rival[m + end] for m in present(qam) for end in ("", "_low", "_high")
         }
     label, caption = designing.LABELS[name], f"{designer.metric.label} {design.value}"
-    panels, entries = [(caption, designer.detector.build(found, channels[0]))], {label: list(rows)}
+    panels = [(caption, designer.problem.detector(found, channels[0]))]
+    entries = {label: list(rows)}
     papr_db = 10 * math.log10(found.points.abs().max() ** 2)
     note = f"{design.seconds:.1f} s. Closest points: {closest(as_array(found)):.4f} apart. "
     note += f"Peak power: {papr_db:.2f} dB. SEP before refinement: {design.sep_before_refinement}."
+    if gap := designing.difference_text(design):
+        note += f" {designer.metric.label} less that of QAM: {gap}."
     if network := getattr(design, "receiver", None):
         mlg.models.save(network, out.path("detector.pt"))
         own = rows[0] | Scoring()({"network": network}, channels[0])[0]
@@ -71,7 +74,7 @@ def run(config: Config, out: Run) -> None:
         panels.append((f"Network, SEP {printing.rate(own)}", network))
         note += f" SEP with the network: {printing.rate(own)}."
     rows = out.results(rows)
-    out.figure("regions", decision_regions.side_by_side(panels, designer.title(channels[0])))
+    out.figure("regions", designer.figure(panels))
     out.figure("search", searches.progress({label: [design]}, {}, designer.title()))
     last = searches.snapshot(found, caption)
     out.tensorboard.figure("constellation", last, round(1e3 * design.seconds) + 1)

@@ -10,7 +10,7 @@ import mlg
 from mlg import journal, limits
 from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import FLOOR
-from mlg.plots import decision_regions, searches
+from mlg.plots import searches
 from mlg.search.search import Design
 from mlg.studies.metrics import METRICS
 from mlg.studies.rows import SHAPES, Row
@@ -49,7 +49,7 @@ def run(config: Config, out: Run) -> None:
         warm_up()
         design = methods[name](seed=seed, seconds=config.seconds)
         if design.interrupted:
-            designer.save(design.constellation, out.path(f"constellation_{name}_{seed}.csv"))
+            design.constellation.save(out.path(f"constellation_{name}_{seed}.csv"))
             raise KeyboardInterrupt(f"the designs so far are in {out.folder}")
         return designing.packed(design)
 
@@ -58,7 +58,7 @@ def run(config: Config, out: Run) -> None:
     for case in terminal.track(list(itertools.product(seeds, methods)), "Designing"):
         seed, name = case
         design = designing.unpacked(journal.kept("design", case, partial(search, name, seed)))
-        designer.save(design.constellation, out.path(f"constellation_{name}_{seed}.csv"))
+        design.constellation.save(out.path(f"constellation_{name}_{seed}.csv"))
         designs[name].append(design)
         outcome = {"seed": seed} | designing.outcome(design)
         measure = partial(designer.rows, name, design.constellation, **outcome)
@@ -69,7 +69,7 @@ def run(config: Config, out: Run) -> None:
     labels = {name: designing.LABELS.get(name, name) for name in designs}
     ranked = {labels[n]: sorted(own, key=lambda d: loss(d.value)) for n, own in designs.items()}
     winner = min((own[0] for own in ranked.values()), key=lambda design: loss(design.value))
-    designer.save(winner.constellation, out.path("constellation.csv"))
+    winner.constellation.save(out.path("constellation.csv"))
     shown = {label: own[0].constellation for label, own in ranked.items()}
     values = {label: [design.value.value for design in own] for label, own in ranked.items()}
     leaders = {}
@@ -87,7 +87,9 @@ def run(config: Config, out: Run) -> None:
     body = [
         [label, *map(_text, (x[0], statistics.median(x), x[-1]))] for label, x in values.items()
     ]
-    note = f"{len(seeds)} seeds of {config.seconds:g} s each, by quadrature."
+    note = f"{len(seeds)} seeds of {config.seconds:g} s each."
+    for label, own in ranked.items() if has_bits(order) else ():
+        note += f" The best of {label}, less QAM: {designing.difference_text(own[0])}."
     heading = f"{designer.metric.axis_label}, {designer.title()}"
     terminal.table(heading, ["", "best", "median", "worst"], body, note)
     qam = [row for row in rows if row["constellation"] == "qam"]
@@ -95,11 +97,11 @@ def run(config: Config, out: Run) -> None:
     panels = [
         (
             f"{label}, {designer.metric.label} {_text(values[label][0])}",
-            designer.detector.build(each, channel),
+            designer.problem.detector(each, channel),
         )
         for label, each in shown.items()
     ]
-    out.figure("regions", decision_regions.side_by_side(panels, designer.title(channel)))
+    out.figure("regions", designer.figure(panels))
     histories = {labels[name]: own for name, own in designs.items()}
     out.figure("search", searches.progress(histories, standard, designer.title()))
     if config.sweep.axis is not None or config.sweep.values is not None:

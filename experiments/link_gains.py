@@ -23,8 +23,7 @@ from .running.run import Run
 
 _QAM = mlg.Constellation.qam(16)
 _WORKING_GMI = 2.44  # bits, at which the default code loses 1 % of its blocks in noise alone
-_ABOVE_INR_DB = 12  # an SNR at which QAM surely has that GMI
-_ANGLES_DEG = (0, 30, 60)  # the interference repeats every 90°
+_ABOVE_INR_DB = 16  # an SNR at which QAM surely has that GMI
 _LOWEST_SNR_DB, _HIGHEST_SNR_DB, _STEP_DB = 8, 58, 2  # noise alone needs about the lowest
 _LEAST_ERRORS = 25  # blocks, however long the code, so that a clean run clears the target
 _COARSE = 5  # times fewer blocks, to see roughly where a waterfall lies
@@ -36,25 +35,17 @@ _BEST_UNDER_RADAR = "chirp"  # of the leaderboard's receivers that need no train
 
 
 class _Link(NamedTuple):
-    """``stand_in`` is what its design is made for, since design refuses fading and OFDM."""
-
     title: str
     of: Callable[[mlg.Channel], mlg.Channel]
-    stand_in: str
+    file: str  # its word in the names of the designs' files
 
 
 _LINKS = {
     "paper": _Link("The paper's link", lambda x: x, "steady"),
     "random_angle": _Link("Random angle", lambda x: x.faded(rice_k=math.inf), "turning"),
-    "rayleigh": _Link("Rayleigh fading", lambda x: x.faded(rice_k=0), "turning"),
+    "rayleigh": _Link("Rayleigh fading", lambda x: x.faded(rice_k=0), "rayleigh"),
     "pulses": _Link("Pulses", lambda x: x.pulsed(duty=0.3), "pulsed"),
     "ofdm": _Link("OFDM", lambda x: x.ofdm(subcarriers=64, prefix=16), "gaussian"),
-}
-_STAND_INS: dict[str, Callable[[mlg.Channel], list[mlg.Channel]]] = {
-    "turning": lambda x: [x.rotated(angle) for angle in _ANGLES_DEG],
-    "pulsed": lambda x: [_LINKS["pulses"].of(x)],
-    "steady": lambda x: [x],
-    "gaussian": lambda x: [x.replace(m=1)],
 }
 
 
@@ -128,33 +119,33 @@ def _under_radar(config: Config, out: Run) -> list[_Entry]:
 def _on_links(
     config: Config, links: dict[str, _Link], sources: list[mlg.NakagamiChannel], out: Run
 ) -> list[_Entry]:
-    """The paper's design is the same on every link. The one for the GMI knows its link."""
-    wanted = [("gmi", x) for x in _STAND_INS if any(x == each.stand_in for each in links.values())]
-    cases = [(*kind, source) for kind in (*wanted, ("sep", "steady")) for source in sources]
+    """The paper's design is the same on every link. The one for the GMI is made for its link."""
+    wanted = [("gmi", name) for name in links]
+    cases = [(*kind, source) for kind in (*wanted, ("sep", "paper")) for source in sources]
     jobs = [partial(journal.kept, "design", x, partial(_design, config, *x)) for x in cases]
     found = [designing.unpacked_points(x) for x in terminal.track_jobs(jobs, "Designs")]
     designs, entries = dict(zip(cases, found, strict=True)), list[_Entry]()
-    for (objective, stand_in, source), points in designs.items():
-        points.save(out.path(f"{objective}_design,{stand_in},m={source.m:g}.csv"))
+    for (objective, name, source), points in designs.items():
+        points.save(out.path(f"{objective}_design,{_LINKS[name].file},m={source.m:g}.csv"))
     for source in sources:
         for name, link in links.items():
             entry = partial(_Entry, name, link.title, channel := link.of(source))
             baselines = _SIMPLE + _FOR_PULSES if is_bursty(channel) else _SIMPLE
             entries += map(entry, (*baselines, "mlg", "ml"))
-            entries.append(entry("mlg", "sep_design", designs["sep", "steady", source]))
-            entries.append(entry("ml", "gmi_design", designs["gmi", link.stand_in, source]))
+            entries.append(entry("mlg", "sep_design", designs["sep", "paper", source]))
+            entries.append(entry("ml", "gmi_design", designs["gmi", name, source]))
     return entries
 
 
-def _design(config: Config, objective: str, stand_in: str, source: mlg.Channel) -> dict[str, Any]:
+def _design(config: Config, objective: str, link: str, source: mlg.Channel) -> dict[str, Any]:
     """Made at the SNR at which the code starts to work on QAM."""
-    channels, span = _STAND_INS[stand_in](source), [0, config.inr_db + _ABOVE_INR_DB]
+    channel, span = _LINKS[link].of(source), [0, config.inr_db + _ABOVE_INR_DB]
     rates = partial(mlg.compare, axis="snr_db", values=span, metrics=["gmi"], tol=1e-2)
-    row, _ = rates(_QAM, channels[0], mlg.MLDetector, target=_WORKING_GMI)
-    channels = [each.replace(snr_db=round(row["required_db"], 1)) for each in channels]
+    row, _ = rates(_QAM, channel, mlg.MLDetector, target=_WORKING_GMI)
+    channel = channel.replace(snr_db=round(row["required_db"], 1))
     detector = mlg.MLGDetector if objective == "sep" else mlg.MLDetector
     design = mlg.design_de(
-        _QAM.order, channels, detector, objective=objective, seed=config.seed, effort=config.effort
+        _QAM.order, channel, detector, objective=objective, seed=config.seed, effort=config.effort
     )
     if design.interrupted:
         raise KeyboardInterrupt

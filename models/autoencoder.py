@@ -19,7 +19,8 @@ from mlg.detectors.analytic import MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.limits import InputError
 from mlg.search.constraints import normalised
-from mlg.search.problem import Problem, as_array
+from mlg.search.posing import posed
+from mlg.search.problem import as_array
 from mlg.search.refinement import POLISH_FROM, polish
 from mlg.search.search import Design, Search, Step
 from mlg.search.starts import standard_shapes
@@ -52,7 +53,7 @@ class Autoencoder(LightningModule):
         self.mapper = nn.Parameter(torch.zeros(restarts, search.problem.order, 2))
         self.receiver = None
         if network:
-            channel = self.surrogate.grids[0].channel
+            channel = self.surrogate.nodes[0].channel
             self.receiver = MLPDetector(Constellation(as_array(search.problem.lattice)), channel)
             self.receiver.scale.fill_(math.sqrt(1 + channel.gain**2 + channel.interference_power))
         # Single precision would lose small error rates, and crawl through their gradients.
@@ -100,16 +101,13 @@ class Autoencoder(LightningModule):
             rates = rates[0] / 20, rates[1]
         for group, rate in zip(self.trainer.optimizers[0].param_groups, rates, strict=False):
             group["lr"] = rate * (1 - done) ** 2
-        # A grid shifted at random makes each step an unbiased draw from the channel.
-        for grid in self.surrogate.grids:
-            grid.shift(self.rng.random(2).tolist())
+        self.surrogate.shift(self.rng)  # so that each step is an unbiased sample of the channel
         # At large orders, one epoch can outlast a time budget.
         self.trainer.should_stop |= bool(self.search.seconds) and self._finished
         return self.forward(_START_HEAT ** (1 - done)).sum()
 
     def end_epoch(self) -> None:
-        for grid in self.surrogate.grids:
-            grid.shift()
+        self.surrogate.shift()
         with torch.no_grad():
             values = self.forward(1.0).tolist()
         for value, points in zip(values, self.points(), strict=True):
@@ -161,18 +159,18 @@ def design_autoencoder(
     """Design points by training a mapper. ``mlg.design_de`` describes the shared arguments.
 
     Args:
-        loss: ``"sep"``, the objective with annealed soft decisions, or ``"cross_entropy"``.
-        receiver: ``"detector"``, or ``"network"`` for an MLP that is trained jointly.
-        restarts: how many mappers train at once; a network has one.
-        steps: Adam steps in an epoch.
-        checkpoint: a file to write after each epoch. ``resume`` carries on from one.
+        loss: ``"sep"`` for the objective with annealed soft decisions, or ``"cross_entropy"``.
+        receiver: ``"detector"``, or ``"network"`` for an MLP that is trained with the mapper.
+        restarts: the number of mappers that train at once. With a network, there is only one.
+        steps: the number of Adam steps in an epoch.
+        checkpoint: a file to write after each epoch. ``resume`` continues from such a file.
         trainer: arguments for Lightning's ``Trainer``, such as ``accelerator``.
     """
     limits.choice("loss", loss, ("sep", "cross_entropy"))
     network = limits.choice("receiver", receiver, ("detector", "network")) == "network"
     restarts = 1 if network else limits.integer("restarts", restarts, 1, 1024)
     steps, seed = limits.integer("steps", steps, 1), limits.seed(seed)
-    problem = Problem(order, channel, detector, min_distance, objective, max_papr_db)
+    problem = posed(order, channel, detector, min_distance, objective, max_papr_db, seed)
     if objective != "sep" and (network or loss != "sep"):
         raise InputError(f"objective={objective} sets the loss and the receiver; drop those two")
     if network and len(problem.channels) > 1:

@@ -4,24 +4,26 @@ import inspect
 import itertools
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
-from pathlib import Path
 from typing import Any
+
+from matplotlib.figure import Figure
 
 import mlg
 from mlg import limits
 from mlg.channels.stages import changed
 from mlg.constellations.labelling import has_bits
-from mlg.evaluation.adaptive import TOLERANCE
+from mlg.detectors.suitability import has_regions
 from mlg.evaluation.estimate import Estimate
 from mlg.limits import InputError
-from mlg.search.problem import OBJECTIVES, Problem
-from mlg.search.search import REPORTED_TOLERANCE, Design, Step
-from mlg.studies.measuring import Method
+from mlg.plots import decision_regions, searches
+from mlg.search.posing import posed
+from mlg.search.problem import OBJECTIVES
+from mlg.search.search import Design, Step
 from mlg.studies.metrics import METRICS
 from mlg.studies.rows import Row, point_columns, title
 from mlg.studies.scoring import Scoring
 
-from ..running import errors, paths
+from ..running import paths
 from ..running.run import Run
 from . import components
 from .config import LinkConfig, given
@@ -75,10 +77,7 @@ class Designer:
         self._terms = {
             key: getattr(config, key) for key in ("min_distance", "objective", "max_papr_db")
         }
-        self.problem = Problem(order, channels, self.detector.build, **self._terms)
-        if self.problem.channels[0] is not channels[0]:
-            self.channel = self.problem.channels[0]
-            errors.note(f"the design and its results are for the fitted model, {self.channel!r}")
+        self.problem = posed(order, channels, self.detector.build, seed=config.seed, **self._terms)
         self.metric = METRICS[config.objective]
 
     def method(self, config: MethodConfig) -> Callable[..., Design]:
@@ -89,29 +88,34 @@ class Designer:
         problem = self.problem
         if config.resume:
             options["resume"] = paths.located(config.resume)
-        options |= self._terms | {"start": self.start and problem.turned(self.start, back=True)}
-        shared = (problem.order, problem.channels, problem.detector)
+        options |= self._terms | {"start": self.start}
+        shared = (problem.order, problem.channels, problem.receiver)
         for key in options.keys() - inspect.signature(function).parameters:
             raise InputError(f"method={name} has no key {key}; drop method.{key}")
         return lambda **more: function(*shared, **options, **more)
 
-    def save(self, found: mlg.Constellation, path: Path) -> None:
-        self.problem.turned(found).save(path)
-
     def standard(self, shape: str) -> mlg.Constellation:
-        """In the axes of the model, as all constellations are here until they are saved."""
-        return self.problem.turned(getattr(mlg.Constellation, shape)(self.problem.order), back=True)
+        made: mlg.Constellation = getattr(mlg.Constellation, shape)(self.problem.order)
+        return made
 
     def rows(self, name: str, found: mlg.Constellation, **more: Any) -> list[Row]:
-        """A constellation's SEP, BER, MI and GMI at each point designed for."""
-        tol = REPORTED_TOLERANCE if found.order <= _PRECISE_UP_TO else TOLERANCE
+        """A constellation's SEP, BER, MI and GMI, where those exist, at each point designed for."""
+        problem, rows = self.problem, []
         metrics = OBJECTIVES if has_bits(found.order) else ("sep", "mi")
-        score, spec = Scoring(metrics, Method("quadrature", tol)), self.detector
-        return [
-            point_columns(name, found.order, channel) | row | more
-            for channel in self.problem.channels
-            for row in score({spec.name: spec.build(found, channel)}, channel)
-        ]
+        for channel in problem.channels:
+            known = [each for each in metrics if each != "mi" or channel.has_density]
+            score = Scoring(known, problem.method(precise=found.order <= _PRECISE_UP_TO))
+            detector = {self.detector.name: problem.detector(found, channel)}
+            (row,) = score(detector, channel, self.config.seed)
+            rows.append(point_columns(name, found.order, channel) | row | more)
+        return rows
+
+    def figure(self, panels: list[tuple[str, mlg.Detector]]) -> Figure:
+        """Decision regions, or the points alone where y does not decide by itself."""
+        title = self.title(self.problem.channels[0])
+        if all(has_regions(detector) for _, detector in panels):
+            return decision_regions.side_by_side(panels, title)
+        return searches.side_by_side([(name, x.constellation) for name, x in panels], title)
 
     def title(self, channel: mlg.Channel | None = None, axis: str | None = None) -> str:
         channels, order = self.problem.channels, self.problem.order
@@ -121,20 +125,33 @@ class Designer:
 
 
 def outcome(design: Design) -> dict[str, Any]:
-    """Columns that describe the search. Both SEPs are means over the points designed for."""
-    return {
+    """Columns that describe the search. Its values are means over the points designed for."""
+    row = {
         "sep_before_refinement": design.sep_before_refinement.value,
         "sep_after_refinement": design.sep.value,
         "seconds": design.seconds,
         "objective": design.objective,
     }
+    if (gap := design.difference_from_qam) is not None:
+        ends = {"": gap.value, "_low": gap.value - gap.error, "_high": gap.value + gap.error}
+        row |= {f"difference_from_qam{end}": value for end, value in ends.items()}
+    return row
+
+
+def difference_text(design: Design) -> str:
+    """With its sign and its error."""
+    if (gap := design.difference_from_qam) is None:
+        return ""
+    return f"{gap.value:+.3g} ± {gap.error:.2g}"
 
 
 def packed(design: Design) -> dict[str, Any]:
     """As plain data, for a journal. Of each step, only its time and its value are kept."""
     estimates = {key: astuple(getattr(design, key)) for key in _ESTIMATES}
     steps = [(step.seconds, step.progress, step.sep, step.value) for step in design.history]
+    gap = design.difference_from_qam
     rest = {"seconds": design.seconds, "objective": design.objective}
+    rest["difference_from_qam"] = None if gap is None else astuple(gap)
     return packed_points(design.constellation) | estimates | rest | {"steps": steps}
 
 
@@ -142,7 +159,9 @@ def unpacked(data: dict[str, Any]) -> Design:
     points = unpacked_points(data)
     sep, before, value = (Estimate(*data[key]) for key in _ESTIMATES)
     history = [Step(time, share, own, points, x) for time, share, own, x in data["steps"]]
-    return Design(points, sep, before, data["seconds"], history, False, data["objective"], value)
+    gap = Estimate(*own) if (own := data.get("difference_from_qam")) else None
+    found = points, sep, before, data["seconds"], history, False, data["objective"], value
+    return Design(*found, difference_from_qam=gap)
 
 
 def packed_points(points: mlg.Constellation) -> dict[str, Any]:

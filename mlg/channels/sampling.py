@@ -161,16 +161,18 @@ def training_samples(
     ordered: bool = False,
     count: int = 2**18,
     length: int = ROW,
+    stream: Sequence[int] = (0, 0),
 ) -> TrainingSamples:
     """About ``count`` samples to fit on, in rows of ``length``. Without ``points``, x is 0.
 
     They hold the link's pulses, however rare those are. They never come from the part of a capture
-    that is evaluated, nor from a random stream that an evaluator uses.
+    that is evaluated, nor from a random stream that an evaluator uses. Another ``stream`` gives
+    other samples.
     """
     layout = Layout.for_fitting(link, ordered, length)
     sampler = Sampler(layout, np.zeros(1, np.complex128) if points is None else points)
     rows = max(count // layout.length, _LEAST_ROWS)
-    batch, row_weights = _with_pulses(sampler, rows, np.random.default_rng([0, 0, 1]))
+    batch, row_weights = _with_pulses(sampler, rows, np.random.default_rng([*stream, 1]))
     weights = np.repeat(row_weights[:, None] / layout.length, layout.length, axis=1)
     return TrainingSamples(*batch[:3], batch.y - sampler.signal(batch), weights)
 

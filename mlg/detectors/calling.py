@@ -30,6 +30,7 @@ class Tunables:
     follows_channel: ClassVar[bool] = False  # whether ``retarget`` changes its assumed model
     _serves_any_points = False  # though it has parameters
     _tunes_itself = False  # on samples of its assumed channel
+    _keeps_tuning = False  # when its points change, as they do at each step of a design
     _trained_on: Any = None  # the segment of a capture
     _trained_elsewhere = False  # on another channel, so that its own says little of what it assumes
     _in_bulk = False  # while an evaluator is at work, so that tables are worth making

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import torch
@@ -124,6 +124,12 @@ class LikelihoodDetector(Detector):
             chosen = torch.from_numpy(unsure)
             out[unsure] = to_numpy(exactly(*(x.reshape(-1)[chosen] for x in arrived)))
         return torch.from_numpy(out)
+
+
+def has_fixed_density(detector: Detector) -> TypeGuard[LikelihoodDetector]:
+    """Whether each logit is one density at that point's residual, whatever the other samples."""
+    is_likelihood = isinstance(detector, LikelihoodDetector) and detector.follows_density
+    return is_likelihood and not calling.uses_order(detector)
 
 
 def _key(density: Density, points: Floats) -> tuple[Any, ...]:

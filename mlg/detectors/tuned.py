@@ -34,7 +34,8 @@ class TunedDetector(Detector):
 
     def _tuning_key(self) -> Any:
         """All that its training samples depend on."""
-        return value_of([self.channel, self.constellation.scaled(1.0), self.constellation.labels])
+        points = [self.constellation.scaled(1.0), self.constellation.labels]
+        return value_of([self.channel, None if self._keeps_tuning else points])
 
 
 class WhiteningDetector(TunedDetector, Generic[T]):

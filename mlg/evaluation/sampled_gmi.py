@@ -33,9 +33,10 @@ _SURE = 60.0  # nats; beyond, nothing is lost, and exponentials get slow
 
 @dataclass(frozen=True)
 class SampledGMI:
-    """Bits per symbol with confidence limits, from ``trials`` symbols with the LLRs at ``scale``.
+    """A simulated GMI in bits per symbol, with its confidence limits.
 
-    ``by_stretch`` has the rate on each segment of a capture.
+    It comes from ``trials`` symbols, whose LLRs were multiplied by ``scale``. ``by_stretch`` has
+    the rate on each segment of a capture.
     """
 
     gmi: float
@@ -59,10 +60,10 @@ def simulate_gmi(
     scale: float | None = None,
     confidence: float = 0.95,
 ) -> SampledGMI:
-    """``mlg.gmi`` by Monte Carlo. It needs no density, and takes a detector with memory.
+    """Simulate the GMI. Unlike ``mlg.gmi``'s integral, this takes any channel and any detector.
 
-    The best scale is found on samples of its own, so the rate is one that the detector achieves.
-    The upper limit is that of whichever scale does best, and so covers the error of that search.
+    The best scale of the LLRs is found on separate samples, so the detector really achieves the
+    rate. The upper confidence limit also allows for a better scale than the one that was found.
     """
     trials, seed = limits.integer("trials", trials, 2), limits.seed(seed)
     risk = 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
@@ -76,20 +77,20 @@ def simulate_gmi(
     rivals = {scale * factor: intervals.RowSums() for factor in _RIVAL_SCALES if searched}
     lost, sent = np.zeros((2, segments))
     while sums.rows < rows:
-        against = _against(detector, link.send(min(batch, rows - sums.rows)))
-        by_symbol = _bits_lost(against, scale)
+        against = against_sent(detector, link.send(min(batch, rows - sums.rows)))
+        by_symbol = bits_lost(against, scale)
         tail.add(by_symbol)
         sums.add(by_row := by_symbol.sum(axis=1))
         lost += by_segment(by_row, segments)
         sent += by_segment(np.full(len(by_row), length), segments)
         single = against.clip(-1e30, 1e30).astype(np.float32)
         for other, own in rivals.items():
-            own.add(_bits_lost(single, other).sum(axis=1))
+            own.add(bits_lost(single, other).sum(axis=1))
 
     unseen = bits * link.unseen_symbols  # a wrong bit costs about one, unless it is too sure
     if link.missed_energy:
-        in_burst = _against(detector, link.send_burst(_BURST_ROWS))
-        unseen = max(unseen, link.layout.burst * float(_bits_lost(in_burst, scale).mean()))
+        in_burst = against_sent(detector, link.send_burst(_BURST_ROWS))
+        unseen = max(unseen, link.layout.burst * float(bits_lost(in_burst, scale).mean()))
     spans = [np.divide(sums.interval(unseen, risk), length)]
     spans += map(np.array, intervals.batch_means(lost, sent, risk))
     most = max(high for _, high in spans) + tail.beyond(bits, risk) / sent.sum()
@@ -114,18 +115,23 @@ def simulate_mi(
     exact = MLDetector(points, channel)
     link, sums = Transmitter([exact], channel, limits.seed(seed), most=trials), intervals.RowSums()
     length = link.layout.length
-
-    def entropy(*arrived: Tensor) -> Tensor:
-        nats: Tensor = torch.special.entr(exact.logits(*arrived).softmax(-1))
-        return nats.sum(-1) / math.log(2)
-
     while (left := max(trials // length, 1) - sums.rows) > 0:
-        with torch.no_grad():
-            batch = link.send(min(max(_BATCH // length, 1), left))
-            sums.add(batch.through(partial(calling.in_chunks, exact, entropy)).sum(axis=1))
+        batch = link.send(min(max(_BATCH // length, 1), left))
+        sums.add(posterior_entropy(exact, batch).sum(axis=1))
     ends = sums.interval(points.capacity * link.unseen_symbols, 1 - confidence)
     value, high, low = (points.capacity - x / length for x in (sums.total / sums.rows, *ends))
     return value, max(low, 0.0), high
+
+
+@torch.no_grad()
+def posterior_entropy(detector: Detector, batch: Batch) -> Floats:
+    """``[rows, length]``, in bits."""
+
+    def entropy(*arrived: Tensor) -> Tensor:
+        nats: Tensor = torch.special.entr(detector.logits(*arrived).softmax(-1))
+        return nats.sum(-1) / math.log(2)
+
+    return batch.through(partial(calling.in_chunks, detector, entropy))
 
 
 def llr_scale(detector: Detector, channel: Channel, seed: int) -> float:
@@ -137,7 +143,7 @@ def llr_scale(detector: Detector, channel: Channel, seed: int) -> float:
     drawn = _MOST_CALIBRATION // 4 if link.layout.in_order else _CALIBRATION
 
     def draw(count: int) -> Floats:
-        return _against(detector, link.send(max(count // link.layout.length, 1))).ravel()
+        return against_sent(detector, link.send(max(count // link.layout.length, 1))).ravel()
 
     against = draw(drawn)
     while drawn < _MOST_CALIBRATION and (_too_few(against[against > 0]) or link.missed_energy):
@@ -152,13 +158,13 @@ def _too_few(wrong: Floats) -> bool:
     return len(wrong) < _ENOUGH_WRONG or wrong.sum() ** 2 < _ENOUGH_WEIGHTY * (wrong @ wrong)
 
 
-def _bits_lost(against: Array, scale: float) -> Floats:
+def bits_lost(against: Array, scale: float) -> Floats:
     """``[rows, length]``: by each symbol, at this scale of the LLRs."""
     nats = torch.nn.functional.softplus((scale * torch.from_numpy(against)).clamp_(min=-_SURE))
     return np.asarray((nats @ nats.new_ones(nats.shape[-1])).numpy() / math.log(2), np.float64)
 
 
-def _against(detector: Detector, batch: Batch) -> Floats:
+def against_sent(detector: Detector, batch: Batch) -> Floats:
     """``[rows, length, bits]``: how strongly each LLR speaks against the bit that was sent."""
     with evaluating(detector), torch.no_grad():
         llr = batch.through(detector.llr).astype(np.float64).clip(-1e100, 1e100)

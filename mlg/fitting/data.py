@@ -17,7 +17,6 @@ from mlg.channels.settings import as_cell
 from mlg.channels.stages import changed, split_at_receiver, stage_keys, staged
 from mlg.constellations.constellation import Constellation
 from mlg.fitting.families import CIRCULAR, FAMILIES, MEMORYLESS, ranked
-from mlg.fitting.mixture import fit_mixture
 from mlg.fitting.model import Model
 from mlg.identity import Cache
 from mlg.limits import InputError
@@ -28,9 +27,10 @@ _FITS = Cache(8)  # along the SNR the residuals stay the same, so one fit serves
 
 
 class TrainingData:
-    """What ``Detector.fit_to`` is given. It never holds the samples that are evaluated.
+    """Models and training samples of a link, as ``Detector.fit_to`` is given them.
 
-    Each method applies the settings in ``belief``, in which the detector is to be wrong.
+    It never holds the samples on which the detector is evaluated. ``belief`` holds the settings in
+    which the assumed model is to differ from the true one, and every method applies them.
     """
 
     def __init__(
@@ -46,12 +46,12 @@ class TrainingData:
         self.columns: dict[str, Any] = {}  # of results, which describe the fits so far
 
     def model(self, family: str | None = "best", in_time: bool = False) -> Channel:
-        """A channel with a density: the link itself if it has one, and otherwise a fit.
+        """Return a channel with a density: the link itself if it has one, and otherwise a fit.
 
-        ``family`` is ``"nakagami"``, ``"pulsed"``, ``"mixture"``, ``"circular"``, or ``"best"``
-        for the one with the highest held-out likelihood. None asks for no density, and so gives
-        any link that is no capture. Under OFDM, a fit describes what one subcarrier sees, unless
-        ``in_time`` asks for the interference before the DFT.
+        ``family`` is ``"nakagami"``, ``"pulsed"``, ``"mixture"``, ``"circular"``, or ``"best"`` for
+        the one with the highest likelihood on held-out samples. With None, no density is required,
+        so only a capture is replaced by a fit. Under OFDM, a fit describes what one subcarrier
+        sees, unless ``in_time`` asks for the interference before the DFT.
         """
         in_time = in_time and self.subcarriers > 1
         known = not self._segment and (self._link.has_density or family is None or in_time)
@@ -60,9 +60,9 @@ class TrainingData:
         return self._fitted(family or "nakagami", in_time)
 
     def source(self, family: str = "best", in_time: bool = False) -> Channel:
-        """A channel to draw training samples from: the link, or a capture's training segment.
+        """Return a channel that gives training samples: the link, or a capture's training segment.
 
-        Where only a fixed set of samples is known, it is a fit to those, as in ``model``.
+        If only a fixed set of samples is known, it returns a fit to those, as ``model`` does.
         """
         own_keys = self._belief.keys() <= {*self._link.settings, *stage_keys()}
         if self._residuals is None and (own_keys or self._link.has_density):
@@ -70,7 +70,10 @@ class TrainingData:
         return self._fitted(family, in_time and self.subcarriers > 1)
 
     def samples(self, constellation: Constellation, ordered: bool = False) -> TrainingSamples:
-        """About 2¹⁸ samples of ``source``, rare pulses included. ``ordered`` keeps their order."""
+        """Return about 2¹⁸ samples of ``source``, which include even rare pulses.
+
+        With ``ordered``, the samples of each row are consecutive.
+        """
         return training_samples(self.source(in_time=True), constellation.points, ordered=ordered)
 
     def _fitted(self, family: str, in_time: bool) -> Channel:
@@ -155,16 +158,6 @@ def training_residuals(link: Channel, ordered: bool) -> tuple[Complexes, Floats]
     weights = samples.weights.ravel()
     # A seam between two rows looks like a pulse's edge, so it counts no more than either row.
     return samples.residuals.ravel(), np.minimum(weights, np.roll(weights, 1))
-
-
-def model_of(capture: Channel, circular: bool = False) -> Channel:
-    """The best model of a capture's training segment, at its SNR. A circular one has no axes."""
-    residuals, weights = training_residuals(capture, ordered=True)
-    family = "mixture" if circular else ranked(residuals, 1.0, weights)[0].family
-    model = FAMILIES[family](residuals, 1.0, True, weights)
-    if model.at_limit:  # a mixture fits anything
-        model = fit_mixture(residuals, 1.0, weights)
-    return model.channel.replace(snr_db=capture.snr_db)
 
 
 def _best_fit(

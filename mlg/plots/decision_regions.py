@@ -25,10 +25,10 @@ def regions(
     pixels: int = 500,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw a detector's decision regions, and each point in the colour of its region.
+    """Plot a detector's decision regions, and each point in the colour of its region.
 
     Args:
-        labels: write each point's bits beside it, or its index if the order has no bits.
+        labels: whether to write each point's bits beside it, or its index if the order has no bits.
         extent: half the side of the picture. The default covers most received samples.
     """
     extent = _reach(detector) if extent is None else limits.real("extent", extent, 1e-3, 1e6)
@@ -38,7 +38,7 @@ def regions(
 
 
 def constellation(points: Constellation, *, labels: bool = True, ax: Axes | None = None) -> Figure:
-    """Draw the points at unit mean energy, with their bits, in the colours of ``regions``."""
+    """Plot the points at unit mean energy with their bits, in the colours of ``regions``."""
     with style.panel(ax, 3.5, 3.4) as axes:
         _points(axes, points, 1.2 * float(abs(points.scaled(1.0)).max()), labels)
         axes.grid(True)
@@ -56,19 +56,26 @@ def side_by_side(
 ) -> Figure:
     """One panel for each detector, all with the half-width ``extent``."""
     extent = extent or max(_reach(detector) for _, detector in panels)
-    rows = math.ceil(len(panels) / columns)
-    columns = math.ceil(len(panels) / rows)
-    side = min(6.8 / columns, 2.6)
-    with style.figure(side * columns + 0.4, (side + 0.25) * rows + 0.4) as figure:
-        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-        for axes, (name, detector) in zip(grid.flat, panels, strict=False):
+    with style.figure() as figure:
+        grid = panel_grid(figure, len(panels), columns)
+        for axes, (name, detector) in zip(grid, panels, strict=True):
             _panel(axes, detector, extent, pixels, labels)
             axes.set_title(style.literal(name))
             axes.label_outer()
-        for axes in grid.flat[len(panels) :]:
-            axes.remove()
         figure.suptitle(style.literal(title), fontsize=9)
     return figure
+
+
+def panel_grid(figure: Figure, count: int, columns: int = 4) -> list[Axes]:
+    """Square panels that share their axes, in a figure that is resized to hold them."""
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    side = min(6.8 / columns, 2.6)
+    figure.set_size_inches(side * columns + 0.4, (side + 0.25) * rows + 0.4)
+    grid = list(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).flat)
+    for axes in grid[count:]:
+        axes.remove()
+    return grid[:count]
 
 
 def require_regions(detector: Detector) -> None:

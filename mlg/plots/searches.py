@@ -8,18 +8,26 @@ from matplotlib.ticker import StrMethodFormatter
 from mlg.constellations.constellation import Constellation
 from mlg.evaluation.adaptive import FLOOR
 from mlg.plots import style
+from mlg.plots.decision_regions import panel_grid
 from mlg.search.search import Design
 from mlg.studies.metrics import METRICS
 
 
 def snapshot(constellation: Constellation, title: str) -> Figure:
-    i, q = constellation.scaled(1.0)
-    reach = max(2.2, 1.05 * abs(i).max(), 1.05 * abs(q).max())
-    with style.figure(2.6, 2.6) as figure:
-        axes = figure.subplots()
-        axes.scatter(i, q, 12)
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1, title=title)
-        axes.grid(True)
+    return side_by_side([(title, constellation)], "")
+
+
+def side_by_side(panels: list[tuple[str, Constellation]], title: str) -> Figure:
+    """The points alone, with a panel for each constellation."""
+    reach = max(2.2, *(1.05 * abs(each.scaled(1.0)).max() for _, each in panels))
+    with style.figure() as figure:
+        for axes, (name, each) in zip(panel_grid(figure, len(panels)), panels, strict=True):
+            axes.scatter(*each.scaled(1.0), 12)
+            axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
+            axes.set(xlabel="In-phase", ylabel="Quadrature", title=style.literal(name))
+            axes.label_outer()
+            axes.grid(True)
+        figure.suptitle(style.literal(title), fontsize=9)
     return figure
 
 

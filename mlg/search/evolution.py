@@ -13,7 +13,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.search.constraints import normalised
-from mlg.search.problem import Problem
+from mlg.search.posing import posed
 from mlg.search.refinement import POLISH_FROM, descend, polish
 from mlg.search.search import Design, Search, Step
 from mlg.search.starts import scattered, standard_shapes
@@ -41,18 +41,20 @@ def design_de(
     """Design ``order`` points at unit mean energy, by differential evolution.
 
     Args:
-        channel: the operating point, or several whose mean counts. A capture stands for the
-            model that best fits its training stretch.
-        detector: the class of an analytic detector, or a trained ``metric`` or ``gmm``.
-        objective: ``"sep"``, ``"ber"``, ``"mi"`` or ``"gmi"``. The BER and the GMI are those of
-            the detector, and their labels are searched together with the points.
-        start: a constellation to start from. The result is never worse.
+        channel: the link to design for, or a list of links whose mean objective is optimised. Under
+            fading, OFDM, a radar or a capture, the design works on simulated samples.
+        detector: the class of a detector that needs no training, or a trained detector that serves
+            any points, such as ``metric`` or ``gmm``.
+        objective: ``"sep"``, ``"ber"``, ``"mi"`` or ``"gmi"``. For the BER and the GMI, the labels
+            are searched together with the points.
+        start: a constellation to start from. It is returned unless the design is better by more
+            than the uncertainty of the comparison.
         min_distance: the least distance between points, at unit mean energy. The default is 0.01
-            for the SEP; for the others, points may coincide.
-        max_papr_db: the most that a point's power may exceed the mean.
-        effort: scales the work done. The same seed and effort give the same design.
-        seconds: a time budget in place of ``effort``.
-        callback: called now and then with the best design so far.
+            for the SEP. For the other objectives, points may coincide.
+        max_papr_db: the most by which a point's power may exceed the mean power.
+        effort: a factor on the amount of work. The same seed and effort give the same design.
+        seconds: a time budget, in place of ``effort``.
+        callback: a function that is called now and then with the best design so far.
 
     Examples:
         >>> import mlg
@@ -62,7 +64,7 @@ def design_de(
     """
     rng = np.random.default_rng(limits.seed(seed))
     population = limits.integer("population", population, 5, 10_000)
-    problem = Problem(order, channel, detector, min_distance, objective, max_papr_db)
+    problem = posed(order, channel, detector, min_distance, objective, max_papr_db, seed)
     search = Search(problem, start, effort, seconds, callback)
 
     def method() -> None:

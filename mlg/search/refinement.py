@@ -3,7 +3,6 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,16 @@ from scipy.optimize import minimize
 
 from mlg.arrays import Floats
 from mlg.search.constraints import normalised
+from mlg.search.problem import Loss
 from mlg.search.search import Search
 from mlg.search.starts import standard_shapes
 from mlg.search.surrogate import Surrogate
 
 POLISH_FROM = 0.8  # the share of the budget after which only the finalists go on
 _EXACT_FROM = 0.95
-_FINENESS = 2.5
-_RATE_FINENESS = 1.5  # a rate's integrand is smooth, so its sum converges fast
 _RATE_STEPS, _RATE_PRECISION = 4, 10  # times those for an error rate, whose minima are less flat
 _GRADIENT_COST = 5  # of the exact SEP's gradient, in evaluations of it
+_TINY = 1e-300
 
 
 class _OutOfTime(Exception):
@@ -29,7 +28,7 @@ class _OutOfTime(Exception):
 
 def descend(
     search: Search,
-    objective: Callable[[Floats], tuple[Floats | float, Floats]],
+    objective: Loss,
     cost: float,
     start: Floats,
     steps: int = 80,
@@ -51,7 +50,7 @@ def descend(
         began, points = time.perf_counter(), normalised(flat.reshape(-1, 2))
         (value, slope), (penalty, push) = objective(points), problem.constraints.penalty(points)
         search.spend(cost)
-        value = max(float(value), 1e-300)
+        value = max(float(value), _TINY)
         slope = slope / value + push
         slope -= points * (slope * points).sum() / problem.order
         total, took = math.log(value) + float(penalty), time.perf_counter() - began
@@ -65,17 +64,21 @@ def descend(
 
 
 def polish(search: Search) -> None:
-    """Take the finalists down on a finer grid, and for the SEP the winner down the real one."""
+    """Take the finalists down a finer surrogate, and the winner down the exact loss if known."""
     problem = search.problem
-    fine = Surrogate(problem, _RATE_FINENESS if problem.more_is_better else _FINENESS)
-    for _, points in search.archive.entries:
+    fine = Surrogate(problem, problem.polish_fineness)
+    finalists = np.stack([points for _, points in search.archive.entries])
+    # The coarse surrogate has ranked them partly by its own errors.
+    search.spend(len(finalists) * fine.cost)
+    losses = np.log(fine(finalists)[0] + _TINY) + problem.constraints.penalty(finalists)[0]
+    for points in finalists[losses.argsort()]:
         search.offer(descend(search, fine, fine.cost, points, 60, 1e-6, until=_EXACT_FROM)[1])
         if search.progress_after(search.offer_seconds) > _EXACT_FROM:
             break
     for shape in standard_shapes(problem):
         if search.has_time_for(1):
             search.offer(shape)
-    if problem.objective == "sep" and search.history and search.has_time_for(3 * _GRADIENT_COST):
+    if problem.exact_loss and search.history and search.has_time_for(3 * _GRADIENT_COST):
         steps = math.ceil(320 / max(problem.order, 16) * min(search.effort, 1))
         until = 1 - search.progress_after(search.offer_seconds) + search.progress
-        search.offer(descend(search, problem.exact, 0, search.best, steps, 1e-6, until)[1])
+        search.offer(descend(search, problem.exact_loss, 0, search.best, steps, 1e-6, until)[1])

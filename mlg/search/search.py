@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,31 +12,29 @@ from mlg import limits
 from mlg.arrays import Floats, Integers, to_numpy
 from mlg.constellations import labelling
 from mlg.constellations.constellation import Constellation
-from mlg.evaluation.adaptive import TOLERANCE
-from mlg.evaluation.error_rates import confusion
 from mlg.evaluation.estimate import Estimate
 from mlg.limits import InputError
 from mlg.search.archive import Archive
 from mlg.search.constraints import closest
 from mlg.search.problem import Problem, as_array
 
-REPORTED_TOLERANCE = 1e-4
 _WORK = 6e8  # density evaluations at order 16 and effort 1
 _RATE_WORK = 3  # times that, since rates have many more minima that are nearly as good
 _CALL_WORK = 10_000  # what the Python around one evaluation costs, in the same units
 # A time budget runs to this share, less what the closing evaluations will take. The search may
 # end at POLISH_FROM of that, so both ends stay within a fifth of the budget.
 _HORIZON = 1.06
-_CLOSING_OFFERS, _PRECISE_OFFERS = 3, 30  # their cost, at each tolerance
+_CLOSING_OFFERS, _PRECISE_OFFERS = 5, 40  # their cost, at each tolerance
 _PRECISE_SHARE, _LABEL_SHARE, _OFFER_SHARE = 0.08, 0.04, 0.15  # of a time budget
 
 
 @dataclass(frozen=True)
 class Step:
-    """The best design after ``seconds`` of search, with ``progress`` of the budget spent.
+    """The best design after ``seconds`` of search, when the share ``progress`` has been spent.
 
-    ``value`` is that of the objective, and ``sep`` is the same if that is the SEP, else None.
-    Below about 1e-170, an error rate is taken at a lower SNR.
+    ``value`` is the value of the objective. ``sep`` is the same if the objective is the SEP, and
+    otherwise None. An error rate that is too small to compute or to simulate is taken at a lower
+    SNR.
     """
 
     seconds: float
@@ -48,9 +46,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Design:
-    """``value`` is that of the ``objective``, and ``history`` has every improvement.
+    """The result of a design. After Ctrl-C, it is the best design found until then.
 
-    After Ctrl-C, this is the best design until then.
+    ``value`` is the value of the ``objective``, and ``history`` has every improvement.
+    ``difference_from_qam`` is the design's value less QAM's, if the order is a power of two. On a
+    simulated link, both constellations are measured on the same fresh samples for it, and each
+    ``error`` is the half-width of a 95 % interval.
     """
 
     constellation: Constellation
@@ -61,6 +62,7 @@ class Design:
     interrupted: bool
     objective: str
     value: Estimate
+    difference_from_qam: Estimate | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         ending = ", interrupted" if self.interrupted else ""
@@ -127,10 +129,10 @@ class Search:
         self.work += work + _CALL_WORK
 
     def offer(self, points: Floats) -> None:
-        """Judge points with the real evaluator, and keep them if they are the best so far."""
+        """Score points with the real evaluator, and keep them if they are the best so far."""
         began, feasible = time.perf_counter(), self.problem.constraints.feasible(points)
         if feasible is not None:
-            loss = self.problem.score(feasible, TOLERANCE).value
+            loss = self.problem.score(feasible)
             self._offer_times.append(time.perf_counter() - began)
             if loss < self._loss:
                 self._record(self.elapsed, self.progress, loss, feasible)
@@ -186,22 +188,20 @@ class Search:
             interrupted = True
         if not self.history:
             self.offer(problem.fallback)
-        tol = REPORTED_TOLERANCE if self._precise else TOLERANCE
-        best = self.history[-1].constellation
-        if self.start is not None and self._given is not None:
-            # A gain within the evaluator's error is no gain.
-            new, old = (problem.score(x, tol) for x in (self.best, self.start))
-            if new.value + new.error >= old.value - old.error:
-                best = problem.turned(self._given, back=True)
+        precise, best = self._precise, self.history[-1].constellation
+        if self._given is not None and self.start is not None:
+            best = best if problem.improves(self.best, self.start, precise) else self._given
         if not problem.labelled:
-            best = Constellation(
-                as_array(best), self._labels(best, best is self.history[-1].constellation)
-            )
-        sep = problem.measure("sep", best, tol)
-        before = problem.measure("sep", self.unrefined, tol) if self.unrefined else sep
-        value = sep if problem.objective == "sep" else problem.measure(problem.objective, best, tol)
-        found = problem.turned(best), sep, before, self.elapsed, self.history, interrupted
-        return Design(*found, problem.objective, value)
+            best = Constellation(as_array(best), self._labels(best, best is not self._given))
+        sep = problem.measure("sep", best, precise)
+        before = problem.measure("sep", self.unrefined, precise) if self.unrefined else sep
+        value, difference = sep, None
+        if problem.objective != "sep":
+            value = problem.measure(problem.objective, best, precise)
+        if labelling.has_bits(problem.order):
+            difference = problem.difference(best, Constellation.qam(problem.order), precise)
+        found = best, sep, before, self.elapsed, self.history, interrupted
+        return Design(*found, problem.objective, value, difference_from_qam=difference)
 
     @property
     def _precise(self) -> bool:
@@ -219,15 +219,11 @@ class Search:
         """Binary switching on the confusion matrix, which is the BER exactly."""
         if not labelling.has_bits(points.order):
             return np.arange(points.order)
-        weights = sum(
-            to_numpy(confusion(self.problem.detector(points, c), c, tol=1e-2).matrix)
-            for c in self.problem.backed_off(40)
-        )
         first = (
             labelling.on_gray_grid(to_numpy(points.points)) if fresh else to_numpy(points.labels)
         )
         seconds = _LABEL_SHARE * self.seconds if self.seconds else math.inf
-        return labelling.binary_switching(np.asarray(weights), first, seconds=seconds)
+        return labelling.binary_switching(self.problem.confusions(points), first, seconds=seconds)
 
 
 def _checked(start: Constellation, problem: Problem) -> Floats:
@@ -235,8 +231,10 @@ def _checked(start: Constellation, problem: Problem) -> Floats:
         raise InputError(f"the start has {start.order} points; set the order to match")
     points = problem.as_start(start)
     if closest(points) < problem.min_distance:
-        raise InputError(f"the start needs min_distance ≤ {closest(points):.3g}")
+        raise InputError(f"the start is too crowded; set min_distance ≤ {closest(points):.3g}")
     if not problem.constraints.met_by(points):
         papr_db = 10 * math.log10((points**2).sum(axis=1).max())
-        raise InputError(f"the start needs max_papr_db ≥ {math.ceil(100 * papr_db) / 100}")
+        raise InputError(
+            f"the start's peak is too high; set max_papr_db ≥ {math.ceil(100 * papr_db) / 100}"
+        )
     return points

@@ -21,7 +21,7 @@ def standard_shapes(problem: Problem) -> list[Floats]:
         shapes = [problem.lattice, Constellation.psk(order), Constellation.pam(order)]
         shapes += [Constellation.qam(order)] if labelling.has_bits(order) else []
         return [as_array(x) for x in shapes]
-    found = [problem.as_start(problem.turned(Constellation.qam(order)))]
+    found = [problem.as_start(Constellation.qam(order))]
     for rows in reversed([2**k for k in range((order.bit_length() + 1) // 2)]):
         columns = order // rows
         by_label = labelling.gray_grid(columns, rows).argsort()

@@ -149,7 +149,6 @@ def test_gains_are_never_dropped_in_silence():
         (lambda: mlg.ClippedDetector(QAM, faded)(y), "assumes fading"),
         (lambda: mlg.sep(mlg.MLDetector(QAM, STEADY), faded), "use Monte Carlo"),
         (lambda: mlg.plots.regions(mlg.MLDetector(QAM, faded)), "Monte Carlo"),
-        (lambda: mlg.design_de(4, faded), "compare"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()

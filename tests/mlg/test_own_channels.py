@@ -150,7 +150,7 @@ def test_overrides_of_a_built_in_channel_are_honoured_or_refused():
     ("wrong", "message"),
     [
         (lambda right, z: right(z) + 0.01, "integrates to 1.01"),
-        (lambda right, z: right(z.conj()), "disagrees with the channel's draws"),
+        (lambda right, z: right(z.conj()), "disagrees with the channel's samples"),
         (lambda right, z: right(3 - 2j + (z - 3 + 2j) * 1.1) + math.log(1.21), "disagrees"),
         (lambda right, z: right(z) + (z.real - 2).log(), "NaN"),
         (lambda right, z: right(z).sum(), "one real value for each"),

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import mlg
 from mlg.fitting import families
 from mlg.search.constraints import normalised
-from mlg.search.problem import Problem
+from mlg.search.posing import posed
 from mlg.search.surrogate import Surrogate
 
 QAM = mlg.Constellation.qam(16)
@@ -63,7 +63,7 @@ def test_the_decision_map_is_exact_under_pulses(snr_db, inr_db, log_m, log_duty)
 
 
 def test_the_design_kernel_matches_torch_under_pulses():
-    surrogate = Surrogate(Problem(5, BURSTS, mlg.MLDetector))
+    surrogate = Surrogate(posed(5, BURSTS, mlg.MLDetector))
     leaf = torch.tensor(
         normalised(np.random.default_rng(0).normal(size=(5, 2))), requires_grad=True
     )

@@ -4,7 +4,8 @@ import torch
 
 import mlg
 from mlg.search.constraints import closest, normalised
-from mlg.search.problem import Problem, as_array
+from mlg.search.posing import posed
+from mlg.search.problem import as_array
 from mlg.search.surrogate import Surrogate
 
 CHANNEL = mlg.NakagamiChannel(20, 12, 2)
@@ -18,7 +19,7 @@ def design(request):
 
 @pytest.mark.parametrize("phase", ["nakagami", "gaussian"])
 def test_soft_sep_kernel_matches_torch_and_tends_to_the_sep(kind, phase):
-    problem = Problem(5, [CHANNEL, mlg.NakagamiChannel(12, 8, 0.6, phase)], kind)
+    problem = posed(5, [CHANNEL, mlg.NakagamiChannel(12, 8, 0.6, phase)], kind)
     points = normalised(np.random.default_rng(0).normal(size=(2, 5, 2)))
     leaf, surrogate = torch.tensor(points, requires_grad=True), Surrogate(problem)
     loss = surrogate.loss(leaf, heat=1.5)
@@ -26,7 +27,7 @@ def test_soft_sep_kernel_matches_torch_and_tends_to_the_sep(kind, phase):
     value, slope = surrogate(points, heat=1.5)
     assert np.allclose(value, loss.detach(), rtol=1e-9)
     assert np.allclose(slope, leaf.grad, rtol=1e-7, atol=1e-10)
-    exact = problem.score(points[0], 1e-3).value
+    exact = problem.score(points[0])
     assert Surrogate(problem, 8)(points[0])[0] == pytest.approx(exact, rel=0.01)
 
 
@@ -98,7 +99,7 @@ def test_ctrl_c_keeps_the_best_so_far(design):
         ({"order": 257}, "2 to 256"),
         ({"min_distance": 1.5}, "min_distance"),
         ({"start": mlg.Constellation.psk(8)}, "8 points"),
-        ({"detector": mlg.Detector}, "analytic"),
+        ({"detector": mlg.models.MLPDetector}, "another constellation"),
         ({"channel": []}, "channel"),
         ({"effort": 0}, "effort"),
     ],
@@ -111,14 +112,14 @@ def test_bad_input_is_refused(design, options, message):
 @pytest.mark.parametrize("objective", ["ber", "mi", "gmi"])
 @pytest.mark.parametrize("kind", [mlg.MLDetector, mlg.MLGDetector])
 def test_other_losses_match_torch_and_tend_to_the_evaluators(kind, objective):
-    problem = Problem(8, CHANNEL, kind, objective=objective)
+    problem = posed(8, CHANNEL, kind, objective=objective)
     points, surrogate = normalised(np.random.default_rng(0).normal(size=(8, 2))), Surrogate(problem)
     value, slope = [surrogate(points) for _ in range(5)][-1]  # the scale has settled
     leaf = torch.tensor(points, requires_grad=True)
     (loss := surrogate.loss(leaf)).backward()
     assert value == pytest.approx(loss.item(), rel=1e-8)
     assert np.allclose(slope, leaf.grad, rtol=1e-6, atol=1e-9)
-    assert Surrogate(problem, 8)(points)[0] == pytest.approx(problem.score(points, 1e-3), rel=0.01)
+    assert Surrogate(problem, 8)(points)[0] == pytest.approx(problem.score(points), rel=0.01)
 
 
 def test_a_design_for_the_gmi_nears_the_record(design):
@@ -140,7 +141,7 @@ def test_the_peak_power_is_limited(design, papr_db):
 def test_a_capture_is_designed_for_in_its_own_axes():
     model = mlg.NakagamiChannel(0, 60, 0.15)
     capture = mlg.RecordedChannel(np.exp(0.5j) * model.draw_disturbance(100_000, 0), 8, 15)
-    found = mlg.design_de(2, capture, mlg.MLDetector, **QUICK)
+    found = mlg.design_de(2, capture, mlg.MLDetector)
     unturned = mlg.design_de(2, model.replace(snr_db=8, inr_db=15), mlg.MLDetector, **QUICK)
     turn = (found.constellation.points[0] / unturned.constellation.points[0]) ** 4
     assert turn.angle() == pytest.approx(4 * 0.5, abs=0.2)

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import mlg
-from mlg.search.problem import Problem
+from mlg.search.posing import posed
 from mlg.search.surrogate import Surrogate
 
 QAM, STEADY = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 15, 5)
@@ -95,7 +95,7 @@ def test_rates_gradients_and_memory_follow_a_rotation():
 
 @pytest.mark.parametrize("detector", [mlg.MLDetector, mlg.MLDetector(QAM, STEADY)])
 def test_the_design_loss_follows_a_rotation(detector):
-    surrogate = Surrogate(Problem(16, STEADY.rotated(30), detector), fineness=2)
+    surrogate = Surrogate(posed(16, STEADY.rotated(30), detector), fineness=2)
     leaf = torch.view_as_real(QAM.points).clone().requires_grad_()
     loss, slope = surrogate(leaf.detach().numpy())
     believed = STEADY.rotated(30) if detector is mlg.MLDetector else STEADY

@@ -1,0 +1,46 @@
+"""From the arguments of a design method to its problem."""
+
+from collections.abc import Sequence
+
+from mlg import limits
+from mlg.channels.base import Channel
+from mlg.channels.faded import is_integrable
+from mlg.channels.stages import source_of
+from mlg.detectors.base import Detector, DetectorMaker
+from mlg.detectors.likelihood import has_fixed_density
+from mlg.identity import overrides
+from mlg.limits import InputError
+from mlg.search.integrated import IntegratedProblem
+from mlg.search.problem import Problem
+from mlg.search.sampled import SampledProblem
+
+
+def posed(
+    order: int,
+    channel: Channel | Sequence[Channel],
+    detector: DetectorMaker | Detector,
+    min_distance: float | None = None,
+    objective: str = "sep",
+    max_papr_db: float | None = None,
+    seed: int = 0,
+) -> Problem:
+    """It is integrated numerically if every channel and the detector allow that."""
+    channels = [channel] if isinstance(channel, Channel) else list(channel)
+    if not channels or not all(isinstance(each, Channel) for each in channels):
+        raise InputError("a design needs a channel, or a list of them")
+    terms = order, channels, detector, min_distance, objective, max_papr_db
+    if all(map(is_integrable, channels)):
+        problem = IntegratedProblem(*terms)
+        if has_fixed_density(problem.detector(problem.lattice, channels[0])):
+            return problem
+    for each in channels:
+        if objective == "mi" and not each.has_density:
+            raise InputError("mi needs a density; on this channel, design for the gmi")
+        if overrides(source := source_of(each), Channel, "forward"):
+            name = type(source).__name__
+            raise InputError(
+                f"a design needs {name} to write interference; do not override forward"
+            )
+    sampled = SampledProblem(*terms)
+    sampled.seed = limits.seed(seed)
+    return sampled

@@ -1,0 +1,119 @@
+"""A design problem that only simulation can evaluate, as under fading, OFDM or a capture.
+
+Four independent sets of samples serve it. The search descends on the first. The second ranks the
+designs, and the third tests the winner against the start. The fourth gives what is reported, and
+only that one comes from a capture's test segment.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from mlg.arrays import Floats
+from mlg.channels import replay
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.analytic import MLDetector
+from mlg.detectors.base import Detector
+from mlg.evaluation import paired
+from mlg.evaluation.estimate import Estimate
+from mlg.identity import Cache, value_of
+from mlg.search.problem import Problem, as_array, mean_of
+from mlg.search.samples import Samples
+from mlg.studies import beliefs
+from mlg.studies.measuring import Method
+from mlg.studies.scoring import Scoring
+
+_TRIALS, _PRECISE_TRIALS = 2**18, 2**20  # symbols, for a GMI to about 0.006 and 0.003 bit
+_RANKING, _TESTING, _REPORTING = 4, 5, 6  # random streams
+_FINENESS = 2.5
+_LEAST_ERRORS = 100  # among a surrogate's samples; with fewer, a design would fit their chance
+_BACK_OFF_DB, _LOWEST_DB = 2, -10
+
+
+class SampledProblem(Problem):
+    seed = 0
+
+    @property
+    def polish_fineness(self) -> float:
+        return _FINENESS
+
+    def detector(self, points: Constellation, channel: Channel) -> Detector:
+        """It is fitted to each channel once, since the points do not change the interference."""
+
+        def fitted() -> Detector:
+            return beliefs.build({"": self.receiver}, self.lattice, channel).detectors[""]
+
+        return self._fitted.get(value_of(channel), fitted).retarget(points, channel)
+
+    def method(self, precise: bool) -> Method:
+        trials = _PRECISE_TRIALS if precise else _TRIALS
+        return Method("monte_carlo", target_errors=None, max_trials=trials)
+
+    def nodes(self, fineness: float) -> list[Samples]:
+        return [self._samples(channel, fineness) for channel in self._backed_off]
+
+    def score(self, points: Floats) -> float:
+        found = self._losses(Constellation(points), self._backed_off, _RANKING, precise=False)
+        return float(np.mean([each.by_part for each in found]))
+
+    def improves(self, points: Floats, other: Floats, precise: bool) -> bool:
+        change = self._change(Constellation(points), Constellation(other), _TESTING, precise)
+        return change.value + change.error < 0
+
+    def measure(self, metric: str, points: Constellation, precise: bool) -> Estimate:
+        """The error is the longer side of the 95 % interval."""
+        scoring, found = Scoring([metric], self.method(precise)), []
+        for channel in self.channels:
+            (row,) = scoring({"": self.detector(points, channel)}, channel, self.seed)
+            value, low, high = (row[metric + end] for end in ("", "_low", "_high"))
+            found.append(Estimate(value, max(high - value, value - low)))
+        return mean_of(found)
+
+    def difference(self, points: Constellation, other: Constellation, precise: bool) -> Estimate:
+        change = self._change(points, other, _REPORTING, precise)
+        return Estimate(-change.value if self.more_is_better else change.value, change.error)
+
+    def confusions(self, points: Constellation) -> Floats:
+        return np.asarray(sum(each.confused(as_array(points)) for each in self.nodes(_FINENESS)))
+
+    @cached_property
+    def _fitted(self) -> Cache:
+        return Cache(3 * len(self.channels))
+
+    @cached_property
+    def _backed_off(self) -> list[Channel]:
+        """The channels, with less SNR wherever the samples would hold too few errors."""
+        lowered = []
+        for channel in self.channels:
+            samples = self._samples(channel, 1)
+            while samples.errors() < _LEAST_ERRORS and channel.snr_db > _LOWEST_DB:
+                channel = channel.replace(snr_db=channel.snr_db - _BACK_OFF_DB)
+                samples = self._samples(channel, 1)
+            lowered.append(channel)
+        return lowered
+
+    def _optimised(self, points: Constellation, channel: Channel) -> Detector:
+        """The MI is that of the exact posterior, whatever the detector."""
+        return (MLDetector if self.objective == "mi" else self.detector)(points, channel)
+
+    def _samples(self, channel: Channel, fineness: float) -> Samples:
+        detector = self._optimised(self.lattice, channel)
+        return Samples(channel, detector, self.more_is_better, fineness, self.seed)
+
+    def _change(
+        self, points: Constellation, other: Constellation, stream: int, precise: bool
+    ) -> Estimate:
+        """In the loss, on the same samples."""
+        new, old = (self._losses(each, self.channels, stream, precise) for each in (points, other))
+        return mean_of([paired.difference(*pair) for pair in zip(new, old, strict=True)])
+
+    def _losses(
+        self, points: Constellation, channels: list[Channel], stream: int, precise: bool
+    ) -> list[paired.Losses]:
+        trials, found = self.method(precise).max_trials, []
+        for channel in channels:
+            source = channel if stream == _REPORTING else replay.for_training(channel)
+            detector = self._optimised(points, channel)
+            found.append(paired.losses(self.objective, detector, source, self.seed, stream, trials))
+        return found
