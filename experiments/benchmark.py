@@ -17,7 +17,7 @@ from mlg.studies.rows import Row, grouped, title
 from mlg.studies.scoring import Scoring
 
 from ..models.benchmark import Entry, Scenario, TimedTraining, over_seeds, trained
-from ..models.training import PILOT_RANGE
+from ..models.detector_training import PILOT_RANGE
 from .building import catalogue, components
 from .building.config import BaseConfig, ConstellationConfig, PresetConfig
 from .reporting import printing
@@ -27,6 +27,12 @@ from .running.run import Run
 _SPREAD = ("sep", "sep_min", "sep_max")
 _WHERE_TAKEN = ("inr_db", "m")  # so that the same scenarios serve every channel
 _LOGGED = (*METRICS, "gap_to_ml", "parameters", "training_seconds", "symbols_per_s")
+# The column ``told`` keeps its released values, and the terminal shows these.
+_GIVEN = {
+    "the true law": "the true distribution",
+    "training draws": "training samples",
+    "tuning draws": "tuning samples",
+}
 
 
 @dataclass
@@ -196,7 +202,7 @@ def _publish(
 
 
 def _honest(labels: dict[str, str], rows: list[Row]) -> dict[str, str]:
-    """ML is exact only where it is told the true law."""
+    """ML is exact only where it is given the true distribution."""
     fitted = any(row["detector"] == "ml" and row["told"] != "the true law" for row in rows)
     return labels | {"ml": "ML"} if fitted and labels["ml"] == LABELS["ml"] else labels
 
@@ -213,7 +219,7 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
         "train s",
         "M sym/s",
         "no table",
-        "told",
+        "given",
     ]
     body = [
         [
@@ -226,7 +232,7 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
             f"{row['training_seconds']:.1f}",
             f"{row['symbols_per_s'] / 1e6:.3g}",
             f"{own / 1e6:.3g}" if (own := row["network_symbols_per_s"]) else "",
-            row["told"],
+            _GIVEN.get(row["told"], row["told"]),
         ]
         for row in rows
     ]

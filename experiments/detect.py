@@ -119,7 +119,7 @@ def _gains(
 
 
 def _blocks(recordings: list[tuple[Recording, float]], frame: int) -> Iterator[torch.Tensor]:
-    """``[recordings, samples]``, each in its own unit, and in whole frames."""
+    """``[recordings, samples]``, each in its own unit, and in whole OFDM symbols."""
     units = np.array([[unit] for _, unit in recordings])
     rest = np.empty((len(recordings), 0))
     for own in zip(*(each.blocks() for each, _ in recordings), strict=True):

@@ -1,7 +1,6 @@
 """``experiment=train``: train one learned detector, and measure it against exact ML."""
 
-import time
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mlg
@@ -9,6 +8,7 @@ from mlg.channels.ofdm import frame_of
 from mlg.channels.pulsed import is_bursty
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.suitability import has_regions
+from mlg.limits import InputError
 from mlg.plots import decision_regions
 from mlg.studies.beliefs import build, ordered_for
 from mlg.studies.measuring import Method
@@ -18,31 +18,23 @@ from mlg.studies.scoring import Scoring
 
 from .. import models
 from ..models.exporting import require_exportable
-from ..models.training import Epoch
-from .building import components
-from .building.config import LinkConfig
+from . import train_receiver
+from .building import catalogue, components, training
+from .building.training import Config
 from .reporting import printing
-from .running import paths, terminal
 from .running.run import Run
 
-_REVIEWS = 8  # times that SEP and regions are logged
 _SHORT_COUNT = Method(max_trials=2**20)  # a canceller is slow, and makes few errors
 
 
-@dataclass
-class Config(LinkConfig):
-    model: dict[str, Any]  # its keys are those of the model's constructor
-    pilots: int | None
-    steps: int | None
-    batch_size: int | None
-    learning_rate: float | None
-    resume: str | None
-    trainer: dict[str, Any]
-    metrics: list[str] | None = None
-    export: bool = False
-
-
 def run(config: Config, out: Run) -> None:
+    kind = catalogue.target("model", config.model)
+    if isinstance(kind, type) and issubclass(kind, mlg.nr.Receiver):
+        train_receiver.run(config, out)
+        return
+    for key in ("slot", "link"):
+        if getattr(config, key):
+            raise InputError(f"{key} is for a receiver, such as model=neural_receiver; drop it")
     constellation = components.constellation(config.constellation)
     truth = components.channel(config.channel)
     spec = components.described(config.model, "model")
@@ -57,38 +49,8 @@ def run(config: Config, out: Run) -> None:
     if config.export:
         require_exportable(detector)
     point = point_columns(constellation.name, constellation.order, truth)
-    reviewed, reviewing = 0, 0.0
-    out.tensorboard.resuming = config.resume is not None
+    seconds = training.fit(detector, truth, config, out, partial(_review, out, detector, truth))
 
-    with terminal.Meter("Training") as meter:
-
-        def watch(epoch: Epoch) -> None:
-            nonlocal reviewed, reviewing
-            meter.show(epoch.step / epoch.steps, f"loss {epoch.loss:.4f}")
-            out.tensorboard.scalar("", "loss/training", epoch.loss, epoch.step)
-            out.tensorboard.scalar("", "loss/validation", epoch.validation_loss, epoch.step)
-            if _REVIEWS * epoch.step // epoch.steps > reviewed:
-                reviewed, began = _REVIEWS * epoch.step // epoch.steps, time.perf_counter()
-                _review(out, detector, truth, epoch.step)
-                reviewing += time.perf_counter() - began
-
-        began = time.perf_counter()
-        models.train(
-            detector,
-            truth,
-            pilots=config.pilots,
-            seed=config.seed,
-            steps=config.steps,
-            batch_size=config.batch_size,
-            learning_rate=config.learning_rate,
-            checkpoint=out.folder / "checkpoint.ckpt",
-            resume=config.resume and paths.located(config.resume),
-            trainer=config.trainer,
-            callback=watch,
-        )
-        seconds = time.perf_counter() - began - reviewing
-
-    models.save(detector, out.path("detector.pt"))
     rivals: dict[str, Any] = {"ml": mlg.MLDetector}
     if frame_of(truth) > 1:
         rivals["blanking"] = mlg.BlankingDetector

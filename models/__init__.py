@@ -1,8 +1,9 @@
-"""What is trained: learned detectors and the autoencoder. The names below are public."""
+"""What is trained: detectors, a receiver and the autoencoder. The names below are public."""
 
 from .autoencoder import design_autoencoder
 from .classifier import MLPDetector
 from .exporting import export
+from .neural_receiver import NeuralReceiver
 from .residual import ConditionedDetector, GMMDetector, MetricDetector
 from .sequence import SequenceDetector
 from .store import load, save
@@ -14,6 +15,7 @@ __all__ = [
     "GMMDetector",
     "MLPDetector",
     "MetricDetector",
+    "NeuralReceiver",
     "SequenceDetector",
     "UnfoldedDetector",
     "design_autoencoder",

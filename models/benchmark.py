@@ -1,4 +1,4 @@
-"""The benchmark's three studies: accuracy and cost, robustness, and learning from pilots."""
+"""The benchmark's three studies: accuracy and cost, robustness, and few training samples."""
 
 import contextlib
 import copy
@@ -33,10 +33,11 @@ from mlg.studies.rows import Row, grouped, phrase, point_columns
 from mlg.studies.scoring import Scoring
 from mlg.workers import in_workers
 
+from .detector_training import pilot_stream
 from .learned import LearnedDetector, trainable
 from .residual import GMMDetector, ResidualDetector
 from .store import FORMAT_VERSION, read_weights
-from .training import pilot_stream, train
+from .training import train
 
 _TIMED_SECONDS, _LEAST_TIMED, _MOST_TIMED = 0.1, 2**13, 2**21
 _LEAST_MAPPED = 2**20  # samples, from which a detector surely takes its map of the LLRs
@@ -149,15 +150,17 @@ class Scenario:
         ]
 
     def with_pilots(self, count: int, seed: int) -> list[Row]:
-        """Every detector gets the same pilots, and nothing else but the SNR."""
+        """Every detector gets the same training samples, and nothing else but the SNR."""
         truth = self.truth
         drawn = GMMDetector(self.points, truth).draw(truth, count, pilot_stream(seed))
         pilots = drawn[0].numpy().astype(complex)
         built = self._suited(build(self._detectors, self.points, truth, residuals=pilots).detectors)
-        # One that comes with weights has seen more than these pilots.
+        # One that comes with weights has seen more than these samples.
         entries = {n: Entry(each, seed) for n, each in built.items() if not list(each.parameters())}
         if left_out := ", ".join(name for name in built if name not in entries):
-            warnings.warn(f"the pilot study leaves out {left_out}, trained before", stacklevel=1)
+            warnings.warn(
+                f"the training-size study leaves out {left_out}, trained before", stacklevel=1
+            )
         entries |= {name: self.train(x, seed, count) for name, x in self.untrained(count).items()}
         return [row | {"pilots": count} for row in self._score(entries, truth)]
 

@@ -21,7 +21,8 @@ _FURTHEST = 4.0  # in units of the samples' RMS; a deep fade throws y/h anywhere
 class MLPDetector(LearnedDetector):
     """A multilayer perceptron from y to M logits. It serves one constellation at one SNR.
 
-    Given gains, it classifies y/h. One that assumes fading also sees y and h themselves.
+    Under fading, it classifies y/h. If it was built on a faded channel, it also sees y and h
+    themselves.
     """
 
     name, steps = "mlp", 3000
@@ -60,6 +61,6 @@ class MLPDetector(LearnedDetector):
 
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
         other = super().retarget(constellation, channel)
-        # Like every detector it is told the gain, so its regions scale with the points.
+        # Like every detector it is given the gain, so its regions scale with the points.
         other.scale *= channel.gain / self.channel.gain
         return other

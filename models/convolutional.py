@@ -19,7 +19,7 @@ class ConvolutionalDetector(LearnedDetector):
     @classmethod
     def check_training(cls, channel: Channel, pilots: int | None) -> None:
         if pilots is not None and not replay.is_model(channel):
-            raise InputError(f"{cls.name} varies a capture, which pilots forbid; drop pilots")
+            raise InputError(f"{cls.name} needs fresh samples of a capture; drop the key pilots")
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A capture is short, so each of its rows gets a random phase and gain."""

@@ -35,12 +35,15 @@ _TOLERANCE, _ROUNDING = 1e-3, 1e-5  # the second is relative, for LLRs in the hu
 
 
 def export(detector: Detector, path: str | os.PathLike[str]) -> None:
-    """Write ONNX, from ``"y"``, float32 ``[rows, time, 2]``, to ``"llr"``, ``[rows, time, bits]``.
+    """Write the detector's LLRs as an ONNX graph.
 
-    The last axis of y holds its real and imaginary parts. Rows and time may have any size. A
-    detector that assumes fading also takes ``"h"``, like y. The SNR is that of its channel.
-    The graph is checked against the detector in ONNX Runtime, and only then written. The check
-    includes zeros, the axes, whole numbers and very large values.
+    The input ``"y"`` is float32 ``[rows, time, 2]``, whose last axis holds the real and imaginary
+    parts. The output ``"llr"`` is ``[rows, time, bits]``. Rows and time may have any size. A
+    detector that assumes fading also takes ``"h"``, in the shape of y. The SNR is that of the
+    detector's channel.
+
+    The file is written only after ONNX Runtime has given the same LLRs as the detector. That check
+    includes zeros, samples on the axes, whole numbers and very large values.
     """
     require_exportable(detector)
     import onnxruntime

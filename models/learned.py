@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
 from mlg import limits
-from mlg.arguments import arguments_of, takes
+from mlg.arguments import takes
 from mlg.arrays import power
 from mlg.channels.base import Channel
 from mlg.channels.layout import Layout
@@ -22,6 +22,8 @@ from mlg.constellations.constellation import Constellation
 from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.limits import InputError
+
+from .rebuilding import require_weights, restart
 
 FAR = 1e6  # in units of the training data's spread; keeps single precision finite
 _ROW, _LEAST_ROWS = 256, 5  # consecutive samples for a detector with memory
@@ -144,17 +146,7 @@ class Trainable(LearnedDetector):
         return self.detector.logits(y) if h is None else calling.scores(self.detector, y, h)
 
     def prepare(self, *batch: Tensor) -> None:
-        """Only its constructor knows how the weights should start."""
-        own = self.detector
-        fresh = dict(
-            type(own)(own.constellation, own.channel, **options_of(own)).named_parameters()
-        )
-        for name, weights in own.named_parameters():
-            if weights.requires_grad and name in fresh:
-                weights.data.copy_(fresh[name])
-        for layer in own.modules():
-            if hasattr(layer, "reset_running_stats"):
-                layer.reset_running_stats()  # type: ignore[operator]
+        restart(self.detector, self.detector.constellation, self.detector.channel)
 
     def loss(self, *batch: Tensor) -> Tensor:
         precision = next(self.detector.parameters()).real.dtype.to_complex()
@@ -174,17 +166,8 @@ class Trainable(LearnedDetector):
 
 
 def trainable(detector: Detector) -> LearnedDetector:
-    if not isinstance(detector, Detector) or not any(
-        p.requires_grad for p in detector.parameters()
-    ):
-        raise InputError(f"{type(detector).__name__} has nothing to train; give it parameters")
+    require_weights(detector)
     return detector if isinstance(detector, LearnedDetector) else Trainable(detector)
-
-
-def options_of(detector: Detector) -> dict[str, Any]:
-    """Its constructor's arguments, after the constellation and the channel."""
-    given = arguments_of(detector).items()
-    return {name: x for name, x in given if not isinstance(x, Constellation | Channel)}
 
 
 def network(inputs: int, width: int, depth: int, outputs: int) -> nn.Sequential:

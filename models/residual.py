@@ -119,10 +119,11 @@ class GMMDetector(ResidualDetector):
 
 
 class MetricDetector(ResidualDetector):
-    """A Gaussian log density plus a network's correction, learned by noise contrast.
+    """Learns the log density of the residual, as a Gaussian plus a network's correction.
 
-    The network tells residuals from draws of a wider Gaussian. That teaches it the density
-    itself, where a classifier's loss would teach only differences between one set of points.
+    The network is trained to tell real residuals from samples of a wider Gaussian, which is
+    noise-contrastive estimation. It therefore learns the density itself, and serves any
+    constellation.
     """
 
     name, steps = "metric", 2000
@@ -164,9 +165,10 @@ class MetricDetector(ResidualDetector):
 
 
 class ConditionedDetector(MetricDetector):
-    """A metric that reads SNR, INR and m from its ``channel``, trained once over their ranges.
+    """Like ``MetricDetector``, but trained once for whole ranges of the INR and of m.
 
-    INR and m are inputs to the network. The SNR forms the residual, so every SNR is in range.
+    The network takes the INR and m of its ``channel`` as inputs. The SNR only enters the residual,
+    so the detector serves every SNR.
     """
 
     name, steps, batch_size = "conditioned", 4000, 2048
@@ -191,7 +193,7 @@ class ConditionedDetector(MetricDetector):
     def check_training(cls, channel: Channel, pilots: int | None) -> None:
         if pilots is not None:
             raise InputError(
-                "a conditioned detector trains over ranges, not on pilots; drop pilots"
+                "a conditioned detector needs fresh samples over its ranges; drop the key pilots"
             )
         if not isinstance(split_at_receiver(channel)[0], NakagamiChannel):
             raise InputError(

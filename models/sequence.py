@@ -23,11 +23,11 @@ _NEGLIGIBLE = 40  # nats; further down, exponentials are slow subnormal numbers
 
 
 class SequenceDetector(ConvolutionalDetector):
-    """Gated, dilated convolutions predict each sample's disturbance, as a Gaussian mixture.
+    """Predicts each sample's interference from its neighbours, by gated, dilated convolutions.
 
-    So it can both weigh a sample by whether it lies in a burst, and subtract interference that
-    its neighbours foretell: the mixture's means include learned shares of the strongest tone in a
-    few windows. It sees 2^depth + 30 samples to each side. The last axis of y is time.
+    The prediction is a Gaussian mixture. Its variances tell whether a sample lies in a burst. Its
+    means hold learned shares of the strongest tones nearby, so the detector can subtract narrowband
+    interference. It sees 2^depth + 30 samples to each side. The last axis of y is time.
     """
 
     name, steps = "sequence", 1500

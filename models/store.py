@@ -1,13 +1,15 @@
-"""``detector.pt``: a trained detector with all that rebuilds it. Loading runs no code."""
+"""``detector.pt``: a trained model with all that rebuilds it. Loading runs no code."""
 
 import os
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
 from mlg.arguments import arguments_of, short_name
 from mlg.arrays import Complexes
@@ -21,15 +23,18 @@ from mlg.detectors.base import Detector
 from mlg.files.storage import atomic, refuse_lfs_pointer
 from mlg.identity import is_ours
 from mlg.limits import InputError
+from mlg.nr.receiver import Receiver
+from mlg.nr.slot import Slot
 
-from .learned import options_of
+from .rebuilding import on_slot, options_of
 
+M = TypeVar("M", bound=nn.Module)
 FORMAT_VERSION = 1
 _DAMAGE = (AttributeError, KeyError, RuntimeError, TypeError, ValueError)
 
 
 class StoredChannel(Channel):
-    """The settings of a channel whose class is not mlg's to build. It cannot draw."""
+    """The settings of a channel whose class is not mlg's to build. It gives no samples."""
 
     def __init__(self, snr_db: float, kind: str, power: float, stored: dict[str, Any]) -> None:
         super().__init__(snr_db)
@@ -48,79 +53,71 @@ class StoredChannel(Channel):
         raise CannotSample(f"a file holds only the settings of a {kind}; pass channel= to load")
 
 
-def save(detector: Detector, path: str | os.PathLike[str]) -> None:
-    """Write a detector to one file, with its constellation, channel and options."""
-    if not isinstance(detector, Detector) or not list(detector.parameters()):
+def save(detector: Detector | Receiver, path: str | os.PathLike[str]) -> None:
+    """Write a trained detector or receiver to one file, with all that is needed to rebuild it."""
+    if not isinstance(detector, Detector | Receiver) or not list(detector.parameters()):
         raise InputError(
             f"{type(detector).__name__} has no weights to save; build it again instead"
         )
-    options, channel = options_of(detector), source_of(detector.channel)
+    options = options_of(detector)
     for name in (name for name, value in options.items() if not is_plain(value)):
         raise InputError(
             f"the argument {name} cannot be saved; make it numbers, text, tensors or lists of them"
         )
-    settings = {k: v if is_plain(v) else described(v) for k, v in channel.settings.items()}
     record = {
         "mlg": "detector",
         "format_version": FORMAT_VERSION,
         "model": model_name(type(detector)),
         "options": options,
-        "channel": [type(channel).__name__, settings],
-        "stages": {k: v for x in stages_of(detector.channel) for k, v in x.own_settings.items()},
         "weights": {key: value.detach().cpu() for key, value in detector.state_dict().items()},
-        "trained_on": detector._trained_on and tuple(detector._trained_on),
-        "trained_elsewhere": detector._trained_elsewhere,
     }
-    whole = settings.keys() == arguments_of(channel).keys()
-    if not (is_ours(type(channel)) and whole and all(map(is_plain, channel.settings.values()))):
-        record["foreign_channel"] = [channel.snr_db, channel.interference_power]
+    if isinstance(detector, Receiver):
+        record["slot"] = detector.slot.settings()
+    else:
+        record |= _link_record(detector)
     with atomic(path) as draft, draft.open("wb") as file:
         torch.save(record, file)
 
 
 def load(
     path: str | os.PathLike[str],
-    constellation: Constellation | None = None,
+    constellation: Constellation | Slot | None = None,
     channel: Channel | None = None,
     *,
-    kind: type[Detector] | None = None,
-) -> Detector:
-    """Restore a trained detector. A file never names code to run, so give ``kind`` for your own.
+    kind: type[Detector | Receiver] | None = None,
+    slot: Slot | None = None,
+) -> Any:
+    """Restore a trained detector or receiver.
 
-    With ``constellation`` or ``channel``, it is set up for those; see ``Detector.retarget``.
+    A file never names code to run, so give your own class as ``kind``. With ``constellation`` or
+    ``channel``, a detector is set up for those; see ``Detector.retarget``. With ``slot``, which
+    may also be the second argument, a receiver is set up for that slot.
     """
+    if isinstance(constellation, Slot) and slot is None:
+        constellation, slot = None, constellation
     record = read_weights(path, "detector", FORMAT_VERSION)
-    name = record.get("model")
-    kind = kind or {model_name(each): each for each in _ours(Detector)}.get(str(name))
+    name, ours = record.get("model"), [*_ours(Detector), *_ours(Receiver)]
+    kind = kind or {model_name(each): each for each in ours}.get(str(name))
     if kind is None or model_name(kind) != name:
         raise InputError(f"{path} holds the model {name!r:.60}; give that class as kind=")
-    try:
+    if issubclass(kind, Receiver):
+        if constellation or channel or not isinstance(slot, Slot | None):
+            raise InputError(f"{path} holds a receiver of the uplink; give it only an mlg.nr.Slot")
+        return _receiver(path, record, kind, slot)
+    if slot or isinstance(constellation, Slot):
+        raise InputError(f"{path} holds a detector of the symbol link, which takes no slot")
+    with _reading(path, kind):
         weights = record["weights"]
         points = Constellation(
             weights["constellation.coordinates"], weights["constellation.labels"]
         )
-        with seeded(0), warnings.catch_warnings(action="ignore", category=BeliefWarning):
-            made = kind(points, _belief(record, channel), **record["options"])
-            for key, own in made.state_dict(keep_vars=True).items():
-                own.data = own.data.to(weights[key].dtype)
-            made.load_state_dict(weights)
+        made = _filled(kind(points, _belief(record, channel), **record["options"]), weights)
         made._trained_on = Segment(*seen) if (seen := record.get("trained_on")) else None
         # Older files do not say. One that may have met a capture holds only a fit to it.
         maybe_capture = record.get("trained_on", True) is not None
         made._trained_elsewhere = bool(record.get("trained_elsewhere", maybe_capture))
-        if any(value.isnan().any() for value in weights.values()):
-            raise ValueError
-        if not all(value.isfinite().all() for value in made.parameters()):
-            raise ValueError
-    except _DAMAGE as error:
-        if is_ours(kind):
-            raise InputError(f"{path} is damaged; copy it again, or train again") from None
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(
-            f"{path} does not fit {name} as it is now ({cause}); train again"
-        ) from None
     try:
-        return made.eval().retarget(constellation or points, channel or made.channel)
+        return made.retarget(constellation or points, channel or made.channel)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -130,7 +127,7 @@ def stored_model(path: str | os.PathLike[str]) -> str:
     return str(read_weights(path, "detector", FORMAT_VERSION).get("model"))
 
 
-def model_name(kind: type[Detector]) -> str:
+def model_name(kind: type[Detector | Receiver]) -> str:
     """mlg's models go by their short names, and users' by those of their classes."""
     return short_name(kind) if is_ours(kind) else kind.__name__
 
@@ -140,6 +137,58 @@ def is_plain(value: Any) -> bool:
     if type(value) in (list, tuple, dict):
         return all(map(is_plain, value.items() if isinstance(value, dict) else value))
     return type(value) in (type(None), bool, int, float, complex, str, torch.Tensor)
+
+
+def _link_record(detector: Detector) -> dict[str, Any]:
+    channel = source_of(detector.channel)
+    settings = {k: v if is_plain(v) else described(v) for k, v in channel.settings.items()}
+    record = {
+        "channel": [type(channel).__name__, settings],
+        "stages": {k: v for x in stages_of(detector.channel) for k, v in x.own_settings.items()},
+        "trained_on": detector._trained_on and tuple(detector._trained_on),
+        "trained_elsewhere": detector._trained_elsewhere,
+    }
+    whole = settings.keys() == arguments_of(channel).keys()
+    if not (is_ours(type(channel)) and whole and all(map(is_plain, channel.settings.values()))):
+        record["foreign_channel"] = [channel.snr_db, channel.interference_power]
+    return record
+
+
+def _receiver(
+    path: str | os.PathLike[str], record: dict[str, Any], kind: type[Receiver], slot: Slot | None
+) -> Receiver:
+    with _reading(path, kind):
+        made = _filled(kind(Slot(**record["slot"]), **record["options"]), record["weights"])
+    if slot is None or slot == made.slot:
+        return made
+    if (other := on_slot(made, slot)) is None:
+        raise InputError(f"the weights in {path} are for {made.slot}, and do not fit {slot}")
+    return other.eval()
+
+
+@contextmanager
+def _reading(path: str | os.PathLike[str], kind: type[Detector | Receiver]) -> Iterator[None]:
+    """While a model is rebuilt from its record."""
+    try:
+        with seeded(0), warnings.catch_warnings(action="ignore", category=BeliefWarning):
+            yield
+    except _DAMAGE as error:
+        if is_ours(kind):
+            raise InputError(f"{path} is damaged; copy it again, or train again") from None
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(
+            f"{path} does not fit {model_name(kind)} as it is now ({cause}); train again"
+        ) from None
+
+
+def _filled(model: M, weights: dict[str, Tensor]) -> M:
+    for key, own in model.state_dict(keep_vars=True).items():
+        own.data = own.data.to(weights[key].dtype)
+    model.load_state_dict(weights)
+    has_nan = any(value.isnan().any() for value in weights.values())
+    if has_nan or not all(value.isfinite().all() for value in model.parameters()):
+        raise ValueError("a weight is not finite")
+    return model.eval()
 
 
 def _belief(record: dict[str, Any], offered: Channel | None) -> Channel:

@@ -30,11 +30,11 @@ _TINY = 1e-6
 
 
 class UnfoldedDetector(ConvolutionalDetector, CancellingDetector):
-    """A canceller whose estimator is a network, trained through the rounds of the loop.
+    """A cancelling detector whose estimator is a network, trained through all the rounds.
 
-    It is given the fitted chirps and two short-time spectra, and sees only features that ignore
-    the phase. It gives the share of each, taps on the neighbours' remainders, gains on the
-    sample's own, and the variance. Untrained, it is close to ``ChirpDetector``.
+    The network sees fitted chirps and two short-time spectra, through features that do not depend
+    on the phase. It chooses how much of each to subtract, filters what remains, and predicts the
+    error variance. Before training, the detector is close to ``ChirpDetector``.
     """
 
     name, steps, learning_rate = "unfolded", 500, 1e-2
@@ -86,7 +86,7 @@ class UnfoldedDetector(ConvolutionalDetector, CancellingDetector):
         self._start()
 
     def loss(self, *batch: Tensor) -> Tensor:
-        """The cross-entropy of the last round, with a little of the others'."""
+        """Return the cross-entropy of the last round, plus a small share of the earlier rounds'."""
         y, symbols, *h = batch
         link = self._link(y, *h)
         sent, losses = link.gains * link.points[symbols].view(link.y.shape), []

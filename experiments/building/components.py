@@ -14,6 +14,7 @@ from mlg.channels.base import STAGES
 from mlg.channels.stages import changed, stage_keys
 from mlg.detectors.base import DetectorMaker
 from mlg.limits import InputError
+from mlg.nr.receiver import Receiver
 from mlg.nr.uplink import RATE_SETTING
 from mlg.studies.measuring import Code
 from mlg.studies.rows import SHAPES
@@ -24,6 +25,11 @@ from . import catalogue
 from .config import ConstellationConfig, DetectorsConfig
 
 Maker = TypeVar("Maker")
+# Each base class's public name, and how many of its arguments come before those of a YAML file.
+_BASES: dict[type, tuple[str, int]] = {
+    mlg.Detector: ("mlg.Detector", 2),
+    Receiver: ("mlg.nr.Receiver", 1),
+}
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ def constellations(entries: list[str], order: int | None) -> dict[str, mlg.Const
     for entry in entries:
         if entry not in SHAPES and not Path(paths.located(entry)).expanduser().exists():
             raise InputError(
-                f"constellations: {entry!r} is no file, nor one of {', '.join(SHAPES)}"
+                f"constellations: {entry!r} is neither a file nor one of {', '.join(SHAPES)}"
             )
         config = (entry, order) if entry in SHAPES else ("file", None, entry)
         found.append(constellation(ConstellationConfig(*config)))
@@ -157,30 +163,34 @@ def renamed(group: str, settings: dict[str, Any], out: Run) -> dict[str, Any]:
     """With a canceller from the command line, results go by that canceller's name."""
     if (name := settings.get("canceller")) is None or not out.overrode(f"{group}.canceller"):
         return settings
-    return settings | {
-        "name": name,
-        "label": catalogue.contents("canceller", name).get("label", name),
-    }
+    return settings | after_canceller(name)
+
+
+def after_canceller(name: str) -> dict[str, Any]:
+    """The keys of a receiver or detector that has this canceller, and goes by its name."""
+    label = catalogue.contents("canceller", name).get("label", name)
+    return {"name": name, "label": label, "canceller": name}
 
 
 def named(name: str, group: str = "detector") -> DetectorSpec:
     """A YAML file of the group, or a trained ``.pt`` file."""
     return (
-        _trained(name)
-        if name.endswith(".pt")
-        else described(catalogue.contents(group, name), group)
+        trained(name) if name.endswith(".pt") else described(catalogue.contents(group, name), group)
     )
 
 
-def described(settings: dict[str, Any], group: str = "detector") -> DetectorSpec:
-    """From the contents of a YAML file, with its name added."""
-    build, name = catalogue.bound(group, with_canceller(settings), leading=2), settings["name"]
-    if not (isinstance(build.func, type) and issubclass(build.func, mlg.Detector)):
-        raise InputError(f"{group} {name}: _target_ must be a subclass of mlg.Detector")
-    return DetectorSpec(name, str(settings.get("label", name)), build)
+def described(
+    settings: dict[str, Any], group: str = "detector", base: type = mlg.Detector
+) -> Spec[Any]:
+    """From the contents of a YAML file, with its name added. It must name a kind of ``base``."""
+    public, leading = _BASES[base]
+    build, name = catalogue.bound(group, with_canceller(settings), leading), settings["name"]
+    if not (isinstance(build.func, type) and issubclass(build.func, base)):
+        raise InputError(f"{group} {name}: _target_ must be a subclass of {public}")
+    return Spec(name, str(settings.get("label", name)), build)
 
 
-def _trained(file: str) -> DetectorSpec:
+def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
     """The class is one that a YAML file under ``model`` names: the file only picks among them."""
     from ...models import store  # Lightning loads only if it is needed
 
@@ -190,11 +200,15 @@ def _trained(file: str) -> DetectorSpec:
         settings = catalogue.contents("model", name)
         if stored in (name, str(settings.get("_target_")).rpartition(".")[2]):
             kind: Any = catalogue.target("model", settings)
-            if store.model_name(kind) == stored:
-                store.load(path, kind=kind)  # a damaged file is refused now
-                return DetectorSpec(
-                    file, settings.get("label", name), partial(store.load, path, kind=kind)
+            if store.model_name(kind) != stored:
+                continue
+            if not issubclass(kind, base):
+                raise InputError(
+                    f"{file} holds {name}, which is not an {_BASES[base][0]}; a detector serves "
+                    "the symbol link, and a receiver serves the uplink"
                 )
+            store.load(path, kind=kind)  # a damaged file is refused now
+            return Spec(file, settings.get("label", name), partial(store.load, path, kind=kind))
     raise InputError(
         f"{file} holds the model {stored!r:.60}; add --config-dir with the YAML file that names it"
     )
@@ -214,4 +228,4 @@ def trained_or(file: str | None, settings: dict[str, Any], out: Run) -> Detector
         raise InputError("trained replaces detector; give only one of the two")
     if file and not file.endswith(".pt"):
         raise InputError("trained must be a detector.pt file from experiment=train")
-    return _trained(file) if file else described(settings)
+    return trained(file) if file else described(settings)

@@ -23,22 +23,24 @@ ReceiverSpec = components.Spec[ReceiverMaker]
 
 
 def chosen(config: ReceiversConfig, out: Run) -> list[ReceiverSpec]:
-    def named(name: str) -> ReceiverSpec:
-        """A canceller's name stands for the receiver ``symbol`` with that canceller."""
-        options = catalogue.known("receiver")
-        if name in options:
-            return _described(catalogue.contents("receiver", name))
-        catalogue.require_known("receiver", name, [*options, *catalogue.known("canceller")])
-        label = catalogue.contents("canceller", name).get("label", name)
-        own = {"name": name, "label": label, "canceller": name}
-        return _described(catalogue.contents("receiver", "symbol") | own)
-
-    single = (
-        _described(components.renamed("receiver", config.receiver, out))
-        if config.receiver
-        else None
-    )
+    given = config.receiver
+    single = described(components.renamed("receiver", given, out)) if given else None
     return components.one_or_listed("receiver", single, config.receivers, named, out)
+
+
+def named(name: str) -> ReceiverSpec:
+    """A YAML file, a trained ``.pt`` file, or a canceller before the receiver ``symbol``."""
+    if name.endswith(".pt"):
+        return components.trained(name, nr.Receiver)
+    options = catalogue.known("receiver")
+    if name in options:
+        return described(catalogue.contents("receiver", name))
+    if name in catalogue.known("model"):
+        raise InputError(
+            f"{name} must be trained; run experiment=train model={name}, and list its detector.pt"
+        )
+    catalogue.require_known("receiver", name, [*options, *catalogue.known("canceller")])
+    return described(catalogue.contents("receiver", "symbol") | components.after_canceller(name))
 
 
 def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Run) -> nr.Uplink:
@@ -53,9 +55,5 @@ def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Ru
     return made
 
 
-def _described(settings: dict[str, Any]) -> ReceiverSpec:
-    build = catalogue.bound("receiver", components.with_canceller(settings), leading=1)
-    name = settings["name"]
-    if not (isinstance(build.func, type) and issubclass(build.func, nr.Receiver)):
-        raise InputError(f"receiver {name}: _target_ must be a subclass of mlg.nr.Receiver")
-    return components.Spec(name, str(settings.get("label", name)), build)
+def described(settings: dict[str, Any], group: str = "receiver") -> ReceiverSpec:
+    return components.described(settings, group, nr.Receiver)

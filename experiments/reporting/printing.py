@@ -59,9 +59,7 @@ def detectors(title: str, labels: list[str], rows: list[Row], note: str = "") ->
         for label, row in zip(labels, rows, strict=True)
     ]
     counted = rows[0]["method"] == "monte_carlo"
-    how = (
-        "Monte Carlo, ± at 95 % confidence." if counted else "Quadrature, each value within 0.1 %."
-    )
+    how = "Monte Carlo, ± at 95 % confidence." if counted else "Integrated numerically, to 0.1 %."
     table(
         title,
         ["Detector", "SEP", "gap to ML", *(METRICS[name].label for name in further)],
@@ -87,7 +85,7 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
             gaps = metric == "sep" and any(row["gap_to_ml"] is not None for row in own)
             if gaps and label != LABELS["ml"]:
                 columns.append(["gap", *map(gap, own)])
-        note = f"Quadrature, each value within {within}."
+        note = f"Integrated numerically, to {within}."
         if is_sampled(part[0], metric):
             note = f"Monte Carlo, ± or [ ] at {100 * method.confidence:g} % confidence."
         note += " <: upper bound." * (not kind.more_is_better)
@@ -110,7 +108,7 @@ def differences_table(rows: list[Row], labels: dict[str, str], axis: str | None 
         for row in rows
         if row["detector"] != first["detector"]
     ]
-    note = "Paired over the stretches of the capture. An interval that excludes 0 ranks the two."
+    note = "Paired over the segments of the capture. An interval that excludes 0 ranks the two."
     header = ["", *(METRICS[name].label for name in metrics)]
     table(f"Difference from {detector_label(first, labels)}", header, body, note)
 
@@ -185,8 +183,20 @@ def radar_benchmark(rows: list[Row], labels: dict[str, str]) -> None:
         [own[0]["scenario"], text(own[0]["pulse_inr_db"]), *map(_at_mcs, own)]
         for own in grouped(rows, ["scenario", "pulse_inr_db"])
     ]
+    costs = [statistics.fmean(x["ms_per_slot"] for x in own) for own in grouped(rows, ["receiver"])]
+    body.append(["CPU ms for a slot", "", *(f"{cost:.1f}" for cost in costs)])
     heading = f"Throughput (Mbit/s) with HARQ, {phrase('antennas', rows[0]['antennas'])}"
     table(heading, ["Scenario", "INR (dB)", *labels.values()], body, _AT_BEST)
+
+
+def scenarios(rows: list[Row], labels: dict[str, str], note: str) -> None:
+    """Uplink receivers at one SNR, without HARQ."""
+    body = [
+        [own[0]["scenario"], *(_span(row, "bler", ".3f") for row in own)]
+        for own in grouped(rows, ["scenario"])
+    ]
+    point = ", ".join(phrase(key, rows[0][key]) for key in ("snr_db", "mcs", "antennas"))
+    table(f"BLER of first transmissions, {point}", ["Scenario", *labels.values()], body, note)
 
 
 def _at_mcs(row: Row) -> str:
@@ -203,16 +213,15 @@ def beside_qam(title: str, entries: dict[str, list[Row]], qam: list[Row], note: 
     """Designs' metrics, as means over their rows, and a plain word wherever QAM is better."""
     metrics = present(next(iter(entries.values())))
     means = {
-        label: {
+        label: rows[0]
+        | {
             key: statistics.fmean(row[key] for row in rows)
             for m in metrics
             for key in (m, f"{m}_low", f"{m}_high")
         }
         for label, rows in (entries | ({"QAM": qam} if qam else {})).items()
     }
-    body = [
-        [label, *(rate(row | {"method": ""}, m) for m in metrics)] for label, row in means.items()
-    ]
+    body = [[label, *(rate(row, m) for m in metrics)] for label, row in means.items()]
     table(title, ["", *(METRICS[name].axis_label for name in metrics)], body, note)
     for label, name in itertools.product(entries if qam else (), metrics):
         lower, higher = (

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from mlg.arrays import Integers
 
@@ -35,6 +36,11 @@ class Carrier:
     @property
     def slots_per_frame(self) -> int:
         return 10 * self.spacing_khz // 15
+
+    @cached_property
+    def advance(self) -> int:
+        """The samples by which each DFT starts before the end of its prefix."""
+        return round(_ADVANCE * int(self.prefixes(1).min()))
 
     def prefixes(self, slots: int, first: int = 0) -> Integers:
         """In samples, for each OFDM symbol. The first of each half millisecond has a longer one."""
@@ -70,14 +76,30 @@ class Carrier:
 
     def demodulate(self, y: Tensor) -> Tensor:
         """Whole slots ``[..., time]`` to ``[..., slots, 14, subcarriers]``."""
-        spectra, half = torch.fft.fft(self.windows(y), norm="ortho"), self.subcarriers // 2
+        return self.used(torch.fft.fft(self.windows(y), norm="ortho"))
+
+    def used(self, spectra: Tensor) -> Tensor:
+        """The bins of a DFT ``[..., fft_size]`` that are subcarriers, the lowest first."""
+        half = self.subcarriers // 2
         return torch.cat([spectra[..., -half:], spectra[..., :half]], -1)
+
+    def segments(self, y: Tensor, margin: int) -> Tensor:
+        """Each DFT's samples in their order in time, with ``margin`` more before and after them.
+
+        The result is ``[..., slots, 14, fft_size + 2·margin]``. Beyond the ends of y, it is 0.
+        """
+        starts = self.starts(self.slots_in(y.shape[-1])) - self.advance
+        everywhere = pad(y, (margin, margin)).unfold(-1, self.fft_size + 2 * margin, 1)
+        return torch.unflatten(everywhere[..., torch.from_numpy(starts), :], -2, (-1, SYMBOLS))
+
+    def demodulate_segments(self, segments: Tensor) -> Tensor:
+        """Segments without margins, ``[..., fft_size]``, to ``[..., subcarriers]``."""
+        return self.used(torch.fft.fft(segments.roll(-self.advance, -1), norm="ortho"))
 
     def windows(self, y: Tensor) -> Tensor:
         """The samples that each DFT takes, ``[..., slots, 14, fft_size]``."""
-        slots, size = self.slots_in(y.shape[-1]), self.fft_size
+        slots, size, early = self.slots_in(y.shape[-1]), self.fft_size, self.advance
         symbols = y.new_empty(*y.shape[:-1], slots * SYMBOLS, size)
-        early = round(_ADVANCE * self.prefixes(1).min())
         for numbers, start, step, _ in self._runs(slots, 0):
             window = y[..., start - early :].unfold(-1, size, step)
             symbols[..., numbers, : size - early] = window[..., early:]

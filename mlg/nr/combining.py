@@ -8,6 +8,7 @@ from torch import Tensor
 from mlg.arrays import power
 from mlg.cancellers import loop
 from mlg.channels.analytic import AWGNChannel
+from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import EuclideanDetector
 from mlg.limits import InputError
 from mlg.nr.slot import Slot, standard_qam
@@ -47,9 +48,15 @@ def combined(grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tenso
 
 def demapped(slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
     """Exact LLRs in Gaussian noise, ``[slots, coded bits]``."""
-    gains = sinr[:, slot.data_symbols].sqrt().to(symbols)
-    whitened = symbols[:, slot.data_symbols] * gains
-    return _demapper(slot.bits_per_symbol).llr(whitened, gains).flatten(1)
+    return bit_llrs(slot, symbols[:, slot.data_symbols], sinr[:, slot.data_symbols]).flatten(1)
+
+
+def bit_llrs(slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
+    """The same for any symbols, from ``[...]`` to ``[..., bits_per_symbol]``."""
+    # I and Q are independent, and the bits of a label alternate between them.
+    axes = torch.view_as_real(symbols * sinr.sqrt()).to(symbols)
+    gains = (sinr / 2).sqrt().to(symbols)[..., None]
+    return _axis_demapper(slot.bits_per_symbol).llr(axes, gains).mT.flatten(-2)
 
 
 def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Tensor]:
@@ -69,5 +76,7 @@ def _weighted_sum(weights: Tensor, values: Tensor) -> Tensor:
 
 
 @lru_cache(4)
-def _demapper(bits: int) -> EuclideanDetector:
-    return EuclideanDetector(standard_qam(bits), AWGNChannel(0))
+def _axis_demapper(bits: int) -> EuclideanDetector:
+    qam = standard_qam(bits)
+    levels = qam.points.real[(qam.bits[:, 1::2] == 0).all(1)]
+    return EuclideanDetector(Constellation(levels.to(torch.complex128)), AWGNChannel(0))

@@ -15,29 +15,30 @@ _UNUSUAL = 3  # standard deviations, from which one PRB is taken to differ from 
 
 
 class Covariance:
-    """A receiver's step that estimates the noise and the interference. Write ``estimate``.
+    """The receiver's estimator of noise and interference. A subclass writes ``estimate``.
 
-    ``grid`` is always ``[antennas, slots, 14, subcarriers]``, for up to one frame. The receiver
-    clips the LLRs that it returns at ±``llr_limit``, and its decoder clips them further.
+    ``grid`` is always ``[antennas, slots, 14, subcarriers]``, for up to one 10 ms frame. The
+    receiver clips its LLRs at ±``llr_limit``, and the decoder clips them further.
     """
 
     llr_limit = 32.0
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
-        """Their covariance over the antennas, ``[slots, 14 or 1, bands, antennas, antennas]``.
+        """Return the covariance of noise plus interference over the antennas.
 
-        The bands divide the subcarriers evenly: there may be one, or one for each PRB or
-        subcarrier.
+        Its shape is ``[slots, 14 or 1, bands, antennas, antennas]``. The bands divide the
+        subcarriers evenly, so there may be one band, or one for each PRB or each subcarrier.
         """
         raise NotImplementedError(
             f"{type(self).__name__} must define estimate(slot, grid, channel)"
         )
 
     def on_pilots(self, slot: Slot, grid: Tensor) -> Tensor:
-        """Their variance on the pilots, by which the channel estimator weights those.
+        """Return the variance of noise plus interference on the DMRS, for the channel estimator.
 
-        It is ``[antennas, slots, 1, 1]``, or ``[antennas, slots, dmrs_symbols, subcarriers / 2]``.
-        By default it is the mean power of the empty subcarriers between a slot's pilots.
+        Its shape is ``[antennas, slots, 1, 1]`` or
+        ``[antennas, slots, dmrs_symbols, subcarriers / 2]``. By default it is the mean power of the
+        empty subcarriers between a slot's pilots.
         """
         empty = grid[:, :, slot.pilot_symbols, 1::2]
         return power(empty).mean((2, 3), keepdim=True) + LEAST_VARIANCE
@@ -77,7 +78,7 @@ def pilot_residuals(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tenso
 def shrunk(sample: Tensor, count: int) -> Tensor:
     """Sample covariances ``[slots, PRBs, antennas, antennas]``, each of ``count`` samples.
 
-    Each is drawn toward the slot's white noise, as far as chance explains their difference.
+    Each is shrunk toward the slot's white noise, as far as chance explains their difference.
     """
     powers = sample.diagonal(0, -2, -1).real
     sample = sample + torch.diag_embed(LEAST_VARIANCE * (1 + powers))

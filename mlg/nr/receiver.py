@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from mlg import limits
+from mlg.arguments import RemembersArguments
 from mlg.arrays import Array, as_complex, as_tensor, at_unit_peak, to_numpy
 from mlg.cancellers.canceller import CANCELLERS, Canceller, as_canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
@@ -29,19 +30,20 @@ class Equalised(NamedTuple):
     channel: ChannelEstimate
 
 
-class Receiver(nn.Module):
-    """From samples at any scale to decoded blocks. A subclass may replace ``llr``, or any step.
+class Receiver(RemembersArguments, nn.Module):
+    """A base station's receiver, which decodes samples at any scale into transport blocks.
 
-    The steps work on one frame or less, whose ``grid`` is ``[antennas, slots, 14, subcarriers]``.
+    A subclass may replace ``llr``, or any of the steps. Each step works on at most one 10 ms frame,
+    whose ``grid`` is ``[antennas, slots, 14, subcarriers]``.
 
     Args:
-        covariance: how it estimates noise and interference. ``"scalar"`` takes one variance for
-            each antenna, and ``"pilots"`` a covariance for each PRB. ``"symbol"`` also takes one
-            for each OFDM symbol that a pulse has hit. It may be a ``Covariance``.
-        canceller: subtracts interference from the samples first: ``"blanking"``, ``"wiener"``,
-            ``"chirp"``, ``"template"`` or an ``mlg.Canceller``. Where it does not help, the
-            samples stay as they were.
-        iterations: the most layered sum-product iterations for one code block.
+        covariance: how the receiver estimates noise and interference. ``"scalar"`` takes one
+            variance for each antenna, and ``"pilots"`` a covariance for each PRB. ``"symbol"`` also
+            takes one for each OFDM symbol that a pulse has hit. You may also pass a ``Covariance``.
+        canceller: subtracts interference from the samples first. It is ``"blanking"``,
+            ``"wiener"``, ``"chirp"``, ``"template"`` or an ``mlg.Canceller``. Where it does not
+            help, the receiver keeps the original samples.
+        iterations: the largest number of layered sum-product iterations for one code block.
 
     Examples:
         >>> import mlg
@@ -75,10 +77,10 @@ class Receiver(nn.Module):
 
     @torch.no_grad()
     def forward(self, y: Any) -> tuple[Tensor, Tensor]:
-        """First transmissions ``[rows, antennas, time]`` to their bits, and whether each CRC holds.
+        """Decode first transmissions ``[rows, antennas, time]``, and return their bits and CRCs.
 
-        A row is whole slots, numbered from 0. The results are int8 ``[rows, slots, block_size]``
-        and bool ``[rows, slots]``.
+        A row holds whole slots, numbered from 0. The bits are int8 ``[rows, slots, block_size]``,
+        and the CRCs are bool ``[rows, slots]``, which is true where the check holds.
         """
         llr = checked_llr(self, checked_samples(self.slot, y))
         bits = np.empty((*llr.shape[:2], self.slot.block_size), np.int8)
@@ -90,10 +92,11 @@ class Receiver(nn.Module):
         return torch.from_numpy(bits), torch.from_numpy(ok)
 
     def llr(self, y: Any) -> Tensor:
-        """``[rows, antennas, time]`` to ln P(1)/P(0) of each bit, ``[rows, slots, coded bits]``.
+        """Return ln P(1)/P(0) of each coded bit, ``[rows, slots, coded bits]``.
 
-        The bits are as they were sent, still scrambled: symbol by symbol, from the lowest
-        subcarrier of the first data symbol on.
+        The samples are ``[rows, antennas, time]``. The bits are in the order in which they were
+        sent, and still scrambled: symbol by symbol, from the lowest subcarrier of the first data
+        symbol on.
         """
         samples, carrier = checked_samples(self.slot, y), self.slot.carrier
         slots, frame = carrier.slots_in(samples.shape[-1]), carrier.slots_per_frame
@@ -124,13 +127,13 @@ class Receiver(nn.Module):
         return self.slot.code.decode(soft, self.iterations)
 
     def decode_first(self, llr: Tensor) -> tuple[Array, Array]:
-        """``decode``, for the LLRs of first transmissions."""
+        """Like ``decode``, for the LLRs of first transmissions, ``[blocks, coded bits]``."""
         code = self.slot.code
         code.combine(soft := code.soft_buffer(len(llr)), to_numpy(llr), rv=0)
         return self.decode(soft)
 
     def equalise(self, grid: Tensor) -> Equalised:
-        """The steps up to the demapper."""
+        """Estimate the channel and the covariance, and combine the antennas."""
         channel = self.estimate_channel(grid)
         covariance = self._checked(self.covariance.estimate(self.slot, grid, channel), grid)
         return Equalised(*self.combine(grid, channel.h, covariance), channel)

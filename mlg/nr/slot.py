@@ -86,7 +86,7 @@ class Slot:
 
     @property
     def code_rate(self) -> float:
-        """The MCS's nominal one."""
+        """The nominal code rate of the MCS."""
         return _scheme(self.mcs, self.mcs_table)[1]
 
     @property
@@ -100,17 +100,17 @@ class Slot:
 
     @property
     def pilot_symbols(self) -> list[int]:
-        """The OFDM symbols that hold pilots, counted from 0."""
+        """The OFDM symbols that hold pilots, numbered from 0."""
         return list(_PILOT_SYMBOLS[self.dmrs_symbols])
 
     @property
     def data_symbols(self) -> list[int]:
-        """The other OFDM symbols. Coded bits fill them in turn, from the lowest subcarrier up."""
+        """The OFDM symbols that hold data. Bits fill each from its lowest subcarrier up."""
         return [symbol for symbol in range(SYMBOLS) if symbol not in self.pilot_symbols]
 
     @property
     def samples(self) -> int:
-        """Of slot 0, with its prefixes. Only at 60 kHz do others differ: odd slots are shorter."""
+        """The number of samples in slot 0, with its prefixes. At 60 kHz, odd slots are shorter."""
         return self.carrier.length(1)
 
     @property
@@ -131,7 +131,10 @@ class Slot:
         return _code(self)
 
     def pilots(self, slots: int | None = None) -> Tensor:
-        """``[slots, dmrs_symbols, subcarriers / 2]`` from slot 0 on, by default for a frame."""
+        """Return the DMRS values, ``[slots, dmrs_symbols, subcarriers / 2]``, from slot 0 on.
+
+        By default they cover one 10 ms frame.
+        """
         frame = _pilots(self.carrier, self.dmrs_symbols, self.cell_id)
         count = len(frame) if slots is None else limits.integer("slots", slots, 0)
         return frame[torch.arange(count) % len(frame)]
@@ -175,7 +178,7 @@ class Slot:
         return self.carrier.demodulate(samples)
 
     def count_slots(self, samples: int) -> int:
-        """How many slots that many samples are. Anything but whole slots is refused."""
+        """Return the number of slots in that many samples, which must be a whole number."""
         slots = max(self.carrier.slots_in(samples), 1)
         if samples != (nearest := self.carrier.length(slots)):
             raise InputError(

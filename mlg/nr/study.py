@@ -19,7 +19,7 @@ from mlg.studies.sweep import Sweep, listed
 ReceiverMaker = Callable[[Slot], Receiver]
 METRICS = ("throughput", "throughput_mbps", "bler")
 
-_KEYS = {
+KEYS = {
     "slot": [field.name for field in dataclasses.fields(Slot)],
     "link": [field.name for field in dataclasses.fields(Uplink)][2:],
 }
@@ -36,7 +36,7 @@ class UplinkSweep:
 
     def __init__(self, link: Uplink, axis: str, values: Any) -> None:
         self._link, self.column = link, axis.removeprefix("slot.").removeprefix("link.")
-        self._group = next((x for x in _KEYS if self.column in _KEYS[x]), "channel")
+        self._group = next((x for x in KEYS if self.column in KEYS[x]), "channel")
         self.key = f"{self._group}.{self.column}"
         values = _SNRS_DB if values is None and axis.endswith("snr_db") else values
         if self._group == "channel":
@@ -53,7 +53,7 @@ class UplinkSweep:
         slot, channel = self._link.slot, self._link.channel
         own = {*channel.settings, "sir_db", "ebn0_db", "duty", "rotation_deg"} - {RATE_SETTING}
         if axis.removeprefix("channel.") not in own:
-            keys = ", ".join([*sorted(own), *_KEYS["slot"], *_KEYS["link"]])
+            keys = ", ".join([*sorted(own), *KEYS["slot"], *KEYS["link"]])
             raise InputError(f"sweep.axis: the uplink has no {axis}; choose from {keys}")
         bits = slot.bits_per_symbol * slot.block_size / slot.coded_bits
         return Sweep(channel, axis, values, bits=bits)
@@ -71,7 +71,7 @@ class UplinkSweep:
 
 def changed(link: Uplink, **settings: Any) -> Uplink:
     """A copy with some settings of the slot or of the link changed."""
-    own = {key: settings.pop(key) for key in _KEYS["slot"] if key in settings}
+    own = {key: settings.pop(key) for key in KEYS["slot"] if key in settings}
     slot = dataclasses.replace(link.slot, **own)
     return dataclasses.replace(
         link, slot=slot, channel=at_slot_rate(link.channel, slot), **settings
@@ -115,7 +115,7 @@ def link_columns(link: Uplink, transmissions: int) -> Row:
     """The column ``settings`` names those that a title should give."""
     row = point_columns("", 0, link.channel)
     del row["constellation"], row["order"]
-    own = link.slot.settings() | {key: as_cell(getattr(link, key)) for key in _KEYS["link"]}
+    own = link.slot.settings() | {key: as_cell(getattr(link, key)) for key in KEYS["link"]}
     own |= {"transmissions": transmissions}
     if link.fading is None:
         own |= {"fading": "none", "doppler_hz": None}

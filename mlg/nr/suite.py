@@ -1,5 +1,6 @@
 """A fixed suite of simulated interferers, and each receiver's throughput at its best MCS there."""
 
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ MCSS = (0, 4, 9, 13, 16, 19, 22, 25, 28)
 _FIRST_MCS = {1: 19, 2: 22}  # by antennas; a search starts there, or else at 25
 _CONTINUOUS_DB = -20  # at a pulse's level, continuous interference would leave nothing to measure
 _SEARCH_SHARE = 3  # times fewer frames for each MCS that is tried; with less, the fades decide
+_TIMED_FRAMES = 2
 _REAL = {"rise_us": 0.1, "pulse_error_db": -25}
 _NTIA = _REAL | {"rate_hz": (300, 3000)}
 _CHIRPS = _NTIA | {"random_direction": True}
@@ -90,7 +92,18 @@ def at_best_mcs(
         due = {x: mcs for x in due if (mcs := _next_mcs(link, tried[x])) is not None}
     best = {name: best_of(rows, "receiver")[0]["mcs"] for name, rows in tried.items()}
     final = rows_at(best, fresh(options) | {"max_frames": frames}, "best")
-    return [final[name] for name in receivers]
+    return [
+        final[name] | {"ms_per_slot": _cost_ms(make, changed(link, mcs=best[name]), seed)}
+        for name, make in receivers.items()
+    ]
+
+
+def _cost_ms(make: ReceiverMaker, link: Uplink, seed: int) -> float:
+    """The processor time from a slot's samples to its bits, summed over all threads."""
+    receiver, (y, bits) = make(link.slot).eval(), link.sample(_TIMED_FRAMES, seed)
+    began = time.process_time()
+    receiver(y)
+    return 1e3 * (time.process_time() - began) / bits.shape[:2].numel()
 
 
 def _next_mcs(link: Uplink, tried: list[Row]) -> int | None:

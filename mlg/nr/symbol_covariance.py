@@ -39,11 +39,7 @@ class SymbolCovariance(Covariance):
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
         quiet = background(slot, grid, channel)
-        mean, spread = soft_symbols(slot, *combined(grid, channel.h, quiet))
-        left = power(grid - channel.h * mean) + spread * power(channel.h)
-        variances = quiet[0, 0].diagonal(0, -2, -1).real.T.float().repeat_interleave(PRB, -1)
-        hit = _is_hit((left / variances[:, None, None]).mean(0), PRB)
-        hit[:, slot.pilot_symbols] = False
+        hit = hit_symbols(slot, grid, channel.h, quiet, combined(grid, channel.h, quiet))
         if not hit.any():
             return quiet.expand(len(hit), -1, -1, -1, -1)
         covariance = quiet.repeat(len(hit), SYMBOLS, 1, 1, 1)
@@ -60,6 +56,18 @@ def background(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
     count = PRB * quiet.shape[1]
     samples = quiet.unflatten(-1, (-1, PRB)).permute(2, 0, 1, 3).flatten(-2).to(torch.complex128)
     return shrunk((samples @ samples.mH / count)[None], count)[None]
+
+
+def hit_symbols(
+    slot: Slot, grid: Tensor, h: Tensor, quiet: Tensor, equalised: tuple[Tensor, Tensor]
+) -> Tensor:
+    """``[slots, 14]``: the data symbols that do not fit the background, once equalised under it."""
+    mean, spread = soft_symbols(slot, *equalised)
+    left = power(grid - h * mean) + spread * power(h)
+    variances = quiet[0, 0].diagonal(0, -2, -1).real.T.float().repeat_interleave(PRB, -1)
+    hit = _is_hit((left / variances[:, None, None]).mean(0), PRB)
+    hit[:, slot.pilot_symbols] = False
+    return hit
 
 
 def fitted(slot: Slot, y: Tensor, h: Tensor, quiet: Tensor) -> Tensor:

@@ -149,7 +149,8 @@ def test_the_search_for_an_mcs_passes_over_a_lesser_peak(monkeypatch):
         return [row | {"throughput_mbps": link.slot.peak_mbps / (1 + 1.2 * fails)}]
 
     monkeypatch.setattr(suite, "measured", measured)
-    assert suite.at_best_mcs(suite.link_of("none", 4, 0), {"x": None}, 8, 0)[0]["mcs"] == 16
+    (row,) = suite.at_best_mcs(suite.link_of("none", 4, 0), {"x": nr.Receiver}, 8, 0)
+    assert row["mcs"] == 16
 
 
 @pytest.mark.figures
@@ -200,3 +201,17 @@ def test_a_recording_that_turns_out_damaged_leaves_nothing(refusal):
     np.save("rx.npy", np.append(np.full(300_000, 1j), np.nan))
     assert "not finite" in refusal("experiment=clean", "recording=rx.npy")
     assert not Path("out").exists()
+
+
+def test_a_trained_receiver_is_logged_and_then_competes_on_another_slot(command, refusal):
+    words = "experiment=train", "model=neural_receiver", "steps=1", "slot.prbs=2", "model.passes=1"
+    rows = command(*words, "channel=radar", "link.antennas=1", folder="net")
+    assert [row["receiver"] for row in rows] == ["neural_receiver", "pilots", "symbol"]
+    assert (rows[0]["antennas"], rows[0]["prbs"]) == (1, 2)
+    assert "loss/validation" in EventAccumulator("net/tensorboard").Reload().Tags()["scalars"]
+    rows = command(*SMALL, "slot.mcs=3", "receivers=[net/detector.pt]", "sweep.values=20")
+    assert rows[0]["bler"] == 0
+    assert "serves the uplink" in refusal("detectors=[net/detector.pt]")
+    assert "must be trained" in refusal(*SMALL, "receivers=[neural_receiver]")
+    assert "key of link" in refusal(*words, "link.antenas=1")
+    assert "is for a receiver" in refusal("experiment=train", "slot.prbs=2")

@@ -60,12 +60,11 @@ assert started and gpu.initial_seed() == 123 and sionna.phy.config.device == "cu
 def test_training_seeds_the_device_that_it_runs_on(monkeypatch):
     gpus = torch.Generator(), torch.Generator()
     monkeypatch.setattr(torch.cuda, "default_generators", gpus)
-    training = sys.modules[mlg.models.train.__module__]
 
     def seed_second_gpu(_, seed):
         devices.seed_device(SimpleNamespace(type="cuda", index=1), seed)
 
-    monkeypatch.setattr(training, "seed_device", seed_second_gpu)
+    monkeypatch.setattr("mlg.models.one_cycle.seed_device", seed_second_gpu)
     untouched, found = gpus[0].initial_seed(), []
     for seed in (1, 2, 1):
         model = mlg.models.GMMDetector(mlg.Constellation.qam(4), mlg.AWGNChannel(10))

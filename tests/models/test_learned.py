@@ -77,7 +77,9 @@ def test_pilots_are_all_that_training_sees(name):
     detector = MODELS[name](QAM, CHANNEL)
     models.train(detector, Counting(20, 20, 2), pilots=50, batch_size=64, callback=epochs.append)
     assert drawn == [50]
-    held = [part[:10] for part in detector.draw(CHANNEL, 50, models.training.pilot_stream(0))]
+    held = [
+        part[:10] for part in detector.draw(CHANNEL, 50, models.detector_training.pilot_stream(0))
+    ]
     assert detector.loss(*held).item() == pytest.approx(min(e.validation_loss for e in epochs))
 
 

@@ -1,0 +1,146 @@
+"""Networks that take a pulse out of an OFDM symbol's samples, by masking short-time spectra."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from mlg.arrays import power
+from mlg.limits import InputError
+from mlg.nr.carrier import Carrier
+from mlg.nr.covariance import LEAST_VARIANCE
+
+_QUIET_RANK = 4  # of a slot's 14 OFDM symbols; the one at this rank gives a bin's usual power
+# Of the mean over the bins. The wanted signal's own edges reach that far into the guard bands.
+_LEAST_USUAL = 0.1
+_STANDS_OUT = 12.0  # times the usual power; an OFDM symbol with no such bin is left as it is
+# The untrained mask halves a bin of this many times the usual power, and falls with this exponent.
+_KNEE, _SLOPE = 6.0, 1.5
+_DILATIONS = (1, 2, 3)
+_CORRECTION_GAIN = 4  # so that small weights can move a mask from 0 to 1
+_LEAST_KEPT = 1e-3
+_WINDOW_COUNTS = (2, 4, 8, 16, 32, 64)  # the shortest DFT has 128 samples
+
+
+class Masked(NamedTuple):
+    """The OFDM symbols that were ``touched``, ``[slots, 14]``, and what is left of those.
+
+    ``values`` ``[antennas, n, subcarriers]`` hold the wanted signal at its original level. The
+    masks had left the share ``kept`` ``[n, subcarriers]`` of its amplitude.
+    """
+
+    touched: Tensor
+    values: Tensor
+    kept: Tensor
+
+
+class ShortTime:
+    """Spectra of windows of ``size`` samples that overlap by half, with the lowest bin first."""
+
+    def __init__(self, size: int, fft_size: int) -> None:
+        self.size, self.hop, self.fft_size = size, size // 2, fft_size
+        places = torch.arange(size)
+        # The squares of two tapers that overlap add up to 1. The signs put 0 Hz in the middle.
+        self.taper = torch.sin(math.pi * (places + 0.5) / size) * (1 - 2 * (places % 2))
+
+    def analysed(self, segments: Tensor) -> Tensor:
+        """``[..., samples]`` to ``[..., windows, size]``, up to one window beyond the DFT's."""
+        windows = _middle(segments, self.fft_size + 2 * self.size).unfold(-1, self.size, self.hop)
+        return torch.fft.fft(windows * self.taper)  # type: ignore[no-any-return]
+
+    def synthesised(self, spectra: Tensor) -> Tensor:
+        """Back to the samples that two windows cover."""
+        first, second = (torch.fft.ifft(spectra) * self.taper).split(self.hop, -1)
+        return torch.flatten(first[..., 1:, :] + second[..., :-1, :], -2)
+
+    def response(self, mask: Tensor) -> Tensor:
+        """The mean gain of a mask ``[..., windows, size]`` on each of the DFT's bins.
+
+        The mask's mean over time is a filter. The taper shortens its taps by its autocorrelation.
+        """
+        inside = (mask[..., 1:-2, :] + mask[..., 2:-1, :]).mean(-2) / 2
+        spectrum = torch.fft.rfft(self.taper, 2 * self.size)
+        overlaps = torch.fft.irfft(power(spectrum))[: self.size] / self.hop
+        taps = torch.fft.ifft(inside) * overlaps
+        return torch.fft.hfft(pad(taps, (0, self.fft_size // 2 + 1 - self.size)))  # type: ignore[no-any-return]
+
+
+class Masks(nn.Module):
+    """One mask after the other, each on windows that are a share of the DFT's length.
+
+    Long windows separate a narrow pulse from the signal, and short ones a brief pulse.
+    """
+
+    def __init__(self, windows_per_symbol: Sequence[int], width: int) -> None:
+        super().__init__()
+        self.windows_per_symbol = windows_per_symbol
+        self.networks = nn.ModuleList(_Network(width) for _ in windows_per_symbol)
+
+    def forward(self, carrier: Carrier, y: Tensor, touched: Tensor | None = None) -> Masked:
+        """From whole slots ``[antennas, time]``. By default, it touches what stands out."""
+        size = carrier.fft_size
+        transforms = [ShortTime(size // count, size) for count in self.windows_per_symbol]
+        segments = carrier.segments(y, max((each.size for each in transforms), default=0))
+        levels = [power(each.analysed(segments)).mean(0) for each in transforms]
+        usual = [_usual(own) for own in levels]
+        if touched is None:
+            touched = torch.zeros(segments.shape[1:3], dtype=torch.bool)
+            for own, reference in zip(levels, usual, strict=True):
+                touched |= (own / reference).amax((2, 3)) > _STANDS_OUT
+
+        segments, kept = segments[:, touched], torch.ones(int(touched.sum()), size)
+        if not len(kept):
+            return Masked(touched, carrier.used(_middle(segments, size)), carrier.used(kept))
+        slots = touched.nonzero()[:, 0]
+        steps = zip(transforms, self.networks, levels, usual, strict=True)
+        for transform, network, before, reference in steps:
+            spectra = transform.analysed(segments)
+            mask = network(power(spectra.detach()).mean(0), before[touched], reference[slots, 0])
+            segments, kept = transform.synthesised(spectra * mask), kept * transform.response(mask)
+        kept = carrier.used(kept).clamp(min=_LEAST_KEPT)
+        return Masked(touched, carrier.demodulate_segments(_middle(segments, size)) / kept, kept)
+
+
+class _Network(nn.Module):
+    """Convolutions over time and frequency, which correct a soft threshold."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.first = nn.Conv2d(3, width, 3, padding=1)
+        self.layers = nn.ModuleList(
+            nn.Conv2d(width, width, 3, padding=step, dilation=step) for step in _DILATIONS
+        )
+        self.last = nn.Conv2d(width, 1, 1)
+        nn.init.zeros_(self.last.weight)
+
+    def forward(self, level: Tensor, original: Tensor, usual: Tensor) -> Tensor:
+        """The powers ``[n, windows, bins]``, now and before any mask, to the share that is kept."""
+        excess, shape = (level / usual).log1p(), (usual / usual.mean(-1, keepdim=True)).log()
+        features = excess / 2, (original / usual).log1p() / 2, shape.expand_as(level) / 2
+        hidden = self.first(torch.stack(features, -1).permute(0, 3, 1, 2))
+        for layer in self.layers:
+            hidden = hidden + layer(hidden.relu())
+        correction = _CORRECTION_GAIN * self.last(hidden.relu())[:, 0]
+        return torch.sigmoid(_SLOPE * (math.log1p(_KNEE) - excess) + correction)
+
+
+def checked_windows(windows: Any) -> list[int]:
+    counts = list(windows) if isinstance(windows, list | tuple) else [windows]
+    if counts != [each for each in _WINDOW_COUNTS if each in counts]:
+        raise InputError(
+            f"windows must be a rising list out of {list(_WINDOW_COUNTS)}, got {windows!r}"
+        )
+    return [int(each) for each in counts]
+
+
+def _usual(levels: Tensor) -> Tensor:
+    """``[slots, 14, windows, bins]`` to the power without pulses, ``[slots, 1, 1, bins]``."""
+    quiet = levels.mean(2, keepdim=True).kthvalue(_QUIET_RANK, 1, keepdim=True).values
+    return quiet + _LEAST_USUAL * quiet.mean(-1, keepdim=True) + LEAST_VARIANCE
+
+
+def _middle(segments: Tensor, length: int) -> Tensor:
+    return segments.narrow(-1, (segments.shape[-1] - length) // 2, length)

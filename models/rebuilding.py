@@ -1,0 +1,46 @@
+"""A model with weights, built again from its constructor's arguments."""
+
+from typing import Any
+
+from mlg.arguments import arguments_of
+from mlg.channels.base import Channel
+from mlg.channels.streams import seeded
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.base import Detector
+from mlg.limits import InputError
+from mlg.nr.receiver import Receiver
+from mlg.nr.slot import Slot
+
+
+def require_weights(model: Any) -> None:
+    weights = model.parameters() if isinstance(model, Detector | Receiver) else []
+    if not any(each.requires_grad for each in weights):
+        raise InputError(f"{type(model).__name__} has nothing to train; give it parameters")
+
+
+def restart(model: Detector | Receiver, *leading: Any) -> None:
+    """Only its constructor, which takes ``leading`` first, knows how the weights should start."""
+    fresh = dict(type(model)(*leading, **options_of(model)).named_parameters())
+    for name, weights in model.named_parameters():
+        if weights.requires_grad and name in fresh:
+            weights.data.copy_(fresh[name])
+    for layer in model.modules():
+        if hasattr(layer, "reset_running_stats"):
+            layer.reset_running_stats()  # type: ignore[operator]
+
+
+def on_slot(receiver: Receiver, slot: Slot) -> Receiver | None:
+    """The same class on another slot, which shares the weights. None if they do not fit."""
+    try:
+        with seeded(0):
+            other = type(receiver)(slot, **options_of(receiver))
+        other.load_state_dict(receiver.state_dict(keep_vars=True), assign=True)
+    except (AssertionError, RuntimeError, ValueError):
+        return None
+    return other
+
+
+def options_of(model: Detector | Receiver) -> dict[str, Any]:
+    """Its constructor's arguments, after the constellation and the channel, or after the slot."""
+    given = arguments_of(model).items()
+    return {name: x for name, x in given if not isinstance(x, Constellation | Channel | Slot)}

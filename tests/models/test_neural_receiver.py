@@ -1,0 +1,151 @@
+import math
+
+import numpy as np
+import pytest
+import torch
+from torch import nn
+
+import mlg
+from mlg import models, nr
+from mlg.models.masking import Masks, ShortTime
+from mlg.nr.mix import training_links
+
+SLOT = nr.Slot(prbs=4, mcs=10)
+PULSES = {"pulse_inr_db": 35, "width_us": 20, "rate_hz": 2500, "sweep_mhz": 0.5}
+
+
+class Scaled(nr.Receiver):
+    """Learns one factor on its LLRs, which starts far too large."""
+
+    def __init__(self, slot, start=8.0):
+        super().__init__(slot)
+        self.log_factor = nn.Parameter(torch.tensor(math.log(start)))
+
+    def llr(self, y):
+        return self.log_factor.exp() * super().llr(y)
+
+
+class ForEachBit(nr.Receiver):
+    def __init__(self, slot):
+        super().__init__(slot)
+        self.factors = nn.Parameter(torch.ones(slot.bits_per_symbol))
+
+    def llr(self, y):
+        return (super().llr(y).unflatten(-1, (-1, len(self.factors))) * self.factors).flatten(2)
+
+
+@pytest.fixture(scope="module")
+def trained():
+    link = nr.Uplink(SLOT, mlg.RadarChannel(9, **PULSES))
+    return models.train(
+        models.NeuralReceiver(SLOT), link, steps=80, batch_size=1, learning_rate=1e-2
+    )
+
+
+def test_a_mask_has_the_gain_that_it_reports():
+    transform, generator = ShortTime(16, 128), torch.Generator().manual_seed(0)
+    tones = torch.exp(2j * math.pi * torch.arange(128)[:, None] * torch.arange(-16, 144) / 128)
+    mask = torch.rand(19, 16, generator=generator)
+    out = transform.synthesised(transform.analysed(tones) * mask)[:, 8:-8]
+    gains = (out * tones[:, 16:-16].conj()).mean(-1)
+    assert torch.allclose(gains.real, transform.response(mask), atol=0.02)
+    whole = transform.synthesised(transform.analysed(tones))
+    assert torch.allclose(whole, tones[:, 8:-8], atol=1e-4)
+
+
+def test_open_masks_give_the_plain_demodulator():
+    masks = Masks([8, 64], 4)
+    for network in masks.networks:
+        nn.init.constant_(network.last.bias, 100)
+    y = nr.Uplink(SLOT, mlg.AWGNChannel(10)).sample(1)[0][0]
+    found = masks(SLOT.carrier, y, torch.ones(20, 14, dtype=torch.bool))
+    assert torch.allclose(found.values, SLOT.carrier.demodulate(y).flatten(1, 2), atol=1e-3)
+
+
+def test_it_learns_and_then_beats_its_base_on_another_radar(trained):
+    link = nr.Uplink(SLOT, mlg.RadarChannel(9, **PULSES, shape="nlfm", hop_mhz=0.2))
+    receivers = [trained, nr.Receiver(SLOT, "symbol"), models.NeuralReceiver(SLOT)]
+    own, base, untrained = nr.simulate(receivers, link, transmissions=1, max_frames=15)
+    assert own.errors < 0.8 * min(base.errors, untrained.errors)
+
+
+@pytest.mark.parametrize(
+    ("slot", "antennas"),
+    [
+        (nr.Slot(prbs=1, mcs=2, dmrs_symbols=1), 1),
+        (nr.Slot(prbs=11, mcs=22, mcs_table=2, spacing_khz=60), 4),
+        (nr.Slot(prbs=6, spacing_khz=15, dmrs_symbols=4), 2),
+    ],
+)
+def test_its_file_serves_any_slot_at_any_scale(trained, tmp_path, slot, antennas):
+    models.save(trained, tmp_path / "detector.pt")
+    receiver = models.load(tmp_path / "detector.pt", slot=slot)
+    channel = mlg.RadarChannel(40, pulse_inr_db=50, width_us=5, rate_hz=1000, sweep_mhz=0.5)
+    y, sent = nr.Uplink(slot, channel, antennas, fading=None).sample(1)
+    bits, ok = receiver(1e-20 * y)
+    assert ok.float().mean() >= 0.8
+    assert torch.equal(bits[ok], sent[ok])
+    assert not receiver.llr(torch.zeros_like(y)).isnan().any()
+
+
+def test_a_file_restores_the_same_llrs_and_refuses_the_symbol_link(trained, tmp_path):
+    models.save(trained, path := tmp_path / "detector.pt")
+    y, _ = nr.Uplink(SLOT, mlg.RadarChannel(9, **PULSES)).sample(1)
+    assert torch.equal(models.load(path).llr(y), trained.llr(y))
+    with pytest.raises(ValueError, match="receiver of the uplink"):
+        models.load(path, mlg.Constellation.qam(4))
+
+
+def test_a_users_receiver_trains_to_the_known_optimum_and_resumes(tmp_path):
+    link, options = (
+        nr.Uplink(SLOT, mlg.AWGNChannel(5)),
+        {"steps": 40, "batch_size": 1, "learning_rate": 0.3},
+    )
+    whole = models.train(Scaled(SLOT), link, **options)
+    assert whole.log_factor.exp().item() == pytest.approx(1, abs=0.2)  # the LLRs were calibrated
+
+    def stop(epoch):
+        if epoch.step > 30:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        models.train(Scaled(SLOT), link, checkpoint=tmp_path / "at.ckpt", callback=stop, **options)
+    resumed = models.train(Scaled(SLOT), link, resume=tmp_path / "at.ckpt", **options)
+    assert torch.equal(resumed.log_factor, whole.log_factor)
+    models.save(whole, tmp_path / "detector.pt")
+    other = models.load(tmp_path / "detector.pt", nr.Slot(prbs=9), kind=Scaled)
+    assert (other.slot.prbs, other.log_factor) == (9, whole.log_factor)
+
+
+def test_weights_for_one_modulation_train_on_their_own_mcs_only(tmp_path):
+    receiver = models.train(ForEachBit(SLOT), steps=2)
+    models.save(receiver, tmp_path / "detector.pt")
+    with pytest.raises(ValueError, match="do not fit"):
+        models.load(tmp_path / "detector.pt", nr.Slot(mcs=2), kind=ForEachBit)
+
+
+@pytest.mark.parametrize("slot", [nr.Slot(1, 15), nr.Slot(273, 60, mcs=27, mcs_table=2)])
+def test_the_mix_suits_extreme_slots_and_keeps_classes_out(slot):
+    links = training_links(slot, antennas=8, any_mcs=True, seed=0)
+    assert {link.slot.bits_per_symbol for link in links} == {2, 4, 6, 8}
+    radars = [x.channel for x in links if isinstance(x.channel, mlg.RadarChannel)]
+    assert {(x.shape, x.hop_mhz, x.pair_us) for x in radars} == {("lfm", 0, None)}
+    assert np.ptp([link.channel.snr_db for link in links]) > 20
+
+
+def test_bad_input_is_refused():
+    class Detached(Scaled):
+        def llr(self, y):
+            return super().llr(y).detach()
+
+    link = nr.Uplink(SLOT, mlg.AWGNChannel(5))
+    cases = {
+        "nothing to train": lambda: models.train(nr.Receiver(SLOT)),
+        "Uplink": lambda: models.train(Scaled(SLOT), mlg.AWGNChannel(5)),
+        "pilots": lambda: models.train(Scaled(SLOT), link, pilots=100),
+        "no gradient": lambda: models.train(Detached(SLOT), link, steps=2),
+        "rising": lambda: models.NeuralReceiver(SLOT, windows=[64, 8]),
+    }
+    for message, call in cases.items():
+        with pytest.raises(ValueError, match=message):
+            call()
