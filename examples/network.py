@@ -1,4 +1,4 @@
-"""A network of your own, trained and then judged against exact ML.
+"""A network of your own, trained and then evaluated against exact ML.
 
 mlg --config-dir conf experiment=train model=scorer
 """

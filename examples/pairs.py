@@ -25,7 +25,7 @@ np.save("residuals.npy", residuals)
 snr = abs(gain) ** 2 / noise_power
 inr = snr * np.mean(abs(residuals) ** 2) - 1
 
-# The first half fits the receivers, and the rest judges them.
+# The first half fits the receivers, and the rest evaluates them.
 snr_db, inr_db = 10 * np.log10([snr, inr])
 measured = mlg.RecordedChannel.load("residuals.npy", snr_db, inr_db, add_noise=False)
 receivers = [mlg.ClippedDetector, mlg.MixtureDetector]

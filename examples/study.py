@@ -1,4 +1,4 @@
-"""A study as in a notebook: what does a wrong belief about m cost, on two constellations?
+"""A study as in a notebook: what does a wrongly assumed m cost, on two constellations?
 
 mlg 'constellations=[qam,psk]' constellation.order=16 channel.snr_db=20 channel.inr_db=15 \
     channel.m=5 'detectors=[ml,euclidean]' sweep.axis=belief.m 'sweep.values=[0.5,1,2,5,10,20]'
@@ -15,7 +15,7 @@ detectors = [mlg.MLDetector, mlg.EuclideanDetector]
 # A list of dicts, which pandas.DataFrame(rows) takes as it is.
 rows = mlg.compare([qam, psk], truth, detectors, axis="belief.m", values=[0.5, 1, 2, 5, 10, 20])
 best = min(rows, key=lambda row: row["sep"])
-print(f"Best: {best['constellation']}, believing m = {best['belief.m']}, SEP {best['sep']:.4f}")
+print(f"Best: {best['constellation']}, assuming m = {best['belief.m']}, SEP {best['sep']:.4f}")
 
 figure, (left, middle, right) = plt.subplots(1, 3, figsize=(14, 4.5), layout="constrained")
 mlg.plots.curves(rows, ax=left)

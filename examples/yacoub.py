@@ -24,7 +24,7 @@ class Yacoub(mlg.Channel):
         return self.axis(residual.real, 1 + self.p) + self.axis(residual.imag, 1 - self.p)
 
     def axis(self, x, share):
-        """One axis has the law of either axis of a balanced channel, with m and Ω times share."""
+        """One axis is like either axis of a balanced channel, with m and Ω times share."""
         balanced = mlg.NakagamiChannel(0, self.inr_db + 10 * np.log10(share), self.m * share)
         return balanced.log_prob(x * (1 + 1j)) / 2
 
@@ -32,5 +32,7 @@ class Yacoub(mlg.Channel):
 if __name__ == "__main__":
     qam, channel = mlg.Constellation.qam(16), Yacoub(snr_db=20, inr_db=12, p=0.6)
     detector = mlg.MLDetector(qam, channel)
-    print("Exact ML:", mlg.sep(detector, channel), "and counted:", mlg.simulate(detector, channel))
-    print("Believing p = 0:", mlg.sep(mlg.MLDetector(qam, channel.replace(p=0)), channel))
+    print(
+        "Exact ML:", mlg.sep(detector, channel), "and simulated:", mlg.simulate(detector, channel)
+    )
+    print("Assuming p = 0:", mlg.sep(mlg.MLDetector(qam, channel.replace(p=0)), channel))

@@ -1,4 +1,4 @@
-"""Symbol detection and constellation design under Nakagami-m interference.
+"""Receivers and constellations under radar and Nakagami-m interference.
 
 The names in ``__all__`` are the public interface, with those of ``mlg.nr``, ``mlg.models`` and
 ``mlg.plots``. They load on first use, so that the command's help needs no torch, and the library no
@@ -12,7 +12,7 @@ from importlib.util import find_spec as _find_spec
 if _typing.TYPE_CHECKING:
     from mlg.public import *  # noqa: F403
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 
 def __getattr__(name: str) -> _typing.Any:

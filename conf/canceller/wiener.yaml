@@ -1,3 +1,3 @@
 _target_: mlg.cancellers.wiener.WienerCanceller
 label: Wiener
-window: 32  # samples of the short-time spectrum
+window: 32  # the samples in each window of the short-time spectrum

@@ -1,3 +1,3 @@
 _target_: mlg.BlankingDetector
 label: Blanking
-threshold: null  # of |y|; null tunes it on the assumed channel
+threshold: null  # samples with a larger |y| are erased; null tunes it on the assumed channel

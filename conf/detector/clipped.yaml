@@ -1,5 +1,5 @@
 _target_: mlg.ClippedDetector
 label: Clipped
-# null tunes each on the assumed channel
+# A key that is null is tuned on the assumed channel.
 variance: null  # in units of the noise power
-clip: null  # the largest size of an LLR
+clip: null  # the largest magnitude of an LLR

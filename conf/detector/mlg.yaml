@@ -1,3 +1,3 @@
 _target_: mlg.MLGDetector
 label: ML-G
-terms: null  # harmonics in the series; null is 3, within 1e-10 of them all
+terms: null  # the harmonics in the series; null takes 3, which is within 1e-10 of the whole series

@@ -1,4 +1,4 @@
-# The leading term alone, which is exact for a uniform phase.
+# ML-G with only the leading term of its series, which is exact for a uniform phase.
 _target_: mlg.MLGDetector
 label: ML-G, K = 0
 terms: 0

@@ -26,18 +26,18 @@ catalogue:
   impulses_ofdm:
     {constellation: qam, order: 16, channel: middleton, snr_db: 20, inr_db: 20, a: 0.1,
      subcarriers: 64, prefix: 16}
-# The pilot and robustness studies use the first scenario.
+# The studies of robustness and of the number of training samples use the first scenario.
 scenarios: ${preset.scenarios}
 seeds: ${preset.seeds}  # seed, seed + 1, …
 effort: ${preset.effort}  # scales each model's training steps
-pilots: ${preset.pilots}
+pilots: ${preset.pilots}  # the numbers of training samples to try
 detectors: [ml, mlg, cai, euclidean]
 models: [mlp, metric, conditioned, gmm]
-# These join on pulses, radars and captures, unless the command line sets the lists above.
+# These are added on pulses, radars and captures, unless the command line sets the lists above.
 bursty_detectors:
   [clipped, blanking, mixture, subcarrier_variance, forward_backward, message_passing, wiener, chirp]
 bursty_models: [sequence, unfolded]
-bursty_seeds: 1  # there the counts' intervals are wider than the spread of the seeds
+bursty_seeds: 1  # under bursts, the simulation's intervals are wider than the spread of the seeds
 metrics: null  # measured beside sep, ber and gmi; the first ranks the leaderboard
 trainer:  # passed to Lightning's Trainer
   accelerator: cpu

@@ -17,7 +17,7 @@ constellations: null  # several shapes and files, in place of constellation
 channel:
   snr_db: 30
   inr_db: 20
-belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
+belief: {}  # settings that the detectors wrongly assume, as in belief.m=2
 detector: null
 detectors: [mlg, cai, euclidean, ml]  # or .pt files; pulses, radars and OFDM change this default
 metrics: null  # out of sep, ber, mi, gmi and bler; null is sep and ber

@@ -10,4 +10,4 @@ receivers: [pilots]
 mcs: [2, 16, 20]
 prbs: [24, 51]
 antennas: [2, 4]
-max_frames: 100  # of 10 ms, at each SNR near the result
+max_frames: 100  # the 10 ms frames that are simulated at each SNR near the result

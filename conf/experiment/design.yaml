@@ -22,8 +22,8 @@ over:
   inr_db: null
   m: null
 objective: sep  # or ber, mi, gmi
-trained: null  # a detector.pt of metric or gmm, used in place of `detector`
+trained: null  # a detector.pt that serves any points, used in place of `detector`
 max_papr_db: null  # the most that a point's power may exceed the mean
-min_distance: null  # at unit mean energy; null is 0.01 for the SEP, and else 0
-effort: 1  # scales the work done; a seed and an effort always give the same design
+min_distance: null  # between points at unit mean energy; null is 0.01 for the SEP, and otherwise 0
+effort: 1  # a factor on the work; a seed and an effort always give the same design
 seconds: null  # a time budget in place of effort

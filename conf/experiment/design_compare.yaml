@@ -22,9 +22,9 @@ over:
   inr_db: null
   m: null
 objective: sep  # or ber, mi, gmi
-trained: null  # a detector.pt of metric or gmm, used in place of `detector`
+trained: null  # a detector.pt that serves any points, used in place of `detector`
 max_papr_db: null  # the most that a point's power may exceed the mean
-min_distance: null  # at unit mean energy; null is 0.01 for the SEP, and else 0
+min_distance: null  # between points at unit mean energy; null is 0.01 for the SEP, and otherwise 0
 seconds: 20  # for each method and seed
 seeds: 5  # seed, seed + 1, …
 sweep:  # set either key to also compare the designs along an axis, as in sweep.axis=sir_db

@@ -14,9 +14,9 @@ constellation:
 channel:
   snr_db: 20
   inr_db: 15
-belief: {}  # settings in which the detectors are wrong about the channel, as in belief.m=2
+belief: {}  # settings that the detectors wrongly assume, as in belief.m=2
 detector: null
 detectors: [mlg, cai, euclidean, ml]  # names, or trained .pt files
-pixels: 800  # along each side
+pixels: 800  # the pixels along each side of a panel
 extent: null  # half the side, in units of the unit-energy constellation; null fits the samples
 labels: false  # write each point's bits beside it

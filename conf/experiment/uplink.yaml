@@ -21,14 +21,14 @@ link:
   doppler_hz: 100
   echo_us: 0.3  # the mean delay of the interference's echoes; with 0 it has none
   adc_bits: null  # with a number, a converter clips and quantises the samples
-  adc_headroom_db: null  # of its full scale over signal plus noise; null is 3 dB for each bit
+  adc_headroom_db: null  # its full scale over the RMS of signal plus noise; null is 3 dB for each bit
 channel:
-  snr_db: 20  # of one resource element at one antenna
+  snr_db: 20  # the SNR of one resource element at one antenna
   inr_db: 20  # the interference's mean power in the sampled band, over the noise there
 receiver: null
-receivers: [pilots, symbol]  # or scalar, or any canceller: blanking, wiener, chirp, template
-transmissions: 4  # the most for one block; 1 turns HARQ off
-max_frames: 60  # of 10 ms, at each point
+receivers: [pilots, symbol]  # also scalar, blanking, wiener, chirp, template, or a trained .pt file
+transmissions: 4  # the most transmissions of one block; 1 turns HARQ off
+max_frames: 60  # the most 10 ms frames at each point
 target_errors: 30  # a point ends sooner, once this many frames have had a block error
 confidence: 0.95
 sweep:

@@ -1,4 +1,4 @@
-# Quadrature curves, with Monte Carlo points drawn over them as a check.
+# Curves by numerical integration, with simulated points on top of them as a check.
 defaults:
   - quadrature
   - monte_carlo

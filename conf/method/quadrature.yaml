@@ -1,2 +1,2 @@
 name: quadrature
-tol: 1e-3  # relative
+tol: 1e-3  # the relative error of the numerical integration

@@ -1,9 +1,9 @@
 effort: 0.15
-# benchmark
+# For experiment=benchmark:
 scenarios: [strong]
 seeds: 2
 pilots: [100, 10000]
-# paper
+# For experiment=paper:
 sir_step_db: 5
 snr_step_db: 12
 tol: 1e-2

@@ -1,4 +1,4 @@
 _target_: mlg.nr.Receiver
 label: IRC from pilots
 covariance: pilots  # a covariance over the antennas for each PRB, from the pilots
-iterations: 12  # of the LDPC decoder
+iterations: 12  # the most iterations of the LDPC decoder

@@ -79,7 +79,7 @@ def _inner(first: Tensor, second: Tensor, weights: Tensor) -> Tensor:
 
 
 def _delay_step(x: Tensor, own: Tensor, weights: Tensor) -> Tensor:
-    """A Gauss–Newton step. A delay also turns the phase, and the gain takes up that part."""
+    """A Gauss–Newton step. A delay also rotates the phase, and the gain takes up that part."""
     slope, energy = _slope(own), _inner(own, own, weights).real
     across = slope - own * _inner(own, slope, weights) / energy
     gains = _inner(own, x, weights) / energy

@@ -34,13 +34,14 @@ _FAR = 1e5  # on each axis of y; with the largest gain, single precision then st
 
 
 class CancellingDetector(TunedDetector):
-    """Estimates the interference in time and the symbols in turn.
+    """A detector that estimates the interference in time and subtracts it, in several rounds.
 
-    Give it a ``canceller``, by name or as an object, or write ``estimate`` in a subclass.
-    It works on one carrier and under OFDM, with or without fading. The last axis of y is time.
-    Its posterior blends those of up to three of its ``rounds``, chosen for the best GMI on
-    training samples of its assumed channel. That calibrates its LLRs, and if cancelling does harm
-    there, it falls back on the Euclidean detector.
+    Give it a ``canceller``, by name or as an object, or write ``estimate`` in a subclass. It works
+    on a single carrier and under OFDM, with or without fading. The last axis of y is time.
+
+    Its output mixes the posteriors of a few of its ``rounds``. The mix is chosen for the best GMI
+    on training samples of its assumed channel, which also calibrates the LLRs. If cancelling does
+    harm on that channel, the detector falls back on the Euclidean detector.
 
     Examples:
         >>> import mlg
@@ -75,10 +76,11 @@ class CancellingDetector(TunedDetector):
         )
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        """From r = I + CN(0, ``variance``), both ``[rows, time]``, to the mean and variance of I.
+        """Return the posterior mean and variance of I, given r = I + CN(0, ``variance``).
 
-        In a prefix, r is 0 and the variance is 1e12. The variance that it returns should be about
-        ``variance`` times the share of r that goes into the mean: the loop takes that share out.
+        All four tensors are ``[rows, time]``. In a cyclic prefix, r is 0 and the variance is 1e12.
+        The returned variance should be about ``variance`` times the share of r that goes into the
+        mean, because the detector uses that share to form the extrinsic estimate.
         """
         if self.canceller is None:
             raise NotImplementedError(f"{type(self).__name__} must define estimate(r, variance)")
@@ -107,7 +109,7 @@ class CancellingDetector(TunedDetector):
             )
 
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
-        """The estimator sees only time, so it is given the new OFDM and fading too."""
+        """Return a copy for another link, which also takes that link's OFDM and fading."""
         other = super().retarget(constellation, channel)
         other.channel = staged(split_at_receiver(other.channel)[0], split_at_receiver(channel)[1])
         return other
@@ -127,7 +129,9 @@ class CancellingDetector(TunedDetector):
 
     def _blended(self, y: Any, h: Any, bitwise: bool) -> Tensor:
         if tracing():
-            raise InputError(f"a trace would freeze what {type(self).__name__} finds; call it")
+            raise InputError(
+                f"a trace would freeze what {type(self).__name__} finds; do not trace it"
+            )
         arrived = calling.arrived(self, y, h)
         blend, gaussian = outside_graph(self._blend), self._gaussian()
         score, mix = (gaussian.llr, blend.llr) if bitwise else (gaussian.logits, blend.logits)

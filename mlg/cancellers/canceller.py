@@ -18,9 +18,10 @@ _MARGIN = 128  # samples beside a pulse, which show a canceller its background
 
 
 class Canceller:
-    """Estimates the interference in samples. A subclass writes ``estimate``.
+    """The base class of interference cancellers. A subclass writes ``estimate``.
 
-    On the symbol link, it is given ``context`` samples before and after those that it cleans.
+    On the symbol link, a canceller is also given ``context`` samples before and after those that it
+    cleans.
 
     Examples:
         >>> import mlg, torch
@@ -34,16 +35,17 @@ class Canceller:
     context = 128
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        """From r = I + CN(0, ``variance``), both ``[rows, time]``, to the mean and variance of I.
+        """Return the posterior mean and variance of I, given r = I + CN(0, ``variance``).
 
-        The variance stands for the noise and for what is unknown of the wanted signal. The
-        variance that it returns should be about ``variance`` times the share of each sample of r
-        that goes into its own mean. A sample that was not seen has a variance of 1e12.
+        All four tensors are ``[rows, time]``. The given variance stands for the noise and for the
+        part of the wanted signal that is still unknown. It is 1e12 for a sample that was not
+        observed. The returned variance should be about ``variance`` times the share of each sample
+        of r that goes into its own mean.
         """
         raise NotImplementedError(f"{type(self).__name__} must define estimate(r, variance)")
 
     def estimate_jointly(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        """The same where the rows are antennas that receive the same interferer."""
+        """Like ``estimate``, where the rows are antennas that receive the same interferer."""
         return self.estimate(r, variance)
 
 

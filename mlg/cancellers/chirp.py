@@ -19,7 +19,7 @@ from mlg.kernels import chirp_fit
 from mlg.kernels.runtime import spread
 
 _BLOCK = 64  # samples, over which the first search adds coherently
-# A step turns the phase at a block's ends by π. The fastest crosses the whole band in one block.
+# A step rotates the phase at a block's ends by π. The fastest crosses the band in one block.
 _RATES = torch.arange(-_BLOCK // 4, _BLOCK // 4 + 1) * (4 / _BLOCK**2)
 _BLOCKS_AT_ONCE = 64  # so that their spectra stay in the cache
 _QUIET_SHARE = 0.1  # of a row's blocks, which show its floor

@@ -31,12 +31,13 @@ class Piece(NamedTuple):
 def clean(y: Any, canceller: Any = "template", longest_pulse: int = pulses.LONGEST_PULSE) -> Tensor:
     """Subtract pulses from complex samples ``[..., antennas, time]`` or ``[time]``, at any scale.
 
-    It needs no SNR or noise level. The built-in cancellers act only where the power rises for a
-    short time, so they leave a continuous signal as it is, whether it is wanted or not.
+    The function needs no SNR or noise level. The built-in cancellers act only where the power rises
+    for a short time, so they leave a continuous signal as it is, whether it is wanted or not.
 
     Args:
         canceller: ``"blanking"``, ``"wiener"``, ``"chirp"``, ``"template"`` or a ``Canceller``.
-        longest_pulse: in samples. What lasts more than twice as long counts as the wanted signal.
+        longest_pulse: the length of the longest pulse, in samples. A burst that lasts more than
+            twice as long is treated as the wanted signal.
 
     Examples:
         >>> import mlg

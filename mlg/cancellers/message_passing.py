@@ -64,10 +64,11 @@ def fitted_levels(residuals: Complexes, sample_weights: Floats | None = None) ->
 
 
 class MessagePassingDetector(CancellingDetector):
-    """Assumes a zero-mean Gaussian mixture in time, with a Markov chain on its components.
+    """A cancelling detector for impulses under OFDM, after Nassar, Schniter and Evans (2014).
 
-    Both are fitted to its channel's samples. After Nassar, Schniter and Evans (2014). It is made
-    for OFDM; on one carrier ``ForwardBackwardDetector`` needs no Gaussian messages, and is better.
+    It assumes that the interference is a zero-mean Gaussian mixture in time, with a Markov chain on
+    the components. Both are fitted to samples of its assumed channel. On a single carrier,
+    ``ForwardBackwardDetector`` needs no Gaussian approximation and does better.
     """
 
     __fits = own_cache()

@@ -16,7 +16,7 @@ PHASES = ("nakagami", "gaussian", "uniform")
 
 
 class AWGNChannel(Channel):
-    """Noise alone: I = 0."""
+    """A channel with Gaussian noise and no interference."""
 
     @property
     def interference_power(self) -> float:
@@ -30,7 +30,7 @@ class AWGNChannel(Channel):
 
 
 class ConstantAmplitudeChannel(Channel):
-    """I = √Ω·exp(jΘ) with Θ uniform, where Ω is the INR."""
+    """Interference of constant amplitude: I = √Ω·exp(jΘ), where Θ is uniform and Ω is the INR."""
 
     def __init__(self, snr_db: float, inr_db: float) -> None:
         super().__init__(snr_db)
@@ -44,10 +44,11 @@ class ConstantAmplitudeChannel(Channel):
 
 
 class NakagamiChannel(Channel):
-    """I = A·exp(jΘ), with A Nakagami-m and E[A²] = Ω, the INR.
+    """Nakagami interference: I = A·exp(jΘ), where A is Nakagami-m and E[A²] = Ω is the INR.
 
-    ``phase`` is the law of Θ: ``"nakagami"`` (∝ |sin 2θ|^(m−1)), ``"gaussian"`` (mean π and the
-    same variance, as ML-G believes) or ``"uniform"``.
+    ``phase`` chooses the distribution of Θ. With ``"nakagami"`` its density is proportional to |sin
+    2θ|^(m−1). With ``"gaussian"`` it has the mean π and the same variance, as ML-G assumes. It may
+    also be ``"uniform"``.
 
     Examples:
         >>> import torch

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlg.arrays import Complexes, Floats
 
-_ROW = 2**14  # consecutive draws
+_ROW = 2**14  # consecutive samples
 _ROWS = (4, 32, 256)  # more are drawn only while a few bursts carry all the power
 _TYPICAL_SHARE = 0.5  # of the rows, which must carry the power in effect for a look to suffice
 _POWER_TOLERANCE_DB = 0.5
@@ -59,7 +59,7 @@ def _power_fault(name: str, powers: Floats, inr_db: float) -> str:
         return ""
     gap = 10 * math.log10(max(powers.mean(), 1e-4) / declared)
     return (
-        f"{name} draws about {abs(gap):.0f} dB {'more' if too_high else 'less'} power than its "
+        f"{name} gives about {abs(gap):.0f} dB {'more' if too_high else 'less'} power than its "
         "inr_db, so every SIR is off; inr_db must be the mean power E|I|², not the peak"
     )
 
@@ -80,7 +80,7 @@ def _memory_fault(name: str, z: Complexes, memory: float) -> str:
     if not longer:
         return ""
     return (
-        f"the draws of {name} depend on each other, {declared}, so intervals are too narrow; "
+        f"the samples of {name} are correlated, {declared}, so intervals are too narrow; "
         "set memory_length to about how many symbols a burst lasts"
     )
 

@@ -1,4 +1,4 @@
-"""What every channel does: draw its disturbance and, where it is known, give its density."""
+"""What every channel does: sample its disturbance and, where it is known, give its density."""
 
 import math
 from collections.abc import Callable
@@ -20,10 +20,10 @@ from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 from mlg.tracing import outside_graph, tracing
 
-# Each block has its own random stream, so draws do not depend on the number of threads.
+# Each block has its own random stream, so samples do not depend on the number of threads.
 _BLOCK = 2**14
 _POWER_DRAWS = 2**18  # measure the power to about 0.01 dB
-_BURSTY_POWER_RUNS = 32  # of that many draws, so that rare bursts are among them
+_BURSTY_POWER_RUNS = 32  # of that many samples, so that rare bursts are among them
 # Off centre and of unequal sizes, so that a disturbance that depends on the signal shows.
 _TEST_POINTS = np.array([1.4, 0.9 + 0.9j, -0.3 + 0.5j, 0.1 - 0.2j])
 
@@ -36,10 +36,11 @@ class CannotSample(InputError):
 
 
 class Channel(Settings):
-    """Y = √S·X + I + N. Subclass it, and write ``interference`` and, if you can, ``log_prob``.
+    """The base class of channels, Y = √S·X + I + N.
 
-    The constructor's arguments are the settings. They may be reassigned, and are checked when
-    they are. A setting named ``inr_db`` must be the mean power E|I|², in dB.
+    A subclass writes ``interference``, and also ``log_prob`` if its density is known. The
+    constructor's arguments are the channel's settings. You may assign new values to them, and those
+    are checked at once. A setting named ``inr_db`` must be the mean power E|I|² in dB.
 
     Examples:
         >>> import math, mlg, numpy as np
@@ -57,8 +58,8 @@ class Channel(Settings):
         0.079
     """
 
-    comes_in_bursts = False  # though its draws may be independent
-    _law_owner: ClassVar[type["Channel"]]  # the class whose draws the density was written for
+    comes_in_bursts = False  # though its samples may be independent
+    _law_owner: ClassVar[type["Channel"]]  # the class whose samples the density describes
     __tables, __powers, __audits = own_cache(), own_cache(), own_cache()
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -74,7 +75,10 @@ class Channel(Settings):
 
     @property
     def memory_length(self) -> float:
-        """Over about how many symbols draws depend on each other. If any, time is the last axis."""
+        """The number of symbols over which the interference is correlated, or 0 if it is not.
+
+        If it is above 0, the last axis of the samples is time.
+        """
         return 0
 
     @property
@@ -83,11 +87,11 @@ class Channel(Settings):
         return False
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
-        """``count`` draws of I alone, complex ``[count]``, using only ``rng``."""
+        """Return ``count`` complex samples of I alone, using ``rng`` as the only randomness."""
         raise CannotSample(f"{type(self).__name__} must define interference(rng, count)")
 
     def log_prob(self, residual: Any) -> Tensor:
-        """ln f(ρ) of the disturbance ρ = I + N: complex ``[...]`` to real ``[...]``, in torch."""
+        """Return the log density of I + N in torch, from complex ``[...]`` to real ``[...]``."""
         residual = as_complex("residual", residual)
         require_finite("residual", residual)
         self._require_density()
@@ -106,36 +110,39 @@ class Channel(Settings):
         return (y, torch.ones_like(y)) if return_h else y
 
     def pulsed(self, duty: float, length: float | None = None) -> "Channel":
-        """The same mean power, gathered into pulses that are on for a share ``duty`` of the time.
+        """Return a copy whose interference comes in pulses, at the same mean power.
 
-        Pulses last ``length`` symbols on average, along the last axis. With None, each symbol is
-        hit independently. ``duty`` and ``length`` join the settings.
+        The pulses are on for the share ``duty`` of the time. They last ``length`` symbols on
+        average, along the last axis. With a length of None, each symbol is hit independently. Both
+        arguments become settings of the new channel.
         """
         return self._staged("pulsed", duty, length)
 
     def rotated(self, rotation_deg: float) -> "Channel":
-        """The same, with I turned counter-clockwise. ``rotation_deg`` joins the settings."""
+        """Return a copy whose interference is rotated counter-clockwise by ``rotation_deg``."""
         return self._staged("rotated", rotation_deg)
 
     def ofdm(self, subcarriers: int, prefix: int = 0) -> "Channel":
-        """Symbols lie on subcarriers, so Y = √S·X + DFT(I) + N, and I runs on through the prefixes.
+        """Return a copy whose symbols lie on subcarriers, so that Y = √S·X + DFT(I) + N.
 
-        The last axis of x and y is whole frames, without prefixes, in the order of the DFT's bins.
-        Both arguments join the settings.
+        The interference continues during the cyclic prefixes. The last axis of x and y holds whole
+        OFDM symbols without their prefixes, in the order of the DFT's bins. Both arguments become
+        settings of the new channel.
         """
         return self._staged("ofdm", subcarriers, prefix)
 
     def faded(self, rice_k: float = 0, coherence: int = 1) -> "Channel":
-        """Y = √S·h·X + I + N, with a Rician h of mean power 1 that the receiver knows.
+        """Return a copy with Rician fading, Y = √S·h·X + I + N, where the receiver knows h.
 
-        ``rice_k`` is linear: 0 is Rayleigh fading, and infinity leaves only a random angle. h holds
-        for ``coherence`` symbols along the last axis. Both join the settings.
+        The mean power of h is 1. ``rice_k`` is the linear Rice factor: 0 gives Rayleigh fading, and
+        infinity gives only a random phase. One value of h holds for ``coherence`` symbols along the
+        last axis. Both arguments become settings of the new channel.
         """
         return self._staged("faded", rice_k, coherence)
 
     @property
     def gain(self) -> float:
-        """√S."""
+        """The amplitude of the signal, √S, where S is the linear SNR."""
         return math.pow(10, self.snr_db / 20)
 
     @property
@@ -148,7 +155,10 @@ class Channel(Settings):
 
     @property
     def has_density(self) -> bool:
-        """Whether a density is known. One that is inherited lapses if the draws are overridden."""
+        """Whether the density of I + N is known.
+
+        A subclass that overrides ``interference`` does not inherit its base class's density.
+        """
         owner = getattr(self, "_law_owner", None)
         inherited = owner is not None and not overrides(self, owner, "interference", "forward")
         return inherited or overrides(self, type(self), "log_prob")
@@ -162,7 +172,7 @@ class Channel(Settings):
         return TabulatedDensity(self.log_prob, name, self._residuals, self.__tables, self)
 
     def draw_received(self, points: Complexes, symbols: Integers, key: int) -> Complexes:
-        """What arrives for ``points[symbols]``, in double precision. A key gives the same draws."""
+        """What arrives for ``points[symbols]``, in double precision. A key fixes the samples."""
         if not overrides(self, Channel, "forward"):
             received = self._draw(symbols.shape, key)
             received += (self.gain * points).take(symbols)
@@ -187,7 +197,7 @@ class Channel(Settings):
         return self._checked("interference", self.interference(rng, count), (count,))
 
     def marginal(self) -> "Channel":
-        """A channel with the same law of one sample, and as little memory as is known how."""
+        """Return a channel whose single samples have the same distribution, with less memory."""
         return self
 
     def result_columns(self) -> dict[str, Any]:
@@ -195,7 +205,7 @@ class Channel(Settings):
         return {"": short_name(type(self))} | self.settings
 
     def declaration_faults(self) -> tuple[str, str]:
-        """What its draws show to be wrong with its ``inr_db``, and with its ``memory_length``."""
+        """Check ``inr_db`` and ``memory_length`` against samples, and describe each fault."""
         if is_ours(self.interference) and is_ours(self.forward):
             return "", ""
         declared = getattr(self, "inr_db", None), self.memory_length
@@ -218,7 +228,7 @@ class Channel(Settings):
         return staged
 
     def _closed_form(self) -> Density:
-        """The built-in laws' ``log_prob``, in a form that needs no table of the plane."""
+        """A built-in ``log_prob``, in a form that needs no table of the plane."""
         raise InputError(f"{type(self).__name__} has no known density; use Monte Carlo")
 
     def _draw(self, shape: tuple[int, ...], key: int) -> Complexes:
@@ -268,13 +278,13 @@ class Channel(Settings):
         if not self.has_density:
             raise InputError(
                 f"{type(self).__name__} has no known density; use Monte Carlo, or write its "
-                "log_prob in the class that defines its draws"
+                "log_prob in the class that defines interference"
             )
 
 
 def sent_signal(x: Any) -> Tensor:
     if tracing():
-        raise InputError("a trace would freeze the channel's draws; trace the detector alone")
+        raise InputError("a trace would freeze the random samples; trace the detector alone")
     require_finite("x", signal := as_complex("x", x))
     return signal
 

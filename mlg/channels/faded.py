@@ -79,5 +79,5 @@ def unfaded(channel: Channel) -> Channel:
 
 
 def is_integrable(channel: Channel) -> bool:
-    """Whether quadrature takes it: under fading, the received plane has no fixed points."""
+    """Whether it can be integrated: under fading, the received points are not fixed."""
     return channel.has_density and not is_faded(channel)

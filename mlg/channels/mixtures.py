@@ -39,9 +39,10 @@ class _Mixture(Channel):
 
 
 class GaussianMixtureChannel(_Mixture):
-    """With probability ``weights[k]``, I is complex Gaussian with a power in ratio ``powers[k]``.
+    """Interference that is a mixture of zero-mean complex Gaussians.
 
-    The powers are scaled so that their mean is the INR. A power of 0 is the noise alone.
+    Component k has the probability ``weights[k]`` and a power in proportion to ``powers[k]``. The
+    powers are scaled so that their mean is the INR. A power of 0 stands for the noise alone.
     """
 
     def __init__(
@@ -62,9 +63,10 @@ class GaussianMixtureChannel(_Mixture):
 
 
 class MiddletonChannel(_Mixture):
-    """Middleton's class A: a Poisson number of Gaussian emissions overlap, ``a`` on average.
+    """Middleton's class A interference, in which a Poisson number of Gaussian emissions overlap.
 
-    Its usual Γ, the power of the noise over that of the interference, is 1/INR.
+    ``a`` is their mean number. The model's usual Γ, the power of the noise over that of the
+    interference, is 1/INR.
     """
 
     def __init__(self, snr_db: float, inr_db: float, a: float) -> None:

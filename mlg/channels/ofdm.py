@@ -13,7 +13,7 @@ MOST_SUBCARRIERS = 4096
 
 
 class OFDMChannel(Stage, name="ofdm", place=3):
-    """Yₖ = √S·Xₖ + DFT(I)ₖ + Nₖ, with a unitary DFT over each frame, once its prefix is dropped.
+    """Yₖ = √S·Xₖ + DFT(I)ₖ + Nₖ, with a unitary DFT over each OFDM symbol, less its prefix.
 
     Subcarrier 0 is at zero frequency, and the upper half of them are the negative frequencies.
     """
@@ -32,7 +32,7 @@ class OFDMChannel(Stage, name="ofdm", place=3):
 
     @property
     def has_density(self) -> bool:
-        """Only noise alone keeps its law."""
+        """Only noise alone keeps its distribution."""
         return super().has_density and not self.interference_power
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
@@ -52,7 +52,7 @@ class OFDMChannel(Stage, name="ofdm", place=3):
 
 
 def frame_of(channel: Channel) -> int:
-    """The symbols in a frame: 1 on a single carrier."""
+    """The subcarriers of an OFDM symbol: 1 on a single carrier."""
     stage = stage_of(channel, OFDMChannel)
     return stage.subcarriers if stage else 1
 

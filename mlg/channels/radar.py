@@ -50,31 +50,32 @@ WAVEFORMS: dict[str, dict[str, Any]] = {
 
 
 class RadarChannel(Channel):
-    """I is a train of pulses, each with a random phase. By default they are ideal linear chirps.
+    """A train of radar pulses, each with a random phase. By default they are ideal linear chirps.
 
-    A pair of numbers is a range, from which each row of the last axis draws one value uniformly.
-    A row starts anywhere in the train.
+    A pair of numbers is a range. Each row of samples then takes its own value, uniformly from that
+    range. A row starts at a random place in the train.
 
     Args:
         inr_db: the mean power in the band. Give either this or ``pulse_inr_db``.
-        width_us: of a pulse, between the middles of its edges.
+        width_us: the length of a pulse, between the middles of its edges.
         period_us: the mean time between pulses. ``rate_hz`` takes its place if it is given.
-        sweep_mhz: of a chirp. It is negative for one that sweeps down.
-        offset_mhz: of the radar's centre from the band's.
-        bandwidth_mhz: of the receiver's ideal filter, and its sample rate.
-        shape: ``"lfm"`` or ``"nlfm"`` for a linear or non-linear sweep. A phase code such as
-            ``"barker13"`` or ``"frank16"`` has no sweep. Nor has an array, whose complex values
-            share the pulse's width evenly.
-        rise_us: how long each raised-cosine edge lasts.
-        rate_hz: pulses a second.
-        burst: the pulses of a burst. None gives an endless train.
+        sweep_mhz: the bandwidth of a chirp. It is negative for one that sweeps down.
+        offset_mhz: the radar's centre frequency, relative to the centre of the band.
+        bandwidth_mhz: the width of the receiver's ideal filter, which is also its sample rate.
+        shape: ``"lfm"`` or ``"nlfm"`` for a linear or non-linear sweep, a phase code such as
+            ``"barker13"`` or ``"frank16"``, or an array of complex chips of equal length. Phase
+            codes and arrays have no sweep.
+        rise_us: the length of each raised-cosine edge.
+        rate_hz: the number of pulses in a second.
+        burst: the number of pulses in a burst. None gives an endless train.
         burst_duty: the share of the time that the bursts take.
-        stagger: relative lengths, which the periods take in turn.
-        random_times: the pulses come as a Poisson process.
-        pair_us: each pulse is sent again this much later.
-        random_direction: half of the rows sweep the other way.
-        hop_mhz: the RMS of a Gaussian frequency offset that each pulse draws.
-        pulse_error_db: the power of a slow ripple that each pulse draws, relative to the pulse.
+        stagger: relative lengths that the periods take one after the other.
+        random_times: whether the pulses come as a Poisson process.
+        pair_us: the delay after which each pulse is sent a second time.
+        random_direction: whether half of the rows sweep the other way.
+        hop_mhz: the RMS of a Gaussian frequency offset that is new for each pulse.
+        pulse_error_db: the power of a slow ripple that is new for each pulse, relative to the
+            pulse.
         pulse_inr_db: the power of a pulse while it is within the band, up to 90 dB.
 
     Examples:
@@ -151,7 +152,7 @@ class RadarChannel(Channel):
         bandwidth_mhz: float = 10,
         **changes: Any,
     ) -> Self:
-        """A standard's waveform, such as ``"cbrs_q3n2"`` or ``"dme"``, with any changes."""
+        """Return a standard's waveform, such as ``"cbrs_q3n2"`` or ``"dme"``, with any changes."""
         own = WAVEFORMS[limits.choice("waveform", waveform, WAVEFORMS)]
         for key in changes:
             limits.choice("setting", key, _DEFAULTS)
@@ -169,7 +170,11 @@ class RadarChannel(Channel):
         return own | {"inr_db": self.inr_db} if derived else own
 
     def replace(self, **changes: Any) -> Self:
-        """A new INR replaces a pulse INR, a new rate replaces a period, and the other way round."""
+        """Return a copy with other settings.
+
+        A new ``inr_db`` replaces ``pulse_inr_db``, a new ``rate_hz`` replaces ``period_us``, and
+        the other way round.
+        """
         cleared = {key: None for key in _cleared(changes) if key in self.settings}
         return super().replace(**cleared | changes)
 

@@ -75,14 +75,16 @@ def _divided(places: range, count: int) -> list[range]:
 
 
 class RecordedChannel(Channel):
-    """I is a sample of the capture, scaled so that the capture's mean power is the INR.
+    """Interference that is replayed from a capture, scaled so that its mean power is the INR.
 
-    Samples are drawn from all over the capture. With ``ordered``, each row along the last axis
-    is a run of consecutive samples from a random start; None leaves it to ``compare`` and
-    training to choose that where order matters. There is no density, so use ``simulate``.
+    By default the samples come from random places all over the capture. With ``ordered``, each row
+    along the last axis holds consecutive samples from a random start. With None, mlg replays in
+    order wherever a detector or a code needs that. A capture has no density, so evaluate it with
+    ``simulate``.
 
-    Unit noise is added to whatever the capture holds. With ``add_noise=False`` the samples are
-    I + N themselves, as a testbed's residuals are, and are scaled to a mean power of 1 + INR.
+    Noise of power 1 is added to whatever the capture holds. With ``add_noise=False`` the samples
+    are I + N themselves, as a testbed's residuals are, and they are scaled to a mean power of 1 +
+    INR.
     """
 
     replays_capture = comes_in_bursts = True
@@ -118,9 +120,9 @@ class RecordedChannel(Channel):
         ordered: bool | None = None,
         add_noise: bool = True,
     ) -> Self:
-        """Replay the later segment of a recording, and keep the earlier one to train and fit on.
+        """Replay the later segment of a recording, and keep the earlier one for training.
 
-        One gain serves both segments, and gives the later one the INR.
+        Both segments are scaled by the same gain, which gives the later one the INR.
         """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must name a recording, not {path!r:.40}")
@@ -161,7 +163,7 @@ class RecordedChannel(Channel):
         return f"capture={self._capture.digest}, {super().extra_repr()}"
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
-        """A run that reaches the end of the capture goes on at its start."""
+        """Return ``count`` samples. A replay that reaches the end continues at the start."""
         starts = self.starts.start + rng.integers(
             len(self.starts), size=1 if self.ordered else count
         )

@@ -13,7 +13,7 @@ from mlg.densities.density import Density
 
 
 class RotatedChannel(Stage, name="rotated", place=2):
-    """I·exp(jθ): the interference is turned counter-clockwise."""
+    """I·exp(jθ): the interference is rotated counter-clockwise."""
 
     def __init__(self, inner: Channel, rotation_deg: float) -> None:
         super().__init__(inner)

@@ -18,7 +18,7 @@ from mlg.identity import same
 
 
 class BeliefWarning(UserWarning):
-    """A state dict was loaded, and the believed channel is not known to be the one it came with."""
+    """A state dict was loaded, and the assumed channel is not known to be the one it came with."""
 
 
 class Settings(RemembersArguments, nn.Module):
@@ -96,9 +96,7 @@ class Settings(RemembersArguments, nn.Module):
         super()._load_from_state_dict(state, prefix, metadata, *rest)
         if (saved := metadata.get("channel")) != repr(self):
             origin = f"was saved with {saved}" if saved else "does not name its channel"
-            message = (
-                f"the state dict {origin}; the belief stays {self!r}. Set .channel to change it"
-            )
+            message = f"the state dict {origin}; the assumed channel stays {self!r}; set .channel"
             warnings.warn(message, BeliefWarning, stacklevel=2)
 
 

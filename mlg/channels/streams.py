@@ -13,7 +13,7 @@ _STEPS = np.array([(1 + 5**0.5) / 2, 2**0.5, 3**0.5, 7**0.5, 11**0.5])
 
 
 class Stream(np.random.Generator):
-    """That of one block of draws under a key. ``row`` is the row that is being drawn."""
+    """That of one block of samples under a key. ``row`` is the row that is being drawn."""
 
     def __init__(self, key: int, block: int) -> None:
         super().__init__(np.random.SFC64([key, block]))

@@ -33,10 +33,10 @@ _MOST_BITS = 2**21  # in one batch
 
 @dataclass(frozen=True)
 class CodedSimulation:
-    """The block error rate and its confidence limits. With no errors, quote ``high``.
+    """A block error rate with its confidence limits. If there were no errors, quote ``high``.
 
-    ``scale`` multiplied the LLRs, and ``bit_order`` is the order in which the label's bits met the
-    interleaver. ``by_stretch`` has the rate on each segment of a capture.
+    ``scale`` is the factor that multiplied the LLRs, and ``bit_order`` is the order in which the
+    interleaver filled the label's bits. ``by_stretch`` has the rate on each segment of a capture.
     """
 
     bler: float
@@ -67,21 +67,22 @@ def simulate_coded(
     iterations: int = ITERATIONS,
     bit_order: Sequence[int] | None = None,
 ) -> CodedSimulation:
-    """The block error rate of bit-interleaved 5G NR LDPC, in constant memory.
+    """Simulate the block error rate with 5G's bit-interleaved LDPC code, in constant memory.
 
     A block is wrong if any of its information bits is.
 
     Args:
-        k: the information bits of a block.
-        n: its coded bits.
-        target_errors: the count stops here or at ``max_blocks``, and its interval allows for that.
-            Under OFDM, blocks fail in bursts, and it goes on until enough of those are seen.
-        scale: multiplies the LLRs. None takes the one that maximises the GMI on the detector's
-            assumed channel. ``"true_channel"`` takes the best on the true channel, which a real
+        k: the number of information bits in a block.
+        n: the number of coded bits in a block.
+        target_errors: the simulation stops after this many block errors or at ``max_blocks``, and
+            the interval allows for that. Under OFDM, blocks fail in bursts, so it continues until
+            it has seen enough bursts.
+        scale: the factor on the LLRs. None takes the one that maximises the GMI on the detector's
+            assumed channel. ``"true_channel"`` takes the best one on the true channel, which a real
             receiver could not know.
-        iterations: the most layered sum-product iterations for one block.
-        bit_order: the label's bits, counted from the leading one, in the order in which the
-            interleaver fills them. None takes the strongest first, as 5G does.
+        iterations: the largest number of layered sum-product iterations for one block.
+        bit_order: the label's bits, numbered from the leading one, in the order in which the
+            interleaver fills them. None takes the most reliable bits first, as 5G does.
     """
     limits.integer("max_blocks", max_blocks, 1)
     target, cap, risk = stopping_rule(target_errors, max_blocks, confidence)

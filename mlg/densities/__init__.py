@@ -1,1 +1,1 @@
-"""Densities of the residual y − √S·x: what channels know and analytic detectors believe."""
+"""Densities of the residual y − √S·x: what channels know and analytic detectors assume."""

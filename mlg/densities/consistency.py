@@ -1,4 +1,4 @@
-"""Whether a density integrates to 1, and whether draws follow it."""
+"""Whether a density integrates to 1, and whether samples follow it."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def fault(law: Law, extent: Extent, draws: Complexes) -> str:
     for (name, drawn), (_, own) in zip(_views(law, draws), _views(law, modelled), strict=True):
         if (gap := _gap(drawn, own, weights / weights.sum())) > 0:
             return (
-                f"disagrees with the channel's draws: the distributions of {name} differ by "
+                f"disagrees with the channel's samples: the distributions of {name} differ by "
                 f"{gap:.2g}; it must be the density of I + N, with noise of power 1"
             )
     return ""

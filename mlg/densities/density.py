@@ -75,7 +75,7 @@ class Density(ABC):
 
     @property
     def detailed(self) -> bool:
-        """Whether believing in it can draw thin or small regions, which a mesh must look for."""
+        """Whether assuming it can give thin or small regions, which a mesh must look for."""
         return True
 
     @property

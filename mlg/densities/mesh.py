@@ -117,7 +117,7 @@ class Mesh:
                 yield groups, near, out.reshape(len(groups), parts, len(near))
 
     def _believed_bulge(self, belief: Density, points: Floats, cells: Floats) -> Floats:
-        """Where the belief has other axes, it is taken over each cell's bounding box in those."""
+        """Where the assumed density has other axes, each cell's bounding box in those is used."""
         if (turn := self.turn / belief.turn) == 1:
             return _bounds(belief.law, points, cells, -1.0)[1]
         centres = (cells[:, :2] + cells[:, 2:] / 2) @ [turn, 1j * turn]

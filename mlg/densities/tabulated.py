@@ -42,7 +42,7 @@ class TabulatedDensity(Density):
     Args:
         name: what messages call the function.
         draw: gives that many residuals, the same each time, which must follow the density. One that
-            is only believed has none, and gives the RMS of the residuals that it expects.
+            is only assumed has none, and gives the RMS of the residuals that it expects.
         tables: where the table is kept, for as long as the value of ``state`` stays the same.
     """
 
@@ -169,7 +169,7 @@ def _highest_on_edge(function: Function, half: float) -> float:
 
 
 def _witnesses(draws: Complexes) -> Complexes:
-    """Draws; the same pushed outwards, to follow ridges into the tails; and a grid over them."""
+    """Samples; the same pushed outwards, to follow ridges into the tails; and a grid over them."""
     mean = draws.mean()
     pushed = mean + (draws - mean) * np.geomspace(1, 16, len(draws))
     ticks = 1.5 * abs(draws).max() * np.linspace(-1, 1, math.isqrt(len(draws)))

@@ -36,11 +36,14 @@ class AnalyticDetector(LikelihoodDetector):
 
 
 class EuclideanDetector(AnalyticDetector):
-    """The nearest point. It assumes that I is Gaussian: ln f = −r²/(1+Ω) − ln π(1+Ω)."""
+    """Decides for the nearest point, which assumes that the interference is Gaussian.
+
+    Its log density is ln f = −r²/(1+Ω) − ln π(1+Ω), where r is the distance from a point.
+    """
 
     @classmethod
     def fit_to(cls, data: TrainingData, build: Callable[[Channel], Self]) -> Self:
-        """It needs only the mean power, so no model has to fit."""
+        """Build the detector from the link's mean power, without fitting a model."""
         return build(data.source(cls.assumed_model))
 
     def residual_density(self) -> Density:
@@ -48,18 +51,22 @@ class EuclideanDetector(AnalyticDetector):
 
 
 class CAIDetector(AnalyticDetector):
-    """Assumes amplitude √Ω and uniform phase: ln f = −r² − Ω + ln I₀(2√Ω·r) − ln π."""
+    """Maximum likelihood for interference of constant amplitude √Ω and uniform phase.
+
+    Its log density is ln f = −r² − Ω + ln I₀(2√Ω·r) − ln π.
+    """
 
     def residual_density(self) -> Density:
         return laws.constant_amplitude(self.channel.interference_power)
 
 
 class MLGDetector(AnalyticDetector):
-    """Proposition 1: assumes a Nakagami envelope with Gaussian phase.
+    """The paper's detector ML-G, which assumes a Nakagami envelope with a Gaussian phase.
 
-    ln f = ln(2mᵐ/(πΓ(m)Ωᵐ)) − r² + ln 𝒮(r, φ). ``terms`` is the number of harmonics in 𝒮; the
-    default, 3, is within 1e-10 of the whole series, and 0 makes the phase uniform. A channel with
-    no m of its own, such as constant amplitude, counts as the most constant envelope, m = 100.
+    Its log density is that of Proposition 1: ln f = ln(2mᵐ/(πΓ(m)Ωᵐ)) − r² + ln 𝒮(r, φ). ``terms``
+    is the number of harmonics in 𝒮. The default of 3 is within 1e-10 of the whole series, and 0
+    makes the phase uniform. On a channel that has no m, such as one of constant amplitude, it takes
+    m = 100.
     """
 
     def __init__(
@@ -80,10 +87,11 @@ class MLGDetector(AnalyticDetector):
 
 
 class MLDetector(AnalyticDetector):
-    """Exact maximum likelihood for the channel given: no detector does better on it.
+    """Exact maximum likelihood for its channel. No symbol-wise detector does better there.
 
-    Where the channel has no known density, it takes the family of models that fits its samples
-    best: Nakagami, pulsed Nakagami, a Gaussian mixture, or any circular density.
+    If the channel has no known density, the detector fits one. It takes whichever family describes
+    the channel's samples best: Nakagami, pulsed Nakagami, a Gaussian mixture, or any circular
+    density.
 
     Examples:
         >>> import mlg

@@ -20,12 +20,13 @@ if TYPE_CHECKING:
 
 
 class Detector(ReleasedFlags, calling.Tunables, RemembersArguments, nn.Module):
-    """Scores every point of ``constellation`` for each received sample.
+    """The base class of detectors, which score every point for each received sample.
 
     ``channel`` is the detector's assumed model. The channel given to an evaluator is the true one.
 
-    A subclass must write ``logits``, from which decisions and LLRs follow. It may write ``fit_to``,
-    ``is_exact_on`` and ``retarget``, and set the three attributes below.
+    A subclass must write ``logits``, from which the decisions and the LLRs follow. It may also
+    write ``fit_to``, ``is_exact_on`` and ``retarget``, and set ``has_memory``, ``memory_span`` and
+    ``assumed_model``.
     """
 
     has_memory: bool = False  # whether neighbours affect the logits; the last axis is then time
@@ -40,15 +41,16 @@ class Detector(ReleasedFlags, calling.Tunables, RemembersArguments, nn.Module):
         self.channel = channel
 
     def logits(self, y: Any, h: Any = None) -> Tensor:
-        """Complex ``[...]`` to real ``[..., M]``: ln f(y | x), up to a term in y alone.
+        """Return ln f(y | x) for every point, from complex ``[...]`` to real ``[..., M]``.
 
-        Here and below, ``h`` is the signal's gain under fading. Any shape that broadcasts will do.
+        A term that depends only on y may be left out. In every method, ``h`` is the signal's gain
+        under fading, in any shape that broadcasts with y.
         """
         raise NotImplementedError(f"{type(self).__name__} must define logits(y, h=None)")
 
     @classmethod
     def fit_to(cls, data: TrainingData, build: Callable[[Channel], Self]) -> Self:
-        """The detector for a link. ``compare`` and the command make every detector through this.
+        """Make the detector for a link. ``compare`` and the command make every detector this way.
 
         ``data`` gives models of the link and training samples, and ``build`` calls the constructor
         with an assumed channel.
@@ -60,9 +62,9 @@ class Detector(ReleasedFlags, calling.Tunables, RemembersArguments, nn.Module):
         return False
 
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
-        """A copy for another operating point. It keeps its assumed model, at the new SNR.
+        """Return a copy for another operating point. It keeps its assumed model, at the new SNR.
 
-        A detector with parameters takes other points only if its class overrides this.
+        A detector with parameters accepts other points only if its class overrides this method.
         """
         mine, theirs = self.constellation.scaled(1.0), constellation.scaled(1.0)
         same = mine.shape == theirs.shape and abs(mine - theirs).max() < 1e-6
@@ -80,33 +82,33 @@ class Detector(ReleasedFlags, calling.Tunables, RemembersArguments, nn.Module):
     # The rest follows from the methods above.
 
     def forward(self, y: Any, h: Any = None) -> Tensor:
-        """Complex ``[...]`` to int64 ``[...]``: the index of the point with the highest logit."""
+        """Return the index of the likeliest point, from complex ``[...]`` to int64 ``[...]``."""
         return demapping.decisions(self, y, h)
 
     def llr(self, y: Any, h: Any = None, prior: Any = None) -> Tensor:
-        """Complex ``[...]`` to real ``[..., log2 M]``: ln P(bit = 1 | y) − ln P(bit = 0 | y).
+        """Return ln P(1)/P(0) for each bit, from complex ``[...]`` to real ``[..., log2 M]``.
 
-        A detector without memory also takes the decoder's LLRs as ``prior``, ``[..., log2 M]``.
-        The result is then extrinsic: each bit's LLR uses the priors of the other bits only.
+        A detector without memory also takes the decoder's LLRs as ``prior``, ``[..., log2 M]``. The
+        result is then extrinsic: each bit's LLR uses the priors of the other bits only.
         """
         return demapping.llrs(self, y, h, prior)
 
     def residuals(self, y: Any, h: Any = None) -> Tensor:
-        """Complex ``[...]`` to complex ``[..., M]``: y − √S·h·x for every point."""
+        """Return y − √S·h·x for every point, from complex ``[...]`` to complex ``[..., M]``."""
         samples, *gains = calling.arrived(self, y, h)
         points = (self.channel.gain * self.constellation.points).to(samples.dtype)
         return samples[..., None] - (gains[0][..., None] * points if gains else points)
 
     def require_link(self, truth: Channel) -> None:
-        """Refuse a link on which it would be wrong, rather than merely mismatched."""
+        """Raise an error if the detector cannot run on this link, as with other subcarriers."""
         suitability.require_link(self, truth)
 
     def require_gains(self) -> None:
-        """Refuse a class that was written without ``h``."""
+        """Raise an error if the detector's methods do not take the fading's gains ``h``."""
         suitability.require_gains(self, Detector)
 
     def require_regions(self, what: str, instead: str) -> None:
-        """Refuse unless y alone decides, so that the plane has fixed regions."""
+        """Raise an error unless each decision depends on one sample of y and nothing else."""
         suitability.require_regions(self, what, instead)
 
     require_memoryless = require_regions  # its name in 0.2

@@ -24,15 +24,17 @@ _SPILLS, _VARIANCES, _ROUNDS = (1, 2, 4, 8), 9, 3
 
 
 class BlankingDetector(LimitingDetector):
-    """Erases a sample whose envelope |y| exceeds ``threshold``, and is Euclidean otherwise.
+    """Erases each sample whose envelope |y| exceeds ``threshold``, and is otherwise Euclidean.
 
-    An erased sample has LLRs of 0, and its hard decision is still the nearest point. The default
-    threshold, and the variance v in the LLRs, maximise the GMI on its assumed channel. Under
-    fading the default follows the RMS of signal plus noise, and ``threshold`` gives it for |h| = 1.
+    An erased sample has LLRs of 0, and its hard decision is still the nearest point. By default,
+    the threshold and the variance v in the LLRs are tuned for the best GMI on the assumed channel.
+    Under fading, the tuned threshold follows the RMS of signal plus noise, and the attribute
+    ``threshold`` is its value at |h| = 1.
 
-    Under OFDM it zeroes samples in time. An OFDM symbol that keeps a share κ of them is divided by
-    κ, and gets the variance (β·S·mean|h|²·(1 − κ) + v)/κ. Zhidkov (2008) has β = 1. It is tuned
-    too, since a burst that crosses the threshold also spills into samples that stay below it.
+    Under OFDM, the detector sets samples to zero before the DFT. An OFDM symbol that keeps a share
+    κ of its samples is divided by κ, and gets the variance (β·S·mean|h|²·(1 − κ) + v)/κ. Zhidkov
+    (2008) has β = 1. Here β is tuned too, because a burst that crosses the threshold also disturbs
+    samples that stay below it.
     """
 
     assumed_model, sees_frames = "pulsed", True

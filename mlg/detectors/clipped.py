@@ -17,11 +17,11 @@ _CLIP_STEP, _CLIP_LEVELS = 0.05, 400  # up to 20 nats, where decoders clip anywa
 
 
 class ClippedDetector(LimitingDetector):
-    """The nearest point, with Gaussian LLRs of some ``variance`` that are clipped at ±``clip``.
+    """Decides for the nearest point, and clips its Gaussian LLRs at ±``clip``.
 
-    By default both maximise the GMI on its assumed channel. Under pulses this is the
-    fair Euclidean baseline: ``EuclideanDetector`` spreads their power over every sample. Its
-    ``logits`` are those before clipping.
+    By default, ``clip`` and ``variance`` are tuned for the best GMI on the assumed channel. Under
+    pulses this is the fair Euclidean baseline, because ``EuclideanDetector`` spreads the pulses'
+    power over every sample. ``logits`` returns the values before clipping.
 
     Examples:
         >>> import mlg

@@ -38,7 +38,7 @@ class DecisionMap:
         self._cells = self._one_cell
 
     def decide(self, samples: Samples, status: Array) -> Integers:
-        """No refined cell holds for samples that each have a law of their own."""
+        """No refined cell holds for samples that each have a density of their own."""
         y, alike = samples.y, samples.h is None and samples.shifts is None
         self._seen += len(y) * alike
         while self._worth_refining():

@@ -29,10 +29,10 @@ _CONTEXT_PULSES, _MOST_CONTEXT = 3, 1024
 
 
 class ForwardBackwardDetector(LikelihoodDetector):
-    """ln P(x | all of y), by the forward–backward algorithm over the states pulse and no pulse.
+    """Exact posteriors under pulses that follow a Markov chain, by the forward–backward algorithm.
 
-    The last axis of y is time, and each row starts from the chain's stationary state. If its
-    assumed channel has no pulse length, it is ``MLDetector``.
+    The last axis of y is time, and each row starts from the chain's stationary distribution. If the
+    assumed channel has no pulse length, the detector equals ``MLDetector``.
     """
 
     assumed_model, has_memory, sees_frames = "pulsed", True, True

@@ -10,7 +10,10 @@ from mlg.identity import own_cache, value_of
 
 
 class MixtureDetector(AnalyticDetector):
-    """Assumes a zero-mean Gaussian mixture: its channel's own, or one fitted to its samples."""
+    """Maximum likelihood for a zero-mean Gaussian mixture.
+
+    It takes its channel's own mixture, or else fits one to samples of that channel.
+    """
 
     assumed_model, _tunes_itself = "mixture", True
     __fits = own_cache()

@@ -31,7 +31,7 @@ class SubcarrierVarianceDetector(WhiteningDetector[_Profile]):
 
     @property
     def variances(self) -> Tensor:
-        """Of interference plus noise, ``[subcarriers]``, in units of the noise power."""
+        """The variance of I + N on each subcarrier, in units of the noise power."""
         return self._tuning().variances.clone()
 
     def _tune(self) -> _Profile:

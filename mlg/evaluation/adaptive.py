@@ -37,7 +37,7 @@ def mesh_for(
     """The mesh for a true channel. A density that fails its checks is refused."""
     instead = "Monte Carlo: simulate, simulate_gmi or compare"
     if is_faded(channel):
-        raise InputError(f"quadrature cannot take fading; use {instead}")
+        raise InputError(f"numerical integration cannot take fading; use {instead}")
     if detector is not None:
         detector.require_regions("quadrature", instead)
     truth = channel.residual_density()

@@ -1,4 +1,4 @@
-"""SEP, BER and the confusion matrix by adaptive quadrature.
+"""SEP, BER and the confusion matrix by adaptive numerical integration.
 
 Every cell is integrated twice, whole and in quarters. The quarters give the value and the
 difference gives the error. Only wrong decisions are summed, so tiny rates lose no accuracy.
@@ -40,7 +40,9 @@ class Confusion:
 
 
 def sep(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Estimate:
-    """The symbol error probability of any detector on ``channel``, to a relative ``tol``.
+    """Return the symbol error probability, by numerical integration to a relative ``tol``.
+
+    ``channel`` is the true channel, and must have a density. The detector must have no memory.
 
     Examples:
         >>> import mlg
@@ -52,7 +54,7 @@ def sep(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Esti
 
 
 def ber(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Estimate:
-    """The bit error rate of the detector's hard decisions, to a relative ``tol``."""
+    """Return the bit error rate of hard decisions, integrated numerically to a relative ``tol``."""
     return rates(detector, channel, tol, with_bits=True)[1]
 
 
@@ -76,9 +78,9 @@ def rates(detector: Detector, channel: Channel, tol: float, with_bits: bool) -> 
 
 
 def confusion(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Confusion:
-    """The confusion matrix and the error rate of each symbol.
+    """Return the confusion matrix and the error rate of each symbol, by numerical integration.
 
-    The off-diagonal entries' errors add up to at most ``tol`` of those entries' sum.
+    The errors of the off-diagonal entries add up to at most ``tol`` times the sum of those entries.
     """
     mistakes = _Mistakes(detector, channel, tol)
     order = detector.constellation.order

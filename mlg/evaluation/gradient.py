@@ -24,7 +24,7 @@ _BLOCK = 2**17  # scores in one autograd graph
 
 
 def differentiable_sep(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -> Tensor:
-    """``sep`` as a scalar tensor with first derivatives in the points and any parameters.
+    """Return ``sep`` as a scalar tensor, which has a gradient in the points and any parameters.
 
     Examples:
         >>> import mlg

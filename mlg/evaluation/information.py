@@ -1,4 +1,4 @@
-"""Achievable rates in bits per symbol, by adaptive quadrature."""
+"""Achievable rates in bits per symbol, by adaptive numerical integration."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -31,9 +31,9 @@ _Loss = Callable[[Complexes, Floats], Floats]
 def mutual_information(
     constellation: Constellation, channel: Channel, *, tol: float = TOLERANCE
 ) -> Estimate:
-    """I(X; Y) for equally likely points, to within about ``tol`` bits.
+    """Return I(X; Y) in bits for equally likely points, to within about ``tol`` bits.
 
-    Under fading it is I(X; Y | h) by Monte Carlo, and the error is that at 95 % confidence.
+    Under fading it is I(X; Y | h), which is simulated. The error is then that of a 95 % interval.
 
     Examples:
         >>> import mlg
@@ -58,11 +58,12 @@ def mutual_information(
 def gmi(
     detector: Detector, channel: Channel, *, scale: float | None = None, tol: float = TOLERANCE
 ) -> Estimate:
-    """The bit-wise rate with the detector's LLRs L, to within about ``tol`` bits.
+    """Return the generalised mutual information of the detector's LLRs, to about ``tol`` bits.
 
-    log₂M − Σₖ E log₂(1 + exp(∓s·Lₖ)), at the best s ≥ 0. That is 1 for a matched detector.
-    ``scale=1`` takes the LLRs as they are, which can give a negative rate. Without a density, or
-    under fading, it is ``simulate_gmi``, and the error reaches to the further of its 95 % limits.
+    It is log₂M − Σₖ E log₂(1 + exp(∓s·Lₖ)) for the LLRs Lₖ, at the best scale s ≥ 0. For a matched
+    detector, s is 1. With ``scale=1`` the LLRs are taken as they are, which can give a negative
+    rate. Under fading or without a density, the value comes from ``simulate_gmi``, and its error is
+    the distance to the further end of the 95 % interval.
     """
     if is_integrable(channel):
         return gmi_and_scale(detector, channel, scale, tol)[0]
@@ -73,7 +74,7 @@ def gmi(
 def gmi_and_scale(
     detector: Detector, channel: Channel, scale: float | None, tol: float
 ) -> tuple[Estimate, float]:
-    """By quadrature."""
+    """By numerical integration."""
     mesh, tol = mesh_for(detector.constellation, channel, detector), tolerance(tol)
     bits = to_numpy(detector.constellation.bits).astype(np.float64)
     values = np.hstack([1 - bits, bits])

@@ -58,7 +58,7 @@ def allowing_for_capture(
 
 
 def batch_means(sums: Floats, counts: Array, risk: float) -> list[tuple[float, float]]:
-    """Intervals that take whole stretches as the observations, at three lengths of stretch."""
+    """Intervals that take whole segments as the observations, at three lengths of segment."""
     mean, found = float(sums.sum() / counts.sum()), []
     for parts in (len(sums), len(sums) // 2, len(sums) // 4) if len(sums) > 1 else ():
         total, count = (x.reshape(parts, -1).sum(axis=1) for x in (sums, counts))
@@ -70,12 +70,12 @@ def batch_means(sums: Floats, counts: Array, risk: float) -> list[tuple[float, f
 
 
 def stretch_rates(sums: Floats, counts: Array) -> tuple[float, ...]:
-    """Nothing, unless there are stretches and each was tried."""
+    """Nothing, unless there are segments and each was tried."""
     return tuple((sums / counts).tolist()) if len(sums) > 1 and counts.all() else ()
 
 
 def paired_margin(first: Sequence[float], second: Sequence[float], risk: float) -> float:
-    """Half the interval of the difference between two rates, from their values by stretch."""
+    """Half the interval of the difference between two rates, from their values by segment."""
     spans = batch_means(np.subtract(first, second), np.ones(len(first)), risk)
     return max(high - low for low, high in spans) / 2
 
@@ -158,9 +158,9 @@ class ClusteredRate:
 
 
 class Tail:
-    """The largest of many values, and how much those that no run of this length draws may add.
+    """The largest of many values, and how much those that no run of this length meets may add.
 
-    Under a power law, as of α-stable interference, much of a mean lies beyond the largest draw.
+    Under a power law, as of α-stable interference, much of a mean lies beyond the largest sample.
     """
 
     def __init__(self) -> None:

@@ -23,9 +23,9 @@ _LEAST_BURSTS = 50  # rows with errors, before their spread is known well enough
 
 @dataclass(frozen=True)
 class Simulation:
-    """Counts, rates and their confidence limits. With no errors, quote ``high``, not ``sep``.
+    """Error counts and rates with their confidence limits. If there were no errors, quote ``high``.
 
-    The BER fields are None where the order is no power of two. ``by_stretch`` has the SEP on each
+    The BER fields are None if the order is not a power of two. ``by_stretch`` has the SEP on each
     segment of a capture.
     """
 
@@ -75,12 +75,15 @@ def simulate(
     max_trials: int = MAX_TRIALS,
     confidence: float = 0.95,
 ) -> Simulation | list[Simulation]:
-    """Monte Carlo SEP and BER in constant memory, for one detector or a list of them.
+    """Simulate the SEP and the BER in constant memory, for one detector or a list of them.
 
-    All detectors see the same samples. Each count stops at its ``target_errors``-th error (never,
-    if None) or at ``max_trials``, and its interval is exact under that rule. Where the channel or
-    a detector has memory, it stops after a whole batch, and the interval allows for bursts. If
-    no detector has any, pulses hit each symbol independently, which gives the same rates.
+    All detectors see the same samples. Each one stops at its ``target_errors``-th error or at
+    ``max_trials``, and its interval is exact under that rule. With ``target_errors=None``, it
+    always runs to ``max_trials``.
+
+    If the channel or a detector has memory, the simulation stops after a whole batch, and the
+    interval allows for bursts of errors. If no detector has memory, pulses are simulated as hitting
+    each symbol independently, which gives the same error rates.
 
     Examples:
         >>> import mlg

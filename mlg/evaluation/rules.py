@@ -1,7 +1,7 @@
-"""The pair of quadrature rules whose difference estimates a cell's error.
+"""The pair of integration rules whose difference estimates a cell's error.
 
 Quarters take the three-point Gauss rule. Whole cells take another rule of degree 5, which errs
-the other way: a cell and its quarter often share a stretch, whose error must still show.
+the other way: a cell and its quarter often share a segment, whose error must still show.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Quadrature rules that follow a detector's decision boundaries.
+"""Integration rules that follow a detector's decision boundaries.
 
 The detector is a black box. Boundaries are found by sampling along lines and bisecting.
 """
@@ -19,7 +19,7 @@ _BRANCHING_STEPS = 8  # later steps follow one boundary, so rounding noise canno
 
 
 class Segments(NamedTuple):
-    """Stretches of constant decision, in order along each line; t runs from 0 to 1."""
+    """Segments of constant decision, in order along each line; t runs from 0 to 1."""
 
     line: Integers
     start: Floats
@@ -104,7 +104,7 @@ class Scanner:
 
 
 def _ends(owner: Integers, start: Floats) -> Floats:
-    """Each stretch ends where its owner's next one starts, or else at 1."""
+    """Each segment ends where its owner's next one starts, or else at 1."""
     stop = np.ones_like(start)
     stop[:-1] = np.where(owner[1:] == owner[:-1], start[1:], 1.0)
     return stop

@@ -1,7 +1,7 @@
 """Where a WAV file's samples lie, whatever its header claims.
 
 A recorder may write many ``data`` chunks, and one that is stopped leaves sizes that are stale or
-zero. So a size is believed only if sound chunks lead on from there, to more data or to the end.
+zero. So a size is trusted only if sound chunks lead on from there, to more data or to the end.
 """
 
 import os
@@ -124,7 +124,7 @@ class Layout:
         return self._end - start, self._end
 
     def _sound_from(self, place: int) -> int | None:
-        """Loud samples can spell ``data`` by chance, and so its size must make sense too."""
+        """Strong samples can spell ``data`` by chance, and so its size must make sense too."""
         name, size = self._header(place)
         if name == b"data" and size > _MOST_METADATA and size != _IN_DS64:
             return place if self._after(place + 8, size) is not None else None

@@ -19,7 +19,7 @@ from mlg.fitting.nakagami import InterferenceEstimate, estimate_interference
 from mlg.limits import InputError
 
 _MODEL_DRAWS = 2**20
-_RUNS = 16  # stretches of consecutive samples, where a long capture is thinned
+_RUNS = 16  # segments of consecutive samples, where a long capture is thinned
 _POOR = 0.02  # the largest gap between distribution functions, beyond sampling noise
 _KS_QUANTILE = 1.95  # of √n times the Kolmogorov–Smirnov distance, at 99.9 %
 # Noise weaker than the quantiser's own does not spread samples over its steps.
@@ -30,7 +30,7 @@ _LEAST_NOISE = 1.0
 class CaptureFit:
     """``estimate`` and the distances are those of the Nakagami model.
 
-    By family, ``models`` has the fits, and ``modelled`` draws to set beside ``cleaned.samples``.
+    By family, ``models`` has the fits, and ``modelled`` has samples of each.
     """
 
     estimate: InterferenceEstimate

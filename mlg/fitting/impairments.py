@@ -51,7 +51,7 @@ def clean(marked: Array, rng: np.random.Generator) -> Cleaned:
     if zeros > _PILE_UP * (np.count_nonzero(abs(samples) <= 1.5 * step) - zeros + 2 * bool(step)):
         samples = samples[samples != 0]
     if len(samples) < 10:
-        raise InputError("a fit needs at least 10 samples that are no dropouts")
+        raise InputError("a fit needs at least 10 samples outside its dropouts")
     clipped = 0.0
     if step and counts[[0, -1]].sum() > _PILE_UP * (counts[[1, -2]].sum() + 2):
         clipped = float(

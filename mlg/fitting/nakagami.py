@@ -24,11 +24,12 @@ NEAR_LIMIT = 0.02  # in ln m and ln Ω: on a flat likelihood the descent stops j
 
 @dataclass(frozen=True)
 class InterferenceEstimate:
-    """Each ``*_error`` is a standard error for independent samples; infinite if unidentifiable.
+    """The estimated parameters of Nakagami interference.
 
-    ``noise_power`` is in the samples' own units. ``rotation_deg``, in [−45, 45), is the angle
-    from the in-phase axis to the interference's. ``at_limit`` names the estimates that ended on
-    a limit of their range; if there are any, the model has failed to fit.
+    Each ``*_error`` is a standard error for independent samples, and is infinite if the parameter
+    cannot be identified. ``noise_power`` is in the samples' own units. ``rotation_deg`` is the
+    angle from the in-phase axis to the interference's axis, from −45 to 45. ``at_limit`` names the
+    estimates that ended on a limit of their range. If there are any, the model has failed to fit.
     """
 
     m: float
@@ -60,9 +61,9 @@ class InterferenceEstimate:
 def estimate_interference(
     residuals: Any, *, noise_power: float | None = 1.0, rotation_deg: float | None = 0.0
 ) -> InterferenceEstimate:
-    """Fit m and the INR to residuals y − √S·x, allowing for the noise.
+    """Estimate m and the INR from residuals y − √S·x, allowing for the noise.
 
-    ``noise_power`` and ``rotation_deg`` are taken as known; None estimates them too.
+    ``noise_power`` and ``rotation_deg`` are taken as known. Pass None to estimate them too.
 
     Examples:
         >>> import torch

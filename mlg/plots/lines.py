@@ -151,7 +151,7 @@ def side_by_side(
 
 
 def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> None:
-    """Quadrature as lines, Monte Carlo with error bars, and upper bounds as arrows."""
+    """Integrated values as lines, Monte Carlo with error bars, and upper bounds as arrows."""
     arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ls": "none", "ms": 7}
     any_bounded = False
     for index, ((label, rows), look) in enumerate(zip(series, _looks(series), strict=True)):

@@ -24,7 +24,7 @@ _SMOOTHING = 16  # samples, so that a dip within a burst does not end it
 
 
 def interference(channel: Channel, *, seed: int = 0, ax: Sequence[Axes] | None = None) -> Figure:
-    """Draw I + N before any DFT: its envelope, and a spectrogram around its strongest burst.
+    """Plot the envelope of I + N before any DFT, and a spectrogram around its strongest burst.
 
     ``ax`` is a pair of axes. Levels are in dB above the noise.
     """
@@ -45,7 +45,7 @@ def interference(channel: Channel, *, seed: int = 0, ax: Sequence[Axes] | None =
 
 
 def _around_strongest(power: Floats) -> slice:
-    """The burst, and as much again to each side. Steady interference is one long burst."""
+    """The burst, and as much again to each side. Continuous interference is one long burst."""
     smooth = scipy.ndimage.uniform_filter1d(power, _SMOOTHING)
     peak, quiet = int(smooth.argmax()), np.flatnonzero(smooth < smooth.max() / 20)
     start, stop = quiet[quiet < peak].max(initial=0), quiet[quiet > peak].min(initial=len(power))

@@ -62,26 +62,29 @@ def compare(
     seed: int = 0,
     callback: Callable[[float], None] | None = None,
 ) -> list[Row]:
-    """Score detectors along one axis, and return the rows of ``results.csv`` as dicts.
+    """Evaluate detectors along one axis, and return the rows of ``results.csv`` as dicts.
 
     Args:
-        constellation: one, a list, or a dict that names them.
-        detectors: likewise. A class, or a function of constellation and channel, is fitted anew
-            at each point. One that is built already keeps its assumed model, and is given the SNR.
-            The default is ML-G, CAI, Euclidean and exact ML, and on pulses and captures clipped.
-            Under OFDM or a radar it is Euclidean, clipped, blanking and the mixture, and under
-            OFDM also a variance for each subcarrier.
+        constellation: one constellation, a list of them, or a dict that names them.
+        detectors: one detector, a list or a dict. A class, or a function of the constellation and
+            the channel, is fitted anew at each point. A detector that is built already keeps its
+            assumed model, and is given each point's SNR. The default is ML-G, CAI, Euclidean and
+            exact ML, with the clipped detector added on pulses and captures. Under OFDM or a radar
+            it is the Euclidean, clipped, blanking and mixture detectors, and OFDM adds the one with
+            a variance for each subcarrier.
         axis: ``"sir_db"`` (the default), ``"ebn0_db"``, a channel's setting, or ``"belief.KEY"``.
         values: a list, one number, or ``"start:step:stop"``. The default suits the axis.
-        metrics: out of ``sep``, ``ber``, ``mi``, ``gmi`` and ``bler``. By default the first two.
-        target: a value of the first metric. Each row then says at what level its curve reaches it,
-            and the gain in dB over the first curve.
-        code: arguments of ``simulate_coded``, such as ``k`` and ``n``. Eb/N0 counts the code rate
-            if these are given or the BLER is measured.
-        belief: the settings in which the detectors' assumed channel differs from the truth.
-        method: ``"quadrature"``, ``"monte_carlo"`` or ``"both"``. Without a density it is Monte
-            Carlo. ``mlg.sep`` describes ``tol``, and ``mlg.simulate`` the three after it.
-        callback: called with the share of the work that is done.
+        metrics: any of ``sep``, ``ber``, ``mi``, ``gmi`` and ``bler``. The default is the first
+            two.
+        target: a value of the first metric. Each row then gives the level at which its curve
+            reaches that value, and the gain in dB over the first curve.
+        code: arguments of ``simulate_coded``, such as ``k`` and ``n``. Eb/N0 includes the code rate
+            if these are given, or if the BLER is measured.
+        belief: the settings in which the detectors' assumed channel differs from the true one.
+        method: ``"quadrature"`` for numerical integration, ``"monte_carlo"`` or ``"both"``. A
+            channel without a density is always simulated. ``mlg.sep`` describes ``tol``, and
+            ``mlg.simulate`` describes the three arguments after it.
+        callback: a function that is called with the share of the work that is done.
 
     Examples:
         >>> import mlg
@@ -171,12 +174,12 @@ def _by_name(what: str, given: Any, name_of: Callable[[Any], str]) -> dict[str, 
 
 def _constellation_name(points: Any) -> str:
     if not isinstance(points, Constellation):
-        raise InputError(f"{points!r:.40} is no mlg.Constellation")
+        raise InputError(f"{points!r:.40} is not an mlg.Constellation")
     return points.name
 
 
 def _detector_name(maker: Any) -> str:
     if not callable(maker):
-        raise InputError(f"{maker!r:.40} is no detector; give a class such as mlg.MLDetector")
+        raise InputError(f"{maker!r:.40} is not a detector; give a class such as mlg.MLDetector")
     kind = getattr(maker, "func", maker)
     return short_name(kind if hasattr(kind, "__name__") else type(kind))

@@ -47,7 +47,7 @@ class Code:
 
 
 class Bench(NamedTuple):
-    """The truth, and how to measure on it: by Monte Carlo if ``sampled``, else by quadrature."""
+    """The truth, and how to measure on it: by Monte Carlo if ``sampled``, else by integration."""
 
     channel: Channel
     sampled: bool
@@ -67,7 +67,7 @@ class Bench(NamedTuple):
 
 @dataclass(frozen=True)
 class Measured:
-    """A value, its limits, its values on each stretch of a capture, and further columns."""
+    """A value, its limits, its values on each segment of a capture, and further columns."""
 
     value: float
     low: float

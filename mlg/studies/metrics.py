@@ -34,7 +34,7 @@ class Metric:
     label: str
     errors: str | None = None  # the column that counts them; without one, it is a rate of data
     unit = "bits/symbol"  # of a rate of data
-    method: str | None = None  # "monte_carlo", if quadrature cannot serve
+    method: str | None = None  # "monte_carlo", if numerical integration cannot serve
     needs_bits = per_detector = True
     waterfall = False  # it falls from 1 to 0 within a dB or so
 
@@ -102,7 +102,7 @@ class SEP(Metric):
     def _computed(
         self, detectors: list[Detector], bench: Bench
     ) -> list[tuple[Measured, Measured | None]]:
-        """Side by side, since much of a quadrature is serial; but users' code gets one thread."""
+        """Side by side, since much of an integration is serial; users' code gets one thread."""
         found, with_bits = {}, has_bits(detectors[0].constellation.order)
 
         def fill(start: int, stop: int) -> None:

@@ -28,7 +28,7 @@ _AXES = {
     "subcarriers": "Subcarriers",
     "rice_k": "Rice factor K",
     "coherence": "Coherence (symbols)",
-    "pilots": "Pilots",
+    "pilots": "Training samples",
     "order": "Order",
     "prbs": "PRBs",
     "mcs": "MCS",
@@ -60,7 +60,7 @@ _FORMS = {
     "pulse_inr_db": "pulse INR {} dB",
     "adc_bits": "{}-bit ADC",
     "rice_k": "fading with K = {}",
-    "rotation_deg": "turned by {}°",
+    "rotation_deg": "rotated by {}°",
     "prbs": "{} PRBs",
     "spacing_khz": "{} kHz",
     "mcs": "MCS {}",
@@ -136,7 +136,7 @@ def column_of(setting: str) -> str:
 
 
 def further_settings(row: Row) -> list[str]:
-    """The columns of a channel's own settings, of the belief, and of Eb/N0."""
+    """The columns of a channel's own settings, of the assumed model, and of Eb/N0."""
     listed = row["settings"].split() if row.get("settings") else _ONCE_UNLISTED
     others = sorted(key for key in row if key.startswith(BELIEF) or key == "ebn0_db")
     return [key for key in dict.fromkeys([*listed, *others]) if key in row]
@@ -159,7 +159,7 @@ def text(value: Any) -> str:
 
 def axis_label(column: str) -> str:
     name = column.removeprefix(BELIEF)
-    return ("Believed " if name != column else "") + _AXES.get(name, name)
+    return ("Assumed " if name != column else "") + _AXES.get(name, name)
 
 
 def phrase(column: str, value: Any) -> str:
@@ -173,7 +173,7 @@ def phrase(column: str, value: Any) -> str:
     if (column, value) in _PHRASES:
         return _PHRASES[column, value]
     form = "{} phase" if name == "phase" and isinstance(value, str) else _FORMS.get(name)
-    return ("believed " if name != column else "") + (
+    return ("assumed " if name != column else "") + (
         form.format(shown) if form else f"{name} = {shown}"
     )
 

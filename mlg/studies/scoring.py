@@ -36,7 +36,7 @@ class Scoring:
             bench = Bench(channel, method == "monte_carlo", seed, self.method, self.code)
             found: list[Results] = [{} for _ in entered]
             for name, metric in METRICS.items():
-                # One that is always counted is not counted twice.
+                # One that is always simulated is not simulated twice.
                 due = metric.method != "monte_carlo" or method == methods[-1]
                 if name in self.metrics and name not in found[0] and due:
                     more = metric.measure_all(entered, bench)
@@ -53,7 +53,7 @@ class Scoring:
         return ["quadrature", "monte_carlo"] if self.method.name == "both" else [self.method.name]
 
     def _differences(self, own: Results, first: Results) -> Results:
-        """All detectors meet the same stretches, so most of what widens their limits cancels."""
+        """All detectors meet the same segments, so most of what widens their limits cancels."""
         found: Results = {}
         for name, a in own.items():
             if a and a.by_stretch and (b := first[name]) and b.by_stretch:

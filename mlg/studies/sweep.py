@@ -43,7 +43,7 @@ def default_axis(inr_db: float | None) -> str:
 
 
 class Point(NamedTuple):
-    """The truth, and the settings in which the detectors' belief differs from it."""
+    """The truth, and the settings in which the detectors' assumed model differs from it."""
 
     truth: Channel
     wrong: Mapping[str, Any]
@@ -109,7 +109,7 @@ class Sweep:
         else:
             truth = changed(truth, {self.setting: value})
         if truth.has_density:
-            mistaken(truth, wrong)  # a belief beyond the limits is refused now
+            mistaken(truth, wrong)  # an assumed model beyond the limits is refused now
         return Point(truth, wrong)
 
 

@@ -3,7 +3,7 @@ defaults:
 
 app_name: mlg
 template: |
-  mlg: symbol detection and constellation design under Nakagami-m interference
+  mlg: receivers and constellations under radar and Nakagami-m interference
 
   Usage: mlg [experiment=NAME] [GROUP=OPTION ...] [KEY=VALUE ...]
 
@@ -23,14 +23,15 @@ template: |
               mlg experiment=clean recording=rx.sigmf-meta canceller=template
   regions   Decision regions side by side
               mlg experiment=regions constellation=psk constellation.order=8 channel.inr_db=15
-  design    A constellation for the SEP, BER, MI or GMI, by DE or by an autoencoder
+  design    A constellation for the SEP, BER, MI or GMI, by DE or by an autoencoder, on any link
               mlg experiment=design method=autoencoder constellation.order=8 channel.inr_db=12
-              mlg experiment=design objective=gmi detector=ml
+              mlg experiment=design objective=gmi detector=ml channel.rice_k=0
   design_compare   Both design methods over several seeds, beside standard shapes
               mlg experiment=design_compare seconds=10 seeds=3
-  train     A learned detector: mlp, metric, conditioned, gmm, sequence or unfolded
+  train     A learned detector (mlp, metric, conditioned, gmm, sequence, unfolded), or an uplink receiver
               mlg experiment=train model=metric pilots=10000
-  benchmark   Analytic against learned detectors: accuracy, cost, pilots, robustness
+              mlg experiment=train model=neural_receiver
+  benchmark   Analytic against learned detectors: accuracy, cost, training data and robustness
               mlg experiment=benchmark preset=quick
   paper     Every table and figure of the paper
               mlg experiment=paper preset=quick
