@@ -14,11 +14,11 @@ from mlg import plots
 
 STEADY = mlg.NakagamiChannel(snr_db=21, inr_db=15, m=5)
 # Each SNR is that of the design, near the waterfall.
-CHANNELS = {"Steady": STEADY, "Pulsed, duty 0.3": STEADY.replace(snr_db=15).pulsed(0.3)}
+CHANNELS = {"Continuous": STEADY, "Pulsed, duty 0.3": STEADY.replace(snr_db=15).pulsed(0.3)}
 CHANGES = {
     "none": (0, 0),
-    "axes turned by 15°": (15, 0),
-    "axes turned by 45°": (45, 0),
+    "axes rotated by 15°": (15, 0),
+    "axes rotated by 45°": (45, 0),
     "INR 3 dB lower": (0, -3),
     "INR 3 dB higher": (0, 3),
 }

@@ -46,10 +46,12 @@ def peak_megabytes(task: Callable[..., object], *args: object) -> float:
     return status("VmHWM") - before
 
 
+def markdown(header: list[str], rows: list[list[str]]) -> str:
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in (header, ["---"] * len(header), *rows))
+
+
 def table(header: list[str], rows: list[list[str]]) -> None:
-    for cells in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(cells), "|")
-    print(flush=True)
+    print(markdown(header, rows), flush=True)
 
 
 def verdict(name: str, value: float, relation: str, target: float) -> list[str]:

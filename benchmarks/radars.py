@@ -1,88 +1,120 @@
-"""The uplink's receivers under simulated radars: speed, memory, and the SNR that they need."""
+"""The SNR that the uplink's receivers need under simulated radars, and the network's forms."""
 
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pusch
-import torch
-from measuring import peak_megabytes, table, verdict
-from uplink import SLOT, slots_per_second
+from measuring import table, verdict
+from networks import FORMS, trained, training_seconds
+from publishing import interval, publish
+from sensitivity import ends, needed_db
 
 import mlg
-from mlg import nr
-from mlg.experiments import cli
-from mlg.nr.study import required_snr
+from mlg import models, nr
+from mlg.arrays import Floats
+from mlg.channels.streams import seeded
 from mlg.workers import forking, in_workers
 
-FRAMES = 60
+SLOT = nr.Slot()
+FRAMES, HOPPING_FRAMES = 40, 100
 PULSES: dict[str, Any] = {"pulse_inr_db": 40, "width_us": 20, "rate_hz": 1650, "rise_us": 0.2}
 RADARS: dict[str, dict[str, Any]] = {
-    "none": {},
-    "ideal lfm": {"rise_us": 0},
-    "lfm": {},
-    "nlfm": {"shape": "nlfm"},
-    "barker13": {"shape": "barker13", "width_us": 26},
-    "unmodulated": {"width_us": 1, "rise_us": 0.1, "rate_hz": 1000, "sweep_mhz": 0},
-    "hopping nlfm": {"shape": "nlfm", "sweep_mhz": 2, "hop_mhz": 1.5},
-    "unstable nlfm": {"shape": "nlfm", "pulse_error_db": -20},
+    "Linear chirp": {},
+    "Non-linear chirp": {"shape": "nlfm"},
+    "Barker code of 13 chips, 26 µs": {"shape": "barker13", "width_us": 26},
+    "Hopping": {"shape": "nlfm", "sweep_mhz": 2, "hop_mhz": 1.5},
 }
-STARTS_DB = {1: 16, 2: 10}  # by antennas, near what the link needs without a radar
+OTHERS = {
+    "None": mlg.AWGNChannel(0),
+    "DME pulse pairs": mlg.RadarChannel.preset("dme", 0, pulse_inr_db=40),
+    "Continuous Nakagami, INR 5 dB": mlg.NakagamiChannel(0, 5, m=2),
+}
+CLASSICAL = ("symbol", "blanking", "template")
+ON_HOPPING = ("symbol", "blanking", "wiener", "chirp", "template")
+NETWORK = "neural_receiver"
+STARTS_DB = {1: 15, 2: 9}  # by antennas, what the link needs without a radar
+Case = tuple[str, int, str, int]  # the interference, the antennas, the receiver and the frames
 
 
-def receiver(name: str, slot: nr.Slot = SLOT) -> nr.Receiver:
-    if name in ("pilots", "symbol"):
-        return nr.Receiver(slot, name)
-    return nr.Receiver(slot, "symbol", name)
+def receiver(name: str) -> nr.Receiver:
+    if name in FORMS:
+        loaded: nr.Receiver = models.load(trained(name))
+        return loaded
+    if name == "untrained":
+        with seeded(0):
+            return models.NeuralReceiver(SLOT)
+    return nr.Receiver(SLOT, *([name] if name in ("pilots", "symbol") else ["symbol", name]))
 
 
-def link(radar: str, antennas: int, snr_db: float = 0, **changes: Any) -> nr.Uplink:
-    settings = PULSES | RADARS[radar] | changes
-    channel = mlg.AWGNChannel(snr_db) if radar == "none" else mlg.RadarChannel(snr_db, **settings)
-    return nr.Uplink(SLOT, channel, antennas, echo_us=0 if radar == "ideal lfm" else 0.3)
+def link(name: str, antennas: int) -> nr.Uplink:
+    channel = OTHERS[name] if name in OTHERS else mlg.RadarChannel(0, **PULSES | RADARS[name])
+    return nr.Uplink(SLOT, channel.replace(snr_db=STARTS_DB[antennas]), antennas)
 
 
-def needed(name: str, uplink: nr.Uplink) -> str:
-    """The SNR in dB for a BLER of 0.1, without HARQ."""
-    options = {"transmissions": 1, "max_frames": FRAMES, "seed": 0}
-    goal, start_db = ("bler", 0.1), STARTS_DB[uplink.antennas]
-    found = required_snr(uplink, (name, partial(receiver, name)), options, goal, start_db)
-    value, low, high = ("?" if x is None else f"{x:.1f}" for x in found[1:])
-    return f"{value} [{low}, {high}]"
+def measured(cases: list[Case]) -> dict[tuple[str, int, str], Floats]:
+    def needed(radar: str, antennas: int, name: str, frames: int) -> Floats:
+        return needed_db(receiver(name), link(radar, antennas), frames)
 
-
-def needed_table(header: str, links: dict[str, nr.Uplink], names: list[str]) -> None:
     with forking():
-        found = in_workers([partial(needed, name, x) for x in links.values() for name in names])
-    cells = np.reshape(found, (len(links), -1)).tolist()
-    table([header, *names], [[key, *own] for key, own in zip(links, cells, strict=True)])
+        found = in_workers([partial(needed, *case) for case in cases])
+    return {case[:3]: each for case, each in zip(cases, found, strict=True)}
 
 
-def clean_megabytes() -> float:
-    """Of the command, on a recording of 1 GB."""
-    second = link("nlfm", 1, 15).sample(8)[0].numpy().tobytes()
-    with tempfile.TemporaryDirectory() as folder:
-        with (path := Path(folder) / "rx.cf32").open("wb") as file:
-            file.writelines([second] * (2**30 // len(second) + 1))
-        sys.argv = ["mlg", "experiment=clean", f"recording={path}", f"hydra.run.dir={folder}/out"]
-        return peak_megabytes(cli.main)
+def snr(values: Floats) -> str:
+    return interval(*ends(values))
 
 
-def speed_rows() -> list[list[str]]:
-    peer, rows = pusch.slots_per_second(SLOT, 2, 13), []
-    for name, target in (("symbol", 20), ("template", 8)):
-        own = slots_per_second(receiver(name), link("nlfm", 2, 13), frames=20)
-        rows.append(verdict(f"{name}, {own:.0f} slots/s / Sionna's chain", own / peer, "≥", target))
-    return [*rows, verdict("MB that clean adds on 1 GB", clean_megabytes(), "≤", 300)]
+def gain(rival: Floats, own: Floats) -> str:
+    return interval(*ends(rival - own), form="+.2f")
+
+
+def lowest(candidates: list[Floats]) -> Floats:
+    return min(candidates, key=lambda values: float(values[0]))
+
+
+def hopping() -> None:
+    cases = [("Hopping", 2, name, HOPPING_FRAMES) for name in (*ON_HOPPING, *FORMS, "untrained")]
+    cases += [("Hopping", 1, name, HOPPING_FRAMES) for name in ("template", NETWORK)]
+    cases += [("None", 2, name, HOPPING_FRAMES) for name in ("pilots", NETWORK)]
+    found = measured(cases)
+    best = lowest([found["Hopping", 2, name] for name in ON_HOPPING])
+    labels = {name: f"`{name}`" for name in ON_HOPPING} | {
+        "untrained": "Network, before training",
+        "covariance_only": "Network without masks, `model.passes=1 'model.windows=[]'`",
+        "one_pass": "Network with one pass, `model.passes=1`",
+        NETWORK: "Network with two passes, the default",
+    }
+    rows = []
+    for name, label in labels.items():
+        own = found["Hopping", 2, name]
+        rows.append([label, snr(own), "" if own is best else gain(best, own)])
+    clear, alone = found["None", 2, "pilots"], found["Hopping", 1, NETWORK]
+    rows.append(["`pilots`, without the radar", snr(clear), gain(best, clear)])
+    rows.append(["One antenna: `template`", snr(rival := found["Hopping", 1, "template"]), ""])
+    rows.append(["One antenna: the default network", snr(alone), gain(rival, alone)])
+    header = ["Receiver", "SNR (dB)", "Gain over the best classical (dB)"]
+    publish("hopping", header, rows)
+    lead, loss = best - found["Hopping", 2, NETWORK], found["None", 2, NETWORK] - clear
+    verdicts = [
+        verdict("Minutes of training", training_seconds(NETWORK) / 60, "≤", 10),
+        verdict("dB behind pilots, without interference", loss[0], "≤", 0.3),
+        verdict("dB ahead of the best classical receiver, hopping radar", lead[0], "≥", 1.5),
+    ]
+    table(["The neural receiver", "Measured", "Target", ""], verdicts)
+
+
+def by_class() -> None:
+    names, rows = [name for name in (*OTHERS, *RADARS) if name != "Hopping"], []
+    found = measured([(x, 2, name, FRAMES) for x in names for name in (*CLASSICAL, NETWORK)])
+    for radar in names:
+        *classical, own = (found[radar, 2, name] for name in (*CLASSICAL, NETWORK))
+        gains = gain(classical[0], own), gain(lowest(classical), own)
+        rows.append([radar, *map(snr, (*classical, own)), *gains])
+    header = ["Interference", *(f"`{name}`" for name in CLASSICAL), "Network"]
+    publish("radar_classes", [*header, "Its gain over `symbol`", "Over the best"], rows)
 
 
 if __name__ == "__main__":
-    with torch.no_grad():
-        table(["Quantity", "Measured", "Target", ""], speed_rows())
-        links = {f"{radar}, {n}": link(radar, n) for n in (1, 2) for radar in RADARS}
-        needed_table("Radar, antennas", links, ["symbol", "template"])
-        links = {f"{x} dB": link("nlfm", 1, pulse_error_db=x) for x in (-40, -30, -20, -10)}
-        needed_table("Pulse-to-pulse error", links, ["blanking", "template"])
+    for form in FORMS:
+        trained(form)  # before any worker needs it
+    hopping()
+    by_class()

@@ -1,7 +1,6 @@
 """Throughput beside Sionna, komm, plain torch and SciPy, all in one run."""
 
 import itertools
-import time
 from collections.abc import Callable
 from functools import cache, partial
 
@@ -9,6 +8,7 @@ import numpy as np
 import peers
 import torch
 from measuring import CHANNEL, samples, seconds, table, verdict
+from publishing import publish
 from torch import Tensor
 
 import mlg
@@ -84,18 +84,15 @@ TARGETS = [
 ]
 
 
-def ours(make: Maker, points: mlg.Constellation, y: Tensor) -> tuple[float, float]:
-    """Symbols a second, and how much longer making the detector and its first pass took."""
-    make(points)(y[:10_000])  # loads the kernels
-    start = time.perf_counter()
+def ours(make: Maker, points: mlg.Constellation, y: Tensor) -> float:
+    """Symbols a second, once the kernels are loaded and the tables are made."""
     task = make(points)
     task(y)
-    first, steady = time.perf_counter() - start, seconds(task, y)
-    return len(y) / steady, max(first - steady, 0)
+    return len(y) / seconds(task, y)
 
 
-def peer(make: Maker, points: mlg.Constellation, y: Tensor) -> tuple[float, float]:
-    """Symbols a second at the best batch size, and the time to build the blocks."""
+def peer(make: Maker, points: mlg.Constellation, y: Tensor) -> float:
+    """Symbols a second at the best batch size."""
     task, best = make(points), 0.0
     for size in (2**power for power in range(8, 18)):
         once = seconds(task, y[:size], repeats=1)
@@ -104,13 +101,13 @@ def peer(make: Maker, points: mlg.Constellation, y: Tensor) -> tuple[float, floa
         batches = y.split(size)[: max(1, int(0.05 / once))]
         spent = seconds(lambda parts: [task(part) for part in parts], batches)
         best = max(best, sum(map(len, batches)) / spent)
-    return best, seconds(make, points)
+    return best
 
 
 def main() -> None:
     shapes = {str(order): mlg.Constellation.qam(order) for order in (16, 64, 256)}
     shapes["64 irregular"] = mlg.Constellation(np.random.default_rng(0).normal(size=(64, 2)))
-    found: dict[tuple[str, str], tuple[float, float]] = {}
+    found: dict[tuple[str, str], float] = {}
     for shape, points in shapes.items():
         y, pulsed = samples(points, COUNT), samples(points, COUNT, PULSES)
         for name, make in OURS.items():
@@ -119,16 +116,12 @@ def main() -> None:
         if shape.isdigit():
             found |= {(name, shape): peer(make, points, y) for name, make in PEERS.items()}
     rows = [
-        [name]
-        + [f"{found[name, s][0] / 1e6:.3g}" if (name, s) in found else "" for s in shapes]
-        + [f"{1e3 * found[name, '64'][1]:.0f}"]
+        [name] + [f"{found[name, s] / 1e6:.3g}" if (name, s) in found else "" for s in shapes]
         for name in (*OURS, *PEERS)
     ]
-    table(["M symbols/s at order", *shapes, "Set-up at 64 (ms)"], rows)
+    publish("detector_speed", ["Work", *(f"Order {shape}" for shape in shapes)], rows)
     ratios = [
-        verdict(
-            f"{name} ({shape}) / {other}", found[name, shape][0] / found[other, "64"][0], "≥", n
-        )
+        verdict(f"{name} ({shape}) / {other}", found[name, shape] / found[other, "64"], "≥", n)
         for name, shape, other, n in TARGETS
     ]
     table(["Ratio", "Measured", "Target", ""], ratios)

@@ -1,21 +1,19 @@
-"""The uplink beside Sionna's PUSCH chain: speed, memory, and the SNR that each receiver needs."""
-
-import math
-from functools import partial
+"""The uplink beside Sionna's PUSCH chain: speed, memory, and block errors on the same slots."""
 
 import numpy as np
 import pusch
+import radars
 import torch
 from measuring import peak_megabytes, seconds, table, verdict
+from publishing import publish
 from sionna.phy import config
 from sionna.phy.nr import PUSCHReceiver
 
 import mlg
 from mlg import nr
-from mlg.nr.study import required_snr
 
 SLOT, SNR_DB = nr.Slot(), 10.2  # the standard's limit, where about one block in twenty fails
-REAL_TIME = 2000  # slots a second
+TARGETS = {"pilots": 100, "symbol": 20, "template": 8, radars.NETWORK: 5}  # times Sionna's speed
 PEER_SLOTS = 200  # for each SNR; Sionna decodes about five a second
 
 
@@ -27,19 +25,32 @@ def slots_per_second(receiver: nr.Receiver, link: nr.Uplink, frames: int = 60) -
     return frames * link.slot.carrier.slots_per_frame / seconds(run, receiver, link, frames)
 
 
-def speed_rows() -> list[list[str]]:
-    channel, wide = mlg.AWGNChannel(SNR_DB), nr.Slot(prbs=273)
-    receiver, link = nr.Receiver(SLOT), nr.Uplink(SLOT, channel)
-    peer, own = pusch.slots_per_second(SLOT, 2, SNR_DB), slots_per_second(receiver, link)
-    widest = slots_per_second(nr.Receiver(wide), nr.Uplink(wide, channel), 6)
-    few, many = (peak_megabytes(run, receiver, link, frames) for frames in (50, 500))
-    return [
-        ["Sionna's chain: slots/s", f"{peer:.3g}", "", ""],
-        verdict("mlg: slots/s", own, "≥", REAL_TIME),
-        verdict("mlg / Sionna's chain", own / peer, "≥", 100),
-        verdict("Time for a PRB at 273 / at 24", own * 24 / (widest * 273), "≤", 2),
+def speed() -> None:
+    wide, quiet = nr.Slot(prbs=273), nr.Uplink(SLOT, mlg.AWGNChannel(SNR_DB))
+    pulsed = nr.Uplink(SLOT, radars.link("Non-linear chirp", 2).channel.replace(snr_db=13))
+    peer, rows, verdicts = pusch.slots_per_second(SLOT, 2, SNR_DB), [], []
+    for name, target in TARGETS.items():
+        link = quiet if name == "pilots" else pulsed
+        own = slots_per_second(radars.receiver(name), link, 60 if link is quiet else 16)
+        label = "Network" if name == radars.NETWORK else f"`{name}`"
+        rows.append(
+            [label, "none" if link is quiet else "a radar", f"{own:.0f}", f"{own / peer:.0f}"]
+        )
+        verdicts.append(verdict(f"{name} / Sionna's chain", own / peer, "≥", target))
+    rows.append(["Sionna's chain", "none", f"{peer:.0f}", "1"])
+    publish(
+        "uplink_speed", ["Receiver", "Interference", "Slots a second", "Multiple of Sionna's"], rows
+    )
+
+    receiver = nr.Receiver(SLOT)
+    widest = slots_per_second(nr.Receiver(wide), nr.Uplink(wide, quiet.channel), 6)
+    growth = slots_per_second(receiver, quiet) * 24 / (widest * 273)
+    few, many = (peak_megabytes(run, receiver, quiet, frames) for frames in (50, 500))
+    verdicts += [
+        verdict("Time for a PRB at 273 / at 24", growth, "≤", 2),
         ["MB for 1000 and for 10,000 slots", f"{few:.0f}, {many:.0f}", "no growth", ""],
     ]
+    table(["Quantity", "Measured", "Target", ""], verdicts)
 
 
 def same_samples_row(snr_db: float) -> list[str]:
@@ -55,19 +66,9 @@ def same_samples_row(snr_db: float) -> list[str]:
     return [f"{snr_db:g}", *map(str, errors)]
 
 
-def required_row(antennas: int, covariance: str) -> list[str]:
-    link = nr.Uplink(SLOT, mlg.AWGNChannel(0), antennas)
-    receiver = covariance, partial(nr.Receiver, covariance=covariance)
-    options = {"transmissions": 1, "max_frames": 300, "seed": 0}
-    found = required_snr(link, receiver, options, ("bler", 0.1), math.ceil(15 / antennas**0.7))
-    return [str(antennas), covariance, f"{found.value:.1f} [{found.low:.1f}, {found.high:.1f}]"]
-
-
 if __name__ == "__main__":
     config.seed = 0
     with torch.no_grad():
-        table(["Quantity", "Measured", "Target", ""], speed_rows())
+        speed()
         header = ["SNR (dB)", f"Sionna: errors in {PEER_SLOTS} slots", "pilots: the same slots"]
         table(header, [same_samples_row(snr_db) for snr_db in (9.0, 12.0)])
-        rows = [required_row(n, name) for n in (1, 2) for name in ("scalar", "pilots")]
-        table(["Antennas", "Receiver", "SNR (dB) for a BLER of 0.1"], rows)

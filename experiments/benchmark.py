@@ -232,7 +232,7 @@ def _print(scenario: str, rows: list[Row], labels: dict[str, str]) -> None:
             f"{row['training_seconds']:.1f}",
             f"{row['symbols_per_s'] / 1e6:.3g}",
             f"{own / 1e6:.3g}" if (own := row["network_symbols_per_s"]) else "",
-            _GIVEN.get(row["told"], row["told"]),
+            _GIVEN.get(row["told"], str(row["told"])),
         ]
         for row in rows
     ]

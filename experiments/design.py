@@ -63,7 +63,7 @@ def run(config: Config, out: Run) -> None:
     entries = {label: list(rows)}
     papr_db = 10 * math.log10(found.points.abs().max() ** 2)
     note = f"{design.seconds:.1f} s. Closest points: {closest(as_array(found)):.4f} apart. "
-    note += f"Peak power: {papr_db:.2f} dB. SEP before refinement: {design.sep_before_refinement}."
+    note += f"Peak power: {max(papr_db, 0):.2f} dB. SEP before refinement: {design.sep_before_refinement}."
     if gap := designing.difference_text(design):
         note += f" {designer.metric.label} less that of QAM: {gap}."
     if network := getattr(design, "receiver", None):

@@ -97,21 +97,21 @@ def load(
         constellation, slot = None, constellation
     record = read_weights(path, "detector", FORMAT_VERSION)
     name, ours = record.get("model"), [*_ours(Detector), *_ours(Receiver)]
-    kind = kind or {model_name(each): each for each in ours}.get(str(name))
-    if kind is None or model_name(kind) != name:
+    chosen: Any = kind or {model_name(each): each for each in ours}.get(str(name))
+    if chosen is None or model_name(chosen) != name:
         raise InputError(f"{path} holds the model {name!r:.60}; give that class as kind=")
-    if issubclass(kind, Receiver):
+    if issubclass(chosen, Receiver):
         if constellation or channel or not isinstance(slot, Slot | None):
             raise InputError(f"{path} holds a receiver of the uplink; give it only an mlg.nr.Slot")
-        return _receiver(path, record, kind, slot)
+        return _receiver(path, record, chosen, slot)
     if slot or isinstance(constellation, Slot):
         raise InputError(f"{path} holds a detector of the symbol link, which takes no slot")
-    with _reading(path, kind):
+    with _reading(path, chosen):
         weights = record["weights"]
         points = Constellation(
             weights["constellation.coordinates"], weights["constellation.labels"]
         )
-        made = _filled(kind(points, _belief(record, channel), **record["options"]), weights)
+        made = _filled(chosen(points, _belief(record, channel), **record["options"]), weights)
         made._trained_on = Segment(*seen) if (seen := record.get("trained_on")) else None
         # Older files do not say. One that may have met a capture holds only a fit to it.
         maybe_capture = record.get("trained_on", True) is not None
@@ -127,7 +127,7 @@ def stored_model(path: str | os.PathLike[str]) -> str:
     return str(read_weights(path, "detector", FORMAT_VERSION).get("model"))
 
 
-def model_name(kind: type[Detector | Receiver]) -> str:
+def model_name(kind: type) -> str:
     """mlg's models go by their short names, and users' by those of their classes."""
     return short_name(kind) if is_ours(kind) else kind.__name__
 

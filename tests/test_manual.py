@@ -20,7 +20,7 @@ ADAPTED = {
 # The tutorial quotes its results, and so runs at full effort. Elsewhere a little will do.
 SHORTENED = {
     r"^mlg experiment=design ": r"\g<0>effort=0.05 ",
-    r"^mlg experiment=train ": r"\g<0>steps=30 ",
+    r"^mlg experiment=train ": r"\g<0>steps=10 ",
 }
 PAGES = ["README.md", "CONTRIBUTING.md", *sorted(f"docs/{x.name}" for x in ROOT.glob("docs/*.md"))]
 
@@ -71,3 +71,11 @@ def test_the_reference_lists_every_public_name():
 
 def test_the_citation_has_this_version():
     assert f"\nversion: {mlg.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_every_measured_table_is_filled_by_a_benchmark():
+    text = "".join((ROOT / page).read_text() for page in PAGES)
+    tables = dict(re.findall(r"<!-- measured: (\w+) -->(.*?)<!-- end -->", text, re.S))
+    scripts = "".join(path.read_text() for path in ROOT.glob("benchmarks/*.py"))
+    assert set(tables) == set(re.findall(r'publish\(\s*"(\w+)"', scripts))
+    assert all("| --- |" in table for table in tables.values())

@@ -153,7 +153,7 @@ def mistaken(channel: Channel, belief: Mapping[str, Any]) -> Channel:
 
 def training_residuals(link: Channel, ordered: bool) -> tuple[Complexes, Floats]:
     """I + N to fit on, with the rows end to end, and the weight of each sample."""
-    sizes = {"length": _LONG_ROW, "count": _LONG_COUNT} if ordered else {}
+    sizes: dict[str, Any] = {"length": _LONG_ROW, "count": _LONG_COUNT} if ordered else {}
     samples = training_samples(link, None, ordered=ordered, **sizes)
     weights = samples.weights.ravel()
     # A seam between two rows looks like a pulse's edge, so it counts no more than either row.

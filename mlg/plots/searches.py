@@ -22,7 +22,8 @@ def side_by_side(panels: list[tuple[str, Constellation]], title: str) -> Figure:
     reach = max(2.2, *(1.05 * abs(each.scaled(1.0)).max() for _, each in panels))
     with style.figure() as figure:
         for axes, (name, each) in zip(panel_grid(figure, len(panels)), panels, strict=True):
-            axes.scatter(*each.scaled(1.0), 12)
+            i, q = each.scaled(1.0)
+            axes.scatter(i, q, 12)
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
             axes.set(xlabel="In-phase", ylabel="Quadrature", title=style.literal(name))
             axes.label_outer()

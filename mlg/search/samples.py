@@ -21,11 +21,12 @@ from mlg.search.problem import as_array
 _PER_POINT = 1024  # samples, at a fineness of 1
 _LEAST, _MOST = 2**14, 2**16  # of all the samples then
 _POOL = 2**19  # samples, from which each set of nodes is chosen
+_BATCHES = 8  # times fewer samples make a random batch, since many steps average their noise
 _TEMPERATURE = 0.5  # for an error rate; with harder decisions, too few samples would have a slope
 
 
 class Samples(Nodes):
-    """The disturbance and the fading are drawn once, and each design is sent through them.
+    """The disturbance and the fading are sampled once, and each design is sent through them.
 
     They come from a capture's training segment. ``detector`` becomes this object's own.
     """
@@ -47,9 +48,8 @@ class Samples(Nodes):
         # A detector that takes each sample alone sees more pulses in scattered samples.
         shape = pool.y.shape if ordered else (-1, 1)
         self._pool = [each.reshape(shape) for each in (pool.y, gains, pool.weights)]
-        self._faded, (rows, length) = pool.h is not None, self._pool[0].shape
-        self._rows = min(max(wanted // length, 1), rows)
-        self._rows -= self._rows % BLOCK if self.compiled else 0
+        self._faded, row = pool.h is not None, self._pool[0][0]
+        self._rows = min(max(wanted // len(row), 1), len(self._pool[0]))
         self.shift()
         if not self.compiled:
             self._require_gradient()
@@ -59,8 +59,10 @@ class Samples(Nodes):
         return self._symbols.size
 
     def shift(self, rng: np.random.Generator | None = None) -> None:
+        rows = self._rows if rng is None else -(-self._rows // _BATCHES)
+        rows -= rows % BLOCK if self.compiled else 0
         rng = rng or np.random.default_rng([self._seed, 3])
-        chosen = rng.choice(len(self._pool[0]), self._rows, replace=False)
+        chosen = rng.choice(len(self._pool[0]), rows, replace=False)
         self._disturbance, self._gains, weights = (each[chosen] for each in self._pool)
         self._weights = weights * (self._order / weights.sum())
         self._symbols = rng.permutation(weights.size).reshape(weights.shape) % self._order
@@ -92,7 +94,7 @@ class Samples(Nodes):
         sent, logits = self.observed(torch.from_numpy(points), None)
         return to_numpy(sent.T @ logits.softmax(-1))
 
-    @torch.enable_grad()  # type: ignore[no-untyped-call]
+    @torch.enable_grad()
     def _require_gradient(self) -> None:
         """In the samples as well as in the points, since the points move both."""
         y = torch.from_numpy(self._disturbance).requires_grad_()

@@ -23,10 +23,14 @@ class Surrogate:
     def __init__(self, problem: Problem, fineness: float = 1.0) -> None:
         self.nodes = problem.nodes(fineness)
         self._compiled = all(each.compiled for each in self.nodes)
-        self.cost = problem.order * sum(each.size for each in self.nodes)
-        self.cost *= 1 if self._compiled else _UNCOMPILED_COST
+        self._node_cost = problem.order * (1 if self._compiled else _UNCOMPILED_COST)
         self.objective, bits = problem.objective, math.log2(problem.order)
         self._unit = {"sep": 1.0, "ber": bits}.get(self.objective, math.log(2))
+
+    @property
+    def cost(self) -> int:
+        """Of one set of points, in evaluations of a density."""
+        return self._node_cost * sum(each.size for each in self.nodes)
 
     def __call__(self, points: Floats, heat: float = 1.0) -> tuple[Floats, Floats]:
         """The loss of ``[..., M, 2]`` and its gradient. ``heat`` scales the temperature."""
@@ -82,7 +86,7 @@ class Surrogate:
                 break
         return total[:, :-1]
 
-    @torch.enable_grad()  # type: ignore[no-untyped-call]
+    @torch.enable_grad()
     def _by_torch(self, points: Floats, heat: float) -> tuple[float, Floats]:
         leaf = torch.tensor(points, requires_grad=True)
         loss = self.loss(leaf, heat)

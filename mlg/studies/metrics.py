@@ -53,7 +53,8 @@ class Metric:
             _ = points.bits
 
     def is_sampled(self, row: Row) -> bool:
-        return bool((self.method or row["method"]) == "monte_carlo")
+        """In a design's row, ``method`` names the design method, and only the trials tell."""
+        return bool((self.method or row["method"]) == "monte_carlo" or row.get("trials"))
 
     @property
     def more_is_better(self) -> bool:

@@ -75,3 +75,13 @@ def test_a_design_for_a_trained_detector_over_duties(command):
     rows = command("experiment=design", SMALL[0], *words)
     assert [row["duty"] for row in rows] == [0.5, 1]
     assert sum(row["gmi"] - row["qam_gmi"] for row in rows) > -1e-3
+
+
+@pytest.mark.figures
+def test_a_design_under_fading_gives_its_difference_from_qam(command, capsys):
+    words = "channel.rice_k=3", "objective=gmi", "effort=0.05"
+    (row,) = command("experiment=design", *SMALL, *words)
+    gap, margin = row["gmi"] - row["qam_gmi"], row["gmi_high"] - row["gmi_low"]
+    assert row["difference_from_qam_low"] - margin < gap < row["difference_from_qam_high"] + margin
+    assert "GMI less that of QAM" in capsys.readouterr().out
+    assert Path("out/regions.png").stat().st_size

@@ -14,7 +14,8 @@ def folders_with(name):
     return sorted(path.parent.relative_to(STORED).as_posix() for path in STORED.rglob(name))
 
 
-RUNS = folders_with("checkpoint.ckpt")
+RECEIVER = "0.4.0/receiver"
+RUNS = [run for run in folders_with("checkpoint.ckpt") if run != RECEIVER]
 
 
 def channel_of(row):
@@ -40,7 +41,7 @@ def test_what_was_saved_scores_as_it_did(run, read_table):
     channel = channel_of(row)
     detector = detector_in(STORED / run, row, channel)
     assert repr(detector.channel) == repr(channel)
-    if row["method"] == "monte_carlo":
+    if row["method"] == "monte_carlo" or row.get("rice_k"):
         assert (
             row["ber_low"]
             <= mlg.simulate(detector, channel, max_trials=2**20).ber
@@ -66,6 +67,17 @@ def test_a_checkpoint_resumes_to_the_stored_result(run, command, read_table):
     row = read_table(STORED / run / "results.csv")[0]
     assert found["sep_low"] <= row["sep_high"]
     assert row["sep_low"] <= found["sep_high"]
+
+
+def test_a_receiver_decodes_as_it_did_and_its_checkpoint_resumes(command, read_table):
+    folder = STORED / RECEIVER
+    row, receiver = read_table(folder / "results.csv")[0], mlg.models.load(folder / "detector.pt")
+    radar = mlg.RadarChannel(row["snr_db"], row["inr_db"], period_us=[300, 400])
+    found = mlg.nr.simulate(receiver, mlg.nr.Uplink(receiver.slot, radar), 1, max_frames=30)
+    assert found.errors == pytest.approx(row["block_errors"], abs=2)
+    overrides = json.loads((folder / "run.json").read_text())["overrides"]
+    resumed = command(*overrides, f"resume='{folder / 'checkpoint.ckpt'}'")[0]
+    assert resumed["block_errors"] == pytest.approx(row["block_errors"], abs=2)
 
 
 @pytest.mark.figures
