@@ -2,7 +2,8 @@ PYTHON ?= python3
 # The release that the documented figures were measured with. See the README for the CPU build.
 TORCH ?= torch==2.13.0
 VENV ?= .venv
-BENCHMARKS ?= speed scaling coded fading ofdm cancellers uplink radars
+# By default, those that write the tables and figures of the manual.
+BENCHMARKS ?= speed uplink conformance radars radar_suite link_gains design_methods leaderboard paper
 BIN := $(VENV)/bin
 
 .PHONY: run test test-docs test-oldest test-launchers lint docs package benchmark clean
@@ -47,6 +48,7 @@ docs: $(VENV)/.installed package
 
 benchmark: $(VENV)/.installed
 	$(BIN)/pip install --quiet -e '.[benchmarks]'
+	rm -rf build/results
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:

@@ -5,10 +5,11 @@ theme:
   font: false # so that the pages fetch nothing
 nav:
   - Overview: index.md
-  - tutorial.md
-  - Tasks: [uplink.md, radars.md, links.md, receivers.md, measuring.md, design.md, training.md, own-data.md, extending.md]
-  - Reference: [runs.md, pytorch.md, api.md]
-  - Evidence: [results.md, paper.md, performance.md]
+  - The 5G uplink: [uplink-tutorial.md, uplink.md, radars.md, neural-receiver.md, cleaning.md]
+  - The symbol link: [tutorial.md, links.md, receivers.md, measuring.md, design.md, training.md]
+  - Your own work: [runs.md, own-data.md, extending.md, pytorch.md]
+  - Evidence: [results.md, paper.md, performance.md, limits.md]
+  - Reference: [formats.md, upgrading.md, api.md, internals.md]
 validation:
   anchors: warn
   omitted_files: warn
@@ -32,7 +33,7 @@ plugins:
             filters:
               - "!^_"
               - "!^(draw.*|residual_density|training_source|in_order|replayed_parts|result_columns)$"
-              - "!^(scaled|is_exact_on|prepare|finish|holds_noise|replayed_stretch|resample|check_training|follows_density)$"
+              - "!^(scaled|is_exact_on|prepare|finish|holds_noise|replayed_stretch|declaration_faults|resample|check_training|follows_density)$"
             members_order: source
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}

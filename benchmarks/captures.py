@@ -41,7 +41,7 @@ def on_uplink(folder: Path) -> None:
     pairs = zip(rates[NETWORK], rates["symbol"], strict=True)
     differences = (interval(*ends(own - rival), form="+.2f") for own, rival in pairs)
     publish(
-        "uplink_captures", ["Receiver", *FILES], [*rows, ["Network less `symbol`", *differences]]
+        "uplink_captures", ["Receiver", *FILES], [*rows, ["Network minus `symbol`", *differences]]
     )
 
 

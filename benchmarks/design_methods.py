@@ -31,7 +31,7 @@ def main() -> None:
             row = next(row for row in own if row["difference_from_qam"] == middle)
             cells.append(span(row, "difference_from_qam", "+.3f"))
         body.append(cells)
-    publish("design_methods", ["Objective", "QAM", "DE less QAM", "Autoencoder less QAM"], body)
+    publish("design_methods", ["Objective", "QAM", "DE minus QAM", "Autoencoder minus QAM"], body)
     verdicts = []
     for method in ("de", "autoencoder"):
         (row,) = ran(f"faded_{method}", "experiment=design", f"method={method}", *RAYLEIGH)

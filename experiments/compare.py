@@ -85,7 +85,11 @@ def _constellations(config: Config, out: Run) -> dict[str, mlg.Constellation]:
         return {points.name: points}
     if out.overrode("constellation"):
         raise InputError("constellations replaces constellation; give only one of the two")
-    return components.constellations(config.constellations, config.constellation.order)
+    found = components.constellations(config.constellations, config.constellation.order)
+    if len({each.order for each in found.values()}) > 1:
+        orders = ", ".join(f"{name} has {each.order} points" for name, each in found.items())
+        errors.note(f"{orders}; constellation.order sets the size of the standard shapes")
+    return found
 
 
 def _draw(rows: list[Row], axis: str, labels: dict[str, str], out: Run) -> None:

@@ -63,9 +63,11 @@ def run(config: Config, out: Run) -> None:
     entries = {label: list(rows)}
     papr_db = 10 * math.log10(found.points.abs().max() ** 2)
     note = f"{design.seconds:.1f} s. Closest points: {closest(as_array(found)):.4f} apart. "
-    note += f"Peak power: {max(papr_db, 0):.2f} dB. SEP before refinement: {design.sep_before_refinement}."
+    note += f"Peak power: {max(papr_db, 0):.2f} dB."
+    if config.objective == "sep":
+        note += f" SEP before refinement: {design.sep_before_refinement}."
     if gap := designing.difference_text(design):
-        note += f" {designer.metric.label} less that of QAM: {gap}."
+        note += f" {designer.metric.label} minus that of QAM: {gap}."
     if network := getattr(design, "receiver", None):
         mlg.models.save(network, out.path("detector.pt"))
         own = rows[0] | Scoring()({"network": network}, channels[0])[0]

@@ -87,11 +87,11 @@ def run(config: Config, out: Run) -> None:
     body = [
         [label, *map(_text, (x[0], statistics.median(x), x[-1]))] for label, x in values.items()
     ]
-    note = f"{len(seeds)} seeds of {config.seconds:g} s each."
+    note = f"Seeds: {len(seeds)}, with {config.seconds:g} s each."
     error = max(design.value.error for own in designs.values() for design in own)
     note += f" The designs' values are within {error:.2g}."
     for label, own in ranked.items() if has_bits(order) else ():
-        note += f" The best of {label}, less QAM: {designing.difference_text(own[0])}."
+        note += f" {label}'s best minus QAM: {designing.difference_text(own[0])}."
     heading = f"{designer.metric.axis_label}, {designer.title()}"
     terminal.table(heading, ["", "best", "median", "worst"], body, note)
     qam = [row for row in rows if row["constellation"] == "qam"]

@@ -23,6 +23,7 @@ from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic
 from mlg.limits import InputError
+from mlg.nr.receiver import Receiver
 
 from .real_graph import RealGraph
 from .sequence import SequenceDetector
@@ -91,6 +92,8 @@ def require_exportable(detector: Detector) -> None:
                     f"export needs {package} {oldest} or later, not {installed}; "
                     f"run pip install '{package}>={oldest}'"
                 )
+    if isinstance(detector, Receiver):
+        raise InputError("a receiver of the uplink cannot be exported; keep it with save")
     if not isinstance(detector, Detector):
         raise InputError(f"export takes a detector and then a path, not {type(detector).__name__}")
     name = type(detector).__name__

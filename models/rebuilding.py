@@ -13,6 +13,8 @@ from mlg.nr.slot import Slot
 
 
 def require_weights(model: Any) -> None:
+    if isinstance(model, type):
+        raise InputError(f"train takes an object, not the class {model.__name__}; build one first")
     weights = model.parameters() if isinstance(model, Detector | Receiver) else []
     if not any(each.requires_grad for each in weights):
         raise InputError(f"{type(model).__name__} has nothing to train; give it parameters")

@@ -10,6 +10,7 @@ import hydra
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
+from mlg.channels.stages import stage_keys
 from mlg.limits import InputError
 
 from ..running import paths
@@ -72,6 +73,8 @@ def bound(group: str, settings: dict[str, Any], leading: int = 0) -> partial[Any
     }
     for key in given.keys() - named if len(named) == len(parameters) else ():
         keys = ", ".join(named) or "none"
+        if group == "channel":
+            keys += f"; every channel also takes {', '.join(stage_keys())}"
         raise InputError(f"unknown key '{group}.{key}'; the keys of {settings['name']} are {keys}")
     for key in (key for key in required if key not in given):
         raise InputError(f"{group}.{key} is required; add {group}.{key}=…")

@@ -174,9 +174,22 @@ def after_canceller(name: str) -> dict[str, Any]:
 
 def named(name: str, group: str = "detector") -> DetectorSpec:
     """A YAML file of the group, or a trained ``.pt`` file."""
-    return (
-        trained(name) if name.endswith(".pt") else described(catalogue.contents(group, name), group)
-    )
+    if name.endswith(".pt"):
+        return trained(name)
+    refuse_untrained(group, name)
+    return described(catalogue.contents(group, name), group)
+
+
+def refuse_untrained(group: str, name: str) -> None:
+    """For a name that is no option of the group, but that of a model or of its run's folder."""
+    if name in catalogue.known(group):
+        return
+    if name in catalogue.known("model"):
+        raise InputError(
+            f"{name} must be trained; run experiment=train model={name}, and list its detector.pt"
+        )
+    if Path(paths.located(name), "detector.pt").is_file():
+        raise InputError(f"{name} is a folder; list {Path(name, 'detector.pt')}")
 
 
 def described(

@@ -3,7 +3,7 @@
 import inspect
 import itertools
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -12,6 +12,7 @@ import mlg
 from mlg import limits
 from mlg.channels.stages import changed
 from mlg.constellations.labelling import has_bits
+from mlg.detectors.analytic import LABELS as DETECTORS
 from mlg.detectors.suitability import has_regions
 from mlg.evaluation.estimate import Estimate
 from mlg.limits import InputError
@@ -78,6 +79,8 @@ class Designer:
             key: getattr(config, key) for key in ("min_distance", "objective", "max_papr_db")
         }
         self.problem = posed(order, channels, self.detector.build, seed=config.seed, **self._terms)
+        if self.detector.label == DETECTORS["ml"] and not self.channel.has_density:
+            self.detector = replace(self.detector, label="Fitted ML")
         self.metric = METRICS[config.objective]
 
     def method(self, config: MethodConfig) -> Callable[..., Design]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from mlg import nr
-from mlg.limits import InputError
 from mlg.nr.study import ReceiverMaker
 from mlg.nr.uplink import RATE_SETTING
 
@@ -35,11 +34,9 @@ def named(name: str) -> ReceiverSpec:
     options = catalogue.known("receiver")
     if name in options:
         return described(catalogue.contents("receiver", name))
-    if name in catalogue.known("model"):
-        raise InputError(
-            f"{name} must be trained; run experiment=train model={name}, and list its detector.pt"
-        )
-    catalogue.require_known("receiver", name, [*options, *catalogue.known("canceller")])
+    if name not in (cancellers := catalogue.known("canceller")):
+        components.refuse_untrained("receiver", name)
+    catalogue.require_known("receiver", name, [*options, *cancellers])
     return described(catalogue.contents("receiver", "symbol") | components.after_canceller(name))
 
 

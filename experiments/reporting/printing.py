@@ -88,6 +88,8 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
         note = f"Integrated numerically, to {within}."
         if is_sampled(part[0], metric):
             note = f"Monte Carlo, ± or [ ] at {100 * method.confidence:g} % confidence."
+        if metric == "throughput" and len(grouped(part, ["peak_mbps"])) == 1:
+            note += f" The peak is {part[0]['peak_mbps']:.3g} Mbit/s."
         note += " <: upper bound." * (not kind.more_is_better)
         note += " gap: SEP above exact ML." * any(column[0] == "gap" for column in columns)
         header, *body = map(list, zip(*columns, strict=True))
@@ -186,7 +188,7 @@ def radar_benchmark(rows: list[Row], labels: dict[str, str]) -> None:
     costs = [statistics.fmean(x["ms_per_slot"] for x in own) for own in grouped(rows, ["receiver"])]
     body.append(["CPU ms for a slot", "", *(f"{cost:.1f}" for cost in costs)])
     heading = f"Throughput (Mbit/s) with HARQ, {phrase('antennas', rows[0]['antennas'])}"
-    table(heading, ["Scenario", "INR (dB)", *labels.values()], body, _AT_BEST)
+    table(heading, ["Scenario", "Pulse INR (dB)", *labels.values()], body, _AT_BEST)
 
 
 def scenarios(rows: list[Row], labels: dict[str, str], note: str) -> None:

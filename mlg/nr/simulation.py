@@ -162,7 +162,10 @@ def _check(receivers: list[Receiver], link: Uplink) -> None:
         raise InputError("simulate takes an mlg.nr.Receiver or a list of them, and then an Uplink")
     for receiver in receivers:
         if receiver.slot != link.slot:
-            raise InputError(f"the receiver expects {receiver.slot}; build it on the link's slot")
+            raise InputError(
+                f"the receiver expects {receiver.slot}; build it on the link's slot, or load it "
+                "with slot=link.slot"
+            )
 
 
 def _outcomes(

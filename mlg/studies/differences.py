@@ -48,6 +48,8 @@ def keys(rows: list[Row], settings: Sequence[str], along: str | None) -> list[st
     One that is merely absent from some rows, as a model's own settings are from another's,
     counts only if nothing else tells those rows apart.
     """
+    if along and any(row.get(along) is None for row in rows):
+        along = None  # it then implies nothing about the rows that lack it
     # Any two of SNR, INR and SIR give the third, and the SNR follows Eb/N0.
     implied = {MOVED.get(along), "sir_db"} - {along}
     columns = ("experiment", "scenario", *point(rows), "pilots", "detector", "method", "seed")

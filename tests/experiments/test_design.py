@@ -83,5 +83,11 @@ def test_a_design_under_fading_gives_its_difference_from_qam(command, capsys):
     (row,) = command("experiment=design", *SMALL, *words)
     gap, margin = row["gmi"] - row["qam_gmi"], row["gmi_high"] - row["gmi_low"]
     assert row["difference_from_qam_low"] - margin < gap < row["difference_from_qam_high"] + margin
-    assert "GMI less that of QAM" in capsys.readouterr().out
+    assert "GMI minus that of QAM" in capsys.readouterr().out
     assert Path("out/regions.png").stat().st_size
+
+
+def test_a_design_beside_a_shape_of_another_order_gets_a_note(command, capsys):
+    mlg.Constellation.psk(8).save("mine.csv")
+    command("constellations=[qam,mine.csv]", *SMALL, "sweep.values=5")
+    assert "qam has 4 points, mine has 8 points" in capsys.readouterr().err

@@ -215,3 +215,13 @@ def test_a_trained_receiver_is_logged_and_then_competes_on_another_slot(command,
     assert "must be trained" in refusal(*SMALL, "receivers=[neural_receiver]")
     assert "key of link" in refusal(*words, "link.antenas=1")
     assert "is for a receiver" in refusal("experiment=train", "slot.prbs=2")
+
+
+def test_a_report_of_both_links_keeps_each_ones_axis(command):
+    words = "channel=radar", "sweep.axis=pulse_inr_db", "sweep.values=[10,20,30]"
+    command(*SMALL[:3], *words, "receivers=[pilots]", "transmissions=1", folder="runs/a")
+    command("constellation.order=4", "detectors=[ml]", "sweep.values=[0,5]", folder="runs/b")
+    command("experiment=report", "runs=[runs]")
+    header = Path("out/results.md").read_text().splitlines()[0]
+    assert r"| inr\_db |" in header
+    assert r"| pulse\_inr\_db |" in header

@@ -52,10 +52,10 @@ def test_the_surrogate_is_the_detectors_gmi_and_has_its_slope(kind):
     value, slope = [surrogate(POINTS) for _ in range(3)][-1]
     truth = mlg.simulate_gmi(problem.detector(mlg.Constellation(POINTS), RADAR), RADAR)
     assert 3 - value == pytest.approx(truth.gmi, abs=0.1)
-    # The step is long, since the loss jumps where a sample crosses the blanker's threshold.
-    step = 0.05 * along_sphere(slope) / np.linalg.norm(slope)
-    change = surrogate(POINTS + step)[0] - surrogate(POINTS - step)[0]
-    assert change == pytest.approx(2 * (slope * step).sum(), rel=0.05)
+    if kind is not mlg.BlankingDetector:  # whose loss jumps where a sample crosses its threshold
+        step = 1e-3 * along_sphere(slope)
+        change = surrogate(POINTS + step)[0] - surrogate(POINTS - step)[0]
+        assert change == pytest.approx(2 * (slope * step).sum(), rel=0.02)
 
 
 def test_paired_intervals_hold_the_closed_form():

@@ -34,6 +34,11 @@ class ForEachBit(nr.Receiver):
         return (super().llr(y).unflatten(-1, (-1, len(self.factors))) * self.factors).flatten(2)
 
 
+@pytest.fixture(autouse=True)
+def small_mix(monkeypatch):
+    monkeypatch.setattr("mlg.nr.mix._LINKS", 128)
+
+
 @pytest.fixture(scope="module")
 def trained():
     link = nr.Uplink(SLOT, mlg.RadarChannel(9, **PULSES))

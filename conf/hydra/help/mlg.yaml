@@ -30,7 +30,7 @@ template: |
               mlg experiment=design_compare seconds=10 seeds=3
   train     A learned detector (mlp, metric, conditioned, gmm, sequence, unfolded), or an uplink receiver
               mlg experiment=train model=metric pilots=10000
-              mlg experiment=train model=neural_receiver
+              mlg experiment=train model=neural_receiver slot.prbs=24 link.antennas=2
   benchmark   Analytic against learned detectors: accuracy, cost, training data and robustness
               mlg experiment=benchmark preset=quick
   paper     Every table and figure of the paper
@@ -46,6 +46,7 @@ template: |
 
   Sweep with -m:              mlg -m channel.m=2,5 constellation=qam,psk
   One experiment's keys:      mlg experiment=regions --help
+  A radar's further keys:     python -c "import mlg; help(mlg.RadarChannel)"
   Hydra's own flags:          mlg --hydra-help
 
   == Groups ==
