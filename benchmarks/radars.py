@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from fixed_masks import FixedMasks
 from measuring import table, verdict
 from networks import FORMS, trained, training_seconds
 from publishing import interval, publish
@@ -39,6 +40,8 @@ def receiver(name: str) -> nr.Receiver:
     if name in FORMS:
         loaded: nr.Receiver = models.load(trained(name))
         return loaded
+    if name == "fixed":
+        return FixedMasks(SLOT)
     if name == "untrained":
         with seeded(0):
             return models.NeuralReceiver(SLOT)
@@ -72,12 +75,14 @@ def lowest(candidates: list[Floats]) -> Floats:
 
 
 def hopping() -> None:
-    cases = [("Hopping", 2, name, HOPPING_FRAMES) for name in (*ON_HOPPING, *FORMS, "untrained")]
+    names = *ON_HOPPING, "fixed", "untrained", *FORMS
+    cases = [("Hopping", 2, name, HOPPING_FRAMES) for name in names]
     cases += [("Hopping", 1, name, HOPPING_FRAMES) for name in ("template", NETWORK)]
     cases += [("None", 2, name, HOPPING_FRAMES) for name in ("pilots", NETWORK)]
     found = measured(cases)
     best = lowest([found["Hopping", 2, name] for name in ON_HOPPING])
     labels = {name: f"`{name}`" for name in ON_HOPPING} | {
+        "fixed": "The network's masks with a tuned, fixed threshold",
         "untrained": "Network, before training",
         "covariance_only": "Network without masks, `model.passes=1 'model.windows=[]'`",
         "one_pass": "Network with one pass, `model.passes=1`",
@@ -91,7 +96,7 @@ def hopping() -> None:
     rows.append(["`pilots`, without the radar", snr(clear), gain(best, clear)])
     rows.append(["One antenna: `template`", snr(rival := found["Hopping", 1, "template"]), ""])
     rows.append(["One antenna: the default network", snr(alone), gain(rival, alone)])
-    header = ["Receiver", "SNR (dB)", "Gain over the best classical (dB)"]
+    header = ["Receiver", "SNR (dB)", "Gain over the best canceller (dB)"]
     publish("hopping", header, rows)
     lead, loss = best - found["Hopping", 2, NETWORK], found["None", 2, NETWORK] - clear
     verdicts = [
