@@ -6,12 +6,13 @@ from mlg import limits
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_integrable
 from mlg.channels.stages import source_of
+from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.likelihood import has_fixed_density
 from mlg.identity import overrides
 from mlg.limits import InputError
 from mlg.search.integrated import IntegratedProblem
-from mlg.search.problem import Problem
+from mlg.search.problem import Problem, as_array
 from mlg.search.sampled import SampledProblem
 
 
@@ -43,4 +44,6 @@ def posed(
             )
     sampled = SampledProblem(*terms)
     sampled.seed = limits.seed(seed)
+    # A network that serves only the points it was trained on refuses any others.
+    sampled.detector(Constellation(-as_array(sampled.lattice)), channels[0])
     return sampled

@@ -82,7 +82,7 @@ def test_several_constellations_have_short_names(command, refusal):
     rows = command(listed, *SMALL, "detector=ml", "sweep.values=-0.1:0.1:0.1")
     assert [row["sir_db"] for row in rows[:3]] == [-0.1, 0, 0.1]
     assert [row["constellation"] for row in rows[::3]] == ["pam", "first", "second"]
-    assert "no file" in refusal("constellations=[qam,star]")
+    assert "neither a file nor" in refusal("constellations=[qam,star]")
     assert "start:step:stop" in refusal("sweep.values=0:-1:5")
 
 

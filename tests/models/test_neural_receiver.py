@@ -7,8 +7,10 @@ from torch import nn
 
 import mlg
 from mlg import models, nr
+from mlg.channels.streams import seeded
 from mlg.models.masking import Masks, ShortTime
 from mlg.nr.mix import training_links
+from mlg.nr.uplink import Frame
 
 SLOT = nr.Slot(prbs=4, mcs=10)
 PULSES = {"pulse_inr_db": 35, "width_us": 20, "rate_hz": 2500, "sweep_mhz": 0.5}
@@ -43,7 +45,7 @@ def small_mix(monkeypatch):
 def trained():
     link = nr.Uplink(SLOT, mlg.RadarChannel(9, **PULSES))
     return models.train(
-        models.NeuralReceiver(SLOT), link, steps=80, batch_size=1, learning_rate=1e-2
+        models.NeuralReceiver(SLOT), link, steps=50, batch_size=1, learning_rate=1e-2
     )
 
 
@@ -68,10 +70,23 @@ def test_open_masks_give_the_plain_demodulator():
 
 
 def test_it_learns_and_then_beats_its_base_on_another_radar(trained):
-    link = nr.Uplink(SLOT, mlg.RadarChannel(9, **PULSES, shape="nlfm", hop_mhz=0.2))
-    receivers = [trained, nr.Receiver(SLOT, "symbol"), models.NeuralReceiver(SLOT)]
-    own, base, untrained = nr.simulate(receivers, link, transmissions=1, max_frames=15)
-    assert own.errors < 0.8 * min(base.errors, untrained.errors)
+    """Frame by frame, the cross-entropy resolves a gain that a few block errors cannot."""
+    link = nr.Uplink(SLOT, mlg.RadarChannel(6, **PULSES, shape="nlfm", hop_mhz=0.2))
+    frames = [Frame(link, 0, row) for row in range(10)]
+    y = torch.stack([frame.received() for frame in frames])
+    bits = torch.stack([torch.from_numpy(SLOT.code.encode(frame.bits, rv=0)) for frame in frames])
+
+    @torch.no_grad()
+    def cross_entropy(receiver):
+        loss = nn.BCEWithLogitsLoss(reduction="none")
+        return loss(receiver.llr(y), bits.float()).mean((1, 2))
+
+    with seeded(0):
+        untrained = models.NeuralReceiver(SLOT)
+    own = cross_entropy(trained)
+    for rival in (nr.Receiver(SLOT, "symbol"), untrained):
+        gains = cross_entropy(rival) - own
+        assert gains.mean() > 4 * gains.std() / math.sqrt(len(gains))
 
 
 @pytest.mark.parametrize(
