@@ -14,7 +14,7 @@ from mlg import nr
 
 SLOT, SNR_DB = nr.Slot(), 10.2  # the standard's limit, where about one block in twenty fails
 TARGETS = {"pilots": 100, "symbol": 20, "template": 8, radars.NETWORK: 5}  # times Sionna's speed
-PEER_SLOTS = 200  # for each SNR; Sionna decodes about five a second
+PEER_SLOTS = 200  # for each SNR; more would take minutes in Sionna
 
 
 def run(receiver: nr.Receiver, link: nr.Uplink, frames: int) -> None:
