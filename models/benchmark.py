@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,20 +110,18 @@ class Scenario:
         """The SEP, BER and GMI, and any further ``metrics``."""
         always = ["sep", "gmi"] if has_bits(self.points.order) else ["sep"]
         rows = self._score(entries, self.truth, Scoring([*always, *metrics], _METHOD, code))
+        throughput = partial(_throughput, cache(self._stream))  # drawing is slower than detecting
         for row, (detector, _, seconds) in zip(rows, entries.values(), strict=True):
             rate = row.setdefault("gmi", None)
             row["gmi_error"] = rate and max(rate - row["gmi_low"], row["gmi_high"] - rate)
             row["parameters"] = sum(weights.numel() for weights in detector.parameters())
-            row |= {
-                "training_seconds": seconds,
-                "symbols_per_s": self._throughput(detector, detector),
-            }
-            row["llr_symbols_per_s"] = rate and self._throughput(detector, detector.llr)
+            row |= {"training_seconds": seconds, "symbols_per_s": throughput(detector, detector)}
+            row["llr_symbols_per_s"] = rate and throughput(detector, detector.llr)
             row |= {"threads": torch.get_num_threads(), "told": told(detector, self.truth)}
             row |= {"network_symbols_per_s": None, "table_error": None}
             if isinstance(detector, ResidualDetector):
                 untabulated = partial(Detector.forward, detector)
-                row["network_symbols_per_s"] = self._throughput(detector, untabulated)
+                row["network_symbols_per_s"] = throughput(detector, untabulated)
                 row["table_error"] = detector.table_error
         return rows
 
@@ -201,21 +199,28 @@ class Scenario:
         rows = [found[name] for name in entries]
         return [point | row | {"seed": entries[row["detector"]].seed} for row in rows]
 
-    def _throughput(self, detector: Detector, decide: Callable[..., object]) -> float:
-        """Symbols a second, on a stream that is long enough to time."""
-        mapped = isinstance(detector, LikelihoodDetector) and decide == detector.llr
-        count = _LEAST_MAPPED if mapped else _LEAST_TIMED
-        while True:
-            layout, _ = Layout.for_batch(self.truth, count, length=count)
-            batch = Sampler(layout, self.points.points).draw(1, torch.Generator().manual_seed(0))
-            y = [x[0] for x in batch.arrived(np.complex64)]
-            with evaluating(detector), torch.no_grad():
-                decide(*y)  # compiles or loads the kernels, and makes the tables
-                began = time.perf_counter()
-                decide(*y)
-            if (spent := time.perf_counter() - began) > _TIMED_SECONDS or count >= _MOST_TIMED:
-                return count / spent
-            count *= 4
+    def _stream(self, count: int) -> list[torch.Tensor]:
+        """A detector's arguments for this many symbols."""
+        layout, _ = Layout.for_batch(self.truth, count, length=count)
+        batch = Sampler(layout, self.points.points).draw(1, torch.Generator().manual_seed(0))
+        return [x[0] for x in batch.arrived(np.complex64)]
+
+
+def _throughput(
+    stream: Callable[[int], list[torch.Tensor]], detector: Detector, decide: Callable[..., object]
+) -> float:
+    """Symbols a second, on a stream that is long enough to time."""
+    mapped = isinstance(detector, LikelihoodDetector) and decide == detector.llr
+    count = _LEAST_MAPPED if mapped else _LEAST_TIMED
+    while True:
+        y = stream(count)
+        with evaluating(detector), torch.no_grad():
+            decide(*y)  # compiles or loads the kernels, and makes the tables
+            began = time.perf_counter()
+            decide(*y)
+        if (spent := time.perf_counter() - began) > _TIMED_SECONDS or count >= _MOST_TIMED:
+            return count / spent
+        count *= 4
 
 
 def trained(

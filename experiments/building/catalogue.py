@@ -3,10 +3,11 @@
 import inspect
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import hydra
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
@@ -19,7 +20,13 @@ _DESCRIPTIVE = ("name", "label", "_target_")
 
 
 def known(group: str) -> list[str]:
-    return GlobalHydra.instance().config_loader().get_group_options(group)
+    return list(_listed(GlobalHydra.instance().config_loader(), group))
+
+
+@lru_cache(maxsize=16)
+def _listed(loader: ConfigLoader, group: str) -> list[str]:
+    """Hydra walks all its folders for this, and one command asks dozens of times."""
+    return loader.get_group_options(group)
 
 
 def require_known(group: str, name: str, options: list[str]) -> None:
