@@ -3,7 +3,7 @@ PYTHON ?= python3
 TORCH ?= torch==2.13.0
 VENV ?= .venv
 # By default, those that write the tables and figures of the manual.
-BENCHMARKS ?= speed uplink conformance radars radar_suite link_gains design_methods leaderboard paper
+BENCHMARKS ?= speed uplink conformance radars radar_suite link_gains coded_designs design_methods leaderboard paper
 BIN := $(VENV)/bin
 
 .PHONY: run test test-docs test-oldest test-launchers lint docs package benchmark clean

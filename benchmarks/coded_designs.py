@@ -1,65 +1,67 @@
-"""What a coded link gets from a design, and how much of it survives a changed channel.
+"""How much of the GMI designs' gains survives a longer code, a simple detector, another channel."""
 
-Writes ``outputs/coded_designs.png``. Designs and links use exact ML, which knows the channel.
-"""
-
-from pathlib import Path
-from typing import Any
-
-from matplotlib.figure import Figure
-from measuring import table
+from publishing import Row, publish, run_once, span
 
 import mlg
-from mlg import plots
 
-STEADY = mlg.NakagamiChannel(snr_db=21, inr_db=15, m=5)
-# Each SNR is that of the design, near the waterfall.
-CHANNELS = {"Continuous": STEADY, "Pulsed, duty 0.3": STEADY.replace(snr_db=15).pulsed(0.3)}
-CHANGES = {
-    "none": (0, 0),
-    "axes rotated by 15°": (15, 0),
-    "axes rotated by 45°": (45, 0),
-    "INR 3 dB lower": (0, -3),
-    "INR 3 dB higher": (0, 3),
+QAM = mlg.Constellation.qam(16)
+SOURCE = mlg.NakagamiChannel(20, inr_db=15, m=5)
+# Each link of link_gains with its baseline detector, and its word in the design's file name.
+LINKS = {
+    "Continuous": (SOURCE, mlg.EuclideanDetector, "steady"),
+    "Pulses": (SOURCE.pulsed(duty=0.3), mlg.MixtureDetector, "pulsed"),
 }
 
 
-def decibels(row: dict[str, Any], column: str) -> str:
-    if row[column] is None or None in (row[f"{column}_low"], row[f"{column}_high"]):
-        return str(row["target_status"])
-    return f"{row[column]:.2f} ± {(row[f'{column}_high'] - row[f'{column}_low']) / 2:.2f}"
+def changes(original: mlg.Channel) -> dict[str, tuple[mlg.Channel, int]]:
+    """The true channel, and the information bits of a codeword."""
+    return {
+        "none": (original, 512),
+        "8448 information bits": (original, 8448),
+        "INR 3 dB lower": (original.replace(inr_db=12), 512),
+        "INR 3 dB higher": (original.replace(inr_db=18), 512),
+        "axes rotated by 15°": (original.rotated(15), 512),
+        "axes rotated by 45°": (original.rotated(45), 512),
+        "uniform phase": (original.replace(phase="uniform"), 512),
+        "m = 1, which is Gaussian": (original.replace(m=1), 512),
+    }
+
+
+def gains(
+    design: mlg.Constellation,
+    original: mlg.Channel,
+    simple: type[mlg.Detector],
+    channel: mlg.Channel,
+    k: int,
+) -> list[Row]:
+    """Each gain is over the first curve, which is QAM with the simple detector."""
+
+    def outdated(points: mlg.Constellation, true: mlg.Channel) -> mlg.Detector:
+        return mlg.MLDetector(points, original.replace(snr_db=true.snr_db))
+
+    rows = mlg.compare(
+        {"qam": QAM, "design": design},
+        channel,
+        {"simple": simple, "ml": mlg.MLDetector, "outdated": outdated},
+        axis="snr_db",
+        values=[8, 34],
+        metrics=["bler"],
+        target=1e-2,
+        code={"k": k, "n": 2 * k, "target_errors": 50, "max_blocks": 5000},
+    )
+    found = {row["detector"]: row for row in rows if row["constellation"] == "design"}
+    return [found[name] for name in ("ml", "outdated", "simple")]
 
 
 def main() -> None:
-    figure, lines = Figure((9, 3.6), layout="constrained"), []
-    for axes, (name, channel) in zip(figure.subplots(1, 2), CHANNELS.items(), strict=True):
-        shapes = {
-            "QAM": mlg.Constellation.qam(16),
-            "SEP design": mlg.design_de(16, channel, mlg.MLDetector).constellation,
-            "GMI design": mlg.design_de(16, channel, mlg.MLDetector, objective="gmi").constellation,
-        }
-        for change, (degrees, more_db) in CHANGES.items():
-            step = 0.5 if change == "none" else 16  # the search for the target fills in the rest
-            rows = mlg.compare(
-                shapes,
-                channel.replace(inr_db=channel.settings["inr_db"] + more_db).rotated(-degrees),
-                mlg.MLDetector,
-                axis="snr_db",
-                values=f"{channel.snr_db - 6}:{step}:{channel.snr_db + 10}",
-                metrics=["bler"],
-                target=1e-2,
-                code={"max_blocks": 10_000},
-            )
-            qam, *designs = {row["constellation"]: row for row in rows}.values()
-            gains = [decibels(row, "gain_db") for row in designs]
-            lines.append([name, change, decibels(qam, "required_db"), *gains])
-            if change == "none":
-                plots.curves([row for row in rows if row["block_errors"]], ax=axes)
-                axes.set_title(name)
-    header = ["Interference", "Change", "SNR that QAM needs (dB)"]
-    table([*header, "Gain of the SEP design (dB)", "Gain of the GMI design (dB)"], lines)
-    Path("outputs").mkdir(exist_ok=True)
-    figure.savefig("outputs/coded_designs.png", dpi=130)
+    folder, body = run_once("link_gains", "experiment=link_gains", "radar=null"), []
+    for link, (original, simple, word) in LINKS.items():
+        design = mlg.Constellation.load(folder / f"gmi_design,{word},m=5.csv")
+        for change, (channel, k) in changes(original).items():
+            rows = gains(design, original, simple, channel, k)
+            body.append([link, change, *(span(row, "gain_db", "+.1f") for row in rows)])
+    detectors = ["Exact ML", "ML that assumes the original channel", "The baseline's detector"]
+    publish("coded_designs", ["Interference", "Change", *detectors], body)
 
 
 if __name__ == "__main__":
