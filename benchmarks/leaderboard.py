@@ -20,6 +20,7 @@ def main() -> None:
             max(max(row["gmi_high"] - row["gmi"], row["gmi"] - row["gmi_low"]) for row in own)
             for own in groups
         )
+        # A margin that rounded to 0.000 would read as exact.
         body.append([f"Uncertainty of {label}", *(f"±{max(x, 0.001):.3f}" for x in margins)])
     publish("leaderboard", ["Detector", *(f"`{name}`" for name in scenarios)], body)
     for name in ("rate_against_cost", "pilots", "robustness"):
