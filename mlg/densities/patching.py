@@ -39,6 +39,7 @@ class PatchFitter:
         self._function, self._half = function, half
         self._witnesses = witnesses[np.maximum(abs(witnesses.real), abs(witnesses.imag)) < half]
         self._witnessed = function(self._witnesses)
+        self._witness_leaves = np.zeros(len(self._witnesses), np.int64)
         self._count = 1
         self._child, self._axis, self._after = np.zeros((3, _MOST_NODES), np.int32)
         self._boxes = np.zeros((_MOST_NODES, 4))
@@ -133,26 +134,32 @@ class PatchFitter:
         self._rough[leaves] = (_ALIKE * tails >= tails[:, ::-1]) | unexplained[:, None]
 
     def _testimony(self) -> tuple[Floats, Floats]:
-        """For each leaf, the largest error at a witness, and the largest value of one."""
+        """For each new leaf, the largest error at a witness, and the largest value of one."""
+        # Only a witness at the root, or in a box that has been halved, can lie in a new leaf.
+        before = self._witness_leaves
+        moved = np.flatnonzero((before == 0) | (self._child[before] > 0))
         plain = self._table(0.0, np.zeros((1, 1), np.int32), self._bend)
-        leaf, fitted = look_up(plain, self._witnesses)
+        leaves, fitted = look_up(plain, self._witnesses[moved])
+        self._witness_leaves[moved] = leaves
+        witnessed = self._witnessed[moved]
         error, highest = np.zeros(self._count), np.full(self._count, -np.inf)
-        np.maximum.at(error, leaf, abs(fitted - self._witnessed))
-        np.maximum.at(highest, leaf, self._witnessed)
+        np.maximum.at(error, leaves, abs(fitted - witnessed))
+        np.maximum.at(highest, leaves, witnessed)
         return error, highest
 
     def _shortcut(self) -> Array:
-        """Send each cell of a grid down the tree, for as long as it stays within one node."""
+        """For each cell of a grid, the deepest node that holds the whole cell."""
         side = _SHORTCUT_SIDE if self._count > _SHORTCUT_SIDE else 1
-        ticks = (np.arange(side) * 2 + 1 - side) * self._half / side
-        centres = np.stack(np.meshgrid(ticks, ticks, indexing="ij")).reshape(2, -1)
-        nodes = np.zeros(side**2, np.int32)
-        moving: Array = np.arange(side**2)
-        while len(moving):
-            at = nodes[moving]
-            axis = self._axis[at]
-            wider = self._boxes[at, axis + 2] * self._half < 0.75 * side
-            onward = (self._child[at] > 0) & wider
-            moving, at, axis = moving[onward], at[onward], axis[onward]
-            nodes[moving] = self._child[at] + (centres[axis, moving] >= self._boxes[at, axis])
-        return nodes.reshape(side, side)
+        nodes = np.zeros((side, side), np.int32)
+        waiting = [(0, nodes)]  # each node with a view of the cells that it holds
+        while waiting:
+            node, cells = waiting.pop()
+            lower, axis = int(self._child[node]), int(self._axis[node])
+            middle = cells.shape[axis] // 2
+            if not lower or not middle:
+                cells[:] = node
+            elif axis == 0:
+                waiting += [(lower, cells[:middle]), (lower + 1, cells[middle:])]
+            else:
+                waiting += [(lower, cells[:, :middle]), (lower + 1, cells[:, middle:])]
+        return nodes
