@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from mlg.arrays import Complexes, Floats, Integers, alike
-from mlg.densities.density import Accuracy, Density, Extent
+from mlg.densities.density import Accuracy, Density, Extent, law_key
+from mlg.identity import Cache
 from mlg.kernels import quadrature
 from mlg.kernels.density import Law
 from mlg.kernels.runtime import spread
@@ -21,6 +22,7 @@ _BLOCK = 2**19  # masses held at once
 _LEAST_SKIPPING = 128  # below this order, finding the far symbols costs more than it saves
 _TAIL_CELLS = 1000  # about the most that are left faint around one point
 _GRID_SAVING = 3  # how many times fewer levels than points a grid must have
+_ROOTS = Cache()
 
 
 class Mesh:
@@ -90,6 +92,13 @@ class Mesh:
                 cells = np.concatenate([cells[~chosen], _halves(cells[chosen], axis)])
                 rough = np.concatenate([rough[~chosen], rough[chosen], rough[chosen]])
         return np.concatenate(smooth), np.concatenate(faint), neglected
+
+    def resolved_root(self, cutoff: float) -> tuple[Floats, Floats, float]:
+        """``resolve`` for the whole plane. The detectors of a comparison share the result."""
+        if self._belief:
+            return self.resolve(self.root(), cutoff)
+        key = law_key(self.law), self._extent, self.points.tobytes(), self._radius, cutoff
+        return _ROOTS.get(key, lambda: self.resolve(self.root(), cutoff))
 
     def tile_by_tile(self, cells: Floats) -> Floats:
         """In an order in which a batch of them has few symbols near it."""

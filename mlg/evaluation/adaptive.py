@@ -66,7 +66,7 @@ def integrate(
     """
     cutoff = 1e-5 * tol / peak
     skipped = mesh.skip_tails(cutoff)
-    cells, faint, neglected = mesh.resolve(mesh.root(), cutoff)
+    cells, faint, neglected = mesh.resolved_root(cutoff)
     cells = mesh.tile_by_tile(cells)
     values, differences = _measured(measure, cells)
     while True:
