@@ -26,7 +26,7 @@ from mlg.files.recordings import companions
 
 from ..building import catalogue, groups
 from ..building.config import BaseConfig, typed
-from . import errors, paths, records
+from . import errors, locking, paths, records
 from .run import Run
 
 EXPERIMENTS = (
@@ -52,6 +52,8 @@ def task(raw: DictConfig) -> None:
         return
     try:
         _execute(raw, context, folder, reuse=True, advice=_advice("sweep", folder.parent))
+    except locking.FolderInUse as error:
+        print(f"mlg: job {folder.name} was refused: {error}", file=sys.stderr)
     except Exception as error:
         if not isinstance(error, errors.BAD_INPUT):
             traceback.print_exc()
@@ -77,26 +79,31 @@ def _advice(mode: str, folder: Path) -> str:
 
 
 def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool, advice: str = "") -> None:
-    try:
-        name = limits.choice("experiment", raw.experiment, EXPERIMENTS)
-        module = importlib.import_module(f"..{name}", __package__)
-        overrides = list(context.overrides.task)
-        groups.check(module.Config, name, overrides)
-        config = typed(module.Config, raw)
-        limits.seed(config.seed)
-        for group in _GROUPS:
-            if settings := getattr(config, group, None):
-                _complete(group, settings, context.runtime.choices.get(group), overrides)
-        run = Run(folder, config, overrides, _fingerprint(config))
-        if reuse and run.reuse():
-            print(f"Already finished: {folder}", file=sys.stderr)
-            return
-        with run.progress.recording(advice), contextlib.closing(run.tensorboard):
-            module.run(config, run)
-        run.finish()
-    finally:
-        with contextlib.suppress(OSError):
-            folder.rmdir()  # succeeds only if the run was refused and left it empty
+    with locking.exclusive(folder):
+        try:
+            _run_experiment(raw, context, folder, reuse, advice)
+        finally:
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # succeeds only if the run was refused and left it empty
+
+
+def _run_experiment(raw: DictConfig, context: Any, folder: Path, reuse: bool, advice: str) -> None:
+    name = limits.choice("experiment", raw.experiment, EXPERIMENTS)
+    module = importlib.import_module(f"..{name}", __package__)
+    overrides = list(context.overrides.task)
+    groups.check(module.Config, name, overrides)
+    config = typed(module.Config, raw)
+    limits.seed(config.seed)
+    for group in _GROUPS:
+        if settings := getattr(config, group, None):
+            _complete(group, settings, context.runtime.choices.get(group), overrides)
+    run = Run(folder, config, overrides, _fingerprint(config))
+    if reuse and run.reuse():
+        print(f"Already finished: {folder}", file=sys.stderr)
+        return
+    with run.progress.recording(advice), contextlib.closing(run.tensorboard):
+        module.run(config, run)
+    run.finish()
 
 
 def _complete(group: str, settings: dict[str, Any], choice: str | None, words: list[str]) -> None:
@@ -120,6 +127,8 @@ def _fingerprint(config: BaseConfig) -> str:
     described = [(group, settings[group]) for group in _GROUPS if settings.get(group)]
     for group in _GROUPS[1:]:
         listed = settings.get(f"{group}s", []) + settings.get(f"bursty_{group}s", [])
+        if group == "model":
+            listed += settings.get("detectors", [])
         names = [name for name in listed if name in catalogue.known(group)]
         described += [(group, catalogue.contents(group, name)) for name in names]
     added = settings.get("channel") or {}
@@ -130,6 +139,8 @@ def _fingerprint(config: BaseConfig) -> str:
     described += [("canceller", catalogue.contents("canceller", name)) for name in cancellers]
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
     for group, each in described:
+        if "shipped" in each:  # mlg's version stands for its weights
+            continue
         maker = catalogue.target(group, each)
         files += _source_files(sys.modules.get(maker.__module__), set())
     digest = hashlib.sha256(json.dumps([mlg.__version__, settings, described]).encode())

@@ -112,3 +112,30 @@ def test_launchers_give_the_serial_results(command, launcher):
     words = [*SWEEP, f"launcher={launcher}", "hydra.sweep.dir=out"]
     subprocess.run(PROGRAM + words, check=True, env=os.environ | {"RAY_USAGE_STATS_ENABLED": "0"})
     assert Path("out/results.csv").read_bytes() == Path("serial/results.csv").read_bytes()
+
+
+def test_a_sweep_of_the_inr_gives_curves_along_the_snr(command):
+    words = ("constellation.order=2", "detectors=[ml]", "channel.inr_db=10,20")
+    rows = command("-m", *words)
+    assert [row["inr_db"] for row in rows] == [10] * 17 + [20] * 17
+    assert [row["snr_db"] for row in rows[:17]] == list(np.linspace(0, 40, 17))
+    assert "SNR (dB)" in Path("out/results.tex").read_text()
+    assert command("-m", *words) == rows
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "channel.inr_db=10,20 sweep.values=0:5:20",
+        "channel.inr_db=10,20 sweep.axis=sir_db",
+        "channel.inr_db=10,20 channel.snr_db=10,20",
+        "channel.m=2,5 sweep.axis=m",
+        "channel=awgn channel.snr_db=10,20",
+        "channel=radar channel.pulse_inr_db=20,30 sweep.values=0",
+        "experiment=uplink channel.snr_db=10,20",
+        "experiment=uplink link.antennas=1,2 sweep.axis=antennas sweep.values=[1,2]",
+    ],
+)
+def test_a_sweep_of_identical_jobs_is_refused(refusal, words):
+    assert "sweep.axis" in refusal("-m", *words.split())
+    assert not os.listdir()
