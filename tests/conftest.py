@@ -51,6 +51,25 @@ def read_table():
 
 
 @pytest.fixture(scope="session")
+def hparams():
+    """The lines of TensorBoard's table of hyperparameters, for all runs under a folder."""
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+    from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
+
+    def lines(folder):
+        found = []
+        for run in sorted({path.parent for path in Path(folder).rglob("events.out.*")}):
+            events = EventAccumulator(str(run)).Reload()
+            if "_hparams_/session_start_info" in events.summary_metadata:
+                content = events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
+                values = parse_session_start_info_plugin_data(content).hparams
+                found.append({k: getattr(x, x.WhichOneof("kind")) for k, x in values.items()})
+        return found
+
+    return lines
+
+
+@pytest.fixture(scope="session")
 def detectors():
     return DETECTORS
 

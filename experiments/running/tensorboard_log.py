@@ -13,7 +13,7 @@ from mlg.arrays import Array
 from mlg.files.storage import plain_name
 from mlg.plots import style
 from mlg.studies.metrics import METRICS, only_bounded, present
-from mlg.studies.rows import further_settings
+from mlg.studies.rows import further_settings, text
 
 # Steps are integers, so they count thousandths: TensorBoard shows −2.5 dB as −2.5k.
 _STEPS_PER_UNIT = 1000
@@ -21,6 +21,12 @@ _SETTINGS = (
     *("scenario", "constellation", "order", "channel", "phase", "snr_db", "inr_db", "m"),
     *("detector", "receiver", "method", "pilots", "seed"),
 )
+# Columns of the hparams table that hold only text, by the last part of their key.
+_TEXT = {
+    *("experiment", "scenario", "constellation", "channel", "phase", "detector", "receiver"),
+    *("model", "method", "objective", "fading", "axis", "shape", "path"),
+    *("constellations", "detectors", "receivers", "metrics"),
+}
 _FLATTENED = ("channel", "code", "method", "slot", "link")  # rows have their keys without the group
 
 
@@ -31,11 +37,11 @@ class TensorBoardLog:
         self.resuming = False
         # Whatever a sweep varies must be a column of the hparams table.
         self._settings: dict[str, Any] = {"seed": seed}
-        for key, _, text in (word.lstrip("+").partition("=") for word in overrides):
+        for key, _, typed in (word.lstrip("+").partition("=") for word in overrides):
             if key.rpartition(".")[2] not in _SETTINGS:
-                self._settings[key] = re.sub(r"\\(\W)", r"\1", text)  # a sweep escapes marks
+                self._settings[key] = re.sub(r"\\(\W)", r"\1", typed)  # a sweep escapes marks
                 with contextlib.suppress(ValueError):
-                    self._settings[key] = float(text)
+                    self._settings[key] = float(typed)
 
     def scalar(self, series: str, tag: str, value: float, step: int) -> None:
         self._writer(series).add_scalar(tag, value, step)
@@ -66,11 +72,12 @@ class TensorBoardLog:
         """A line of the hparams table: what a row of results was run with, and how it did."""
         keys = (*_SETTINGS, *further_settings(row))
         settings = {key: row[key] for key in keys if row.get(key) is not None}
-        known = {f"{group}.{key}" for key in settings for group in _FLATTENED}
+        known = {f"{group}.{key}" for key in keys if key in row for group in _FLATTENED}
         typed = {key: value for key, value in self._settings.items() if key not in known}
         tagged = {f"summary/{name}": value for name, value in metrics.items() if value is not None}
         # Not the experiment summary: TensorBoard would take every run's columns from one of those.
-        _, *session = summary.hparams(typed | settings, tagged)
+        columns = dict(_of_one_type(key, value) for key, value in (typed | settings).items())
+        _, *session = summary.hparams(columns, tagged)
         for part in session:
             self._writer(series).file_writer.add_summary(part)
         for tag, value in tagged.items():
@@ -96,3 +103,17 @@ class TensorBoardLog:
                 str(self._folder / plain_name(series)), flush_secs=5
             )
         return self._writers[series]
+
+
+def _of_one_type(key: str, value: Any) -> tuple[str, float | str]:
+    """A column and its value. TensorBoard cannot sort a column that mixes numbers with text.
+
+    Many keys take either, as a radar's width takes a range. Other runs may share the table, so the
+    type must follow from the column's name alone.
+    """
+    if key.rpartition(".")[2] in _TEXT:
+        return key, text(value)
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if is_number and math.isfinite(value):  # the table's JSON has no infinity
+        return key, value
+    return f"{key} (text)", text(value)

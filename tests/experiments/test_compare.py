@@ -153,3 +153,18 @@ def test_a_setting_is_one_column_of_the_hparams(command):
     content = EventAccumulator("out/tensorboard/ml").Reload().PluginTagToContent("hparams")
     start = parse_session_start_info_plugin_data(content["_hparams_/session_start_info"])
     assert [key for key in start.hparams if "duty" in key] == ["duty"]
+
+
+def test_each_column_of_the_hparams_has_one_type_across_runs(command, hparams):
+    small = ("constellation.order=2", "detectors=[euclidean]", "method.max_trials=100")
+    small += ("method=monte_carlo",)
+    command(*small, "channel=radar", "channel.width_us=[10,30]", "sweep.values=0", folder="runs/a")
+    command(*small, "channel=radar", "channel.rice_k=inf", "sweep.values=0:5:5", folder="runs/b")
+    uplink = ("experiment=uplink", "slot.prbs=1", "max_frames=1", "receivers=[pilots]")
+    command(*uplink, "slot.mcs=[4,16]", "sweep.values=10", folder="runs/c")
+    lines = hparams("runs")
+    for column in {key for line in lines for key in line}:
+        values = [line[column] for line in lines if column in line]
+        assert len(set(map(type, values))) == 1, column
+        assert math.inf not in values
+    assert [line.get("mcs", line.get("mcs (text)")) for line in lines[2:]] == [16, 4, "best"]
