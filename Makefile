@@ -3,13 +3,18 @@ PYTHON ?= python3
 TORCH ?= torch==2.13.0
 VENV ?= .venv
 # By default, those that write the tables and figures of the manual.
-BENCHMARKS ?= speed uplink conformance radars radar_suite link_gains coded_designs design_methods leaderboard paper
+BENCHMARKS ?= speed uplink conformance radars radar_suite link_gains coded_designs robust_designs \
+	design_methods leaderboard pretrained paper front_page
+SEED ?= 0
 BIN := $(VENV)/bin
 
-.PHONY: run test test-docs test-oldest test-launchers lint docs package benchmark clean
+.PHONY: run test test-docs test-oldest test-launchers lint docs package benchmark pretrained clean
+
+# ARGS that do more than choose a folder describe a run of their own, with mlg's own defaults.
+FIRST_RUN := $(if $(filter-out hydra.%,$(ARGS)),,'detectors=[mlg,cai,euclidean,ml,pretrained]')
 
 run: $(VENV)/.installed
-	$(BIN)/mlg $(ARGS)
+	$(BIN)/mlg $(FIRST_RUN) $(ARGS)
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal $(ARGS)
@@ -50,6 +55,12 @@ benchmark: $(VENV)/.installed
 	$(BIN)/pip install --quiet -e '.[benchmarks]'
 	rm -rf build/results
 	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+# On one thread, because torch's rounding depends on their number.
+pretrained: $(VENV)/.installed
+	OMP_NUM_THREADS=1 $(BIN)/mlg experiment=train model=separable seed=$(SEED) \
+		hydra.run.dir=build/pretrained
+	cp build/pretrained/detector.pt models/weights/conditioned.pt
 
 clean:
 	rm -rf build .cache .mypy_cache .pytest_cache .ruff_cache .hypothesis

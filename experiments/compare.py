@@ -7,12 +7,14 @@ from functools import partial
 from typing import Any
 
 import mlg
+from mlg import limits
 from mlg.arguments import short_name
 from mlg.limits import InputError
 from mlg.plots import lines
 from mlg.studies import differences, targets
 from mlg.studies.comparison import default_detectors
 from mlg.studies.curves import POINT
+from mlg.studies.learned import TrainedAtEachPoint
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, checked, only_bounded, present
 from mlg.studies.rows import BELIEF, MOVED, Row, grouped
@@ -35,11 +37,13 @@ class Config(DetectorsConfig):
     metrics: list[str] | None = None
     target: float | None = None
     code: dict[str, Any] = field(default_factory=dict)
+    seeds: int = 1
+    effort: float = 1.0
 
 
 def run(config: Config, out: Run) -> None:
     settings = config.channel | stage_switch(config.channel, config.sweep.axis, config.sweep.values)
-    channel, specs = components.channel(settings), components.detectors(config, out)
+    channel, specs = components.channel(settings), _detectors(config, out)
     sweep = Sweep(channel, config.sweep.axis, config.sweep.values, config.belief)
     if components.has_default_detectors(config, out):
         specs = [components.named(short_name(kind)) for kind in default_detectors(sweep)]
@@ -64,9 +68,9 @@ def run(config: Config, out: Run) -> None:
             **options,
         )
     if out.overrode(swept):
-        errors.note(f"sweep.axis={sweep.axis} replaces {swept}")
+        errors.note(f"sweep.axis={sweep.axis} replaces {swept}; to keep it, choose another axis")
     rows = out.results(rows)
-    labels = out.labels = {each.name: each.label for each in specs}
+    labels = out.labels = {each.name: each.full_label for each in specs}
     for metric in metrics:
         printing.sweep(rows, metric, sweep.column, labels, config.method)
     printing.differences_table(rows, labels, sweep.column)
@@ -77,6 +81,16 @@ def run(config: Config, out: Run) -> None:
     _draw(rows, sweep.column, labels, out)
     out.interference(sweep.points[len(sweep.points) // 2].truth)
     _log(rows, sweep.column, out)
+
+
+def _detectors(config: Config, out: Run) -> list[components.DetectorSpec]:
+    seeds = limits.integer("seeds", config.seeds, 1, 1000)
+    effort = limits.real("effort", config.effort, 1e-3, 1e3)
+    specs = components.detectors(config, out, seeds, effort)
+    if not any(isinstance(each.build, TrainedAtEachPoint) for each in specs):
+        for key in ("seeds", "effort"):
+            out.unused(key, "unless detectors lists a model to train, such as metric")
+    return specs
 
 
 def _constellations(config: Config, out: Run) -> dict[str, mlg.Constellation]:

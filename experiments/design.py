@@ -9,12 +9,11 @@ from mlg.constellations.labelling import has_bits
 from mlg.plots import searches
 from mlg.search.constraints import closest
 from mlg.search.problem import as_array
-from mlg.search.search import Step
+from mlg.search.search import Design, Step
 from mlg.studies.metrics import present
-from mlg.studies.scoring import Scoring
 
-from .building import designing
-from .reporting import printing
+from .building import design_records, designing
+from .reporting import designs, printing
 from .running import terminal
 from .running.run import Run
 
@@ -31,7 +30,7 @@ def run(config: Config, out: Run) -> None:
     options: dict[str, Any] = {"seed": config.seed, "effort": config.effort}
     if name == "autoencoder":
         options["checkpoint"] = out.folder / "checkpoint.ckpt"
-    out.tensorboard.resuming = config.method.resume is not None
+    out.tensorboard.resuming = config.method.resume is not None or out.progress.continues
     drawn: list[Step] = []
     with terminal.Meter("Designing") as meter:
 
@@ -50,9 +49,7 @@ def run(config: Config, out: Run) -> None:
 
     found, channels = design.constellation, designer.problem.channels
     found.save(out.path("constellation.csv"))
-    rows = designer.rows(
-        "design", found, method=name, seed=config.seed, **designing.outcome(design)
-    )
+    rows = designer.design_rows("design", design, method=name, seed=config.seed)
     qam = designer.rows("qam", designer.standard("qam")) if has_bits(found.order) else []
     for row, rival in zip(rows, qam, strict=False):
         row |= {
@@ -61,27 +58,33 @@ def run(config: Config, out: Run) -> None:
     label, caption = designing.LABELS[name], f"{designer.metric.label} {design.value}"
     panels = [(caption, designer.problem.detector(found, channels[0]))]
     entries = {label: list(rows)}
-    papr_db = 10 * math.log10(found.points.abs().max() ** 2)
-    note = f"{design.seconds:.1f} s. Closest points: {closest(as_array(found)):.4f} apart. "
-    note += f"Peak power: {max(papr_db, 0):.2f} dB."
-    if config.objective == "sep":
-        note += f" SEP before refinement: {design.sep_before_refinement}."
-    if gap := designing.difference_text(design):
-        note += f" {designer.metric.label} minus that of QAM: {gap}."
     if network := getattr(design, "receiver", None):
         mlg.models.save(network, out.path("detector.pt"))
-        own = rows[0] | Scoring()({"network": network}, channels[0])[0]
-        unmeasured = [key for key in own if key.startswith(("gmi", "mi"))] + ["gap_to_ml"]
-        rows.append(own | {"method": name} | dict.fromkeys(unmeasured))
-        panels.append((f"Network, SEP {printing.rate(own)}", network))
-        note += f" SEP with the network: {printing.rate(own)}."
+        rows.append(rows[0] | designer.network_rates(network) | {"method": name})
+        panels.append((f"Network, SEP {printing.rate(rows[-1])}", network))
+        entries[f"{label}, with its network"] = rows[-1:]
     rows = out.results(rows)
     out.figure("regions", designer.figure(panels))
     out.figure("search", searches.progress({label: [design]}, {}, designer.title()))
     last = searches.snapshot(found, caption)
     out.tensorboard.figure("constellation", last, round(1e3 * design.seconds) + 1)
     values = {"sep": design.sep.value, config.objective: design.value.value}
-    out.tensorboard.hparams("", rows[0], values | {"seconds": design.seconds})
-    printing.beside_qam(designer.title(), entries, qam, note)
+    varied = dict.fromkeys(designer.conditions[0])
+    out.tensorboard.hparams("", rows[0] | varied, values | {"seconds": design.seconds})
+    designs.beside_qam(designer.title(), entries, qam, _note(design, designer.metric.label))
+    if len(channels) > 1:
+        designs.by_condition(label, entries[label], qam, designer.conditions, config.objective)
     if design.interrupted:
         raise KeyboardInterrupt(f"the best design so far is in {out.folder}")
+
+
+def _note(design: Design, objective: str) -> str:
+    found = design.constellation
+    papr_db = 10 * math.log10(found.points.abs().max() ** 2)
+    note = f"{design.seconds:.1f} s. Closest points: {closest(as_array(found)):.4f} apart. "
+    note += f"Peak power: {max(papr_db, 0):.2f} dB."
+    if design.objective == "sep":
+        note += f" SEP before refinement: {design.sep_before_refinement}."
+    if gap := design_records.difference_text(design):
+        note += f" {objective} minus that of QAM: {gap}."
+    return note

@@ -4,7 +4,7 @@ import itertools
 import statistics
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import mlg
 from mlg import journal, limits
@@ -16,9 +16,9 @@ from mlg.studies.metrics import METRICS
 from mlg.studies.rows import SHAPES, Row
 from mlg.studies.sweep import Sweep
 
-from .building import designing
+from .building import design_records, designing
 from .building.config import SweepConfig
-from .reporting import printing, sweeps
+from .reporting import designs, sweeps
 from .running import terminal
 from .running.run import Run
 
@@ -31,10 +31,55 @@ class Config(designing.ProblemConfig):
     sweep: SweepConfig
 
 
+class _Result(NamedTuple):
+    """One search, with a row for each condition. An autoencoder's network adds a row."""
+
+    design: Design
+    rows: list[Row]
+    network_rows: list[Row]
+
+
 def run(config: Config, out: Run) -> None:
     designer = designing.Designer(config, out)
     order, channel = designer.problem.order, designer.problem.channels[0]
     sweep = Sweep(designer.channel, config.sweep.axis, config.sweep.values)
+    results = _searched(config, designer, out)
+    rows = _in_order_of_search(results)
+
+    loss = designer.problem.converted
+    ranked = {k: sorted(own, key=lambda x: loss(x.design.value)) for k, own in results.items()}
+    best = {label: own[0] for label, own in ranked.items()}
+    winner = min(best.values(), key=lambda result: loss(result.design.value))
+    winner.design.constellation.save(out.path("constellation.csv"))
+    shown = {label: result.design.constellation for label, result in best.items()}
+    values = {label: [x.design.value.value for x in own] for label, own in ranked.items()}
+    standard = {}
+    for shape in ("qam", "psk", "pam", "hexagonal")[0 if has_bits(order) else 1 :]:
+        shown[SHAPES[shape]] = designer.standard(shape)
+        rows += (measured := designer.rows(shape, shown[SHAPES[shape]]))
+        means = {x: statistics.fmean(row[x] for row in measured) for x in ("sep", config.objective)}
+        standard[SHAPES[shape]] = means[config.objective]
+        _hparams(out, shape, designer, measured[0] | {"method": "standard shape"}, means)
+    values |= {label: [value] for label, value in standard.items()}
+    out.results(rows)
+
+    _print(config, designer, ranked, values, [row for row in rows if row["constellation"] == "qam"])
+    panels = [
+        (
+            f"{label}, {designer.metric.label} {_text(values[label][0])}",
+            designer.problem.detector(each, channel),
+        )
+        for label, each in shown.items()
+    ]
+    out.figure("regions", designer.figure(panels))
+    histories = {label: [x.design for x in own] for label, own in results.items()}
+    out.figure("search", searches.progress(histories, standard, designer.title()))
+    if config.sweep.axis is not None or config.sweep.values is not None:
+        _sweep(designer, shown, sweep, out)
+
+
+def _searched(config: Config, designer: designing.Designer, out: Run) -> dict[str, list[_Result]]:
+    """By each method's label, its results in the order of the seeds."""
     methods = {name: designer.method(each) for name, each in config.methods.items()}
     seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
     limits.real("seconds", config.seconds, 0.1, 1e7)
@@ -51,70 +96,64 @@ def run(config: Config, out: Run) -> None:
         if design.interrupted:
             design.constellation.save(out.path(f"constellation_{name}_{seed}.csv"))
             raise KeyboardInterrupt(f"the designs so far are in {out.folder}")
-        return designing.packed(design)
+        network = getattr(design, "receiver", None)
+        rates = None if network is None else designer.network_rates(network)
+        return design_records.packed(design) | {"network_rates": rates}
 
-    rows, designs = list[Row](), {name: list[Design]() for name in methods}
+    results: dict[str, list[_Result]] = {}
     out.progress.listed = "rows"
-    for case in terminal.track(list(itertools.product(seeds, methods)), "Designing"):
-        seed, name = case
-        design = designing.unpacked(journal.kept("design", case, partial(search, name, seed)))
+    cases = list(itertools.product(seeds, methods))
+    for place, (seed, name) in enumerate(terminal.track(cases, "Designing")):
+        record = journal.kept("design", [seed, name], partial(search, name, seed))
+        design = design_records.unpacked(record)
         design.constellation.save(out.path(f"constellation_{name}_{seed}.csv"))
-        designs[name].append(design)
-        outcome = {"seed": seed} | designing.outcome(design)
-        measure = partial(designer.rows, name, design.constellation, **outcome)
-        rows += journal.kept("rows", case, measure, place=[len(rows)])
-        _log(out, f"{name}_seed={seed}", design, rows[-1])
+        measure = partial(designer.design_rows, name, design, seed=seed)
+        rows = journal.kept("rows", [seed, name], measure, place=[place])
+        network_rows = [rows[0] | rates] if (rates := record["network_rates"]) else []
+        result = _Result(design, rows, network_rows)
+        results.setdefault(designing.LABELS.get(name, name), []).append(result)
+        _log(out, f"{name}_seed={seed}", designer, result, config.methods[name].name)
+    return results
 
-    objective, loss = config.objective, designer.problem.converted
-    labels = {name: designing.LABELS.get(name, name) for name in designs}
-    ranked = {labels[n]: sorted(own, key=lambda d: loss(d.value)) for n, own in designs.items()}
-    winner = min((own[0] for own in ranked.values()), key=lambda design: loss(design.value))
-    winner.constellation.save(out.path("constellation.csv"))
-    shown = {label: own[0].constellation for label, own in ranked.items()}
-    values = {label: [design.value.value for design in own] for label, own in ranked.items()}
-    leaders = {}
-    for name, own in designs.items():
-        seed = next(s for s, d in zip(seeds, own, strict=True) if d is ranked[labels[name]][0])
-        leaders[labels[name]] = [r for r in rows if (r["constellation"], r["seed"]) == (name, seed)]
-    standard = {}
-    for shape in ("qam", "psk", "pam", "hexagonal")[0 if has_bits(order) else 1 :]:
-        shown[SHAPES[shape]] = designer.standard(shape)
-        rows += (measured := designer.rows(shape, shown[SHAPES[shape]]))
-        standard[SHAPES[shape]] = statistics.fmean(row[objective] for row in measured)
-    values |= {label: [value] for label, value in standard.items()}
-    out.results(rows)
 
+def _in_order_of_search(results: dict[str, list[_Result]]) -> list[Row]:
+    by_seed = zip(*results.values(), strict=True)
+    return [row for own in by_seed for x in own for row in x.rows + x.network_rows]
+
+
+def _print(
+    config: Config,
+    designer: designing.Designer,
+    ranked: dict[str, list[_Result]],
+    values: dict[str, list[float]],
+    qam: list[Row],
+) -> None:
+    """``ranked`` and ``values`` have the best first."""
     body = [
         [label, *map(_text, (x[0], statistics.median(x), x[-1]))] for label, x in values.items()
     ]
-    note = f"Seeds: {len(seeds)}, with {config.seconds:g} s each."
-    error = max(design.value.error for own in designs.values() for design in own)
+    note = f"Seeds: {config.seeds}, with {config.seconds:g} s each."
+    error = max(x.design.value.error for own in ranked.values() for x in own)
     note += f" The designs' values are within {error:.2g}."
-    for label, own in ranked.items() if has_bits(order) else ():
-        note += f" {label}'s best minus QAM: {designing.difference_text(own[0])}."
+    entries = {}
+    for label, (best, *_) in ranked.items():
+        entries[label] = best.rows
+        if best.network_rows:
+            entries[f"{label}, with its network"] = best.network_rows
+        if qam:
+            note += f" {label}'s best minus QAM: {design_records.difference_text(best.design)}."
     heading = f"{designer.metric.axis_label}, {designer.title()}"
     terminal.table(heading, ["", "best", "median", "worst"], body, note)
-    qam = [row for row in rows if row["constellation"] == "qam"]
-    printing.beside_qam("The best of each method", leaders, qam, "")
-    panels = [
-        (
-            f"{label}, {designer.metric.label} {_text(values[label][0])}",
-            designer.problem.detector(each, channel),
-        )
-        for label, each in shown.items()
-    ]
-    out.figure("regions", designer.figure(panels))
-    histories = {labels[name]: own for name, own in designs.items()}
-    out.figure("search", searches.progress(histories, standard, designer.title()))
-    if config.sweep.axis is not None or config.sweep.values is not None:
-        _sweep(designer, shown, sweep, out)
+    designs.beside_qam("The best of each method", entries, qam, "")
+    for label in ranked if len(designer.conditions) > 1 else ():
+        designs.by_condition(label, entries[label], qam, designer.conditions, config.objective)
 
 
 def _sweep(
     designer: designing.Designer, shown: dict[str, mlg.Constellation], sweep: Sweep, out: Run
 ) -> None:
     """The designs and the standard shapes, away from the point that they were made for."""
-    detector, objective = {designer.detector.name: designer.detector.build}, designer.metric.name
+    detector, objective = {designer.detector.name: designer.receiver}, designer.metric.name
     metrics = list(dict.fromkeys(["sep", objective]))
     with terminal.Meter("Sweeping") as meter:
         along: dict[str, Any] = {"axis": sweep.axis, "values": sweep.values, "callback": meter.show}
@@ -127,7 +166,8 @@ def _text(value: float) -> str:
     return f"{value:.5g}" if value > FLOOR else f"<{FLOOR:g}"
 
 
-def _log(out: Run, series: str, design: Design, row: Row) -> None:
+def _log(out: Run, series: str, designer: designing.Designer, result: _Result, method: str) -> None:
+    design = result.design
     for step in design.history:
         out.tensorboard.search_step(series, design.objective, step.value, round(1e3 * step.seconds))
     caption = f"{METRICS[design.objective].label} {_text(design.value.value)}"
@@ -135,4 +175,13 @@ def _log(out: Run, series: str, design: Design, row: Row) -> None:
         "constellation", searches.snapshot(design.constellation, caption), series=series
     )
     values = {"sep": design.sep.value, design.objective: design.value.value}
-    out.tensorboard.hparams(series, row, values | {"seconds": design.seconds})
+    # In results.csv, the constellation names the design's method, and the method the evaluator.
+    row = result.rows[0] | {"constellation": "design", "method": method}
+    _hparams(out, series, designer, row, values | {"seconds": design.seconds})
+
+
+def _hparams(
+    out: Run, series: str, designer: designing.Designer, row: Row, means: dict[str, float]
+) -> None:
+    """The metrics are means over the conditions, so no one condition's settings are shown."""
+    out.tensorboard.hparams(series, row | dict.fromkeys(designer.conditions[0]), means)

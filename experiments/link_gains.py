@@ -15,7 +15,7 @@ from mlg.plots import gains
 from mlg.studies import targets
 from mlg.studies.rows import Row, grouped
 
-from .building import components, designing
+from .building import components, design_records
 from .building.config import BaseConfig
 from .reporting import printing
 from .running import terminal
@@ -123,7 +123,7 @@ def _on_links(
     wanted = [("gmi", name) for name in links]
     cases = [(*kind, source) for kind in (*wanted, ("sep", "paper")) for source in sources]
     jobs = [partial(journal.kept, "design", x, partial(_design, config, *x)) for x in cases]
-    found = [designing.unpacked_points(x) for x in terminal.track_jobs(jobs, "Designs")]
+    found = [design_records.unpacked_points(x) for x in terminal.track_jobs(jobs, "Designs")]
     designs, entries = dict(zip(cases, found, strict=True)), list[_Entry]()
     for (objective, name, source), points in designs.items():
         points.save(out.path(f"{objective}_design,{_LINKS[name].file},m={source.m:g}.csv"))
@@ -149,7 +149,7 @@ def _design(config: Config, objective: str, link: str, source: mlg.Channel) -> d
     )
     if design.interrupted:
         raise KeyboardInterrupt
-    return designing.packed_points(design.constellation)
+    return design_records.packed_points(design.constellation)
 
 
 def _required(config: Config, entry: _Entry) -> list[Row]:

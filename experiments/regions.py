@@ -43,7 +43,7 @@ def run(config: Config, out: Run) -> None:
         scores = Scoring()(detectors, truth, config.seed)
         meter.show(0.5)
         rows = [point | row | fitted for row in scores]
-        out.labels = {each.name: each.label for each in specs}
+        out.labels = {each.name: each.full_label for each in specs}
         labels = [detector_label(row, out.labels) for row in rows]
         panels = [
             (f"{label}, SEP {printing.rate(row)}", detectors[row["detector"]])

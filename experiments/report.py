@@ -8,12 +8,11 @@ from mlg import limits
 from mlg.limits import InputError
 from mlg.nr import study
 from mlg.studies import differences, targets
-from mlg.studies.measuring import Method
 from mlg.studies.metrics import checked, present
 from mlg.studies.rows import MOVED, Row, grouped
 
 from .building.config import BaseConfig
-from .reporting import figures, latex, tables
+from .reporting import figures, latex, printing, seeds, tables
 from .reporting.merging import MergedRuns
 from .running import errors, paths
 from .running.run import Run
@@ -57,15 +56,26 @@ def publish(merged: MergedRuns, out: Run, config: Config) -> None:
         raise InputError(f"no run has measured {name}; choose metrics from {', '.join(held)}")
     out.table(merged.rows)
     rows = merged.distinct()
-    along = next((axis for axis in merged.swept.values() if axis in MOVED), None)
-    keys = differences.keys(rows, merged.varied, along) or ["detector"]
-    out.text("results.md", tables.markdown(rows, keys, metrics, merged.problems))
-    out.text("results.tex", _latex(merged, rows, metrics, look))
+    keys = _keys(merged, rows)
     if aimed := [row for row in merged.rows if row.get("target") is not None]:
         out.table(_gains(aimed, [key for key in keys if key not in merged.swept.values()]), "gains")
+    markdown = tables.markdown(rows, keys, metrics, merged.problems)
+    if len(means := seeds.averaged(rows, keys, merged.confidence)) < len(rows):
+        rows, keys = means, _keys(merged, means)
+        out.table(seeds.summary(means, keys), "means")
+        markdown = f"{tables.means(means, keys, metrics)}\nEach seed:\n\n{markdown}"
+        printing.means(means, keys, metrics[0], look.labels)
+    out.text("results.md", markdown)
+    out.text("results.tex", _latex(merged, rows, metrics, look))
     for metric in metrics:
         for name, figure in figures.draw(rows, merged.varied, merged.swept, metric, look):
             out.figure(name, figure)
+
+
+def _keys(merged: MergedRuns, rows: list[Row]) -> list[str]:
+    """The columns that tell these rows apart."""
+    along = next((axis for axis in merged.swept.values() if axis in MOVED), None)
+    return differences.keys(rows, merged.varied, along) or ["detector"]
 
 
 def _metrics_of(record: dict[str, Any]) -> list[str]:
@@ -81,7 +91,9 @@ def _look(merged: MergedRuns, config: Config) -> figures.Look:
     labels = merged.labels()
     named = ("detector", "receiver", "constellation", "channel", "scenario")
     names = {str(row[key]): str(row[key]) for row in merged.rows for key in named if row.get(key)}
-    names = {label: name for name, label in labels.items() if name.endswith(".pt")} | names
+    for name, label in labels.items():
+        if name.endswith(".pt"):  # also without the conditions of its training, in brackets
+            names = {label: name, label.partition(" (")[0]: name} | names
     for key, label in config.labels.items():
         if isinstance(label, dict | list) or label is None:
             raise InputError(
@@ -92,11 +104,7 @@ def _look(merged: MergedRuns, config: Config) -> figures.Look:
 
 
 def _latex(merged: MergedRuns, rows: list[Row], metrics: list[str], look: figures.Look) -> str:
-    def confidence(row: Row) -> float:
-        method = merged.configs[row["run"]].get("method") or {}
-        return float(method.get("confidence") or Method.confidence)
-
-    rows = [row | {"confidence": confidence(row)} for row in rows]
+    rows = [row | {"confidence": merged.confidence(row)} for row in rows]
     found = [
         table
         for metric in metrics

@@ -80,10 +80,12 @@ def kept(kind: str, key: Any, compute: Callable[[], T], place: Sequence[Any] = (
 
 
 def attachment(kind: str, key: Any, suffix: str) -> Path | None:
-    """Where a piece can keep what JSON cannot hold, such as weights. None without a journal."""
+    """Where a piece can keep what JSON cannot hold, such as weights. None without a journal.
+
+    The journal's folder exists once a piece has been kept.
+    """
     if (journal := _open.get()) is None:
         return None
-    journal.folder.mkdir(parents=True, exist_ok=True)
     return journal.path(kind, key, suffix)
 
 

@@ -1,14 +1,21 @@
 """What is trained: detectors, a receiver and the autoencoder. The names below are public."""
 
-from .autoencoder import design_autoencoder
+import importlib as _importlib
+import typing as _typing
+
 from .classifier import MLPDetector
 from .exporting import export
 from .neural_receiver import NeuralReceiver
 from .residual import ConditionedDetector, GMMDetector, MetricDetector
+from .separable import SeparableDetector
 from .sequence import SequenceDetector
+from .shipped import pretrained
 from .store import load, save
-from .training import train
 from .unfolded import UnfoldedDetector
+
+if _typing.TYPE_CHECKING:
+    from .autoencoder import design_autoencoder
+    from .training import train
 
 __all__ = [
     "ConditionedDetector",
@@ -16,11 +23,26 @@ __all__ = [
     "MLPDetector",
     "MetricDetector",
     "NeuralReceiver",
+    "SeparableDetector",
     "SequenceDetector",
     "UnfoldedDetector",
     "design_autoencoder",
     "export",
     "load",
+    "pretrained",
     "save",
     "train",
 ]
+
+# These load on first use, since Lightning takes seconds to import and a trained model needs none.
+_NEED_LIGHTNING = {"design_autoencoder": ".autoencoder", "train": ".training"}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _NEED_LIGHTNING:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_importlib.import_module(_NEED_LIGHTNING[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

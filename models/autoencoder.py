@@ -26,6 +26,7 @@ from mlg.search.search import Design, Search, Step
 from mlg.search.starts import standard_shapes
 from mlg.search.surrogate import Surrogate
 
+from .checkpoints import Identity, channel_settings, over_links
 from .classifier import MLPDetector
 from .lightning_runner import PathLike, fit
 
@@ -178,7 +179,7 @@ def design_autoencoder(
     search = Search(problem, start, effort, seconds, callback)
     with seeded(seed):
         module = Autoencoder(search, seed, restarts, steps, loss, network)
-    identity = {
+    required = {
         "detector": repr([problem.detector(problem.lattice, each) for each in problem.channels]),
         "start": None if search.start is None else search.start.tolist(),
         "min_distance": problem.min_distance,
@@ -187,6 +188,7 @@ def design_autoencoder(
         "objective": None if objective == "sep" else objective,
         "max_papr_db": max_papr_db,
     }
+    identity = Identity(required, over_links(list(map(channel_settings, problem.channels))))
 
     def method() -> None:
         if search.seconds and module.plain and not search.history:

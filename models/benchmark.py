@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import statistics
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -13,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from mlg import journal
 from mlg.channels.analytic import PHASES
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_integrable
@@ -24,19 +22,18 @@ from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.calling import evaluating
 from mlg.detectors.likelihood import LikelihoodDetector
-from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.studies.beliefs import build, ordered_for, told
 from mlg.studies.measuring import Code, Method
-from mlg.studies.metrics import present
 from mlg.studies.rows import Row, grouped, phrase, point_columns
 from mlg.studies.scoring import Scoring
+from mlg.studies.seeds import mean_over_seeds
 from mlg.workers import in_workers
 
 from .detector_training import pilot_stream
+from .kept import trained_once
 from .learned import LearnedDetector, trainable
 from .residual import GMMDetector, ResidualDetector
-from .store import FORMAT_VERSION, read_weights
 from .training import train
 
 _TIMED_SECONDS, _LEAST_TIMED, _MOST_TIMED = 0.1, 2**13, 2**21
@@ -61,13 +58,17 @@ class TimedTraining:
     trainer: dict[str, Any]
     _warm: bool = False
 
-    def __call__(self, detector: Detector, source: Channel, seed: int, pilots: int | None) -> Entry:
+    def __call__(
+        self, detector: Detector, source: Channel, seed: int, pilots: int | None, key: Any
+    ) -> Entry:
+        """``key`` tells this training from the run's others."""
         if not self._warm:  # the first training in a process pays for torch's lazy imports
             train(copy.deepcopy(detector), source, steps=1, trainer=self.trainer)
             self._warm = True
-        steps, began = max(round(self.effort * trainable(detector).steps), 1), time.perf_counter()
-        train(detector, source, pilots=pilots, seed=seed, steps=steps, trainer=self.trainer)
-        return Entry(detector, seed, time.perf_counter() - began)
+        steps = max(round(self.effort * trainable(detector).steps), 1)
+        options: dict[str, Any] = {"pilots": pilots, "seed": seed, "steps": steps}
+        run = partial(train, detector, source, trainer=self.trainer, **options)
+        return Entry(detector, seed, trained_once(detector, key, run))
 
 
 class Scenario:
@@ -101,8 +102,8 @@ class Scenario:
         names = [name for name in self._models if not self._cannot_train(name, pilots)]
         return {name: self._untrained(name) for name in names}
 
-    def train(self, detector: Detector, seed: int, pilots: int | None = None) -> Entry:
-        return self._training(detector, self.truth, seed, pilots)
+    def train(self, name: str, detector: Detector, seed: int, pilots: int | None = None) -> Entry:
+        return self._training(detector, self.truth, seed, pilots, [self.name, name, seed, pilots])
 
     def accuracy_and_cost(
         self, entries: dict[str, Entry], metrics: Sequence[str], code: Code
@@ -159,7 +160,7 @@ class Scenario:
             warnings.warn(
                 f"the training-size study leaves out {left_out}, trained before", stacklevel=1
             )
-        entries |= {name: self.train(x, seed, count) for name, x in self.untrained(count).items()}
+        entries |= {n: self.train(n, x, seed, count) for n, x in self.untrained(count).items()}
         return [row | {"pilots": count} for row in self._score(entries, truth)]
 
     def _suited(self, built: dict[str, Detector]) -> dict[str, Detector]:
@@ -233,7 +234,7 @@ def trained(
         for name, model in own.items():
             key = (not model.has_memory, name, seed, "" if model.follows_channel else scenario.name)
             keys[case, name] = key
-            jobs.setdefault(key, partial(_trained_once, scenario, model, seed, key))
+            jobs.setdefault(key, partial(scenario.train, name, model, seed))
     order = sorted(jobs)  # those with memory take longest, and so start first
     entries = dict(zip(order, in_workers([jobs[key] for key in order], progress), strict=True))
 
@@ -248,34 +249,6 @@ def trained(
     ]
 
 
-def _trained_once(scenario: Scenario, model: Detector, seed: int, key: Any) -> Entry:
-    """Trained now, or else with the weights that an interrupted run has kept."""
-    if (path := journal.attachment("training", key, ".pt")) is None:
-        return scenario.train(model, seed)
-    try:
-        record = read_weights(path, "training", FORMAT_VERSION)
-    except InputError:
-        seconds = scenario.train(model, seed).training_seconds
-        record = {"mlg": "training", "format_version": FORMAT_VERSION, "seconds": seconds}
-        record |= {"weights": model.state_dict(), "elsewhere": model._trained_elsewhere}
-        with atomic(path) as draft:
-            torch.save(record, draft)
-    model.load_state_dict(record["weights"])
-    model._trained_elsewhere = record["elsewhere"]
-    return Entry(model.eval(), seed, journal.kept("training", key, lambda: record["seconds"]))
-
-
 def over_seeds(rows: list[Row], key: str) -> list[Row]:
-    """For each detector and value of ``key``: means over seeds, and each metric's range."""
-    summary = []
-    for own in grouped(rows, [key, "detector"]):
-        mean = dict(own[0], seed=None, seeds=len(own))
-        for column in own[0]:
-            values: list[Any] = [row.get(column) for row in own]
-            if column != "seed" and all(type(value) in (int, float) for value in values):
-                mean[column] = statistics.mean(values)
-        for metric in present(own):
-            values = [row[metric] for row in own]
-            mean |= {f"{metric}_min": min(values), f"{metric}_max": max(values)}
-        summary.append(mean)
-    return summary
+    """One row for each detector and value of ``key``."""
+    return [mean_over_seeds(own) for own in grouped(rows, [key, "detector"])]

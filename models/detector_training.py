@@ -17,6 +17,7 @@ from mlg.channels.streams import seeded
 from mlg.detectors.base import Detector
 from mlg.limits import InputError
 
+from .checkpoints import Identity, channel_settings
 from .learned import LearnedDetector, trainable
 from .one_cycle import Changes, Epoch, OneCycle, Schedule
 
@@ -62,11 +63,12 @@ class DetectorTraining(OneCycle):
         super().__init__(model, schedule, seed, callback)
         self.source, self.most_gradient = source, model.most_gradient
         self.elsewhere = repr(channel or detector.channel) != repr(detector.channel)
-        self.identity = {
+        required = {
             "channel": repr(source),
             "constellation": to_numpy(detector.constellation.coordinates).tolist(),
             "pilots": pilots,
         }
+        self.identity = Identity(required, channel_settings(channel or detector.channel))
         if pilots:
             drawn = model.draw_pilots(source, pilots, pilot_stream(seed))
             self.patience = _PATIENCE

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -53,6 +53,15 @@ class LearnedDetector(Detector):
     @classmethod
     def check_training(cls, channel: Channel, pilots: int | None) -> None:
         """Raise an ``InputError`` if it cannot be trained so."""
+
+    @classmethod
+    def options_for(cls, channel: Channel, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options that must change if it is to be trained for this channel."""
+        return {}
+
+    def equivalent_source(self, channel: Channel) -> Channel:
+        """A channel that trains it alike, with fixed values for the settings that do not matter."""
+        return channel
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A training batch: received samples, the symbols that were sent, and any gains."""

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import signal
 import sys
 import threading
@@ -19,15 +20,17 @@ from lightning.pytorch.accelerators import MPSAccelerator
 from lightning.pytorch.callbacks import Checkpoint, ProgressBar
 from lightning.pytorch.strategies import SingleDeviceStrategy
 
+from mlg import journal
 from mlg.channels.settings import BeliefWarning
 from mlg.devices import cuda_hidden
 from mlg.files.storage import atomic
 from mlg.limits import InputError
 
-from .store import read_weights
+from . import checkpoints
+from .checkpoints import Identity
 
-FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
+_PIECE = "checkpoint"  # its kind in a journal
 # Trainer options that would cut or stretch the learning-rate schedule, and what to use instead.
 _SCHEDULE = {"accumulate_grad_batches": "batch_size"} | dict.fromkeys(
     (
@@ -45,7 +48,7 @@ _UNUSED = {
 
 def fit(
     module: LightningModule,
-    identity: dict[str, Any],
+    identity: Identity,
     steps: int,
     checkpoint: PathLike | None,
     resume: PathLike | None,
@@ -53,13 +56,16 @@ def fit(
 ) -> None:
     """Train in epochs of ``steps`` until the module stops. It draws its own batches.
 
-    ``identity`` holds the plain settings that a checkpoint must share to be resumed.
+    An open journal keeps a copy of ``checkpoint``, from which an interrupted run continues.
     """
+    copy = None if checkpoint is None else journal.attachment(_PIECE, identity.required, ".ckpt")
+    if copy is not None and checkpoints.is_whole(copy):
+        resume = copy
     if resume is not None:
-        _check(resume, identity)
+        checkpoints.require_same(resume, identity)
     on_cpu = (options or {}).get("accelerator", "cpu") == "cpu"
     with _quiet(), cuda_hidden() if on_cpu else nullcontext(), ExitStack() as stack:
-        trainer = _trainer(dict(options or {}), _Saver(checkpoint, identity))
+        trainer = _trainer(dict(options or {}), _Saver(checkpoint, copy, identity))
         if (device := trainer.strategy.root_device).type == "cuda":  # training seeds it
             stack.enter_context(torch.random.fork_rng([device], device_type="cuda"))
         on_interrupt = signal.getsignal(signal.SIGINT)
@@ -136,29 +142,26 @@ class _OwnSignals(Callback):
             sys.exit(128 + signal.SIGTERM)
 
 
-def _check(path: PathLike, identity: dict[str, Any]) -> None:
-    saved = read_weights(path, "checkpoint", FORMAT_VERSION)
-    for key, value in identity.items():
-        if (old := saved["identity"].get(key)) != value:
-            shown = f"{key}={old!r}" if len(repr(old)) < 200 else f"another {key}"
-            raise InputError(f"{path} was made with {shown}; match that, or do not resume")
-
-
 class _Saver(Callback):
-    def __init__(self, path: PathLike | None, identity: dict[str, Any]) -> None:
-        self.path, self.identity = path, identity
+    def __init__(self, path: PathLike | None, copy: PathLike | None, identity: Identity) -> None:
+        self.path, self.copy, self.identity = path, copy, identity
 
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
-        checkpoint.update(mlg="checkpoint", format_version=FORMAT_VERSION, identity=self.identity)
+        checkpoint.update(checkpoints.header(self.identity))
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         # Callbacks run before the module's own hook, so the module's work is called from here.
         pl_module.end_epoch()  # type: ignore[operator]
-        if self.path is not None:
-            with atomic(self.path) as draft:
-                trainer.save_checkpoint(draft, weights_only=False)
+        if self.path is None:
+            return
+        with atomic(self.path) as draft:
+            trainer.save_checkpoint(draft, weights_only=False)
+        if self.copy is not None:
+            journal.kept(_PIECE, self.identity.required, lambda: None)
+            with atomic(self.copy) as draft:
+                shutil.copyfile(self.path, draft)
 
 
 @contextmanager

@@ -16,6 +16,8 @@ from mlg.detectors.calling import evaluating
 from mlg.devices import seed_device
 from mlg.limits import InputError
 
+from .checkpoints import Identity
+
 Changes = tuple[int | None, int | None, float | None]  # to a Schedule
 
 
@@ -48,7 +50,7 @@ class Schedule(NamedTuple):
 class OneCycle(LightningModule):
     """A subclass draws its own batches. Checkpoints hold the model under the name ``detector``."""
 
-    identity: dict[str, Any]  # the settings of its samples, which a checkpoint must share
+    identity: Identity  # of its samples
     epochs = 40
     most_gradient: float | None = None  # the norm at which it is clipped
     patience = math.inf  # the epochs without a better validation loss after which it stops

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from mlg.channels import replay
+from mlg.channels.settings import as_cell
 from mlg.channels.streams import seeded
 from mlg.identity import is_ours
 from mlg.kernels.runtime import in_turn, side_by_side
@@ -19,8 +20,10 @@ from mlg.limits import InputError
 from mlg.nr.mix import training_links
 from mlg.nr.receiver import Receiver, checked_llr
 from mlg.nr.slot import Slot
+from mlg.nr.study import KEYS
 from mlg.nr.uplink import Frame, Uplink
 
+from .checkpoints import Identity, channel_settings, over_links
 from .one_cycle import Changes, Epoch, OneCycle, Schedule
 from .rebuilding import on_slot, require_weights, restart
 
@@ -54,12 +57,13 @@ class ReceiverTraining(OneCycle):
     ) -> None:
         require_weights(receiver)
         super().__init__(receiver, _SCHEDULE.changed(changes, _LARGEST_BATCH), seed, callback)
+        given = default_links(receiver, seed) if links is None else _checked(links)
         self.links = [
-            dataclasses.replace(link, channel=replay.for_training(link.channel))
-            for link in (default_links(receiver, seed) if links is None else _checked(links))
+            dataclasses.replace(link, channel=replay.for_training(link.channel)) for link in given
         ]
         digest = hashlib.sha256(repr(self.links).encode()).hexdigest()
-        self.identity = {"slot": receiver.slot.settings(), "links": digest}
+        required = {"slot": receiver.slot.settings(), "links": digest}
+        self.identity = Identity(required, over_links(list(map(_link_settings, given))))
         with seeded(seed):
             restart(receiver, receiver.slot)
         self._by_slot = {slot: self._for_slot(slot) for slot in {link.slot for link in self.links}}
@@ -122,6 +126,11 @@ class ReceiverTraining(OneCycle):
         if value.ndim:
             raise InputError(f"{type(receiver).__name__}.loss must return one number")
         return value
+
+
+def _link_settings(link: Uplink) -> dict[str, Any]:
+    own = {f"link.{key}": as_cell(getattr(link, key)) for key in KEYS["link"]}
+    return channel_settings(link.channel) | own
 
 
 def _checked(links: Any) -> list[Uplink]:

@@ -1,7 +1,9 @@
 """Detectors that learn the density of the residual, so they serve any constellation and SNR."""
 
+import inspect
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +29,7 @@ from .learned import LearnedDetector, network
 
 _CHUNK = 2**13  # residuals in one pass, so that activations stay in the cache
 _TABLES = Cache(8)  # shared, since a sweep copies a detector at every point
+_RANGES = {"inr_db": limits.DB_RANGE, "m": limits.M_RANGE}  # that a conditioned detector may cover
 
 
 class ResidualDetector(LearnedDetector, LikelihoodDetector):
@@ -43,12 +46,15 @@ class ResidualDetector(LearnedDetector, LikelihoodDetector):
             k: v for k, v in vars(self).items() if k in ("_parameters", "_buffers") or k[0] != "_"
         }
         state = type(self), layers, own | {"training": 0}, self.channel.settings | {"snr_db": 0}
-        return TabulatedDensity(self._in_pieces, name, self._spread(), _TABLES, state)
+        return self._tabulated(self._in_pieces, name, self._spread(), _TABLES, state)
 
     @property
     def table_error(self) -> float:
         """How far the table that serves long inputs is from ln f, as a share of max(1, |ln f|)."""
         return self.residual_density().accuracy.tolerance
+
+    def equivalent_source(self, channel: Channel) -> Channel:
+        return channel.replace(snr_db=0)
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """A training batch: residuals, and standard complex normal numbers for the loss to use."""
@@ -63,6 +69,9 @@ class ResidualDetector(LearnedDetector, LikelihoodDetector):
     def prepare(self, *batch: Tensor) -> None:
         super().prepare(*batch)
         self.scale.copy_(batch[0].abs().square().mean().sqrt())
+
+    def _tabulated(self, *arguments: Any) -> TabulatedDensity:
+        return TabulatedDensity(*arguments)
 
     def _in_pieces(self, residuals: Tensor) -> Tensor:
         parts = pieces(residuals.reshape(-1).to(self.scale.device), _CHUNK)
@@ -127,12 +136,12 @@ class MetricDetector(ResidualDetector):
     """
 
     name, steps = "metric", 2000
-    _conditions = 0
+    _features, _conditions = 6, 0  # the network's inputs from the residual, and from the channel
 
     def __init__(
         self, constellation: Constellation, channel: Channel, width: int = 48, depth: int = 3
     ) -> None:
-        layers = network(6 + self._conditions, width, depth, 1)
+        layers = network(self._features + self._conditions, width, depth, 1)
         super().__init__(constellation, channel, width=int(width), depth=int(depth))
         self.network = layers
 
@@ -185,8 +194,8 @@ class ConditionedDetector(MetricDetector):
         depth: int = 3,
     ) -> None:
         super().__init__(constellation, channel, width, depth)
-        self.options["inr_db"] = _range("inr_db", inr_db, limits.DB_RANGE)
-        self.options["m"] = _range("m", m, limits.M_RANGE)
+        self.options["inr_db"] = _range("inr_db", inr_db)
+        self.options["m"] = _range("m", m)
         self._context()
 
     @classmethod
@@ -199,6 +208,19 @@ class ConditionedDetector(MetricDetector):
             raise InputError(
                 "a conditioned detector trains on the Nakagami channel; choose another model"
             )
+
+    @classmethod
+    def options_for(cls, channel: Channel, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Its ranges, widened to hold the channel's INR and m."""
+        defaults, wider = inspect.signature(cls).parameters, {}
+        for key in _RANGES:
+            low, high = _range(key, options.get(key, defaults[key].default))
+            if (value := channel.settings.get(key)) is not None:
+                wider[key] = [min(low, value), max(high, value)]
+        return wider
+
+    def equivalent_source(self, channel: Channel) -> Channel:
+        return split_at_receiver(channel)[0].replace(snr_db=0, inr_db=0, m=1)
 
     def draw(self, channel: Channel, count: int, rng: np.random.Generator) -> tuple[Tensor, ...]:
         """Residuals from 16 operating points, one from each sixteenth of either range."""
@@ -219,8 +241,13 @@ class ConditionedDetector(MetricDetector):
 
     def retarget(self, constellation: Constellation, channel: Channel) -> Self:
         other = super().retarget(constellation, channel)
+        if not self.follows_channel:
+            return other
         other.channel = channel
         other._context()
+        if (phase := self.channel.settings.get("phase")) != channel.settings.get("phase", phase):
+            message = f"a conditioned detector keeps the {phase} phase that it was trained with"
+            warnings.warn(message, stacklevel=1)
         return other
 
     def residual_density(self) -> Density:
@@ -230,7 +257,7 @@ class ConditionedDetector(MetricDetector):
         channel = source_of(believed := self._one_symbol())
         if not isinstance(channel, NakagamiChannel) or stage_of(believed, PulsedChannel):
             raise InputError("a conditioned detector needs a Nakagami channel's INR and m")
-        for key in ("inr_db", "m"):
+        for key in _RANGES:
             (low, high), value = self.options[key], getattr(channel, key)
             if not low <= value <= high:
                 raise InputError(
@@ -244,8 +271,8 @@ class ConditionedDetector(MetricDetector):
         return self.scale.new_tensor(scale), self.scale.new_tensor(np.stack(conditions, -1))
 
 
-def _range(name: str, ends: Sequence[float], allowed: tuple[float, float]) -> list[float]:
-    pair = [limits.real(name, end, *allowed) for end in ends] if np.ndim(ends) == 1 else []
+def _range(name: str, ends: Sequence[float]) -> list[float]:
+    pair = [limits.real(name, end, *_RANGES[name]) for end in ends] if np.ndim(ends) == 1 else []
     if len(pair) != 2 or pair[0] > pair[1]:
         raise InputError(f"the range of {name} must be [low, high], got {ends!r}")
     return pair

@@ -64,8 +64,9 @@ def train(
     else:
         raise InputError("a receiver trains on fresh frames; drop the key pilots")
     options = {k: v if is_plain(v) else described(v) for k, v in options_of(detector).items()}
-    identity = {"model": [model_name(type(detector)), options], **module.identity, "seed": seed}
-    identity |= module.schedule._asdict()
+    required = {"model": [model_name(type(detector)), options], "seed": seed}
+    required |= module.identity.required | module.schedule._asdict()
+    identity = module.identity._replace(required=required)
     with seeded(seed):
         fit(module, identity, module.epoch_steps, checkpoint, resume, trainer)
     module.finish(detector)

@@ -21,6 +21,8 @@ ADAPTED = {
 SHORTENED = {
     r"^mlg experiment=design ": r"\g<0>effort=0.05 ",
     r"^mlg experiment=train ": r"\g<0>steps=10 ",
+    r"^mlg 'detectors=\[[\w,]*gmm\]' ": r"\g<0>effort=0.05 ",
+    r"^mlg experiment=paper$": r"\g<0> preset=quick items=[table,rayleigh]",
 }
 PAGES = ["README.md", "CONTRIBUTING.md", *sorted(f"docs/{x.name}" for x in ROOT.glob("docs/*.md"))]
 

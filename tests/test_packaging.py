@@ -41,9 +41,11 @@ def test_the_wheel_is_complete_and_runs_beside_a_users_own_models_and_conf(tmp_p
         "assert not {'hydra', 'lightning', 'matplotlib'} & set(sys.modules)\n"
         "from mlg.experiments import cli\n"
         f"assert cli.__file__.startswith({str(site)!r})\n"
-        "cli.main()"
+        "cli.main()\n"
+        "assert 'lightning' not in sys.modules"
     )
     words = ["constellation.order=4", "sweep.values=[0]", "method=monte_carlo", "hydra.run.dir=out"]
+    words.append("detectors=[mlg,cai,euclidean,ml,pretrained]")
     environment = os.environ | {"PYTHONPATH": str(site)}
     subprocess.run([sys.executable, "-c", program, *words], cwd=home, env=environment, check=True)
-    assert len((home / "out/results.csv").read_text().splitlines()) == 5
+    assert len((home / "out/results.csv").read_text().splitlines()) == 6

@@ -19,7 +19,10 @@ channel:
   inr_db: 20
 belief: {}  # settings that the detectors wrongly assume, as in belief.m=2
 detector: null
-detectors: [mlg, cai, euclidean, ml]  # or .pt files; pulses, radars and OFDM change this default
+# Also pretrained, a .pt file, or a model such as metric, which is then trained at each point.
+detectors: [mlg, cai, euclidean, ml]  # pulses, radars and OFDM change this default
+seeds: 1  # the trainings of each model at each point, from seed, seed + 1, …; rows give their mean
+effort: 1  # scales each model's training steps
 metrics: null  # out of sep, ber, mi, gmi and bler; null is sep and ber
 target: null  # a value of the first metric: find the level that reaches it, and the gains in dB
 sweep:

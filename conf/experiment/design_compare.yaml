@@ -3,6 +3,7 @@ defaults:
   - /open@channel
   - /stages@channel
   - /open@over
+  - /open@belief
   - _self_
   - /constellation: null  # choose one to start from it
   - /channel: nakagami
@@ -21,6 +22,8 @@ over:
   snr_db: null
   inr_db: null
   m: null
+# With any key here, one detector serves all of `over`. It assumes `channel` with these changes.
+belief: {}
 objective: sep  # or ber, mi, gmi
 trained: null  # a detector.pt that serves any points, used in place of `detector`
 max_papr_db: null  # the most that a point's power may exceed the mean

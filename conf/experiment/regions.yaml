@@ -16,7 +16,7 @@ channel:
   inr_db: 15
 belief: {}  # settings that the detectors wrongly assume, as in belief.m=2
 detector: null
-detectors: [mlg, cai, euclidean, ml]  # names, or trained .pt files
+detectors: [mlg, cai, euclidean, ml]  # also pretrained, a .pt file, or a model to train
 pixels: 800  # the pixels along each side of a panel
 extent: null  # half the side, in units of the unit-energy constellation; null fits the samples
 labels: false  # write each point's bits beside it

@@ -1,6 +1,7 @@
 """From config to the library's objects."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -16,6 +17,7 @@ from mlg.detectors.base import DetectorMaker
 from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
 from mlg.nr.uplink import RATE_SETTING
+from mlg.studies.learned import training_conditions
 from mlg.studies.measuring import Code
 from mlg.studies.rows import SHAPES
 
@@ -39,6 +41,11 @@ class Spec(Generic[Maker]):
     name: str
     label: str
     build: Maker
+    conditions: str = ""  # of its training, if it keeps to those
+
+    @property
+    def full_label(self) -> str:
+        return f"{self.label} ({self.conditions})" if self.conditions else self.label
 
 
 DetectorSpec = Spec[DetectorMaker]
@@ -118,9 +125,22 @@ def _constructed(settings: dict[str, Any], stages: dict[str, Any]) -> Any:
     return catalogue.bound("channel", settings)()
 
 
-def detectors(config: DetectorsConfig, out: Run) -> list[DetectorSpec]:
+def detectors(
+    config: DetectorsConfig, out: Run, trainings: int = 1, effort: float = 1.0
+) -> list[DetectorSpec]:
+    """A model's name among them is trained at each point, from the run's seed onwards."""
+
+    def by_name(name: str) -> DetectorSpec:
+        if name in catalogue.known("detector") or name not in catalogue.known("model"):
+            return named(name)
+        from ...models.at_each_point import at_each_point  # Lightning loads only if it is needed
+
+        spec = described(catalogue.contents("model", name), "model")
+        seeds = range(config.seed, config.seed + trainings)
+        return replace(spec, build=at_each_point(name, spec.build, seeds, effort))
+
     single = described(renamed("detector", config.detector, out)) if config.detector else None
-    return one_or_listed("detector", single, config.detectors, named, out)
+    return one_or_listed("detector", single, config.detectors, by_name, out)
 
 
 def one_or_listed(
@@ -137,10 +157,8 @@ def one_or_listed(
         example = ",".join(catalogue.known(group)[:2])
         raise InputError(f"list each {group} once, as in '{group}s=[{example}]'")
     found = [single] if single else [by_name(str(name)) for name in names]
-    labels = [each.label for each in found]
-    return [
-        each if labels.count(each.label) == 1 else replace(each, label=each.name) for each in found
-    ]
+    counts = Counter(each.full_label for each in found)
+    return [x if counts[x.full_label] == 1 else replace(x, label=x.name) for x in found]
 
 
 def has_default_detectors(config: DetectorsConfig, out: Run) -> bool:
@@ -196,6 +214,8 @@ def described(
     settings: dict[str, Any], group: str = "detector", base: type = mlg.Detector
 ) -> Spec[Any]:
     """From the contents of a YAML file, with its name added. It must name a kind of ``base``."""
+    if "shipped" in settings:
+        return _shipped(settings, group, base)
     public, leading = _BASES[base]
     build, name = catalogue.bound(group, with_canceller(settings), leading), settings["name"]
     if not (isinstance(build.func, type) and issubclass(build.func, base)):
@@ -203,9 +223,18 @@ def described(
     return Spec(name, str(settings.get("label", name)), build)
 
 
+def _shipped(settings: dict[str, Any], group: str, base: type) -> Spec[Any]:
+    from ...models.shipped import file_of
+
+    for key in settings.keys() - {"shipped", "name", "label"}:
+        raise InputError(f"unknown key '{group}.{key}'; {settings['name']} is trained already")
+    spec, name = trained(str(file_of(settings["shipped"])), base), settings["name"]
+    return replace(spec, name=name, label=str(settings.get("label", name)))
+
+
 def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
     """The class is one that a YAML file under ``model`` names: the file only picks among them."""
-    from ...models import store  # Lightning loads only if it is needed
+    from ...models import store  # the models load only if one is needed
 
     path = paths.located(file)
     stored = store.stored_model(path)
@@ -220,8 +249,10 @@ def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
                     f"{file} holds {name}, which is not an {_BASES[base][0]}; a detector serves "
                     "the symbol link, and a receiver serves the uplink"
                 )
-            store.load(path, kind=kind)  # a damaged file is refused now
-            return Spec(file, settings.get("label", name), partial(store.load, path, kind=kind))
+            model = store.load(path, kind=kind)  # a damaged file is refused now
+            conditions = training_conditions(model) if isinstance(model, mlg.Detector) else ""
+            build = partial(store.load, path, kind=kind)
+            return Spec(file, settings.get("label", name), build, conditions)
     raise InputError(
         f"{file} holds the model {stored!r:.60}; add --config-dir with the YAML file that names it"
     )

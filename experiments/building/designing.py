@@ -3,7 +3,7 @@
 import inspect
 import itertools
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -14,23 +14,25 @@ from mlg.channels.stages import changed
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.analytic import LABELS as DETECTORS
 from mlg.detectors.suitability import has_regions
-from mlg.evaluation.estimate import Estimate
 from mlg.limits import InputError
 from mlg.plots import decision_regions, searches
 from mlg.search.posing import posed
 from mlg.search.problem import OBJECTIVES
-from mlg.search.search import Design, Step
+from mlg.search.search import Design
+from mlg.studies.beliefs import Receiver, belief_columns, build
+from mlg.studies.learned import warn_if_out_of_place
 from mlg.studies.metrics import METRICS
-from mlg.studies.rows import Row, point_columns, title
+from mlg.studies.rows import Row, phrase, point_columns, title
 from mlg.studies.scoring import Scoring
 
+from ..reporting.designs import DIFFERENCE
 from ..running import paths
 from ..running.run import Run
 from . import components
 from .config import LinkConfig, given
+from .design_records import outcome, with_limits
 
 _PRECISE_UP_TO = 64  # above this order, the finer tolerance would take longer than the search
-_ESTIMATES = ("sep", "sep_before_refinement", "value")
 LABELS = {"de": "DE", "autoencoder": "Autoencoder"}
 
 
@@ -56,32 +58,56 @@ class ProblemConfig(LinkConfig):
     objective: str = "sep"
     max_papr_db: float | None = None
     trained: str | None = None
+    belief: dict[str, Any] = field(default_factory=dict)
 
 
 class Designer:
+    """``conditions`` are the combinations of the settings under ``over``, one for each channel."""
+
     def __init__(self, config: ProblemConfig, out: Run) -> None:
         self.config = config
         self.detector = components.trained_or(config.trained, config.detector, out)
         shape = config.constellation
         self.start = components.constellation(shape) if shape.name else None
         self.channel = components.channel(config.channel)
-        varied = {key: values for key, values in config.over.items() if values is not None}
-        for key in varied:
-            out.unused(f"channel.{key}", f"on the design, beside over.{key}")
-        channels = [
-            changed(self.channel, dict(zip(varied, values, strict=True)))
-            for values in itertools.product(*varied.values())
-        ]
-        if not channels:
-            raise InputError("a list under `over` is empty; give it values, or null")
+        self.conditions = _conditions(config, out)
+        channels = [changed(self.channel, each) for each in self.conditions]
         order: Any = self.start.order if self.start else shape.order
         self._terms = {
             key: getattr(config, key) for key in ("min_distance", "objective", "max_papr_db")
         }
-        self.problem = posed(order, channels, self.detector.build, seed=config.seed, **self._terms)
+        self.receiver: Receiver = self.detector.build
+        self._assumed: Row = {}
+        if config.belief:
+            self._fix_detector(order, out)
+        self.problem = posed(order, channels, self.receiver, seed=config.seed, **self._terms)
+        for channel in channels if config.trained else ():
+            warn_if_out_of_place(self.problem.detector(self.problem.lattice, channel), channel)
         if self.detector.label == DETECTORS["ml"] and not self.channel.has_density:
             self.detector = replace(self.detector, label="Fitted ML")
         self.metric = METRICS[config.objective]
+
+    def _fix_detector(self, order: int, out: Run) -> None:
+        """One detector for all the conditions, which assumes ``channel`` with ``belief``."""
+        belief = self.config.belief
+        if "snr_db" in belief:
+            raise InputError("a design's detector is given the SNR; drop belief.snr_db")
+        if self.config.objective == "mi":
+            out.unused("belief", "on the MI, which does not depend on the detector")
+        points = mlg.Constellation.psk(order)  # any will do, since each design replaces them
+        detector = build({"": self.receiver}, points, self.channel, belief).detectors[""]
+        if self.config.trained and not detector.follows_channel:
+            out.unused("belief", "on a detector that keeps the interference of its training")
+            return
+        detector.follows_channel = False
+        self.receiver = detector
+        unvaried = {key: detector.channel.settings.get(key) for key in self.conditions[0]}
+        unvaried.pop("snr_db", None)
+        self._assumed = belief_columns(
+            {k: x for k, x in unvaried.items() if x is not None} | belief
+        )
+        if self.detector.label == DETECTORS["ml"]:
+            self.detector = replace(self.detector, label="ML")
 
     def method(self, config: MethodConfig) -> Callable[..., Design]:
         """The method with the problem and its own settings bound."""
@@ -102,16 +128,35 @@ class Designer:
         return made
 
     def rows(self, name: str, found: mlg.Constellation, **more: Any) -> list[Row]:
-        """A constellation's SEP, BER, MI and GMI, where those exist, at each point designed for."""
+        """A constellation's SEP, BER, MI and GMI, where those exist, in each condition."""
         problem, rows = self.problem, []
         metrics = OBJECTIVES if has_bits(found.order) else ("sep", "mi")
         for channel in problem.channels:
             known = [each for each in metrics if each != "mi" or channel.has_density]
-            score = Scoring(known, problem.method(precise=found.order <= _PRECISE_UP_TO))
+            score = Scoring(known, problem.method(self._precise))
             detector = {self.detector.name: problem.detector(found, channel)}
             (row,) = score(detector, channel, self.config.seed)
-            rows.append(point_columns(name, found.order, channel) | row | more)
+            rows.append(point_columns(name, found.order, channel) | self._assumed | row | more)
         return rows
+
+    def design_rows(self, name: str, design: Design, **more: Any) -> list[Row]:
+        """``rows``, with the search's outcome and with each condition's difference from QAM."""
+        rows = self.rows(name, design.constellation, **more, **outcome(design))
+        if len(rows) == 1 or not has_bits(self.problem.order):
+            return rows
+        gaps = self.problem.differences(design.constellation, self.standard("qam"), self._precise)
+        return [row | with_limits(DIFFERENCE, gap) for row, gap in zip(rows, gaps, strict=True)]
+
+    def network_rates(self, network: mlg.Detector) -> Row:
+        """The columns that differ for the network that an autoencoder trained with its points."""
+        (row,) = Scoring()({"network": network}, self.problem.channels[0], self.config.seed)
+        # These describe the other detector, on the points and labels that were saved.
+        others = [name + end for name in ("mi", "gmi") for end in ("", "_low", "_high")]
+        return row | dict.fromkeys([*others, "gmi_scale", "gap_to_ml"])
+
+    @property
+    def _precise(self) -> bool:
+        return self.problem.order <= _PRECISE_UP_TO
 
     def figure(self, panels: list[tuple[str, mlg.Detector]]) -> Figure:
         """Decision regions, or the points alone where y does not decide by itself."""
@@ -121,55 +166,23 @@ class Designer:
         return searches.side_by_side([(name, x.constellation) for name, x in panels], title)
 
     def title(self, channel: mlg.Channel | None = None, axis: str | None = None) -> str:
-        channels, order = self.problem.channels, self.problem.order
+        channels, order, label = self.problem.channels, self.problem.order, self.detector.full_label
+        assumed = [phrase(*setting) for setting in self._assumed.items()]
         if channel is None and len(channels) > 1:
-            return f"M = {order}, {self.detector.label}, mean of {len(channels)} points"
-        return title(point_columns(self.detector.label, order, channel or channels[0]), axis)
+            return ", ".join(
+                [f"M = {order}", label, *assumed, f"mean of {len(channels)} conditions"]
+            )
+        return ", ".join(
+            [title(point_columns(label, order, channel or channels[0]), axis), *assumed]
+        )
 
 
-def outcome(design: Design) -> dict[str, Any]:
-    """Columns that describe the search. Its values are means over the points designed for."""
-    row = {
-        "sep_before_refinement": design.sep_before_refinement.value,
-        "sep_after_refinement": design.sep.value,
-        "seconds": design.seconds,
-        "objective": design.objective,
-    }
-    if (gap := design.difference_from_qam) is not None:
-        ends = {"": gap.value, "_low": gap.value - gap.error, "_high": gap.value + gap.error}
-        row |= {f"difference_from_qam{end}": value for end, value in ends.items()}
-    return row
-
-
-def difference_text(design: Design) -> str:
-    """With its sign and its error."""
-    if (gap := design.difference_from_qam) is None:
-        return ""
-    return f"{gap.value:+.3g} ± {gap.error:.2g}"
-
-
-def packed(design: Design) -> dict[str, Any]:
-    """As plain data, for a journal. Of each step, only its time and its value are kept."""
-    estimates = {key: astuple(getattr(design, key)) for key in _ESTIMATES}
-    steps = [(step.seconds, step.progress, step.sep, step.value) for step in design.history]
-    gap = design.difference_from_qam
-    rest = {"seconds": design.seconds, "objective": design.objective}
-    rest["difference_from_qam"] = None if gap is None else astuple(gap)
-    return packed_points(design.constellation) | estimates | rest | {"steps": steps}
-
-
-def unpacked(data: dict[str, Any]) -> Design:
-    points = unpacked_points(data)
-    sep, before, value = (Estimate(*data[key]) for key in _ESTIMATES)
-    history = [Step(time, share, own, points, x) for time, share, own, x in data["steps"]]
-    gap = Estimate(*own) if (own := data.get("difference_from_qam")) else None
-    found = points, sep, before, data["seconds"], history, False, data["objective"], value
-    return Design(*found, difference_from_qam=gap)
-
-
-def packed_points(points: mlg.Constellation) -> dict[str, Any]:
-    return {"coordinates": points.coordinates.tolist(), "labels": points.labels.tolist()}
-
-
-def unpacked_points(data: dict[str, Any]) -> mlg.Constellation:
-    return mlg.Constellation(data["coordinates"], data["labels"])
+def _conditions(config: ProblemConfig, out: Run) -> list[Row]:
+    varied = {key: values for key, values in config.over.items() if values is not None}
+    if not all(varied.values()):
+        raise InputError("a list under `over` is empty; give it values, or null")
+    for key in varied:
+        is_assumed = config.belief and key not in (*config.belief, "snr_db")
+        if not is_assumed:
+            out.unused(f"channel.{key}", f"on the design, beside over.{key}")
+    return [dict(zip(varied, each, strict=True)) for each in itertools.product(*varied.values())]

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from mlg import journal
+
 from ... import models
 from ...models.one_cycle import Epoch
 from ..running import paths, terminal
@@ -12,6 +14,7 @@ from ..running.run import Run
 from .config import LinkConfig
 
 _REVIEWS = 8  # in one training
+_EPOCH = "epoch"  # its kind in the journal
 
 
 @dataclass
@@ -33,20 +36,26 @@ def fit(
     model: Any, source: Any, config: Config, out: Run, review: Callable[[int], None] | None = None
 ) -> float:
     """Train and save the model. The result is the seconds that it took, without the reviews."""
+    # An interrupted run has noted its seconds after each epoch.
+    earlier = max(out.progress.journal.values(_EPOCH), default=0.0)
     reviewed, reviewing = 0, 0.0
-    out.tensorboard.resuming = config.resume is not None
+    out.tensorboard.resuming = config.resume is not None or out.progress.continues
+
+    def seconds() -> float:
+        return float(earlier + time.perf_counter() - began - reviewing)
 
     with terminal.Meter("Training") as meter:
 
         def watch(epoch: Epoch) -> None:
             nonlocal reviewed, reviewing
+            journal.kept(_EPOCH, epoch.step, seconds)
             meter.show(epoch.step / epoch.steps, f"loss {epoch.loss:.4f}")
             out.tensorboard.scalar("", "loss/training", epoch.loss, epoch.step)
             out.tensorboard.scalar("", "loss/validation", epoch.validation_loss, epoch.step)
             if review and _REVIEWS * epoch.step // epoch.steps > reviewed:
-                reviewed, began = _REVIEWS * epoch.step // epoch.steps, time.perf_counter()
+                reviewed, paused = _REVIEWS * epoch.step // epoch.steps, time.perf_counter()
                 review(epoch.step)
-                reviewing += time.perf_counter() - began
+                reviewing += time.perf_counter() - paused
 
         began = time.perf_counter()
         models.train(
@@ -62,6 +71,6 @@ def fit(
             trainer=config.trainer,
             callback=watch,
         )
-        seconds = time.perf_counter() - began - reviewing
+        spent = seconds()
     models.save(model, out.path("detector.pt"))
-    return seconds
+    return spent

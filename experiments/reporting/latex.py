@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from mlg.studies import differences
-from mlg.studies.metrics import METRICS, is_sampled, only_bounded
+from mlg.studies.metrics import METRICS, has_interval, only_bounded
 from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
 
 # In points, for the 345 by 550 of the article class. Lengths are fixed, so they hold in any class.
@@ -162,7 +162,7 @@ def _table(
 
 
 def _has_interval(row: Row, metric: str) -> bool:
-    return is_sampled(row, metric) and not only_bounded(row, metric)
+    return has_interval(row, metric) and not only_bounded(row, metric)
 
 
 def _value(row: Row | None, metric: str) -> str:
@@ -203,7 +203,10 @@ def _note(rows: list[Row], metric: str) -> str:
         levels = {row.get("confidence") for row in sampled}
         level = f"{100 * level:g}\\,\\% " if len(levels) == 1 and (level := levels.pop()) else ""
         notes.append(f"Brackets give {level}confidence intervals.")
-    if exact := [r for r in rows if not is_sampled(r, metric) and not only_bounded(r, metric)]:
+    if counts := sorted({row["seeds"] for row in sampled if row.get(f"{metric}_std")}):
+        seeds = " or ".join(map(str, counts))
+        notes.append(f"They include the spread over {seeds} seeds, where the seed matters.")
+    if exact := [r for r in rows if not has_interval(r, metric) and not only_bounded(r, metric)]:
         errors = [
             max(r[f"{metric}_high"] - r[metric], r[metric] - r[f"{metric}_low"]) for r in exact
         ]

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from mlg.limits import InputError
-from mlg.studies.rows import Row, as_shown, column_of, grouped
+from mlg.studies.measuring import Method
+from mlg.studies.rows import DESIGNS, Row, as_shown, column_of, grouped
 from mlg.studies.sweep import default_axis
 
 from ..running import records
@@ -72,6 +73,12 @@ class MergedRuns:
         self.configs = {self._name(folder): self.records[folder]["config"] for folder in tables}
         self.rows = with_merged_gains(self.rows, self.configs, self.swept)
 
+    def confidence(self, row: Row) -> float:
+        """The level of the intervals in a row's run."""
+        config = self.configs[row["run"]]
+        method = config.get("method") or {}
+        return float(config.get("confidence") or method.get("confidence") or Method.confidence)
+
     def labels(self) -> dict[str, str]:
         """Those that the runs gave their detectors, unless two would then look the same."""
         given: dict[str, str] = {}
@@ -82,7 +89,9 @@ class MergedRuns:
         for fallback in (_short, str):
             counts = Counter(own.values())
             own = {name: x if counts[x] == 1 else fallback(name) for name, x in own.items()}
-        return {name: label for name, label in own.items() if label != name}
+        shown = {name: label for name, label in own.items() if label != name}
+        has_designs = any(row["experiment"].startswith("design") for row in self.rows)
+        return DESIGNS | shown if has_designs else shown
 
     def distinct(self) -> list[Row]:
         """The rows, with those that a varied setting left unchanged given once, without it.

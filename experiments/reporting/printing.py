@@ -1,18 +1,20 @@
 """Rows of results as tables on the terminal."""
 
-import itertools
 import math
 import statistics
+from collections.abc import Mapping
 
 from mlg.detectors.analytic import LABELS
 from mlg.studies import differences
 from mlg.studies.measuring import Method
-from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
+from mlg.studies.metrics import METRICS, has_interval, is_sampled, only_bounded, present
 from mlg.studies.rows import Row, axis_label, detector_label, grouped, phrase, text
 
 from ..running.terminal import table
 
 _LOPSIDED = 30  # per cent; a wider interval is shown by its ends
+_LEAST_PERCENT = 0.1  # a margin that rounded to 0.0 would read as exact
+SPREAD = ("std", "min", "max")
 _AT_BEST = "Each MCS was chosen first, and then simulated again on fresh samples."
 
 
@@ -23,7 +25,7 @@ def rate(row: Row, name: str = "sep") -> str:
     low, high = row[f"{name}_low"], row[f"{name}_high"]
     margin = max(high - value, value - low)
     if METRICS[name].more_is_better:
-        if not is_sampled(row, name):
+        if not has_interval(row, name):
             return f"{value:.3f}"
         # A throughput's interval is lopsided, so it is always shown by its ends.
         possible = "receiver" not in row and margin <= value <= math.log2(row["order"]) - margin
@@ -31,14 +33,14 @@ def rate(row: Row, name: str = "sep") -> str:
     if only_bounded(row, name):
         return f"<{high:.2e}"
     shown = f"{value:.4f}" if value >= 0.1 else f"{value:.3e}"
-    if not is_sampled(row, name):
+    if not has_interval(row, name):
         return shown
-    spread = 100 * margin / value
+    percent = max(100 * margin / value, _LEAST_PERCENT)
     if value + margin > 1:
         return f"{shown} [{low:.4g}, {high:.4g}]"
-    if spread > _LOPSIDED:
+    if percent > _LOPSIDED:
         return f"{shown} [{low:.2g}, {high:.2g}]"
-    return f"{shown} ±{spread:.{int(spread < 10)}f}%"
+    return f"{shown} ±{percent:.{int(percent < 10)}f}%"
 
 
 def gap(row: Row, digits: int = 1) -> str:
@@ -73,6 +75,7 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
     kind = METRICS[metric]
     within = f"{method.tol:g} bit" if kind.more_is_better else f"{100 * method.tol:g} %"
     several = len(grouped(rows, ["constellation"])) > 1
+    confidence = f"{100 * method.confidence:g} %"
     for part in grouped([row for row in rows if metric in row], ["method"]):
         lines = grouped(part, ["constellation", axis])
         columns = [["", *(line[0]["constellation"] for line in lines)]] * several
@@ -87,7 +90,9 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
                 columns.append(["gap", *map(gap, own)])
         note = f"Integrated numerically, to {within}."
         if is_sampled(part[0], metric):
-            note = f"Monte Carlo, ± or [ ] at {100 * method.confidence:g} % confidence."
+            note = f"Monte Carlo, ± or [ ] at {confidence} confidence."
+        if seeds := max(row.get("seeds") or 0 for row in part):
+            note += f" Models: the mean of {seeds} trainings, and its {confidence} interval."
         if metric == "throughput" and len(grouped(part, ["peak_mbps"])) == 1:
             note += f" The peak is {part[0]['peak_mbps']:.3g} Mbit/s."
         note += " <: upper bound." * (not kind.more_is_better)
@@ -95,6 +100,32 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
         header, *body = map(list, zip(*columns, strict=True))
         heading = f"{kind.axis_label}, {differences.shared_title(part, labels, axis)}"
         table(heading, header, body, note)
+
+
+def spread(row: Row, metric: str) -> list[str]:
+    """The cells under ``SPREAD``, for a mean over seeds."""
+    if row.get(f"{metric}_std") is None:
+        return [""] * len(SPREAD)
+    return [f"{row[f'{metric}_std']:.2g}", *(f"{row[f'{metric}_{x}']:.5g}" for x in SPREAD[1:])]
+
+
+def means(rows: list[Row], keys: list[str], metric: str, labels: Mapping[str, str]) -> None:
+    """Means over seeds."""
+    body = [
+        [
+            differences.legend_entry(row, keys, labels),
+            str(row.get("seeds") or 1),
+            rate(row, metric),
+            *spread(row, metric),
+        ]
+        for row in rows
+        if row.get(metric) is not None
+    ]
+    note = "± or [ ]: the confidence interval of the mean. std: the seeds' standard deviation."
+    heading = (
+        f"{METRICS[metric].axis_label} over the seeds, {differences.shared_title(rows, labels)}"
+    )
+    table(heading, ["", "seeds", "mean", *SPREAD], body, note)
 
 
 def differences_table(rows: list[Row], labels: dict[str, str], axis: str | None = None) -> None:
@@ -209,28 +240,3 @@ def _span(row: Row, column: str, form: str) -> str:
     value, low, high = (row.get(column + end) for end in ("", "_low", "_high"))
     ends = ", ".join("?" if end is None else format(end, form) for end in (low, high))
     return "" if value is None else f"{value:{form}} [{ends}]"
-
-
-def beside_qam(title: str, entries: dict[str, list[Row]], qam: list[Row], note: str) -> None:
-    """Designs' metrics, as means over their rows, and a plain word wherever QAM is better."""
-    metrics = present(next(iter(entries.values())))
-    means = {
-        label: rows[0]
-        | {
-            key: statistics.fmean(row[key] for row in rows)
-            for m in metrics
-            for key in (m, f"{m}_low", f"{m}_high")
-        }
-        for label, rows in (entries | ({"QAM": qam} if qam else {})).items()
-    }
-    body = [[label, *(rate(row, m) for m in metrics)] for label, row in means.items()]
-    table(title, ["", *(METRICS[name].axis_label for name in metrics)], body, note)
-    for label, name in itertools.product(entries if qam else (), metrics):
-        lower, higher = (
-            (means[label], means["QAM"])
-            if METRICS[name].more_is_better
-            else (means["QAM"], means[label])
-        )
-        if lower[f"{name}_high"] < higher[f"{name}_low"]:
-            values = f"{means['QAM'][name]:.4g} against {means[label][name]:.4g}"
-            print(f"QAM is better than the {label} design in {METRICS[name].label}: {values}.")

@@ -9,22 +9,30 @@ from . import printing
 
 
 def markdown(rows: list[Row], keys: list[str], metrics: list[str], problems: list[str]) -> str:
-    lines = [[_markdown(cell) for cell in line] for line in _cells(rows, keys, metrics)]
-    lines.insert(1, ["---"] * len(lines[0]))
-    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    listed = "".join(f"\n- {_markdown(problem)}" for problem in problems)
-    return table + (f"\nNot included:\n{listed}\n" if problems else "")
-
-
-def _cells(rows: list[Row], keys: list[str], metrics: list[str]) -> list[list[str]]:
     header = [cell for name in metrics for cell in (METRICS[name].label, "low", "high")]
-    body = [
-        [text(row.get(key)) for key in keys] + [x for name in metrics for x in _values(row, name)]
-        for row in rows
-    ]
+    body = [[cell for name in metrics for cell in _values(row, name)] for row in rows]
+    listed = "".join(f"\n- {_markdown(problem)}" for problem in problems)
+    return _table(rows, keys, header, body) + (f"\nNot included:\n{listed}\n" if problems else "")
+
+
+def means(rows: list[Row], keys: list[str], metrics: list[str]) -> str:
+    """For means over seeds: each with its limits, and with the spread of the seeds."""
+    header, body = ["seeds"], [[str(row.get("seeds") or 1)] for row in rows]
+    for name in metrics:
+        header += [f"mean {METRICS[name].label}", "low", "high", *printing.SPREAD]
+        for row, cells in zip(rows, body, strict=True):
+            cells += [*_values(row, name), *printing.spread(row, name)]
+    return _table(rows, keys, header, body)
+
+
+def _table(rows: list[Row], keys: list[str], header: list[str], body: list[list[str]]) -> str:
+    """The columns ``keys`` go before those of the header and the body."""
+    names = keys
     if all(row.get("receiver") for row in rows):
-        keys = ["receiver" if key == "detector" else key for key in keys]
-    return [keys + header, *body]
+        names = ["receiver" if key == "detector" else key for key in keys]
+    lines = [names + header, ["---"] * len(keys + header)]
+    lines += [[text(row.get(key)) for key in keys] + x for row, x in zip(rows, body, strict=True)]
+    return "".join(f"| {' | '.join(map(_markdown, line))} |\n" for line in lines)
 
 
 def _values(row: Row, metric: str) -> list[str]:

@@ -34,6 +34,7 @@ class Progress:
         self._folder, self._describe, self._as_results = folder, describe, as_results
         self.journal = Journal(folder / _JOURNALS / fingerprint[:16], self._publish)
         self.listed: str | None = None  # the kind of piece whose rows are the partial results
+        self.continues = len(self.journal) > 0  # from an interrupted run
 
     @contextmanager
     def recording(self, advice: str) -> Iterator[None]:

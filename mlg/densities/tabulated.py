@@ -13,8 +13,10 @@ from mlg.arrays import Complexes, Floats, as_tensor, to_numpy
 from mlg.densities import consistency
 from mlg.densities.density import Accuracy, Density, Extent, within_range
 from mlg.densities.patching import Function, PatchFitter
+from mlg.densities.spline import SplineDensity
+from mlg.densities.table import KNOTS
 from mlg.identity import Cache, value_of
-from mlg.kernels.density import Law
+from mlg.kernels.density import Law, evaluate
 from mlg.kernels.patches import Patches, look_up
 from mlg.limits import InputError
 from mlg.tracing import recording, violated
@@ -133,6 +135,24 @@ class TabulatedDensity(Density):
 
     def _unusable(self, where: str) -> InputError:
         return InputError(f"{self._name} gave NaN or +∞{where}; keep it in the log domain")
+
+
+class SplinedDensity(TabulatedDensity):
+    """For a function whose owner can give it as a spline, which is far cheaper than patches."""
+
+    def __init__(self, spline: Callable[[], SplineDensity], *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._spline = spline
+
+    @property
+    def set_up(self) -> int:
+        return len(KNOTS)
+
+    def _tabulate(self) -> _Table:
+        spline, residuals = self._spline(), self._draw(_WITNESSES).astype(np.complex128)
+        values = self._finite(residuals)
+        errors = abs(evaluate(spline.law, residuals) - values) / np.maximum(1, abs(values))
+        return _Table(spline.law, spline.extent, Accuracy(float(errors.max())))
 
 
 def _typical(spread: SupportsFloat, count: int) -> Complexes:

@@ -77,6 +77,8 @@ class Detector(ReleasedFlags, calling.Tunables, RemembersArguments, nn.Module):
         other.constellation = constellation  # it may label the same points otherwise
         if channel.snr_db != self.channel.snr_db:
             other.channel = self.channel.replace(snr_db=channel.snr_db)
+            if self._first_snr_db is None:
+                other._first_snr_db = self.channel.snr_db
         return other
 
     # The rest follows from the methods above.

@@ -27,12 +27,13 @@ class Tunables:
     """What mlg's own detectors set to be called well. The defaults suit any detector."""
 
     sees_frames: ClassVar[bool] = False  # whether it takes whole OFDM symbols
-    follows_channel: ClassVar[bool] = False  # whether ``retarget`` changes its assumed model
+    follows_channel: bool = False  # whether ``retarget`` changes its assumed model
     _serves_any_points = False  # though it has parameters
     _tunes_itself = False  # on samples of its assumed channel
     _keeps_tuning = False  # when its points change, as they do at each step of a design
     _trained_on: Any = None  # the segment of a capture
     _trained_elsewhere = False  # on another channel, so that its own says little of what it assumes
+    _first_snr_db: float | None = None  # that it was built at, once ``retarget`` has changed it
     _in_bulk = False  # while an evaluator is at work, so that tables are worth making
     # At once. The samples bound a network's activations when the order is small.
     _chunk_scores, _chunk_samples = 2**17, 2**13

@@ -17,7 +17,7 @@ from mlg.arrays import Array
 from mlg.limits import InputError
 from mlg.plots import style
 from mlg.studies import differences
-from mlg.studies.metrics import METRICS, is_sampled, only_bounded, present
+from mlg.studies.metrics import METRICS, has_interval, only_bounded, present
 from mlg.studies.rows import BELIEF, Row, as_shown, axis_label, grouped, text
 
 Rows = list[Row]
@@ -165,7 +165,7 @@ def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> No
             bounded = np.array([only_bounded(row, rate) for row in own])
             y = np.where(bounded, np.nan, y)
             shown: dict[str, Any] = dict(look, mfc="none")
-            if is_sampled(own[0], rate):
+            if any(has_interval(row, rate) for row in own):
                 shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
                 axes.errorbar(x, y, (y - low, high - y), elinewidth=0.7, capsize=1.5, **shown)
             else:

@@ -30,7 +30,7 @@ _COLOURS = (
 _DETECTORS = (
     *("mlg", "cai", "euclidean", "ml", "clipped", "blanking", "mixture", "forward_backward"),
     *("message_passing", "wiener", "chirp", "mlp", "metric", "conditioned", "gmm", "sequence"),
-    *("unfolded", "subcarrier_variance"),
+    *("unfolded", "subcarrier_variance", "pretrained"),
 )
 # The uplink's receivers never share a figure with most detectors, so they take those places.
 _RECEIVERS = {"scalar": 4, "pilots": 3, "symbol": 0, "template": 2}

@@ -63,9 +63,14 @@ class IntegratedProblem(Problem):
     def measure(self, metric: str, points: Constellation, precise: bool) -> Estimate:
         return self._mean(metric, points, precise, self.channels)
 
-    def difference(self, points: Constellation, other: Constellation, precise: bool) -> Estimate:
-        first, second = (self.measure(self.objective, x, precise) for x in (points, other))
-        return Estimate(first.value - second.value, first.error + second.error)
+    def differences(
+        self, points: Constellation, other: Constellation, precise: bool
+    ) -> list[Estimate]:
+        found = []
+        for channel in self.channels:
+            new, old = (self._mean(self.objective, x, precise, [channel]) for x in (points, other))
+            found.append(Estimate(new.value - old.value, new.error + old.error))
+        return found
 
     def confusions(self, points: Constellation) -> Floats:
         channels = self._backed_off(_LABEL_EXPONENT)

@@ -97,8 +97,10 @@ class Problem:
         """The value to report."""
         raise NotImplementedError
 
-    def difference(self, points: Constellation, other: Constellation, precise: bool) -> Estimate:
-        """The objective of the first less that of the other, to report."""
+    def differences(
+        self, points: Constellation, other: Constellation, precise: bool
+    ) -> list[Estimate]:
+        """On each channel, the objective of the first less that of the other, to report."""
         raise NotImplementedError
 
     def confusions(self, points: Constellation) -> Floats:

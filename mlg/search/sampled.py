@@ -58,7 +58,8 @@ class SampledProblem(Problem):
         return float(np.mean([each.by_part for each in found]))
 
     def improves(self, points: Floats, other: Floats, precise: bool) -> bool:
-        change = self._change(Constellation(points), Constellation(other), _TESTING, precise)
+        changes = self._changes(Constellation(points), Constellation(other), _TESTING, precise)
+        change = mean_of(changes)
         return change.value + change.error < 0
 
     def measure(self, metric: str, points: Constellation, precise: bool) -> Estimate:
@@ -70,9 +71,12 @@ class SampledProblem(Problem):
             found.append(Estimate(value, max(high - value, value - low)))
         return mean_of(found)
 
-    def difference(self, points: Constellation, other: Constellation, precise: bool) -> Estimate:
-        change = self._change(points, other, _REPORTING, precise)
-        return Estimate(-change.value if self.more_is_better else change.value, change.error)
+    def differences(
+        self, points: Constellation, other: Constellation, precise: bool
+    ) -> list[Estimate]:
+        sign = -1 if self.more_is_better else 1
+        changes = self._changes(points, other, _REPORTING, precise)
+        return [Estimate(sign * change.value, change.error) for change in changes]
 
     def confusions(self, points: Constellation) -> Floats:
         return np.asarray(sum(each.confused(as_array(points)) for each in self.nodes(_FINENESS)))
@@ -101,12 +105,12 @@ class SampledProblem(Problem):
         detector = self._optimised(self.lattice, channel)
         return Samples(channel, detector, self.more_is_better, fineness, self.seed)
 
-    def _change(
+    def _changes(
         self, points: Constellation, other: Constellation, stream: int, precise: bool
-    ) -> Estimate:
-        """In the loss, on the same samples."""
+    ) -> list[Estimate]:
+        """In the loss on each channel, from the same samples."""
         new, old = (self._losses(each, self.channels, stream, precise) for each in (points, other))
-        return mean_of([paired.difference(*pair) for pair in zip(new, old, strict=True)])
+        return [paired.difference(*pair) for pair in zip(new, old, strict=True)]
 
     def _losses(
         self, points: Constellation, channels: list[Channel], stream: int, precise: bool

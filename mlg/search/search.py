@@ -16,7 +16,7 @@ from mlg.evaluation.estimate import Estimate
 from mlg.limits import InputError
 from mlg.search.archive import Archive
 from mlg.search.constraints import closest
-from mlg.search.problem import Problem, as_array
+from mlg.search.problem import Problem, as_array, mean_of
 
 _WORK = 6e8  # density evaluations at order 16 and effort 1
 _RATE_WORK = 3  # times that, since rates have many more minima that are nearly as good
@@ -199,7 +199,8 @@ class Search:
         if problem.objective != "sep":
             value = problem.measure(problem.objective, best, precise)
         if labelling.has_bits(problem.order):
-            difference = problem.difference(best, Constellation.qam(problem.order), precise)
+            qam = Constellation.qam(problem.order)
+            difference = mean_of(problem.differences(best, qam, precise))
         found = best, sep, before, self.elapsed, self.history, interrupted
         return Design(*found, problem.objective, value, difference_from_qam=difference)
 

@@ -15,6 +15,7 @@ from mlg.detectors.tuned import TunedDetector
 from mlg.fitting.data import TrainingData, mistaken
 from mlg.identity import same
 from mlg.limits import InputError
+from mlg.studies.learned import TrainedAtEachPoint, warn_if_out_of_place
 from mlg.studies.rows import BELIEF, Row
 
 Receiver = DetectorMaker | Detector
@@ -34,11 +35,13 @@ def build(
     truth: Channel,
     wrong: Mapping[str, Any] | None = None,
     residuals: Complexes | None = None,
+    training: int = 0,
 ) -> Field:
     """Each detector fits itself to the link, with the settings in ``wrong`` changed.
 
     With ``residuals``, it learns of the interference from those alone. A detector that is built
-    already keeps its assumed model.
+    already keeps its assumed model. A model that trains at each point does so now, and ``training``
+    is the index of its seed.
     """
     wrong = wrong or {}
     data = TrainingData(truth, wrong, residuals)
@@ -51,7 +54,21 @@ def build(
         return receiver.retarget(points, mistaken(truth, wrong))
 
     detectors = {name: one(receiver) for name, receiver in receivers.items()}
-    return Field(detectors, {BELIEF + k: as_cell(v) for k, v in wrong.items()}, data.columns)
+    for name, receiver in receivers.items():
+        if isinstance(receiver, TrainedAtEachPoint):
+            receiver.train(detectors[name], data.source(in_time=True), training)
+        else:
+            warn_if_out_of_place(detectors[name], truth)
+    return Field(detectors, belief_columns(wrong), data.columns)
+
+
+def belief_columns(wrong: Mapping[str, Any]) -> Row:
+    return {BELIEF + key: as_cell(value) for key, value in wrong.items()}
+
+
+def untrained(receiver: Receiver) -> Receiver:
+    """In a form that ``build`` does not train, for a quick look at it."""
+    return receiver.untrained if isinstance(receiver, TrainedAtEachPoint) else receiver
 
 
 def told(detector: Detector, truth: Channel) -> str:
@@ -74,7 +91,7 @@ def ordered_for(
         known = receiver if isinstance(receiver, Detector) else _class_of(receiver)
         return bool((known or build({"": receiver}, points, truth).detectors[""]).has_memory)
 
-    return ordered if any(map(has_memory, receivers)) else truth
+    return ordered if any(has_memory(untrained(each)) for each in receivers) else truth
 
 
 def _class_of(maker: DetectorMaker) -> type[Detector] | None:

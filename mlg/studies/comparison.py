@@ -28,7 +28,7 @@ from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
 from mlg.notes import once_each
 from mlg.studies import targets
-from mlg.studies.beliefs import Receiver, build, ordered_for
+from mlg.studies.beliefs import Receiver, build, ordered_for, untrained
 from mlg.studies.curves import Curves
 from mlg.studies.measuring import Code, Method
 from mlg.studies.metrics import checked
@@ -152,7 +152,8 @@ def try_out(receivers: Mapping[str, Receiver], points: Constellation, at: Point)
     """Build and call each detector, so that one that does not fit shows before the work starts."""
     layout = Layout.for_fitting(at.truth, ordered=False, length=2)
     sample = Sampler(layout, points.points).draw(1, np.random.default_rng(0))
-    for detector in build(receivers, points, *at).detectors.values():
+    quick = {name: untrained(each) for name, each in receivers.items()}
+    for detector in build(quick, points, *at).detectors.values():
         detector.require_link(at.truth)
         Detector.forward(detector, *(x[0] for x in sample.arrived()))
 

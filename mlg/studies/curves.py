@@ -13,8 +13,10 @@ from mlg import journal
 from mlg.constellations.constellation import Constellation
 from mlg.studies import targets
 from mlg.studies.beliefs import Receiver, build
+from mlg.studies.learned import TrainedAtEachPoint
 from mlg.studies.rows import Row, grouped, point_columns
 from mlg.studies.scoring import Scoring
+from mlg.studies.seeds import mean_over_seeds
 from mlg.studies.sweep import Sweep, seed_at
 from mlg.workers import in_workers
 
@@ -45,19 +47,40 @@ class Curves:
         self, value: Any, receivers: Mapping[str, Receiver] | None = None, kind: str = POINT
     ) -> list[Row]:
         """The rows at one point. Only those of the kind ``POINT`` belong in the results."""
-        truth, wrong = self.sweep.at(value)
+        truth = self.sweep.at(value).truth
         chosen = receivers or self.receivers
 
         def measure() -> list[Row]:
-            field = build(chosen, self.points, truth, wrong)
-            scores = self.scoring(field.detectors, truth, seed_at(self.seed, truth))
-            point = point_columns(self.name, self.points.order, truth) | field.wrong
-            column = self.sweep.column
-            point.setdefault(column, float(value) if column == "ebn0_db" else value)
-            return [point | row | field.fitted for row in scores]
+            return self._scores(chosen, value, self.scoring, seed_at(self.seed, truth))
 
         key = self._key(value, list(chosen), self.scoring)
         return journal.kept(kind, key, measure, place=[self.name, value])
+
+    def _scores(
+        self, receivers: Mapping[str, Receiver], value: Any, scoring: Scoring, seed: int
+    ) -> list[Row]:
+        """A row for each method and detector. For a model, it is the mean over its trainings."""
+        truth, wrong = self.sweep.at(value)
+
+        def once(training: int) -> list[Row]:
+            field = build(receivers, self.points, truth, wrong, training=training)
+            point = point_columns(self.name, self.points.order, truth) | field.wrong
+            column = self.sweep.column
+            point.setdefault(column, float(value) if column == "ebn0_db" else value)
+            return [point | row | field.fitted for row in scoring(field.detectors, truth, seed)]
+
+        trainings = [x.trainings for x in receivers.values() if isinstance(x, TrainedAtEachPoint)]
+        if max(trainings, default=1) == 1:
+            return once(0)
+        # Every detector is measured beside each training, since on a capture they are paired.
+        by_training = in_workers([partial(once, index) for index in range(max(trainings))])
+        means = []
+        for first, *others in zip(*by_training, strict=True):
+            is_model = isinstance(receivers[first["detector"]], TrainedAtEachPoint)
+            varies = is_model or any(row != first for row in others)
+            confidence = scoring.method.confidence
+            means.append(mean_over_seeds([first, *others], confidence) if varies else first)
+        return means
 
     def _key(self, value: Any, receivers: list[str], scoring: Scoring) -> list[Any]:
         """All that tells one measurement from the others of a run."""
@@ -119,10 +142,9 @@ class Curves:
         rough = targets.roughly(scoring, self.target)
 
         def scored(value: float, how: Scoring) -> Row:
-            truth, wrong = self.sweep.at(value)
-            built = build({detector: self.receivers[detector]}, self.points, truth, wrong).detectors
+            alone = {detector: self.receivers[detector]}
             # The same samples at every level make a simulated curve smooth.
-            return how(built, truth, self.seed)[0]
+            return self._scores(alone, value, how, self.seed)[0]
 
         def measure(value: float, roughly: bool) -> Row:
             how = rough if roughly else scoring

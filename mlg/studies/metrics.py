@@ -1,5 +1,6 @@
 """What can be measured. Each entry says how it is named, measured, compared and drawn."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
@@ -55,6 +56,10 @@ class Metric:
     def is_sampled(self, row: Row) -> bool:
         """In a design's row, ``method`` names the design method, and only the trials tell."""
         return bool((self.method or row["method"]) == "monte_carlo" or row.get("trials"))
+
+    def most(self, row: Row) -> float:
+        """The highest value that it can have at a row's operating point."""
+        return math.log2(row["order"]) if self.more_is_better else 1.0
 
     @property
     def more_is_better(self) -> bool:
@@ -181,9 +186,15 @@ class Throughput(Metric):
     def check(self, points: Constellation, channel: Channel, code: Code) -> None:
         raise InputError(f"{self.name} needs a 5G slot; measure it with experiment=uplink")
 
+    def most(self, row: Row) -> float:
+        return 1.0
+
 
 class ThroughputMbps(Throughput):
     name, label = "throughput_mbps", "Throughput (Mbit/s)"
+
+    def most(self, row: Row) -> float:
+        return float(row["peak_mbps"])
 
     @property
     def axis_label(self) -> str:
@@ -213,3 +224,8 @@ def only_bounded(row: Row, metric: str = "sep") -> bool:
 
 def is_sampled(row: Row, metric: str) -> bool:
     return METRICS[metric].is_sampled(row)
+
+
+def has_interval(row: Row, metric: str) -> bool:
+    """Whether its limits are a confidence interval, from a simulation or from several seeds."""
+    return is_sampled(row, metric) or bool(row.get(f"{metric}_std"))

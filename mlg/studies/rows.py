@@ -11,6 +11,7 @@ Row = dict[str, Any]
 
 POINT = ("constellation", "order", "channel", "phase", "snr_db", "inr_db", "sir_db", "m")
 SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
+DESIGNS = {"de": "DE design", "autoencoder": "Autoencoder design"}
 BELIEF = "belief."
 # Axes that move another setting.
 MOVED: dict[str | None, str] = {"sir_db": "inr_db", "ebn0_db": "snr_db", "pulse_inr_db": "inr_db"}

@@ -91,3 +91,86 @@ def test_a_design_beside_a_shape_of_another_order_gets_a_note(command, capsys):
     mlg.Constellation.psk(8).save("mine.csv")
     command("constellations=[qam,mine.csv]", *SMALL, "sweep.values=5")
     assert "qam has 4 points, mine has 8 points" in capsys.readouterr().err
+
+
+CONDITIONS = ("over.inr_db=[9,15]", "over.rotation_deg=[0,45]")
+FOR_GMI = ("experiment=design", "objective=gmi", "channel.m=5", "channel.snr_db=14", "effort=0.02")
+
+
+@pytest.mark.parametrize("method", ["de", "autoencoder"])
+def test_over_with_a_belief_designs_for_one_detector(command, capsys, method):
+    rows = command(*FOR_GMI, *SMALL, *CONDITIONS, "belief.phase=uniform", f"method={method}")
+    design, qam = mlg.Constellation.load("out/constellation.csv"), mlg.Constellation.qam(4)
+    assumed = mlg.NakagamiChannel(14, 12, 5, phase="uniform")
+    printed = capsys.readouterr().out
+    assert [(row["inr_db"], row["rotation_deg"]) for row in rows] == [
+        (9, 0), (9, 45), (15, 0), (15, 45)
+    ]  # fmt: skip
+    for row in rows:
+        truth = mlg.NakagamiChannel(14, row["inr_db"], 5).rotated(row["rotation_deg"])
+        own, rival = (mlg.gmi(mlg.MLDetector(x, assumed), truth).value for x in (design, qam))
+        assert (row["gmi"], row["qam_gmi"]) == pytest.approx((own, rival), abs=2e-3)
+        assert row["condition_difference_from_qam"] == pytest.approx(own - rival, abs=2e-3)
+        assert (row["belief.phase"], row["belief.inr_db"]) == ("uniform", 12)
+        assert f"INR {row['inr_db']:g} dB, rotated by {row['rotation_deg']:g}°" in printed
+    assert sum(row["gmi"] - row["qam_gmi"] for row in rows) > -1e-3
+
+
+def test_a_model_that_follows_its_channel_is_held_by_a_belief(command):
+    words = ("detector=pretrained", SMALL[0], "over.inr_db=[3,15]", "belief.inr_db=15")
+    weak, _ = command(*FOR_GMI, *words)
+    truth, qam = mlg.NakagamiChannel(14, 3, 5), mlg.Constellation.qam(4)
+    mistaken = mlg.gmi(mlg.MLDetector(qam, truth.replace(inr_db=15)), truth).value
+    assert weak["qam_gmi"] == pytest.approx(mistaken, abs=0.05)
+    assert mistaken < mlg.gmi(mlg.MLDetector(qam, truth), truth).value - 0.15
+
+
+def test_each_simulated_condition_has_its_paired_difference(command):
+    rows = command(*FOR_GMI, *SMALL, "over.rice_k=[0,20]", "belief.m=1")
+    for row in rows:
+        low, high = (row[f"condition_difference_from_qam_{end}"] for end in ("low", "high"))
+        margin = row["gmi_high"] - row["gmi_low"]
+        assert low - margin < row["gmi"] - row["qam_gmi"] < high + margin
+    mean = sum(row["condition_difference_from_qam"] for row in rows) / 2
+    assert rows[0]["difference_from_qam"] == pytest.approx(mean, abs=1e-12)
+
+
+def test_the_conditions_in_which_a_design_loses_are_named(command, capsys):
+    """Points on a circle are too close for weak interference, and suit strong interference."""
+    words = ("experiment=design", "detector=euclidean", "max_papr_db=0", "effort=0.01")
+    weak, strong = command(*words, "over.inr_db=[3,20]")
+    assert weak["sep"] > weak["qam_sep"]
+    assert strong["sep"] < strong["qam_sep"]
+    assert "loses to QAM in SEP at: INR 3 dB.\n" in capsys.readouterr().out
+
+
+def test_a_belief_that_cannot_act_is_refused_or_noted(command, refusal, capsys):
+    assert "drop belief.snr_db" in refusal("experiment=design", "belief.snr_db=3")
+    assert "unknown setting 'n'" in refusal("experiment=design_compare", "belief.n=3")
+    command("experiment=train", "model=gmm", "steps=1", SMALL[0], folder="gmm")
+    command("experiment=design", SMALL[0], "trained=gmm/detector.pt", "belief.m=5", "effort=1e-3")
+    notes = capsys.readouterr().err
+    assert "belief.m has no effect" in notes
+    assert "trained at INR 20 dB, m = 2" in notes
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "experiment=design method=autoencoder method.receiver=network effort=0.01",
+        "experiment=design_compare methods.autoencoder.receiver=network seeds=1 seconds=0.5",
+    ],
+)
+def test_the_table_has_the_networks_sep_beside_the_detectors(command, capsys, words):
+    (row,) = [x for x in command(*words.split(), SMALL[0]) if x["detector"] == "network"]
+    (line,) = [x for x in capsys.readouterr().out.splitlines() if "with its network  " in x]
+    assert float(line.split()[4]) == pytest.approx(row["sep"], rel=1e-3)
+
+
+def test_design_compare_names_its_methods_in_tensorboard_and_latex(command, hparams):
+    command("experiment=design_compare", *SMALL, "seeds=2", "seconds=0.1")
+    compared = {(line["constellation"], line["method"]) for line in hparams("out")}
+    assert {("design", "de"), ("design", "autoencoder"), ("qam", "standard shape")} <= compared
+    command("experiment=report", "runs=out", folder="report")
+    latex = Path("report/results.tex").read_text()
+    assert all(f"raggedright {x} &" in latex for x in ("DE design", "Autoencoder design", "QAM"))

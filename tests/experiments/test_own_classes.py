@@ -59,6 +59,17 @@ def test_a_sampler_and_a_model_enter_the_benchmark(command):
     assert learned["sep"] == pytest.approx(best, rel=0.05)
 
 
+def test_a_users_model_trains_at_each_point(command, capsys):
+    """One trained at either level would be useless at the other."""
+    words = ("detectors=[shift,euclidean]", "sweep.axis=level", "sweep.values=[-2,2]")
+    rows = command(*OWN, *SMALL, *words, "effort=0.05")
+    clean = mlg.AWGNChannel(6)
+    best = mlg.sep(mlg.MLDetector(mlg.Constellation.qam(4), clean), clean)
+    assert [row["sep"] for row in rows[::2]] == pytest.approx([best] * 2, rel=0.05)
+    assert all(row["sep"] > 5 * best for row in rows[1::2])
+    assert "was trained" not in capsys.readouterr().err
+
+
 def test_a_channel_file_from_before_targets_still_works(command):
     (row,) = command("--config-dir=conf", "channel=old", *SMALL, "detector=ml", "sweep.values=3")
     assert (row["channel"], row["m"]) == ("nakagami", 5)

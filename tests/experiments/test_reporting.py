@@ -143,7 +143,7 @@ def test_a_report_takes_the_runs_names_and_shows_small_rates(command, refusal, m
         (axes,) = drawn[-1].axes
         return [x.get_text() for x in axes.get_legend().get_texts()], axes.get_yscale()
 
-    assert figure() == (["gmm", "ML-G, K = 0"], "log")
+    assert figure() == (["gmm (trained at INR 0 dB, m = 2)", "ML-G, K = 0"], "log")
     keys = ("labels.gmm=Ours", "labels.mlg0=Theirs", "scale=linear", "title=")
     assert figure(*keys) == (["Ours", "Theirs"], "linear")
     assert not drawn[-1].axes[0].get_title()

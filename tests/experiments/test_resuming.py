@@ -186,3 +186,107 @@ def test_the_library_keeps_no_journal(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert journal.kept("kind", 0, lambda: (1, 2)) == (1, 2)
     assert not os.listdir()
+
+
+@pytest.fixture
+def epochs(monkeypatch):
+    """Counts the epochs, and presses Ctrl-C before the one whose number is ``stop`` is saved."""
+
+    class Counter:
+        calls, stop = 0, None
+
+    def counting(*arguments):
+        Counter.calls += 1
+        if Counter.calls == Counter.stop:
+            raise KeyboardInterrupt
+        return save(*arguments)
+
+    saver = importlib.import_module("mlg.models.lightning_runner")._Saver
+    save = saver.on_train_epoch_end
+    monkeypatch.setattr(saver, "on_train_epoch_end", counting)
+    return Counter
+
+
+SMALL_RECEIVER = "model=neural_receiver model.windows=[] model.passes=1 slot.prbs=1 batch_size=1"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "experiment=train model=gmm constellation.order=2 steps=6",
+        f"experiment=train {SMALL_RECEIVER} steps=4 link.antennas=1 channel.inr_db=10",
+        "experiment=design method=autoencoder method.steps=2 constellation.order=4 effort=0.01",
+    ],
+    ids=["detector", "receiver", "autoencoder"],
+)
+def test_an_interrupted_training_continues(command, epochs, capsys, words):
+    def timeless(rows):
+        return [{k: x for k, x in row.items() if "seconds" not in k} for row in rows]
+
+    whole, needed = command(*words.split(), folder="whole"), epochs.calls
+    epochs.calls, epochs.stop = 0, 3
+    with pytest.raises(SystemExit, match="130"):
+        command(*words.split())
+    assert "repeat the command with hydra.run.dir=" in capsys.readouterr().err
+    epochs.calls, epochs.stop = 0, None
+    assert timeless(command(*words.split())) == timeless(whole)
+    assert epochs.calls == needed - 2
+
+
+def test_a_training_with_other_settings_starts_afresh(command, epochs):
+    words = ("experiment=train", "model=gmm", "constellation.order=2", "steps=6")
+    epochs.stop = 3
+    with pytest.raises(SystemExit, match="130"):
+        command(*words)
+    epochs.calls, epochs.stop = 0, None
+    command(*words, "channel.m=5")
+    assert epochs.calls == 6
+
+
+@pytest.mark.parametrize(
+    ("words", "changes"),
+    [
+        ("model=gmm", {"channel.m=5": "channel.m=2 (now 5)", "seed=1": "seed=0 (now 1)"}),
+        ("model=gmm", {"model.components=3": "model.components=16 (now 3)"}),
+        ("model=gmm", {"channel.duty=0.5": "channel.duty=null (now 0.5)"}),
+        (
+            f"{SMALL_RECEIVER} channel.inr_db=10",
+            {"channel.m=5": "channel.m=2 (now 5)", "link.antennas=1": "link.antennas=2 (now 1)"},
+        ),
+    ],
+)
+def test_resume_names_the_settings_that_differ(command, refusal, words, changes):
+    words = ("experiment=train", "steps=1", *words.split())
+    command(*words, folder="first")
+    line = refusal(*words, *changes, "resume=first/checkpoint.ckpt")
+    named = line.partition("was made with ")[2].partition(";")[0]
+    assert sorted(named.split(", ")) == sorted(changes.values())
+
+
+def test_trainings_at_each_point_are_kept(command, measured, epochs):
+    words = ("constellation.order=2", "detectors=[gmm]", "effort=0.002", "seeds=2")
+    words += ("sweep.values=[0,5]",)
+    whole = command(*words, folder="whole")
+    measured.calls, measured.stop = 0, 3  # after the first training at the second point
+    with pytest.raises(SystemExit, match="130"):
+        command(*words)
+    measured.stop, epochs.calls = None, 0
+    assert command(*words) == whole
+    assert epochs.calls == 2  # the two steps of the one training that was missing
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("mode", [[], ["-m"]], ids=["run", "sweep"])
+def test_a_second_run_in_a_folder_is_refused_until_the_first_is_killed(
+    command, started, refusal, mode
+):
+    small = [*mode, "constellation.order=2", "detectors=[ml]"]
+    process = started([*small, "sweep.values=-20:0.01:30"])
+    wait_until(lambda: list(Path("out").rglob("point-*.json")), process)
+    assert "another run is using" in refusal(*small, "sweep.values=0")
+    assert process.is_alive()
+    assert list(Path("out").rglob("point-*.json"))
+    process.kill()
+    process.join(PATIENCE_S)
+    assert len(command(*small, "sweep.values=0")) == 1

@@ -36,6 +36,7 @@ def test_onnx_runtime_alone_gives_the_llrs(tmp_path):
     torch.manual_seed(0)
     detectors = {
         "mlp": mlg.models.MLPDetector(QAM, CHANNEL.faded(), width=16),
+        "pretrained": mlg.models.pretrained("conditioned", QAM, CHANNEL),
         "conditioned": mlg.models.ConditionedDetector(QAM, CHANNEL, width=16).double(),
         "gmm": mlg.models.train(mlg.models.GMMDetector(QAM, CHANNEL), steps=20),
         "plain": Plain(QAM, CHANNEL),

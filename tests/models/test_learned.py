@@ -11,6 +11,7 @@ MODELS = {
     "mlp": models.MLPDetector,
     "metric": models.MetricDetector,
     "conditioned": models.ConditionedDetector,
+    "separable": models.SeparableDetector,
     "gmm": models.GMMDetector,
 }
 QAM, CHANNEL = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 20, 2)

@@ -55,7 +55,9 @@ def test_a_dataset_is_shown_the_way():
 
 
 @pytest.mark.parametrize(
-    "kind", ["MLP", "Metric", "Conditioned", "GMM", "Sequence", "Unfolded"], ids=str.lower
+    "kind",
+    ["MLP", "Metric", "Conditioned", "Separable", "GMM", "Sequence", "Unfolded"],
+    ids=str.lower,
 )
 def test_double_and_mixed_precision(kind, tmp_path, monkeypatch):
     channel, y = mlg.NakagamiChannel(20, 12, 2), torch.from_numpy(RESIDUALS[:40])

@@ -3,32 +3,25 @@ defaults:
 
 app_name: mlg
 template: |
-  mlg: receivers and constellations under radar and Nakagami-m interference
+  mlg: detectors and constellations under Nakagami-m and radar interference
 
   Usage: mlg [experiment=NAME] [GROUP=OPTION ...] [KEY=VALUE ...]
 
   == Experiments ==
   compare   Error rates of detectors along SIR or any setting (the default)
-              mlg constellation=psk channel.m=5 'detectors=[mlg,ml]' 'sweep.values=[0,10,20]'
+              mlg constellation=psk channel.m=5 'detectors=[mlg,ml,pretrained]' 'sweep.values=[0,10,20]'
+              mlg 'detectors=[ml,mlp,metric]' seeds=3 sweep.values=0:10:20
               mlg constellation.order=16 'metrics=[bler]' sweep.axis=ebn0_db target=1e-2
               mlg channel=radar channel.subcarriers=64 channel.rice_k=0 'metrics=[gmi]' sweep.values=0:5:20
-  uplink    Throughput and BLER of receivers on a 5G uplink, along the SNR or any setting
-              mlg experiment=uplink channel=cbrs_q3n2 slot.mcs=16 link.antennas=2 'receivers=[pilots,symbol,template]'
-              mlg experiment=uplink channel=awgn 'slot.mcs=[4,10,16]' sweep.values=0:4:12
-  conformance   The SNR that a receiver needs in the 5G standard's twelve uplink tests
-              mlg experiment=conformance prbs=24 antennas=2
-  radar_benchmark   Uplink receivers at their best MCS, on a fixed suite of simulated radars
-              mlg experiment=radar_benchmark suite=quick
-  clean     Subtract the pulses from a recording, and write the result as SigMF
-              mlg experiment=clean recording=rx.sigmf-meta canceller=template
   regions   Decision regions side by side
               mlg experiment=regions constellation=psk constellation.order=8 channel.inr_db=15
   design    A constellation for the SEP, BER, MI or GMI, by DE or by an autoencoder, on any link
               mlg experiment=design method=autoencoder constellation.order=8 channel.inr_db=12
               mlg experiment=design objective=gmi detector=ml channel.rice_k=0
+              mlg experiment=design 'over.rotation_deg=[0,45]' belief.phase=uniform
   design_compare   Both design methods over several seeds, beside standard shapes
               mlg experiment=design_compare seconds=10 seeds=3
-  train     A learned detector (mlp, metric, conditioned, gmm, sequence, unfolded), or an uplink receiver
+  train     A learned detector (mlp, metric, conditioned, separable, gmm, sequence, unfolded), or an uplink receiver
               mlg experiment=train model=metric pilots=10000
               mlg experiment=train model=neural_receiver slot.prbs=24 link.antennas=2
   benchmark   Analytic against learned detectors: accuracy, cost, training data and robustness
@@ -43,6 +36,15 @@ template: |
               mlg experiment=fit recording=capture.sigmf-meta
   detect    Symbols and LLRs from a recording
               mlg experiment=detect recording=rx.cf32 noise_power=1e-6 channel.snr_db=20 channel.inr_db=12
+  uplink    Throughput and BLER of receivers on a 5G uplink, along the SNR or any setting
+              mlg experiment=uplink channel=cbrs_q3n2 slot.mcs=16 link.antennas=2 'receivers=[pilots,symbol,template]'
+              mlg experiment=uplink channel=awgn 'slot.mcs=[4,10,16]' sweep.values=0:4:12
+  conformance   The SNR that a receiver needs in the 5G standard's twelve uplink tests
+              mlg experiment=conformance prbs=24 antennas=2
+  radar_benchmark   Uplink receivers at their best MCS, on a fixed suite of simulated radars
+              mlg experiment=radar_benchmark suite=quick
+  clean     Subtract the pulses from a recording, and write the result as SigMF
+              mlg experiment=clean recording=rx.sigmf-meta canceller=template
 
   Sweep with -m:              mlg -m channel.m=2,5 constellation=qam,psk
   One experiment's keys:      mlg experiment=regions --help

@@ -1,0 +1,2 @@
+shipped: conditioned  # in place of _target_: a trained model that comes with mlg
+label: Pretrained

@@ -1,0 +1,40 @@
+"""The trained models that come with mlg. ``make pretrained`` trains them again."""
+
+from pathlib import Path
+from typing import Any
+
+from mlg import limits
+from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
+from mlg.nr.slot import Slot
+
+from .store import load
+
+_FOLDER = Path(__file__).with_name("weights")
+
+
+def pretrained(
+    name: str,
+    constellation: Constellation | None = None,
+    channel: Channel | None = None,
+    *,
+    slot: Slot | None = None,
+) -> Any:
+    """Return a trained model that comes with mlg. The other arguments are those of ``load``.
+
+    ``"conditioned"`` is a detector for Nakagami interference. It takes the INR and m from its
+    channel, and serves any constellation, SNR and INR, for m from 0.5 to 8.
+
+    Examples:
+        >>> import mlg
+        >>> qam, channel = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 20, 2)
+        >>> detector = pretrained("conditioned", constellation=qam, channel=channel)
+        >>> print(f"{mlg.sep(detector, channel):.2f}")
+        0.70
+    """
+    return load(file_of(name), constellation, channel, slot=slot)
+
+
+def file_of(name: str) -> Path:
+    files = {path.stem: path for path in sorted(_FOLDER.glob("*.pt"))}
+    return files[limits.choice("pretrained model", name, files)]
