@@ -261,7 +261,7 @@ class ConditionedDetector(MetricDetector):
             (low, high), value = self.options[key], getattr(channel, key)
             if not low <= value <= high:
                 raise InputError(
-                    f"this conditioned detector covers {key} from {low:g} to {high:g}, not "
+                    f"this learned detector covers {key} from {low:g} to {high:g}, not "
                     f"{value:g}; stay inside, or train it on a wider range"
                 )
         return self._encode(channel.inr_db, channel.m)

@@ -8,9 +8,7 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.nr.slot import Slot
 
-from .store import load
-
-_FOLDER = Path(__file__).with_name("weights")
+from .store import SHIPPED, load
 
 
 def pretrained(
@@ -36,5 +34,5 @@ def pretrained(
 
 
 def file_of(name: str) -> Path:
-    files = {path.stem: path for path in sorted(_FOLDER.glob("*.pt"))}
+    files = {path.stem: path for path in sorted(SHIPPED.glob("*.pt"))}
     return files[limits.choice("pretrained model", name, files)]

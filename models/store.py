@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +31,7 @@ from .rebuilding import on_slot, options_of
 
 M = TypeVar("M", bound=nn.Module)
 FORMAT_VERSION = 1
+SHIPPED = Path(__file__).with_name("weights")
 _DAMAGE = (AttributeError, KeyError, RuntimeError, TypeError, ValueError)
 
 
@@ -119,6 +121,8 @@ def load(
     try:
         return made.retarget(constellation or points, channel or made.channel)
     except InputError as error:
+        if Path(path).parent == SHIPPED:  # the user knows it by its name
+            raise
         raise InputError(f"{path}: {error}") from None
 
 

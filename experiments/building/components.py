@@ -131,8 +131,12 @@ def detectors(
     """A model's name among them is trained at each point, from the run's seed onwards."""
 
     def by_name(name: str) -> DetectorSpec:
-        if name in catalogue.known("detector") or name not in catalogue.known("model"):
+        classical, models = catalogue.known("detector"), catalogue.known("model")
+        if name.endswith(".pt") or name in classical:
             return named(name)
+        if name not in models:
+            refuse_untrained("detector", name)
+            catalogue.require_known("detector", name, [*classical, *models])
         from ...models.at_each_point import at_each_point  # Lightning loads only if it is needed
 
         spec = described(catalogue.contents("model", name), "model")

@@ -161,20 +161,21 @@ class Designer:
     def figure(self, panels: list[tuple[str, mlg.Detector]]) -> Figure:
         """Decision regions, or the points alone where y does not decide by itself."""
         title = self.title(self.problem.channels[0])
+        if len(self.conditions) > 1:
+            title += f". The values are means over {len(self.conditions)} conditions."
         if all(has_regions(detector) for _, detector in panels):
             return decision_regions.side_by_side(panels, title)
         return searches.side_by_side([(name, x.constellation) for name, x in panels], title)
 
     def title(self, channel: mlg.Channel | None = None, axis: str | None = None) -> str:
-        channels, order, label = self.problem.channels, self.problem.order, self.detector.full_label
+        """Of one channel, or by default of all the conditions."""
+        problem = self.problem
+        row = point_columns(self.detector.full_label, problem.order, channel or problem.channels[0])
         assumed = [phrase(*setting) for setting in self._assumed.items()]
-        if channel is None and len(channels) > 1:
-            return ", ".join(
-                [f"M = {order}", label, *assumed, f"mean of {len(channels)} conditions"]
-            )
-        return ", ".join(
-            [title(point_columns(label, order, channel or channels[0]), axis), *assumed]
-        )
+        if channel is not None or len(problem.channels) == 1:
+            return ", ".join([title(row, axis), *assumed])
+        shared = title(row | dict.fromkeys(self.conditions[0]))
+        return ", ".join([shared, *assumed, f"mean of {len(problem.channels)} conditions"])
 
 
 def _conditions(config: ProblemConfig, out: Run) -> list[Row]:

@@ -161,10 +161,21 @@ def changed(channel: Channel, settings: Mapping[str, Any]) -> Channel:
     """``replace``, where the settings of a stage that the channel lacks add that stage."""
     lacking = {key for key in stage_keys() if key not in channel.settings}
     if others := {key: value for key, value in settings.items() if key not in lacking}:
-        channel = channel.replace(**others)
+        channel = _replaced(channel, others)
     for kind in STAGES.values():
         own = {k: settings[k] for k in kind.keys if k in lacking and settings.get(k) is not None}
         if own and kind.keys[0] not in own:
             raise InputError(f"{next(iter(own))} needs a {kind.keys[0]} setting; set that too")
         channel = kind.added_to(channel, **own) if own else channel
     return channel
+
+
+def _replaced(channel: Channel, settings: Mapping[str, Any]) -> Channel:
+    """An unknown setting may be a stage's, misspelt, so the message offers those too."""
+    try:
+        return channel.replace(**settings)
+    except InputError as error:
+        lacking = [key for key in stage_keys() if key not in channel.settings]
+        if not str(error).startswith("unknown setting"):
+            raise
+        raise InputError(", ".join([str(error), *lacking])) from None

@@ -48,7 +48,7 @@ def build(
 
     def one(receiver: Receiver) -> Detector:
         if not isinstance(receiver, Detector):
-            return _fitted(_class_of(receiver), partial(_made, receiver, points), data)
+            return _fitted(class_of(receiver), partial(_made, receiver, points), data)
         if receiver.follows_channel:
             return _fitted(type(receiver), partial(receiver.retarget, points), data)
         return receiver.retarget(points, mistaken(truth, wrong))
@@ -88,13 +88,13 @@ def ordered_for(
         return ordered
 
     def has_memory(receiver: Receiver) -> bool:
-        known = receiver if isinstance(receiver, Detector) else _class_of(receiver)
+        known = receiver if isinstance(receiver, Detector) else class_of(receiver)
         return bool((known or build({"": receiver}, points, truth).detectors[""]).has_memory)
 
     return ordered if any(has_memory(untrained(each)) for each in receivers) else truth
 
 
-def _class_of(maker: DetectorMaker) -> type[Detector] | None:
+def class_of(maker: Receiver) -> type[Detector] | None:
     """None for a function, which shows its class only once it has made a detector."""
     kind = getattr(maker, "func", maker)
     return kind if isinstance(kind, type) and issubclass(kind, Detector) else None

@@ -28,8 +28,9 @@ from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.limits import InputError
 from mlg.notes import once_each
 from mlg.studies import targets
-from mlg.studies.beliefs import Receiver, build, ordered_for, untrained
+from mlg.studies.beliefs import Receiver, build, class_of, ordered_for, untrained
 from mlg.studies.curves import Curves
+from mlg.studies.learned import warn_if_untrained
 from mlg.studies.measuring import Code, Method
 from mlg.studies.metrics import checked
 from mlg.studies.rows import Row
@@ -153,7 +154,9 @@ def try_out(receivers: Mapping[str, Receiver], points: Constellation, at: Point)
     layout = Layout.for_fitting(at.truth, ordered=False, length=2)
     sample = Sampler(layout, points.points).draw(1, np.random.default_rng(0))
     quick = {name: untrained(each) for name, each in receivers.items()}
-    for detector in build(quick, points, *at).detectors.values():
+    for name, detector in build(quick, points, *at).detectors.items():
+        if class_of(receivers[name]) is not None:
+            warn_if_untrained(detector)
         detector.require_link(at.truth)
         Detector.forward(detector, *(x[0] for x in sample.arrived()))
 

@@ -42,6 +42,16 @@ def training_conditions(detector: Detector) -> str:
     return f"{verb} {', '.join(known)}" if known else ""
 
 
+def warn_if_untrained(detector: Detector) -> None:
+    """For a detector that comes straight from its constructor."""
+    if any(weights.requires_grad for weights in detector.parameters()):
+        warnings.warn(
+            f"{type(detector).__name__} keeps the weights that its constructor gave it; "
+            "to train it, put its YAML file under model/, or call mlg.models.train",
+            stacklevel=1,
+        )
+
+
 def warn_if_out_of_place(detector: Detector, truth: Channel) -> None:
     """Away from the link of its training, a model can be far worse than a plain detector."""
     is_trained = not detector.training and any(True for _ in detector.parameters())

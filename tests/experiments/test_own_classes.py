@@ -70,6 +70,13 @@ def test_a_users_model_trains_at_each_point(command, capsys):
     assert "was trained" not in capsys.readouterr().err
 
 
+def test_a_model_among_the_detectors_files_is_not_evaluated_untrained_in_silence(command, capsys):
+    Path("conf/detector").mkdir()
+    Path("conf/detector/misplaced.yaml").write_text("_target_: own_classes.Shift")
+    command(*OWN, *SMALL, "detectors=[misplaced]", "sweep.values=0")
+    assert "put its YAML file under model/" in capsys.readouterr().err
+
+
 def test_a_channel_file_from_before_targets_still_works(command):
     (row,) = command("--config-dir=conf", "channel=old", *SMALL, "detector=ml", "sweep.values=3")
     assert (row["channel"], row["m"]) == ("nakagami", 5)
