@@ -5,9 +5,9 @@ theme:
   font: false # so that the pages fetch nothing
 nav:
   - Overview: index.md
+  - The symbol link: [tutorial.md, links.md, receivers.md, measuring.md, training.md, design.md, runs.md]
   - The 5G uplink: [uplink-tutorial.md, uplink.md, radars.md, neural-receiver.md, cleaning.md]
-  - The symbol link: [tutorial.md, links.md, receivers.md, measuring.md, design.md, training.md]
-  - Your own work: [runs.md, own-data.md, extending.md, pytorch.md]
+  - Your own work: [own-data.md, extending.md, pytorch.md]
   - Evidence: [results.md, paper.md, performance.md, limits.md]
   - Reference: [formats.md, upgrading.md, api.md, internals.md]
 validation:
@@ -34,6 +34,7 @@ plugins:
               - "!^_"
               - "!^(draw.*|residual_density|training_source|in_order|replayed_parts|result_columns)$"
               - "!^(scaled|is_exact_on|prepare|finish|holds_noise|replayed_stretch|declaration_faults|resample|check_training|follows_density)$"
+              - "!^(options_for|equivalent_source)$"
             members_order: source
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}

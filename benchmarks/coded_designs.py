@@ -1,5 +1,7 @@
 """How much of the GMI designs' gains survives a longer code, a simple detector, another channel."""
 
+from typing import Any
+
 from publishing import Row, publish, run_once, span
 
 import mlg
@@ -27,6 +29,20 @@ def changes(original: mlg.Channel) -> dict[str, tuple[mlg.Channel, int]]:
     }
 
 
+def required(constellations: Any, channel: mlg.Channel, detectors: Any, k: int) -> list[Row]:
+    """Rows with the SNR for a BLER of 0.01, at a code rate of 1/2."""
+    return mlg.compare(
+        constellations,
+        channel,
+        detectors,
+        axis="snr_db",
+        values=[8, 34],
+        metrics=["bler"],
+        target=1e-2,
+        code={"k": k, "n": 2 * k, "target_errors": 50, "max_blocks": 5000},
+    )
+
+
 def gains(
     design: mlg.Constellation,
     original: mlg.Channel,
@@ -39,16 +55,8 @@ def gains(
     def outdated(points: mlg.Constellation, true: mlg.Channel) -> mlg.Detector:
         return mlg.MLDetector(points, original.replace(snr_db=true.snr_db))
 
-    rows = mlg.compare(
-        {"qam": QAM, "design": design},
-        channel,
-        {"simple": simple, "ml": mlg.MLDetector, "outdated": outdated},
-        axis="snr_db",
-        values=[8, 34],
-        metrics=["bler"],
-        target=1e-2,
-        code={"k": k, "n": 2 * k, "target_errors": 50, "max_blocks": 5000},
-    )
+    detectors = {"simple": simple, "ml": mlg.MLDetector, "outdated": outdated}
+    rows = required({"qam": QAM, "design": design}, channel, detectors, k)
     found = {row["detector"]: row for row in rows if row["constellation"] == "design"}
     return [found[name] for name in ("ml", "outdated", "simple")]
 

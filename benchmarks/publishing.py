@@ -17,12 +17,16 @@ IMAGES = ROOT / "docs/images"
 Row = dict[str, Any]
 
 
+def run(folder: str | Path, *words: str) -> None:
+    program = Path(sys.executable).with_name("mlg")
+    subprocess.run([program, *words, f"hydra.run.dir={folder}"], check=True, cwd=ROOT)
+
+
 def run_once(name: str, *words: str) -> Path:
     """Run ``mlg`` with these words into the folder ``name``, unless that run is there already."""
     folder = RUNS / name
     if not (folder / records.RUN).exists():
-        program = Path(sys.executable).with_name("mlg")
-        subprocess.run([program, *words, f"hydra.run.dir={folder}"], check=True, cwd=ROOT)
+        run(folder, *words)
     return folder
 
 
