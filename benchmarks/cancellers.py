@@ -10,7 +10,7 @@ from torch.nn.functional import softplus
 
 import mlg
 from mlg.evaluation.scaling import best_scale
-from mlg.workers import forking, in_workers
+from mlg.execution.workers import forking, in_workers
 
 QAM, COUNT = mlg.Constellation.qam(16), 2**20
 TARGETS = {mlg.MessagePassingDetector: 1, mlg.WienerDetector: 0.5, mlg.ChirpDetector: 0.1}

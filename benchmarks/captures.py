@@ -12,7 +12,7 @@ from sensitivity import block_errors, ends, resampled
 
 import mlg
 from mlg import nr
-from mlg.workers import forking, in_workers
+from mlg.execution.workers import forking, in_workers
 
 FILES = {
     "Chirp radar": "orca-pulses.cf32",

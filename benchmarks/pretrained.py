@@ -7,7 +7,8 @@ from measuring import seconds, table, verdict
 from publishing import publish, run
 
 import mlg
-from mlg import models, workers
+from mlg import models
+from mlg.execution import workers
 
 # Points and an SNR in dB. Each runs along the default sweep of the SIR.
 LINKS = {

@@ -13,7 +13,7 @@ import mlg
 from mlg import models, nr
 from mlg.arrays import Floats
 from mlg.channels.streams import seeded
-from mlg.workers import forking, in_workers
+from mlg.execution.workers import forking, in_workers
 
 SLOT = nr.Slot()
 FRAMES, HOPPING_FRAMES = 40, 100

@@ -7,7 +7,7 @@ from coded_designs import LINKS, QAM, required
 from publishing import ROOT, Row, publish, run_once, span
 
 import mlg
-from mlg import workers
+from mlg.execution import workers
 from mlg.studies import targets
 
 DESIGN = (

@@ -6,7 +6,7 @@ from functools import partial
 from measuring import table
 
 import mlg
-from mlg.workers import forking, in_workers
+from mlg.execution.workers import forking, in_workers
 
 QAM = mlg.Constellation.qam(16)
 LINKS = {

@@ -6,9 +6,10 @@ from functools import partial
 from typing import Any
 
 import mlg
-from mlg import journal, limits
+from mlg import limits
 from mlg.channels.pulsed import is_bursty
 from mlg.detectors.analytic import LABELS
+from mlg.execution import journal
 from mlg.limits import InputError
 from mlg.plots import lines, rankings
 from mlg.studies.measuring import Code

@@ -9,7 +9,7 @@ import hydra
 from omegaconf import DictConfig
 
 import mlg
-from mlg import workers
+from mlg.execution import workers
 
 from .. import conf
 from .running import paths, sweep, terminal

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from mlg import journal, limits
+from mlg import limits
+from mlg.execution import journal
 from mlg.limits import InputError
 from mlg.nr import conformance
 from mlg.nr.conformance import CASES, Case

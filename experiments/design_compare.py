@@ -7,9 +7,10 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import mlg
-from mlg import journal, limits
+from mlg import limits
 from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import FLOOR
+from mlg.execution import journal
 from mlg.plots import searches
 from mlg.search.search import Design
 from mlg.studies.metrics import METRICS

@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import mlg
-from mlg import journal, limits
+from mlg import limits
 from mlg.channels.pulsed import is_bursty
 from mlg.coding import ldpc
+from mlg.execution import journal
 from mlg.limits import InputError
 from mlg.plots import gains
 from mlg.studies import targets

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 import mlg
-from mlg import journal, limits, series
+from mlg import limits, series
 from mlg.evaluation.adaptive import tolerance
+from mlg.execution import journal
 from mlg.limits import InputError
 from mlg.plots import decision_regions, lines
 from mlg.studies.rows import SHAPES, Row, detector_label, grouped

@@ -6,7 +6,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mlg import journal, limits
+from mlg import limits
+from mlg.execution import journal
 from mlg.limits import InputError
 from mlg.nr import study, suite
 from mlg.nr.uplink import Uplink

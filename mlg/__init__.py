@@ -6,18 +6,23 @@ Lightning.
 """
 
 import importlib as _importlib
+import sys as _sys
 import typing as _typing
 from importlib.util import find_spec as _find_spec
+
+from mlg.moved import MovedModules as _MovedModules
 
 if _typing.TYPE_CHECKING:
     from mlg.public import *  # noqa: F403
 
 __version__ = "0.4.0"
 
+_sys.meta_path.append(_MovedModules())
+
 
 def __getattr__(name: str) -> _typing.Any:
     if name == "__all__" or (name.isidentifier() and not name.startswith("_")):
-        # ``from mlg import limits`` asks here first, and must not load the rest.
+        # ``from mlg import arrays`` asks here first, and must not load the rest.
         if _find_spec(f"mlg.{name}"):
             return _importlib.import_module(f"mlg.{name}")
         public = _importlib.import_module("mlg.public")

@@ -7,9 +7,9 @@ from typing import Any
 
 import torch
 
-from mlg import journal
 from mlg.channels.settings import BeliefWarning
 from mlg.detectors.base import Detector
+from mlg.execution import journal
 from mlg.files.storage import atomic
 from mlg.limits import InputError
 

@@ -20,9 +20,9 @@ from lightning.pytorch.accelerators import MPSAccelerator
 from lightning.pytorch.callbacks import Checkpoint, ProgressBar
 from lightning.pytorch.strategies import SingleDeviceStrategy
 
-from mlg import journal
 from mlg.channels.settings import BeliefWarning
-from mlg.devices import cuda_hidden
+from mlg.execution import journal
+from mlg.execution.devices import cuda_hidden
 from mlg.files.storage import atomic
 from mlg.limits import InputError
 

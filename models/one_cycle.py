@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from mlg import limits
 from mlg.detectors.calling import evaluating
-from mlg.devices import seed_device
+from mlg.execution.devices import seed_device
 from mlg.limits import InputError
 
 from .checkpoints import Identity

@@ -14,8 +14,8 @@ from torch import Tensor, nn
 from mlg.channels import replay
 from mlg.channels.settings import as_cell
 from mlg.channels.streams import seeded
+from mlg.execution.threads import in_turn, side_by_side
 from mlg.identity import is_ours
-from mlg.kernels.runtime import in_turn, side_by_side
 from mlg.limits import InputError
 from mlg.nr.mix import training_links
 from mlg.nr.receiver import Receiver, checked_llr

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from mlg import journal
+from mlg.execution import journal
 
 from ... import models
 from ...models.one_cycle import Epoch

@@ -12,8 +12,8 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
+from mlg.execution.notes import once_each
 from mlg.limits import InputError
-from mlg.notes import once_each
 
 from . import paths
 

@@ -21,7 +21,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, open_dict
 
 import mlg
-from mlg import limits, workers
+from mlg import limits
+from mlg.execution import workers
 from mlg.files.recordings import companions
 
 from ..building import catalogue, groups

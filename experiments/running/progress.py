@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from mlg.journal import Journal
+from mlg.execution.journal import Journal
 
 from . import errors, records
 

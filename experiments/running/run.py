@@ -16,10 +16,10 @@ from mlg import plots
 from mlg.arrays import Array
 from mlg.channels.pulsed import is_bursty
 from mlg.channels.stages import source_of
+from mlg.execution.workers import in_workers
 from mlg.files.storage import atomic
 from mlg.limits import InputError
 from mlg.plots import style
-from mlg.workers import in_workers
 
 from ..building.config import BaseConfig
 from . import errors, records

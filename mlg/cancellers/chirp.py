@@ -15,8 +15,8 @@ from mlg.cancellers.loop import UNSEEN, mixed
 from mlg.cancellers.message_passing import Levels
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
+from mlg.execution.threads import spread
 from mlg.kernels import chirp_fit
-from mlg.kernels.runtime import spread
 
 _BLOCK = 64  # samples, over which the first search adds coherently
 # A step rotates the phase at a block's ends by π. The fastest crosses the band in one block.

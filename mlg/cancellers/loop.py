@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from mlg.arrays import power, to_numpy
-from mlg.kernels import runtime
+from mlg.execution import threads
 from mlg.kernels import soft_symbols as kernels
 from mlg.tracing import transforming
 
@@ -101,7 +101,7 @@ def soft_symbols(cleaned: Cleaned, link: Link) -> Symbols:
         given = [to_numpy(x.contiguous()).ravel() for x in (z, gains, variance)]
         out = [np.empty_like(given[index]) for index in (0, 2, 2)]
         own = to_numpy(points.to(torch.complex64))
-        runtime.spread(kernels.soft_symbols, z.numel(), len(points) / 4, own, *given, *out)
+        threads.spread(kernels.soft_symbols, z.numel(), len(points) / 4, own, *given, *out)
         return Symbols(*(torch.from_numpy(x).view(z.shape) for x in out))
     matched, moments = z * gains.conj(), torch.stack([points.real, points.imag, power(points)])
     sums = torch.stack([2 * matched.real, 2 * matched.imag, -power(gains)]) / variance

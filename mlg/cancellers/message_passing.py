@@ -9,11 +9,11 @@ from torch import Tensor
 from mlg.arrays import Array, Complexes, Floats, power, to_numpy
 from mlg.cancellers.base import CancellingDetector
 from mlg.channels.stages import split_at_receiver
+from mlg.execution.threads import spread
 from mlg.fitting.data import training_residuals
 from mlg.fitting.mixture import COMPONENTS, fit_mixture
 from mlg.identity import own_cache, value_of
 from mlg.kernels import markov
-from mlg.kernels.runtime import spread
 from mlg.tracing import outside_graph
 
 _LEAST_CHANCE = 1e-7  # of any move, so that no sample is impossible

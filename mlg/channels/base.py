@@ -15,8 +15,8 @@ from mlg.channels.settings import Settings
 from mlg.channels.streams import Stream, seeded
 from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
+from mlg.execution.threads import spread
 from mlg.identity import is_ours, overrides, own_cache, value_of
-from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 from mlg.tracing import outside_graph, tracing
 

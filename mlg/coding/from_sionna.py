@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from mlg import devices, workers
+from mlg.execution import devices, workers
 from mlg.limits import InputError
 
 _importing = threading.Lock()  # what surrounds the import is global to the process

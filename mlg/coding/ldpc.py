@@ -10,9 +10,9 @@ import numpy as np
 from mlg import limits
 from mlg.arrays import Array
 from mlg.coding.from_sionna import sionna
+from mlg.execution.threads import spread
 from mlg.kernels import ldpc
 from mlg.kernels.ldpc import Graph
-from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 
 K, N = 512, 1024

@@ -11,10 +11,10 @@ import numpy as np
 
 from mlg.arrays import Complexes, Floats, Integers, alike
 from mlg.densities.density import Accuracy, Density, Extent, law_key
+from mlg.execution.threads import spread
 from mlg.identity import Cache
 from mlg.kernels import quadrature
 from mlg.kernels.density import Law
-from mlg.kernels.runtime import spread
 
 _MAX_BULGE = 1.25  # for a Gaussian, cells about three standard deviations wide
 _EXACT = Accuracy()

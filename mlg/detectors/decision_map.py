@@ -7,9 +7,9 @@ import numpy as np
 from mlg.arrays import Array, Floats, Integers
 from mlg.constellations.geometry import first_alike
 from mlg.densities.density import Density
+from mlg.execution.threads import spread
 from mlg.kernels import decisions
 from mlg.kernels.density import Samples
-from mlg.kernels.runtime import spread
 
 _MIN_SAMPLES = 4096
 _MAX_SIDE = 1024

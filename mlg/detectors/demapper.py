@@ -6,11 +6,11 @@ from mlg.arrays import Array, Floats, Integers, alike, not_finite
 from mlg.constellations.labelling import bits_of
 from mlg.densities.density import Density
 from mlg.detectors.llr_map import LLRMap
+from mlg.execution.threads import spread
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.kernels.density import Samples
 from mlg.kernels.faded_llr import SingleLaw, faded_llr
 from mlg.kernels.llr import contributors, llr
-from mlg.kernels.runtime import spread
 
 _LEAST_FACTORED = 16  # a smaller order saves less than the second pass costs
 _LEAST_SKIPPING = 256  # a smaller order has few points that are far from any sample

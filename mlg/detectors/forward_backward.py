@@ -16,10 +16,10 @@ from mlg.densities.density import Density
 from mlg.densities.pulsed import PulsedDensity
 from mlg.detectors import calling
 from mlg.detectors.likelihood import LikelihoodDetector
+from mlg.execution.threads import spread
 from mlg.identity import overrides, same
 from mlg.kernels import markov
 from mlg.kernels.density import Samples
-from mlg.kernels.runtime import spread
 from mlg.limits import InputError
 from mlg.tracing import outside_graph
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from mlg.arrays import Array, Complexes, Floats
+from mlg.execution.threads import spread
 from mlg.kernels.llr_map import TERMS, TILE, look_up
-from mlg.kernels.runtime import spread
 
 # Of max(1, |LLR|), as the dropped coefficients estimate it. A third of what is promised.
 _TOLERANCE = 3e-4

@@ -6,7 +6,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from mlg.kernels.runtime import in_turn, side_by_side
+from mlg.execution.threads import in_turn, side_by_side
 from mlg.tracing import recording, transforming
 
 

@@ -15,8 +15,8 @@ from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.intervals import ClusteredRate
 from mlg.evaluation.monte_carlo import stopping_rule
+from mlg.execution.threads import in_turn, side_by_side
 from mlg.identity import is_ours
-from mlg.kernels.runtime import in_turn, side_by_side
 from mlg.limits import InputError
 from mlg.nr.receiver import Receiver, checked_llr
 from mlg.nr.uplink import VERSIONS, Frame, Uplink

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from mlg import journal
 from mlg.channels.settings import as_cell
+from mlg.execution import journal
 from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
 from mlg.nr.simulation import UplinkSimulation, simulate

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from mlg.arrays import Floats
 from mlg.channels.base import Channel
-from mlg.kernels.runtime import spread
+from mlg.execution.threads import spread
 from mlg.kernels.surrogate import BLOCK
 
 Logits = Callable[..., Tensor]

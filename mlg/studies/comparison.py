@@ -25,8 +25,9 @@ from mlg.detectors.mixture import MixtureDetector
 from mlg.detectors.subcarrier import SubcarrierVarianceDetector
 from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
+from mlg.execution.notes import once_each
+from mlg.execution.workers import in_workers
 from mlg.limits import InputError
-from mlg.notes import once_each
 from mlg.studies import targets
 from mlg.studies.beliefs import Receiver, build, class_of, ordered_for, untrained
 from mlg.studies.curves import Curves
@@ -36,7 +37,6 @@ from mlg.studies.metrics import checked
 from mlg.studies.rows import Row
 from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Point, Sweep
-from mlg.workers import in_workers
 
 T = TypeVar("T")
 _CODE_KEYS = [field.name for field in dataclasses.fields(Code)]

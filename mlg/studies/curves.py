@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mlg import journal
 from mlg.constellations.constellation import Constellation
+from mlg.execution import journal
+from mlg.execution.workers import in_workers
 from mlg.studies import targets
 from mlg.studies.beliefs import Receiver, build
 from mlg.studies.learned import TrainedAtEachPoint
@@ -18,7 +19,6 @@ from mlg.studies.rows import Row, grouped, point_columns
 from mlg.studies.scoring import Scoring
 from mlg.studies.seeds import mean_over_seeds
 from mlg.studies.sweep import Sweep, seed_at
-from mlg.workers import in_workers
 
 POINT = "point"  # the kind of piece in a journal that holds rows of results
 _WATERFALL_STEP_DB = 0.25

@@ -20,7 +20,7 @@ from mlg.evaluation.error_rates import rates
 from mlg.evaluation.information import gmi_and_scale, mutual_information
 from mlg.evaluation.monte_carlo import simulate
 from mlg.evaluation.sampled_gmi import simulate_gmi, simulate_mi
-from mlg.kernels.runtime import spread
+from mlg.execution.threads import spread
 from mlg.limits import InputError
 from mlg.studies.measuring import Bench, Code, Measured, Results
 from mlg.studies.rows import Row

@@ -39,7 +39,7 @@ def test_seeds_give_the_mean_and_an_interval_that_includes_their_spread(command,
 
 def test_a_model_that_serves_any_snr_trains_once_along_it(command, monkeypatch):
     trainings, train = [], mlg.models.train
-    monkeypatch.setattr("mlg.workers._worker_count", lambda jobs: 0)
+    monkeypatch.setattr("mlg.execution.workers._worker_count", lambda jobs: 0)
     monkeypatch.setattr(
         "mlg.models.at_each_point.train", lambda *a, **k: trainings.append(train(*a, **k))
     )

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import torch
 
-from mlg import journal
+from mlg.execution import journal
 from mlg.studies.scoring import Scoring
 
 CODED = ["constellation.order=4", "channel.inr_db=3", "detectors=[euclidean,ml]", "metrics=[bler]"]
@@ -111,7 +111,7 @@ def measured(monkeypatch):
 
     score = Scoring.__call__
     monkeypatch.setattr(Scoring, "__call__", counting)
-    monkeypatch.setattr("mlg.workers._worker_count", lambda jobs: 0)
+    monkeypatch.setattr("mlg.execution.workers._worker_count", lambda jobs: 0)
     return Counter
 
 

@@ -74,7 +74,7 @@ def test_an_interrupted_run_computes_only_what_is_missing(command, monkeypatch):
         return nr.simulate(receivers, link, *given, **options)
 
     monkeypatch.setattr("mlg.nr.study.simulate", counted)
-    monkeypatch.setattr("mlg.workers._worker_count", lambda jobs: 0)
+    monkeypatch.setattr("mlg.execution.workers._worker_count", lambda jobs: 0)
     with pytest.raises(SystemExit):
         command(*words)
     assert (command(*words), levels) == (whole, [3, 3, 6, 3, 6, 9])  # a trial comes first

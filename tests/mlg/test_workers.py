@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import torch
 
-from mlg import workers
+from mlg.execution import workers
 from mlg.limits import InputError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import mlg
-from mlg import devices
+from mlg.execution import devices
 
 FAKE_GPU = """
 import torch

@@ -22,9 +22,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from mlg import journal
+from mlg.execution import journal
+from mlg.execution.notes import once_each
 from mlg.limits import InputError
-from mlg.notes import once_each
 
 T = TypeVar("T")
 Job = Callable[[], Any]
