@@ -6,16 +6,16 @@ from functools import partial
 from typing import Any
 
 import mlg
-from mlg import limits
+from mlg import validation
 from mlg.channels.pulsed import is_bursty
 from mlg.detectors.analytic import LABELS
 from mlg.execution import journal
-from mlg.limits import InputError
 from mlg.plots import lines, rankings
 from mlg.studies.measuring import Code
 from mlg.studies.metrics import METRICS, checked
 from mlg.studies.rows import Row, grouped, title
 from mlg.studies.scoring import Scoring
+from mlg.validation import InputError
 
 from ..models.benchmark import Entry, Scenario, TimedTraining, over_seeds, trained
 from ..models.detector_training import PILOT_RANGE
@@ -65,10 +65,10 @@ def run(config: Config, out: Run) -> None:
     for name in config.catalogue.keys() - config.scenarios:
         out.unused(f"catalogue.{name}", f"unless scenarios lists {name}")
     for count in config.pilots:
-        limits.integer("pilots", count, *PILOT_RANGE)
-    seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
+        validation.integer("pilots", count, *PILOT_RANGE)
+    seeds = range(config.seed, config.seed + validation.integer("seeds", config.seeds, 1, 1000))
     metrics, code = checked(config.metrics), Code(**components.code(config.code, out))
-    training = TimedTraining(limits.real("effort", config.effort, 1e-3, 1e3), config.trainer)
+    training = TimedTraining(validation.real("effort", config.effort, 1e-3, 1e3), config.trainer)
     scenarios, specs = [], dict[str, components.DetectorSpec]()
     for name in _chosen(config, out):
         points, truth = _setting(config, name, out)
@@ -85,7 +85,7 @@ def run(config: Config, out: Run) -> None:
     if "bler" not in metrics:
         out.unused("code", "without the metric bler")
 
-    several = limits.integer("bursty_seeds", config.bursty_seeds, 1, len(seeds))
+    several = validation.integer("bursty_seeds", config.bursty_seeds, 1, len(seeds))
     if out.overrode("seeds") and not out.overrode("bursty_seeds"):
         several = len(seeds)
     cases = [
@@ -135,7 +135,7 @@ def _listed(config: Config, group: str, bursty: bool, out: Run) -> list[componen
 
 def _chosen(config: Config, out: Run) -> list[str]:
     """A scenario with a channel of its own would ignore the one on the command line."""
-    names = [limits.choice("scenario", name, config.catalogue) for name in config.scenarios]
+    names = [validation.choice("scenario", name, config.catalogue) for name in config.scenarios]
     if not out.overrode_within("channel"):
         return names
     own = [name for name in names if "channel" in config.catalogue[name]]

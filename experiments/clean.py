@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array, power, to_numpy
 from mlg.cancellers.cleaning import Piece, cleaned_pieces, piece_size
 from mlg.files import sigmf_files
 from mlg.files.recordings import Recording, companions, metadata_of
 from mlg.files.sigmf_writer import writing
-from mlg.limits import InputError
 from mlg.plots import waveforms
+from mlg.validation import InputError
 
 from .building import components
 from .building.config import BaseConfig
@@ -84,7 +84,7 @@ def _description(
     """The global fields and the captures of the result."""
     fields, captures = sigmf_files.description(metadata_of(recording.path))
     if config.sample_rate_mhz is not None:
-        rate_mhz = limits.real("sample_rate_mhz", config.sample_rate_mhz, 1e-9, 1e6)
+        rate_mhz = validation.real("sample_rate_mhz", config.sample_rate_mhz, 1e-9, 1e6)
         if not math.isclose(own := fields.get("core:sample_rate", 1e6 * rate_mhz), 1e6 * rate_mhz):
             errors.note(f"sample_rate_mhz replaces the recording's own {own / 1e6:g} MHz")
         fields["core:sample_rate"] = 1e6 * rate_mhz

@@ -7,9 +7,8 @@ from functools import partial
 from typing import Any
 
 import mlg
-from mlg import limits
+from mlg import validation
 from mlg.arguments import short_name
-from mlg.limits import InputError
 from mlg.plots import lines
 from mlg.studies import differences, targets
 from mlg.studies.comparison import default_detectors
@@ -19,6 +18,7 @@ from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, checked, only_bounded, present
 from mlg.studies.rows import BELIEF, MOVED, Row, grouped
 from mlg.studies.sweep import Sweep, stage_switch
+from mlg.validation import InputError
 
 from .building import components
 from .building.config import DetectorsConfig, SweepConfig
@@ -84,8 +84,8 @@ def run(config: Config, out: Run) -> None:
 
 
 def _detectors(config: Config, out: Run) -> list[components.DetectorSpec]:
-    seeds = limits.integer("seeds", config.seeds, 1, 1000)
-    effort = limits.real("effort", config.effort, 1e-3, 1e3)
+    seeds = validation.integer("seeds", config.seeds, 1, 1000)
+    effort = validation.real("effort", config.effort, 1e-3, 1e3)
     specs = components.detectors(config, out, seeds, effort)
     if not any(isinstance(each.build, TrainedAtEachPoint) for each in specs):
         for key in ("seeds", "effort"):

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from mlg import limits
+from mlg import validation
 from mlg.execution import journal
-from mlg.limits import InputError
 from mlg.nr import conformance
 from mlg.nr.conformance import CASES, Case
 from mlg.plots import rankings
 from mlg.studies.rows import Row
+from mlg.validation import InputError
 
 from .building import receivers
 from .building.config import as_list
@@ -29,7 +29,7 @@ class Config(receivers.ReceiversConfig):
 
 def run(config: Config, out: Run) -> None:
     cases, specs = _chosen(config), receivers.chosen(config, out)
-    frames = limits.integer("max_frames", config.max_frames, 1)
+    frames = validation.integer("max_frames", config.max_frames, 1)
     labels = out.labels = {each.name: each.label for each in specs}
 
     def measure(place: int, case: Case, spec: receivers.ReceiverSpec) -> list[Row]:

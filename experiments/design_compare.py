@@ -7,7 +7,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import mlg
-from mlg import limits
+from mlg import validation
 from mlg.constellations.labelling import has_bits
 from mlg.evaluation.adaptive import FLOOR
 from mlg.execution import journal
@@ -82,8 +82,8 @@ def run(config: Config, out: Run) -> None:
 def _searched(config: Config, designer: designing.Designer, out: Run) -> dict[str, list[_Result]]:
     """By each method's label, its results in the order of the seeds."""
     methods = {name: designer.method(each) for name, each in config.methods.items()}
-    seeds = range(config.seed, config.seed + limits.integer("seeds", config.seeds, 1, 1000))
-    limits.real("seconds", config.seconds, 0.1, 1e7)
+    seeds = range(config.seed, config.seed + validation.integer("seeds", config.seeds, 1, 1000))
+    validation.real("seconds", config.seconds, 0.1, 1e7)
 
     @cache
     def warm_up() -> None:

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 import torch
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import to_numpy
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
@@ -22,9 +22,9 @@ from mlg.detectors.calling import evaluating
 from mlg.detectors.windows import windows
 from mlg.files.recordings import Recording
 from mlg.files.storage import atomic
-from mlg.limits import InputError
 from mlg.studies.beliefs import build
 from mlg.studies.rows import point_columns
+from mlg.validation import InputError
 
 from .building import components
 from .building.config import LinkConfig
@@ -50,7 +50,7 @@ class Config(LinkConfig):
 def run(config: Config, out: Run) -> None:
     constellation = components.constellation(config.constellation)
     belief = components.channel(config.channel)
-    unit = math.sqrt(limits.real("noise_power", config.noise_power, 1e-60, 1e60))
+    unit = math.sqrt(validation.real("noise_power", config.noise_power, 1e-60, 1e60))
     belief = belief.rotated(config.rotation_deg) if config.rotation_deg else belief
     spec = components.trained_or(config.trained, config.detector, out)
     detector = build({"": spec.build}, constellation, belief).detectors[""]

@@ -4,7 +4,7 @@ import math
 import shlex
 from dataclasses import dataclass
 
-from mlg import limits
+from mlg import validation
 from mlg.files.recordings import Recording
 from mlg.fitting.captures import CaptureFit, fit_capture
 from mlg.fitting.impairments import Cleaned
@@ -29,7 +29,7 @@ class Config(BaseConfig):
 
 
 def run(config: Config, out: Run) -> None:
-    most = limits.integer("max_samples", config.max_samples, 100, 2**24)
+    most = validation.integer("max_samples", config.max_samples, 100, 2**24)
     recording = Recording(paths.located(config.recording), config.pick, config.format)
     fit = fit_capture(recording, most, config.noise_power, config.seed)
     name = recording.path.name

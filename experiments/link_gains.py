@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import mlg
-from mlg import limits
+from mlg import validation
 from mlg.channels.pulsed import is_bursty
 from mlg.coding import ldpc
 from mlg.execution import journal
-from mlg.limits import InputError
 from mlg.plots import gains
 from mlg.studies import targets
 from mlg.studies.rows import Row, grouped
+from mlg.validation import InputError
 
 from .building import components, design_records
 from .building.config import BaseConfig
@@ -73,14 +73,14 @@ class _Entry(NamedTuple):
 
 
 def run(config: Config, out: Run) -> None:
-    links = {name: _LINKS[limits.choice("link", name, _LINKS)] for name in config.links}
-    inr_db = limits.real("inr_db", config.inr_db, 0, 25)
+    links = {name: _LINKS[validation.choice("link", name, _LINKS)] for name in config.links}
+    inr_db = validation.real("inr_db", config.inr_db, 0, 25)
     sources = [mlg.NakagamiChannel(20, inr_db, m) for m in dict.fromkeys(config.m)]
     if not (links and sources):
         raise InputError("list one or more links, and one or more values of m")
-    limits.real("target", config.target, 1e-4, 0.5)
-    limits.integer("block_errors", config.block_errors, 1, 10**5)
-    limits.real("effort", config.effort, 1e-3, 1e3)
+    validation.real("target", config.target, 1e-4, 0.5)
+    validation.integer("block_errors", config.block_errors, 1, 10**5)
+    validation.real("effort", config.effort, 1e-3, 1e3)
     mlg.simulate_coded(mlg.MLDetector(_QAM, sources[0]), sources[0], max_blocks=1)  # needs Sionna
 
     entries = _under_radar(config, out) + _on_links(config, links, sources, out)
@@ -107,7 +107,7 @@ def _under_radar(config: Config, out: Run) -> list[_Entry]:
     if config.radar is None:
         out.unused("radar_k", "with radar=null")
         return []
-    lengths = sorted({limits.integer("radar_k", k, *ldpc.K_RANGE) for k in config.radar_k})
+    lengths = sorted({validation.integer("radar_k", k, *ldpc.K_RANGE) for k in config.radar_k})
     if not lengths:
         raise InputError("list one or more codeword lengths in radar_k, or set radar=null")
     for k in lengths:

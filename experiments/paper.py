@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 import mlg
-from mlg import limits, series
+from mlg import validation
+from mlg.densities import series
 from mlg.evaluation.adaptive import tolerance
 from mlg.execution import journal
-from mlg.limits import InputError
 from mlg.plots import decision_regions, lines
 from mlg.studies.rows import SHAPES, Row, detector_label, grouped
 from mlg.studies.rows import title as describe
+from mlg.validation import InputError
 
 from . import peak_gain
 from .building import components
@@ -40,14 +41,14 @@ class Config(BaseConfig):
 
 
 def run(config: Config, out: Run) -> None:
-    items = {name: _ITEMS[limits.choice("item", name, _ITEMS)] for name in config.items}
+    items = {name: _ITEMS[validation.choice("item", name, _ITEMS)] for name in config.items}
     if not items:
         raise InputError(f"list one or more items: {', '.join(_ITEMS)}")
     for key in ("scenarios", "seeds", "pilots"):
         out.unused(f"preset.{key}", "on the paper")
-    limits.real("preset.sir_step_db", config.preset.sir_step_db, 0.05, 25)
-    limits.real("preset.snr_step_db", config.preset.snr_step_db, 0.05, 30)
-    limits.real("preset.effort", config.preset.effort, 1e-3, 1e3)
+    validation.real("preset.sir_step_db", config.preset.sir_step_db, 0.05, 25)
+    validation.real("preset.snr_step_db", config.preset.snr_step_db, 0.05, 30)
+    validation.real("preset.effort", config.preset.effort, 1e-3, 1e3)
     tolerance(config.preset.tol)
     for key, users in _PRESET_USERS.items():
         if not items.keys() & users:

@@ -6,13 +6,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mlg import limits
+from mlg import validation
 from mlg.execution import journal
-from mlg.limits import InputError
 from mlg.nr import study, suite
 from mlg.nr.uplink import Uplink
 from mlg.plots import lines
 from mlg.studies.rows import Row, as_shown, grouped, phrase
+from mlg.validation import InputError
 
 from .building import receivers
 from .building.config import as_list
@@ -33,7 +33,7 @@ class Config(receivers.ReceiversConfig):
 
 def run(config: Config, out: Run) -> None:
     cells, specs = _cells(config), receivers.chosen(config, out)
-    frames = limits.integer("frames", config.frames, 1)
+    frames = validation.integer("frames", config.frames, 1)
     makers = {each.name: each.build for each in specs}
     study.try_out(makers, cells[0][1])
 
@@ -62,8 +62,10 @@ def run(config: Config, out: Run) -> None:
 def _cells(config: Config) -> list[tuple[str, Uplink]]:
     """Each scenario with its link, for each number of antennas and each level."""
     scenarios = as_list("scenarios", config.scenarios)
-    levels = [limits.real(_LEVEL, each, -20, 80) for each in as_list(_LEVEL, config.pulse_inr_db)]
-    if {limits.choice("scenario", name, suite.SCENARIOS) for name in scenarios} == {"none"}:
+    levels = [
+        validation.real(_LEVEL, each, -20, 80) for each in as_list(_LEVEL, config.pulse_inr_db)
+    ]
+    if {validation.choice("scenario", name, suite.SCENARIOS) for name in scenarios} == {"none"}:
         raise InputError("scenarios must name an interferer, such as q3n2")
     return [
         (name, suite.link_of(name, antennas, level))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mlg import limits
+from mlg import validation
 from mlg.plots import decision_regions
 from mlg.studies.beliefs import build
 from mlg.studies.comparison import try_out
@@ -30,9 +30,9 @@ def run(config: Config, out: Run) -> None:
     specs = components.detectors(config, out)
     receivers = {each.name: each.build for each in specs}
     try_out(receivers, points, Point(truth, config.belief))
-    limits.integer("pixels", config.pixels, 16, 4000)
+    validation.integer("pixels", config.pixels, 16, 4000)
     if config.extent is not None:
-        limits.real("extent", config.extent, 1e-3, 1e6)
+        validation.real("extent", config.extent, 1e-3, 1e6)
 
     detectors, wrong, fitted = build(receivers, points, truth, config.belief)
     for detector in detectors.values():

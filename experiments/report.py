@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mlg import limits
-from mlg.limits import InputError
+from mlg import validation
 from mlg.nr import study
 from mlg.studies import differences, targets
 from mlg.studies.metrics import checked, present
 from mlg.studies.rows import MOVED, Row, grouped
+from mlg.validation import InputError
 
 from .building.config import BaseConfig
 from .reporting import figures, latex, printing, seeds, tables
@@ -87,7 +87,7 @@ def _metrics_of(record: dict[str, Any]) -> list[str]:
 def _look(merged: MergedRuns, config: Config) -> figures.Look:
     """A key of ``labels`` is a name in the results, or the default label of a trained detector."""
     if config.scale is not None:
-        limits.choice("scale", config.scale, ("log", "linear"))
+        validation.choice("scale", config.scale, ("log", "linear"))
     labels = merged.labels()
     named = ("detector", "receiver", "constellation", "channel", "scenario")
     names = {str(row[key]): str(row[key]) for row in merged.rows for key in named if row.get(key)}
@@ -99,7 +99,7 @@ def _look(merged: MergedRuns, config: Config) -> figures.Look:
             raise InputError(
                 f"labels.{key} must be text; for a name with dots, write 'labels={{a.b: A}}'"
             )
-        labels[names[limits.choice("name in labels", key, names)]] = str(label)
+        labels[names[validation.choice("name in labels", key, names)]] = str(label)
     return figures.Look(labels, config.scale, config.title)
 
 

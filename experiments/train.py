@@ -8,13 +8,13 @@ from mlg.channels.ofdm import frame_of
 from mlg.channels.pulsed import is_bursty
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.suitability import has_regions
-from mlg.limits import InputError
 from mlg.plots import decision_regions
 from mlg.studies.beliefs import build, ordered_for
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import METRICS, checked, only_bounded
 from mlg.studies.rows import detector_label, point_columns, title
 from mlg.studies.scoring import Scoring
+from mlg.validation import InputError
 
 from .. import models
 from ..models.exporting import require_exportable

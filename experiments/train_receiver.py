@@ -4,12 +4,12 @@ import dataclasses
 from functools import partial
 from typing import Any
 
-from mlg import limits, nr
+from mlg import nr, validation
 from mlg.channels.analytic import AWGNChannel
-from mlg.limits import InputError
 from mlg.nr import study, suite
 from mlg.nr.mix import shannon_snr_db
 from mlg.studies.rows import Row
+from mlg.validation import InputError
 
 from ..models.receiver_training import default_links
 from .building import receivers, training
@@ -66,7 +66,7 @@ def run(config: training.Config, out: Run) -> None:
 
 def _checked(group: str, settings: dict[str, Any]) -> dict[str, Any]:
     for key in settings:
-        limits.choice(f"key of {group}", key, study.KEYS[group])
+        validation.choice(f"key of {group}", key, study.KEYS[group])
     return settings
 
 

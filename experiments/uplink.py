@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 from mlg import nr
-from mlg.limits import InputError
 from mlg.nr import study
 from mlg.nr.study import UplinkSweep
 from mlg.plots import lines
 from mlg.studies.curves import POINT
 from mlg.studies.measuring import Method
 from mlg.studies.rows import MOVED, Row, as_shown, grouped
+from mlg.validation import InputError
 
 from .building import receivers
 from .building.config import SweepConfig, as_list

@@ -7,8 +7,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from mlg.limits import InputError
 from mlg.tracing import violated
+from mlg.validation import InputError
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

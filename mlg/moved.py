@@ -9,7 +9,9 @@ from types import ModuleType
 MOVED = {
     "mlg.devices": "mlg.execution.devices",
     "mlg.journal": "mlg.execution.journal",
+    "mlg.limits": "mlg.validation",
     "mlg.notes": "mlg.execution.notes",
+    "mlg.series": "mlg.densities.series",
     "mlg.workers": "mlg.execution.workers",
 }
 

@@ -13,6 +13,7 @@ from mlg.channels.radar import RadarChannel
 from mlg.channels.recorded import RecordedChannel
 from mlg.coding.simulation import simulate_coded
 from mlg.constellations.constellation import Constellation
+from mlg.densities.series import phase_variance, truncation_index
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
 from mlg.detectors.blanking import BlankingDetector
@@ -28,7 +29,6 @@ from mlg.evaluation.sampled_gmi import simulate_gmi
 from mlg.fitting.data import TrainingData
 from mlg.fitting.nakagami import estimate_interference
 from mlg.search.evolution import design_de
-from mlg.series import phase_variance, truncation_index
 from mlg.studies.comparison import compare
 
 __all__ = [

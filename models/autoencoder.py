@@ -10,14 +10,13 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Floats, to_numpy
 from mlg.channels.base import Channel
 from mlg.channels.streams import seeded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import MLGDetector
 from mlg.detectors.base import Detector, DetectorMaker
-from mlg.limits import InputError
 from mlg.search.constraints import normalised
 from mlg.search.posing import posed
 from mlg.search.problem import as_array
@@ -25,6 +24,7 @@ from mlg.search.refinement import POLISH_FROM, polish
 from mlg.search.search import Design, Search, Step
 from mlg.search.starts import standard_shapes
 from mlg.search.surrogate import Surrogate
+from mlg.validation import InputError
 
 from .checkpoints import Identity, channel_settings, over_links
 from .classifier import MLPDetector
@@ -167,10 +167,10 @@ def design_autoencoder(
         checkpoint: a file to write after each epoch. ``resume`` continues from such a file.
         trainer: arguments for Lightning's ``Trainer``, such as ``accelerator``.
     """
-    limits.choice("loss", loss, ("sep", "cross_entropy"))
-    network = limits.choice("receiver", receiver, ("detector", "network")) == "network"
-    restarts = 1 if network else limits.integer("restarts", restarts, 1, 1024)
-    steps, seed = limits.integer("steps", steps, 1), limits.seed(seed)
+    validation.choice("loss", loss, ("sep", "cross_entropy"))
+    network = validation.choice("receiver", receiver, ("detector", "network")) == "network"
+    restarts = 1 if network else validation.integer("restarts", restarts, 1, 1024)
+    steps, seed = validation.integer("steps", steps, 1), validation.seed(seed)
     problem = posed(order, channel, detector, min_distance, objective, max_papr_db, seed)
     if objective != "sep" and (network or loss != "sep"):
         raise InputError(f"objective={objective} sets the loss and the receiver; drop those two")

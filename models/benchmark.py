@@ -23,12 +23,12 @@ from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.calling import evaluating
 from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.execution.workers import in_workers
-from mlg.limits import InputError
 from mlg.studies.beliefs import build, ordered_for, told
 from mlg.studies.measuring import Code, Method
 from mlg.studies.rows import Row, grouped, phrase, point_columns
 from mlg.studies.scoring import Scoring
 from mlg.studies.seeds import mean_over_seeds
+from mlg.validation import InputError
 
 from .detector_training import pilot_stream
 from .kept import trained_once

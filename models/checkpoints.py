@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from mlg.channels.base import Channel
 from mlg.channels.settings import as_cell
 from mlg.channels.stages import stage_keys
-from mlg.limits import InputError
 from mlg.studies.rows import text
+from mlg.validation import InputError
 
 from .store import read_weights
 

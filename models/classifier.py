@@ -5,7 +5,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
 from mlg.constellations.constellation import Constellation
@@ -35,7 +35,7 @@ class MLPDetector(LearnedDetector):
         depth: int = 3,
         frequencies: int = 8,
     ) -> None:
-        frequencies = limits.integer("frequencies", frequencies, 0, 256)
+        frequencies = validation.integer("frequencies", frequencies, 0, 256)
         faded = is_faded(channel)
         inputs = 2 + 4 * frequencies + _FADING_INPUTS * faded
         layers = network(inputs, width, depth, constellation.order)

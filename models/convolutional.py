@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from mlg.channels import replay
 from mlg.channels.base import Channel
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from .learned import LearnedDetector
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import to_numpy
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.settings import BeliefWarning
 from mlg.channels.streams import seeded
 from mlg.detectors.base import Detector
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from .checkpoints import Identity, channel_settings
 from .learned import LearnedDetector, trainable
@@ -55,7 +55,7 @@ class DetectorTraining(OneCycle):
         defaults = Schedule(model.steps, model.batch_size, model.learning_rate)
         schedule = defaults.changed(changes, _LARGEST_BATCH)
         if pilots is not None:
-            pilots = limits.integer("pilots", pilots, *PILOT_RANGE)
+            pilots = validation.integer("pilots", pilots, *PILOT_RANGE)
             # Few samples are learned by heart early, so the whole cycle is made shorter.
             steps = min(schedule.steps, round(10 * math.sqrt(pilots)) + 100)
             schedule = schedule._replace(steps=steps)

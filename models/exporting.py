@@ -22,8 +22,8 @@ from mlg.constellations.labelling import has_bits
 from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic
-from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
+from mlg.validation import InputError
 
 from .real_graph import RealGraph
 from .sequence import SequenceDetector

@@ -11,7 +11,7 @@ from mlg.channels.settings import BeliefWarning
 from mlg.detectors.base import Detector
 from mlg.execution import journal
 from mlg.files.storage import atomic
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from .store import FORMAT_VERSION, read_weights
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
-from mlg import limits
+from mlg import validation
 from mlg.arguments import takes
 from mlg.arrays import power
 from mlg.channels.base import Channel
@@ -21,7 +21,7 @@ from mlg.channels.sampling import Sampler
 from mlg.constellations.constellation import Constellation
 from mlg.detectors import calling
 from mlg.detectors.base import Detector
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from .rebuilding import require_weights, restart
 
@@ -180,7 +180,7 @@ def trainable(detector: Detector) -> LearnedDetector:
 
 
 def network(inputs: int, width: int, depth: int, outputs: int) -> nn.Sequential:
-    sizes = [inputs] + [limits.integer("width", width, 1, 4096)] * limits.integer(
+    sizes = [inputs] + [validation.integer("width", width, 1, 4096)] * validation.integer(
         "depth", depth, 1, 16
     )
     hidden = [part for pair in itertools.pairwise(sizes) for part in (nn.Linear(*pair), nn.SiLU())]

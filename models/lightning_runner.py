@@ -24,7 +24,7 @@ from mlg.channels.settings import BeliefWarning
 from mlg.execution import journal
 from mlg.execution.devices import cuda_hidden
 from mlg.files.storage import atomic
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from . import checkpoints
 from .checkpoints import Identity

@@ -9,9 +9,9 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from mlg.arrays import power
-from mlg.limits import InputError
 from mlg.nr.carrier import Carrier
 from mlg.nr.covariance import LEAST_VARIANCE
+from mlg.validation import InputError
 
 _QUIET_RANK = 4  # of a slot's 14 OFDM symbols; the one at this rank gives a bin's usual power
 # Of the mean over the bins. The wanted signal's own edges reach that far into the guard bands.

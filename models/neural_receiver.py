@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import at_unit_peak
 from mlg.coding.ldpc import ITERATIONS
 from mlg.nr import symbol_covariance
@@ -45,9 +45,9 @@ class NeuralReceiver(Receiver):
         iterations: int = ITERATIONS,
     ) -> None:
         super().__init__(slot, "symbol", iterations=iterations)
-        windows, passes = checked_windows(windows), limits.integer("passes", passes, 1, 8)
-        mask_width = limits.integer("mask_width", mask_width, 1, 256)
-        width = limits.integer("width", width, 1, 1024)
+        windows, passes = checked_windows(windows), validation.integer("passes", passes, 1, 8)
+        mask_width = validation.integer("mask_width", mask_width, 1, 256)
+        width = validation.integer("width", width, 1, 1024)
         self.masks = nn.ModuleList(Masks(windows, mask_width) for _ in range(passes))
         self.networks = nn.ModuleList(CovarianceNetwork(width) for _ in range(passes))
 

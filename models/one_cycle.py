@@ -11,10 +11,10 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
-from mlg import limits
+from mlg import validation
 from mlg.detectors.calling import evaluating
 from mlg.execution.devices import seed_device
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from .checkpoints import Identity
 
@@ -41,9 +41,9 @@ class Schedule(NamedTuple):
         pairs = zip(self, changes, strict=True)
         steps, size, rate = (old if new is None else new for old, new in pairs)
         return Schedule(
-            limits.integer("steps", steps, 1),
-            limits.integer("batch_size", size, 1, largest),
-            limits.real("learning_rate", rate, 1e-9, 10),
+            validation.integer("steps", steps, 1),
+            validation.integer("batch_size", size, 1, largest),
+            validation.real("learning_rate", rate, 1e-9, 10),
         )
 
 

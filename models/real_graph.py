@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor, fx, nn
 
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 
 @dataclass

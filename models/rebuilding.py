@@ -7,9 +7,9 @@ from mlg.channels.base import Channel
 from mlg.channels.streams import seeded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
-from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
 from mlg.nr.slot import Slot
+from mlg.validation import InputError
 
 
 def require_weights(model: Any) -> None:

@@ -16,12 +16,12 @@ from mlg.channels.settings import as_cell
 from mlg.channels.streams import seeded
 from mlg.execution.threads import in_turn, side_by_side
 from mlg.identity import is_ours
-from mlg.limits import InputError
 from mlg.nr.mix import training_links
 from mlg.nr.receiver import Receiver, checked_llr
 from mlg.nr.slot import Slot
 from mlg.nr.study import KEYS
 from mlg.nr.uplink import Frame, Uplink
+from mlg.validation import InputError
 
 from .checkpoints import Identity, channel_settings, over_links
 from .one_cycle import Changes, Epoch, OneCycle, Schedule

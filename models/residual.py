@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.pulsed import PulsedChannel
@@ -22,14 +22,17 @@ from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
 from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.identity import Cache
-from mlg.limits import InputError
 from mlg.tracing import pieces
+from mlg.validation import InputError
 
 from .learned import LearnedDetector, network
 
 _CHUNK = 2**13  # residuals in one pass, so that activations stay in the cache
 _TABLES = Cache(8)  # shared, since a sweep copies a detector at every point
-_RANGES = {"inr_db": limits.DB_RANGE, "m": limits.M_RANGE}  # that a conditioned detector may cover
+_RANGES = {
+    "inr_db": validation.DB_RANGE,
+    "m": validation.M_RANGE,
+}  # that a conditioned detector may cover
 
 
 class ResidualDetector(LearnedDetector, LikelihoodDetector):
@@ -95,7 +98,7 @@ class GMMDetector(ResidualDetector):
     def __init__(
         self, constellation: Constellation, channel: Channel, components: int = 16
     ) -> None:
-        count = limits.integer("components", components, 1, 1024)
+        count = validation.integer("components", components, 1, 1024)
         super().__init__(constellation, channel, components=count)
         self.shares = nn.Parameter(torch.zeros(count))
         self.means = nn.Parameter(torch.zeros(count, 2))
@@ -272,7 +275,9 @@ class ConditionedDetector(MetricDetector):
 
 
 def _range(name: str, ends: Sequence[float]) -> list[float]:
-    pair = [limits.real(name, end, *_RANGES[name]) for end in ends] if np.ndim(ends) == 1 else []
+    pair = (
+        [validation.real(name, end, *_RANGES[name]) for end in ends] if np.ndim(ends) == 1 else []
+    )
     if len(pair) != 2 or pair[0] > pair[1]:
         raise InputError(f"the range of {name} must be [low, high], got {ends!r}")
     return pair

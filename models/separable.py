@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import to_numpy
 from mlg.channels.base import Channel
 from mlg.channels.stages import source_of
@@ -17,7 +17,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.densities import table
 from mlg.densities.spline import SplineDensity
 from mlg.densities.tabulated import SplinedDensity, TabulatedDensity
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from .learned import network
 from .residual import ConditionedDetector
@@ -41,7 +41,7 @@ class SeparableDetector(ConditionedDetector):
         self,
         constellation: Constellation,
         channel: Channel,
-        inr_db: Sequence[float] = limits.DB_RANGE,
+        inr_db: Sequence[float] = validation.DB_RANGE,
         m: Sequence[float] = (0.5, 8),
         width: int = 32,
         depth: int = 3,

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import power
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
@@ -40,9 +40,9 @@ class SequenceDetector(ConvolutionalDetector):
         depth: int = 6,
         components: int = 6,
     ) -> None:
-        width = limits.integer("width", width, 1, 1024)
-        depth = limits.integer("depth", depth, 1, 12)
-        count = limits.integer("components", components, 1, 64)
+        width = validation.integer("width", width, 1, 1024)
+        depth = validation.integer("depth", depth, 1, 12)
+        count = validation.integer("components", components, 1, 64)
         super().__init__(constellation, channel, width=width, depth=depth, components=count)
         self.memory_span = 2**depth - 1 + max(_TONE_SPANS)
         self._add_layers(_FEATURES, width, depth)

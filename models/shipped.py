@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.nr.slot import Slot
@@ -35,4 +35,4 @@ def pretrained(
 
 def file_of(name: str) -> Path:
     files = {path.stem: path for path in sorted(SHIPPED.glob("*.pt"))}
-    return files[limits.choice("pretrained model", name, files)]
+    return files[validation.choice("pretrained model", name, files)]

@@ -23,9 +23,9 @@ from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic, refuse_lfs_pointer
 from mlg.identity import is_ours
-from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
 from mlg.nr.slot import Slot
+from mlg.validation import InputError
 
 from .rebuilding import on_slot, options_of
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.base import Channel
 from mlg.channels.settings import described
 from mlg.channels.streams import seeded
 from mlg.detectors.base import Detector
-from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
 from mlg.nr.uplink import Uplink
+from mlg.validation import InputError
 
 from .detector_training import DetectorTraining
 from .lightning_runner import PathLike, fit
@@ -55,7 +55,7 @@ def train(
         trainer: arguments for Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
         callback: called after each epoch.
     """
-    shared = (steps, batch_size, learning_rate), limits.seed(seed), callback
+    shared = (steps, batch_size, learning_rate), validation.seed(seed), callback
     module: OneCycle
     if not isinstance(detector, Receiver):
         module = DetectorTraining(detector, channel, pilots, *shared)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import power
 from mlg.cancellers import chirp, wiener
 from mlg.cancellers.base import MOST_ROUNDS, CancellingDetector
@@ -51,9 +51,9 @@ class UnfoldedDetector(ConvolutionalDetector, CancellingDetector):
         depth: int = 5,
         rounds: int = 3,
     ) -> None:
-        width = limits.integer("width", width, 1, 1024)
-        depth = limits.integer("depth", depth, 1, 10)
-        rounds = limits.integer("rounds", rounds, 1, MOST_ROUNDS)
+        width = validation.integer("width", width, 1, 1024)
+        depth = validation.integer("depth", depth, 1, 10)
+        rounds = validation.integer("rounds", rounds, 1, MOST_ROUNDS)
         super().__init__(constellation, channel, width=width, depth=depth, rounds=rounds)
         self.rounds = rounds
         self._add_layers(_FEATURES, width, depth)

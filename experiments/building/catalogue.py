@@ -12,7 +12,7 @@ from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
 from mlg.channels.stages import stage_keys
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from ..running import paths
 

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import mlg
-from mlg import limits
+from mlg import validation
 from mlg.cancellers.canceller import as_canceller
 from mlg.channels.base import STAGES
 from mlg.channels.stages import changed, stage_keys
 from mlg.detectors.base import DetectorMaker
-from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
 from mlg.nr.uplink import RATE_SETTING
 from mlg.studies.learned import training_conditions
 from mlg.studies.measuring import Code
 from mlg.studies.rows import SHAPES
+from mlg.validation import InputError
 
 from ..running import paths
 from ..running.run import Run
@@ -52,7 +52,7 @@ DetectorSpec = Spec[DetectorMaker]
 
 
 def constellation(config: ConstellationConfig) -> mlg.Constellation:
-    if (name := limits.choice("constellation", str(config.name), [*SHAPES, "file"])) != "file":
+    if (name := validation.choice("constellation", str(config.name), [*SHAPES, "file"])) != "file":
         made: mlg.Constellation = getattr(mlg.Constellation, name)(config.order)
         return made
     made = mlg.Constellation.load(paths.located(config.path or ""))
@@ -266,7 +266,7 @@ def code(settings: dict[str, Any], out: Run) -> dict[str, Any]:
     """The keys of ``code`` that the user has set: only then does Eb/N0 count its rate."""
     defaults = asdict(Code())
     for key in settings:
-        limits.choice("key of code", key, defaults)
+        validation.choice("key of code", key, defaults)
     return {k: v for k, v in settings.items() if v != defaults[k] or out.overrode(f"code.{k}")}
 
 

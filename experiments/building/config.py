@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 from omegaconf import DictConfig, OmegaConf
 
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 T = TypeVar("T")
 _OPEN = ("channel", "belief")  # their values go to a user's constructor as they were typed

@@ -9,12 +9,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import mlg
-from mlg import limits
+from mlg import validation
 from mlg.channels.stages import changed
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.analytic import LABELS as DETECTORS
 from mlg.detectors.suitability import has_regions
-from mlg.limits import InputError
 from mlg.plots import decision_regions, searches
 from mlg.search.posing import posed
 from mlg.search.problem import OBJECTIVES
@@ -24,6 +23,7 @@ from mlg.studies.learned import warn_if_out_of_place
 from mlg.studies.metrics import METRICS
 from mlg.studies.rows import Row, phrase, point_columns, title
 from mlg.studies.scoring import Scoring
+from mlg.validation import InputError
 
 from ..reporting.designs import DIFFERENCE
 from ..running import paths
@@ -112,7 +112,7 @@ class Designer:
     def method(self, config: MethodConfig) -> Callable[..., Design]:
         """The method with the problem and its own settings bound."""
         options = given(config)
-        name = limits.choice("method", options.pop("name"), LABELS)
+        name = validation.choice("method", options.pop("name"), LABELS)
         function: Any = mlg.design_de if name == "de" else mlg.models.design_autoencoder
         problem = self.problem
         if config.resume:

@@ -4,7 +4,7 @@ import dataclasses
 import typing
 from typing import Any
 
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from . import catalogue
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mlg.limits import InputError
 from mlg.studies.measuring import Method
 from mlg.studies.rows import DESIGNS, Row, as_shown, column_of, grouped
 from mlg.studies.sweep import default_axis
+from mlg.validation import InputError
 
 from ..running import records
 from .gains import with_merged_gains

@@ -4,7 +4,7 @@ from collections.abc import Set
 
 from omegaconf import DictConfig
 
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _LEVELS_OF_INTERFERENCE = ("channel.inr_db", "channel.pulse_inr_db")
 # The keys that each axis replaces, where those are not only its own.

@@ -13,7 +13,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
 from mlg.execution.notes import once_each
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from . import paths
 

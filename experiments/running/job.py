@@ -21,7 +21,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, open_dict
 
 import mlg
-from mlg import limits
+from mlg import validation
 from mlg.execution import workers
 from mlg.files.recordings import companions
 
@@ -89,12 +89,12 @@ def _execute(raw: DictConfig, context: Any, folder: Path, reuse: bool, advice: s
 
 
 def _run_experiment(raw: DictConfig, context: Any, folder: Path, reuse: bool, advice: str) -> None:
-    name = limits.choice("experiment", raw.experiment, EXPERIMENTS)
+    name = validation.choice("experiment", raw.experiment, EXPERIMENTS)
     module = importlib.import_module(f"..{name}", __package__)
     overrides = list(context.overrides.task)
     groups.check(module.Config, name, overrides)
     config = typed(module.Config, raw)
-    limits.seed(config.seed)
+    validation.seed(config.seed)
     for group in _GROUPS:
         if settings := getattr(config, group, None):
             _complete(group, settings, context.runtime.choices.get(group), overrides)

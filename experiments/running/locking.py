@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _held: dict[Path, int] = {}  # the file descriptor of each folder that this process has locked
 

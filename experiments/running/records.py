@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mlg.files.storage import atomic, decode
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 FORMAT_VERSION = 1
 RUN, FAILURE, SWEEP, UNFINISHED = "run.json", "failed.json", "sweep.json", "unfinished.json"

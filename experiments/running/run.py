@@ -18,8 +18,8 @@ from mlg.channels.pulsed import is_bursty
 from mlg.channels.stages import source_of
 from mlg.execution.workers import in_workers
 from mlg.files.storage import atomic
-from mlg.limits import InputError
 from mlg.plots import style
+from mlg.validation import InputError
 
 from ..building.config import BaseConfig
 from . import errors, records

@@ -17,7 +17,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from mlg.files.storage import plain_name
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 from . import axes, errors, locking, records
 

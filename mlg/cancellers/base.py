@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arguments import arguments_of
 from mlg.cancellers.blend import Blend, Part
 from mlg.cancellers.calibration import Calibration
@@ -25,8 +25,8 @@ from mlg.detectors.analytic import EuclideanDetector
 from mlg.detectors.base import Detector
 from mlg.detectors.tuned import TunedDetector
 from mlg.identity import is_ours, overrides, own_cache, value_of
-from mlg.limits import InputError
 from mlg.tracing import outside_graph, tracing, transforming
+from mlg.validation import InputError
 
 MOST_ROUNDS = 100
 _CALIBRATION_ROWS, _ROW, _LEAST_ROWS = 48, 1024, 8
@@ -71,7 +71,7 @@ class CancellingDetector(TunedDetector):
         super().__init__(constellation, channel)
         if canceller is not None:
             self.canceller = as_canceller(canceller)
-        self.rounds = limits.integer(
+        self.rounds = validation.integer(
             "rounds", self.rounds if rounds is None else rounds, 1, MOST_ROUNDS
         )
 

@@ -6,12 +6,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import as_tensor
 from mlg.cancellers.loop import UNSEEN
 from mlg.cancellers.pulses import near, pulse_spans
-from mlg.limits import InputError
 from mlg.tracing import violated
+from mlg.validation import InputError
 
 CANCELLERS = ("blanking", "wiener", "chirp", "template")  # each has a module of its own
 _MARGIN = 128  # samples beside a pulse, which show a canceller its background
@@ -74,7 +74,7 @@ def as_canceller(given: Any) -> Canceller:
     """From a name, a subclass of ``Canceller``, or an object that has ``estimate``."""
     if isinstance(given, str):
         module = importlib.import_module(
-            f"mlg.cancellers.{limits.choice('canceller', given, CANCELLERS)}"
+            f"mlg.cancellers.{validation.choice('canceller', given, CANCELLERS)}"
         )
         given = getattr(module, f"{given.capitalize()}Canceller")
     if isinstance(given, type) and issubclass(given, Canceller):

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Integers, as_complex, as_tensor, at_unit_peak
 from mlg.cancellers import pulses
 from mlg.cancellers.canceller import Canceller, as_canceller, jointly
 from mlg.detectors.windows import windows
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 MOST_ANTENNAS = 64
 _PULSE_RANGE = (16, 2**14)
@@ -66,7 +66,7 @@ def clean(y: Any, canceller: Any = "template", longest_pulse: int = pulses.LONGE
 
 
 def piece_size(longest_pulse: int) -> int:
-    return _PIECE * limits.integer("longest_pulse", longest_pulse, *_PULSE_RANGE)
+    return _PIECE * validation.integer("longest_pulse", longest_pulse, *_PULSE_RANGE)
 
 
 @torch.no_grad()

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import power
 from mlg.cancellers.base import CancellingDetector
 from mlg.cancellers.canceller import PulseCanceller
@@ -14,8 +14,8 @@ from mlg.cancellers.loop import UNSEEN, posterior
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.identity import own_cache
-from mlg.limits import InputError
 from mlg.tracing import outside_graph
+from mlg.validation import InputError
 
 _WINDOWS, _TRIAL_ROUNDS = (8, 16, 32, 64, 128, 256, 512), 3
 _OVERLAP = 2  # windows that cover each sample
@@ -65,7 +65,7 @@ class WienerCanceller(PulseCanceller):
 
     def __init__(self, window: int = 32) -> None:
         """The default suits chirps that cross the band in some hundreds of samples."""
-        self.window = limits.integer("window", window, _OVERLAP, 2048)
+        self.window = validation.integer("window", window, _OVERLAP, 2048)
         if self.window % _OVERLAP:
             raise InputError(f"window must be a multiple of {_OVERLAP}, got {window}")
 

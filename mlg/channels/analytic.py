@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
 from mlg.densities import laws
 from mlg.densities.density import Density
-from mlg.series import phase_variance
+from mlg.densities.series import phase_variance
 
 PHASES = ("nakagami", "gaussian", "uniform")
 
@@ -58,8 +58,8 @@ class NakagamiChannel(Channel):
     """
 
     setting_checks = Channel.setting_checks | {
-        "m": partial(limits.real, "m", low=limits.M_RANGE[0], high=limits.M_RANGE[1]),
-        "phase": partial(limits.choice, "phase", options=PHASES),
+        "m": partial(validation.real, "m", low=validation.M_RANGE[0], high=validation.M_RANGE[1]),
+        "phase": partial(validation.choice, "phase", options=PHASES),
     }
 
     def __init__(self, snr_db: float, inr_db: float, m: float, phase: str = "nakagami") -> None:

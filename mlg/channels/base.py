@@ -17,8 +17,8 @@ from mlg.densities.density import Density
 from mlg.densities.tabulated import TabulatedDensity
 from mlg.execution.threads import spread
 from mlg.identity import is_ours, overrides, own_cache, value_of
-from mlg.limits import InputError
 from mlg.tracing import outside_graph, tracing
+from mlg.validation import InputError
 
 # Each block has its own random stream, so samples do not depend on the number of threads.
 _BLOCK = 2**14

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Integers
 from mlg.channels.base import Channel, drawn_key, sent_signal
 from mlg.channels.stages import Stage, stage_of
@@ -27,8 +27,8 @@ class FadedChannel(Stage, name="faded", place=4):
 
     def __init__(self, inner: Channel, rice_k: float, coherence: int = 1) -> None:
         super().__init__(inner)
-        self.rice_k = limits.real("rice_k", rice_k, 0, math.inf)
-        self.coherence = limits.integer("coherence", coherence, 1, MOST_COHERENCE)
+        self.rice_k = validation.real("rice_k", rice_k, 0, math.inf)
+        self.coherence = validation.integer("coherence", coherence, 1, MOST_COHERENCE)
 
     @property
     def memory_length(self) -> float:

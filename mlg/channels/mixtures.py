@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
 from mlg.densities import laws
 from mlg.densities.density import Density
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _MOST_COMPONENTS = 256
 _SUM_TOLERANCE = 1e-3  # lets weights be typed to four digits
@@ -71,7 +71,7 @@ class MiddletonChannel(_Mixture):
 
     def __init__(self, snr_db: float, inr_db: float, a: float) -> None:
         super().__init__(snr_db)
-        self.inr_db, self.a = inr_db, limits.real("a", a, 1e-4, 100)
+        self.inr_db, self.a = inr_db, validation.real("a", a, 1e-4, 100)
         emissions = np.arange(float(_MOST_COMPONENTS))
         weights = np.exp(emissions * math.log(self.a) - self.a - gammaln(emissions + 1))
         self._mix(np.where(weights > _LEAST_WEIGHT, weights, 0), emissions)
@@ -80,4 +80,4 @@ class MiddletonChannel(_Mixture):
 def _numbers(name: str, values: Any) -> tuple[float, ...]:
     if np.ndim(values) != 1 or not 0 < len(values) <= _MOST_COMPONENTS:
         raise InputError(f"{name} must be a list of 1 to {_MOST_COMPONENTS} numbers")
-    return tuple(limits.real(f"each of {name}", value, 0, 1e30) for value in values)
+    return tuple(validation.real(f"each of {name}", value, 0, 1e30) for value in values)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.stages import Stage, stage_of
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 MOST_SUBCARRIERS = 4096
 
@@ -23,8 +23,8 @@ class OFDMChannel(Stage, name="ofdm", place=3):
     def __init__(self, inner: Channel, subcarriers: int, prefix: int = 0) -> None:
         super().__init__(replay.in_order(inner))
         self._require_interference()
-        self.subcarriers = limits.integer("subcarriers", subcarriers, 2, MOST_SUBCARRIERS)
-        self.prefix = limits.integer("prefix", prefix, 0, MOST_SUBCARRIERS)
+        self.subcarriers = validation.integer("subcarriers", subcarriers, 2, MOST_SUBCARRIERS)
+        self.prefix = validation.integer("prefix", prefix, 0, MOST_SUBCARRIERS)
 
     @property
     def memory_length(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlg.arrays import as_complex, require_finite, to_numpy
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 SWEPT = ("lfm", "nlfm")
 _BARKER = {

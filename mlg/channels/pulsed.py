@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array, Complexes
 from mlg.channels.base import Channel
 from mlg.channels.stages import Stage, source_of
 from mlg.densities.density import Density
 from mlg.densities.pulsed import PulsedDensity
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 DUTY_RANGE, MOST_LENGTH = (1e-4, 1.0), 1e6
 
@@ -27,15 +27,17 @@ class PulsedChannel(Stage, name="pulsed", place=1):
         self._require_interference()
         if inner.holds_noise:
             raise InputError("pulses would switch the recorded noise off too; drop duty")
-        self.duty = limits.real("duty", duty, *DUTY_RANGE)
+        self.duty = validation.real("duty", duty, *DUTY_RANGE)
         shortest = max(1.0, self.duty / (1 - self.duty) * (1 - 1e-12)) if self.duty < 1 else 1.0
         name = f"length, at a duty of {self.duty:g},"
-        self.length = None if length is None else limits.real(name, length, shortest, MOST_LENGTH)
+        self.length = (
+            None if length is None else validation.real(name, length, shortest, MOST_LENGTH)
+        )
         loud, self._boost = inner, 1.0
         if "inr_db" in inner.settings:
             level = round(inner.settings["inr_db"] - 10 * math.log10(self.duty), 12)
             name = "the INR within a pulse, inr_db − 10·log10(duty),"
-            loud = inner.replace(inr_db=limits.real(name, level, *limits.DB_RANGE))
+            loud = inner.replace(inr_db=validation.real(name, level, *validation.DB_RANGE))
         elif inner.interference_power:
             self._boost = self.duty**-0.5
         self._held += (loud,)

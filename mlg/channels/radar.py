@@ -9,17 +9,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes
 from mlg.channels.base import Channel
 from mlg.channels.phase_codes import SWEPT, chips_of
 from mlg.channels.pulse_train import Ends, Pulses, Timing, mean_energy, train
 from mlg.channels.settings import described
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 Range = float | Sequence[float]
 
-PULSE_DB_RANGE = (limits.DB_RANGE[0], 90.0)
+PULSE_DB_RANGE = (validation.DB_RANGE[0], 90.0)
 _PERIOD_US, _SWEEP_MHZ = (300, 400), 5  # the defaults
 _RANGES = ("width_us", "period_us", "sweep_mhz", "offset_mhz", "rate_hz", "burst")
 # A seed rests on a channel's text, so later settings stay out of it while they have their defaults.
@@ -85,7 +85,7 @@ class RadarChannel(Channel):
     """
 
     setting_checks = Channel.setting_checks | {
-        "inr_db": partial(limits.real, "inr_db", low=-math.inf, high=math.inf)
+        "inr_db": partial(validation.real, "inr_db", low=-math.inf, high=math.inf)
     }
 
     def __init__(
@@ -111,20 +111,20 @@ class RadarChannel(Channel):
         pulse_inr_db: float | None = None,
     ) -> None:
         super().__init__(snr_db)
-        self.bandwidth_mhz = rate = limits.real("bandwidth_mhz", bandwidth_mhz, 1e-3, 1e4)
+        self.bandwidth_mhz = rate = validation.real("bandwidth_mhz", bandwidth_mhz, 1e-3, 1e4)
         self.width_us = _range("width_us", width_us, 1e-3 / rate, _MOST_WIDTH / rate)
         self.sweep_mhz = _range("sweep_mhz", sweep_mhz, -1e4 * rate, 1e4 * rate)
         self.offset_mhz = _range("offset_mhz", offset_mhz, -1e4 * rate, 1e4 * rate)
         self.shape = shape
-        self.rise_us = limits.real("rise_us", rise_us, 0, _ends(self.width_us)[0])
+        self.rise_us = validation.real("rise_us", rise_us, 0, _ends(self.width_us)[0])
         self.random_direction = _switch("random_direction", random_direction)
-        self.hop_mhz = limits.real("hop_mhz", hop_mhz, 0, 10 * rate)
+        self.hop_mhz = validation.real("hop_mhz", hop_mhz, 0, 10 * rate)
         self.pulse_error_db = _optional("pulse_error_db", pulse_error_db, -100, 0)
         self._pulses = self._checked_pulses()
 
         self.period_us, self.rate_hz = _period_or_rate(period_us, rate_hz, rate)
         self.burst = None if burst is None else _range("burst", burst, 1, _MOST_BURST, whole=True)
-        self.burst_duty = limits.real("burst_duty", burst_duty, 1e-3, 1)
+        self.burst_duty = validation.real("burst_duty", burst_duty, 1e-3, 1)
         self.stagger = None if stagger is None else _stagger(stagger)
         self.random_times = _switch("random_times", random_times)
         self.pair_us = _optional("pair_us", pair_us, _ends(self.width_us)[1], _MOST_WIDTH / rate)
@@ -133,9 +133,9 @@ class RadarChannel(Channel):
         if inr_db is None and pulse_inr_db is None:
             raise InputError("a radar needs a level; give inr_db or pulse_inr_db")
         if pulse_inr_db is None:
-            self.inr_db = limits.real("inr_db", inr_db, *PULSE_DB_RANGE)
+            self.inr_db = validation.real("inr_db", inr_db, *PULSE_DB_RANGE)
             return
-        self.inr_db = limits.real("pulse_inr_db", pulse_inr_db, *PULSE_DB_RANGE) + self._duty_db
+        self.inr_db = validation.real("pulse_inr_db", pulse_inr_db, *PULSE_DB_RANGE) + self._duty_db
         if inr_db is not None and not math.isclose(inr_db, self.inr_db, abs_tol=1e-6):
             raise InputError("inr_db and pulse_inr_db decide each other; give only one of the two")
 
@@ -153,9 +153,9 @@ class RadarChannel(Channel):
         **changes: Any,
     ) -> Self:
         """Return a standard's waveform, such as ``"cbrs_q3n2"`` or ``"dme"``, with any changes."""
-        own = WAVEFORMS[limits.choice("waveform", waveform, WAVEFORMS)]
+        own = WAVEFORMS[validation.choice("waveform", waveform, WAVEFORMS)]
         for key in changes:
-            limits.choice("setting", key, _DEFAULTS)
+            validation.choice("setting", key, _DEFAULTS)
         given = {"width_us": width_us, "period_us": period_us, "sweep_mhz": sweep_mhz} | changes
         given = {key: value for key, value in given.items() if value is not None}
         if len(chips_of(given.get("shape", "lfm"))) > 1:
@@ -288,7 +288,7 @@ def _period_or_rate(period_us: Any, rate_hz: Any, rate: float) -> tuple[Any, Any
 
 
 def _range(name: str, given: Any, low: Any, high: Any, whole: bool = False) -> float | Ends:
-    check = limits.integer if whole else limits.real
+    check = validation.integer if whole else validation.real
     if not isinstance(given, Sequence | np.ndarray) or isinstance(given, str):
         return check(name, given, low, high)
     ends = [check(name, end, low, high) for end in given]
@@ -300,7 +300,7 @@ def _range(name: str, given: Any, low: Any, high: Any, whole: bool = False) -> f
 def _stagger(given: Any) -> tuple[float, ...]:
     if np.ndim(np.array(given, object)) != 1 or len(given) < 2:
         raise InputError(f"stagger must list two or more relative periods, got {given!r:.60}")
-    return tuple(limits.real("each of stagger", each, 1e-6, 1e6) for each in given)
+    return tuple(validation.real("each of stagger", each, 1e-6, 1e6) for each in given)
 
 
 def _switch(name: str, given: Any) -> bool:
@@ -310,7 +310,7 @@ def _switch(name: str, given: Any) -> bool:
 
 
 def _optional(name: str, given: Any, low: float, high: float) -> float | None:
-    return None if given is None else limits.real(name, given, low, high)
+    return None if given is None else validation.real(name, given, low, high)
 
 
 def _ends(value: float | Ends) -> Ends:

@@ -10,12 +10,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array, Complexes, as_complex, require_finite, to_numpy
 from mlg.channels.base import Channel
 from mlg.channels.replay import Segment
 from mlg.files.recordings import Recording
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 SEGMENTS = 16  # of a capture, whose spread widens an interval
 # A replay in order has few rows. They visit these pieces of each segment in turn, in an order
@@ -127,7 +127,7 @@ class RecordedChannel(Channel):
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must name a recording, not {path!r:.40}")
         recording = Recording(path, None if pick is None else str(pick), format)
-        fraction = limits.real("train_fraction", train_fraction, 0.05, 0.95)
+        fraction = validation.real("train_fraction", train_fraction, 0.05, 0.95)
         whole = _digest(samples := recording.thinned(_MOST_LOADED))
         capture = _split(samples, fraction, path, whole)
         if recording.length > _MOST_LOADED:
@@ -178,7 +178,7 @@ class RecordedChannel(Channel):
         if self.holds_noise:
             total = self._replayed_power * 10 ** (self._capture.training_db / 10)
             inr_db = 10 * math.log10(total - 1) if total > 1 else -math.inf
-        inr_db = float(np.clip(inr_db, *limits.DB_RANGE))
+        inr_db = float(np.clip(inr_db, *validation.DB_RANGE))
         return self.replace(samples=self._capture.training, inr_db=inr_db)
 
     def replayed_parts(self) -> tuple[list[Channel], float]:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes
 from mlg.channels.base import Channel
 from mlg.channels.stages import Stage, stage_of
@@ -18,7 +18,7 @@ class RotatedChannel(Stage, name="rotated", place=2):
     def __init__(self, inner: Channel, rotation_deg: float) -> None:
         super().__init__(inner)
         self._require_interference()
-        self.rotation_deg = limits.real("rotation_deg", rotation_deg, -360, 360)
+        self.rotation_deg = validation.real("rotation_deg", rotation_deg, -360, 360)
 
     def interference(self, rng: np.random.Generator, count: int) -> Complexes:
         return turn_of(self) * super().interference(rng, count)

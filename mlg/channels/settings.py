@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from torch import Tensor, nn
 
-from mlg import limits
+from mlg import validation
 from mlg.arguments import RemembersArguments
 from mlg.arrays import to_numpy
 from mlg.channels.streams import seeded
@@ -26,7 +26,9 @@ class Settings(RemembersArguments, nn.Module):
 
     # By attribute: a function that refuses a bad value, and returns a good one in its usual type.
     setting_checks: ClassVar[dict[str, Callable[[Any], Any]]] = {
-        name: partial(limits.real, name, low=limits.DB_RANGE[0], high=limits.DB_RANGE[1])
+        name: partial(
+            validation.real, name, low=validation.DB_RANGE[0], high=validation.DB_RANGE[1]
+        )
         for name in ("snr_db", "inr_db")
     }
 
@@ -44,7 +46,7 @@ class Settings(RemembersArguments, nn.Module):
         arguments, assigned = dict(self._arguments), dict(self._assigned)
         known = dict.fromkeys([*arguments, *(n for n in self._inherited if hasattr(self, n))])
         for name, value in changes.items():
-            kept = arguments if limits.choice("setting", name, known) in arguments else assigned
+            kept = arguments if validation.choice("setting", name, known) in arguments else assigned
             kept[name] = value
         changed = type(self)(**arguments)
         for name, value in assigned.items():

@@ -13,7 +13,7 @@ from mlg.arrays import Complexes
 from mlg.channels.base import STAGES, Channel
 from mlg.densities.density import Density
 from mlg.identity import overrides
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 S = TypeVar("S", bound="Stage")
 _IMPLIED = ("snr_db", "inr_db", "m")  # a subclass may have these without taking them as arguments

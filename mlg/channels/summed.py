@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes
 from mlg.channels import replay
 from mlg.channels.base import Channel
@@ -15,7 +15,7 @@ from mlg.channels.pulsed import is_bursty
 from mlg.channels.radar import RadarChannel
 from mlg.channels.stages import source_of, split_at_receiver
 from mlg.identity import overrides
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 PLUS = "plus."
 _SHARED = ("snr_db", "bandwidth_mhz")  # the sources lie in one receiver's band
@@ -44,7 +44,7 @@ class SumChannel(Channel):
     def replace(self, **changes: Any) -> Self:
         own: tuple[dict[str, Any], ...] = ({}, {})
         for key, value in changes.items():
-            if limits.choice("setting", key, self.settings) in _SHARED:
+            if validation.choice("setting", key, self.settings) in _SHARED:
                 for part, given in zip(self._parts, own, strict=True):
                     given |= {key: value} if key in part.settings else {}
             elif key != "inr_db":
@@ -52,7 +52,9 @@ class SumChannel(Channel):
                 own[key.startswith(PLUS)][name] = value
         parts = [part.replace(**given) for part, given in zip(self._parts, own, strict=True)]
         if "inr_db" in changes:
-            shift = limits.real("inr_db", changes["inr_db"], *limits.DB_RANGE) - _level_db(parts)
+            shift = validation.real("inr_db", changes["inr_db"], *validation.DB_RANGE) - _level_db(
+                parts
+            )
             parts = [
                 x.replace(inr_db=x.inr_db + shift) if x.interference_power else x for x in parts
             ]

@@ -11,12 +11,12 @@ from functools import lru_cache
 import numpy as np
 import torch
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import to_numpy
 from mlg.channels.analytic import AWGNChannel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import EuclideanDetector
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 # At an SNR of M/4, the strongest bit is not yet sure, and the weakest is no longer lost.
 _SNR_PER_POINT = 1 / 4
@@ -30,7 +30,7 @@ def bit_order_for(points: Constellation, given: Sequence[int] | None) -> tuple[i
     if given is None:
         return _strongest_first(points.scaled(1.0).tobytes(), tuple(points.labels.tolist()))
     listed = given if np.ndim(np.array(given, object)) == 1 else ()
-    order = tuple(limits.integer("each of bit_order", bit, 0) for bit in listed)
+    order = tuple(validation.integer("each of bit_order", bit, 0) for bit in listed)
     if sorted(order) != list(range(count)):
         raise InputError(
             f"bit_order must list each of 0 … {count - 1} once for {points.order} points, "

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from mlg.execution import devices, workers
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _importing = threading.Lock()  # what surrounds the import is global to the process
 

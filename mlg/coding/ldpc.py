@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array
 from mlg.coding.from_sionna import sionna
 from mlg.execution.threads import spread
 from mlg.kernels import ldpc
 from mlg.kernels.ldpc import Graph
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 K, N = 512, 1024
 ITERATIONS = 12  # layered ones, which match about 24 of the flooding schedule
@@ -120,7 +120,7 @@ class LDPCCode:
 
 
 def ldpc_code(k: int, n: int, bits_per_symbol: int, iterations: int = ITERATIONS) -> LDPCCode:
-    k, n = limits.integer("k", k, *K_RANGE), limits.integer("n", n, 13, _MOST_N)
+    k, n = validation.integer("k", k, *K_RANGE), validation.integer("n", n, 13, _MOST_N)
     graph, symbols = lifted(k, n), -(-n // bits_per_symbol)
     if (most := len(np.unique(places := selected(graph, n)))) < n:
         raise InputError(f"with k={k} the 5G code has at most n={most}")

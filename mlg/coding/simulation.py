@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array, to_numpy
 from mlg.channels import replay
 from mlg.channels.base import CannotSample, Channel
@@ -22,7 +22,7 @@ from mlg.evaluation import intervals
 from mlg.evaluation.monte_carlo import stopping_rule
 from mlg.evaluation.sampled_gmi import llr_scale
 from mlg.evaluation.transmitter import Transmitter, by_segment
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 TARGET_ERRORS, MAX_BLOCKS = 100, 100_000
 TRUE_CHANNEL = "true_channel"
@@ -84,10 +84,10 @@ def simulate_coded(
         bit_order: the label's bits, numbered from the leading one, in the order in which the
             interleaver fills them. None takes the most reliable bits first, as 5G does.
     """
-    limits.integer("max_blocks", max_blocks, 1)
+    validation.integer("max_blocks", max_blocks, 1)
     target, cap, risk = stopping_rule(target_errors, max_blocks, confidence)
-    iterations = limits.integer("iterations", iterations, 1, MOST_ITERATIONS)
-    order, seed = bit_order_for(detector.constellation, bit_order), limits.seed(seed)
+    iterations = validation.integer("iterations", iterations, 1, MOST_ITERATIONS)
+    order, seed = bit_order_for(detector.constellation, bit_order), validation.seed(seed)
     bits = to_numpy(detector.constellation.bits).astype(np.uint8)
     code = ldpc_code(k, n, len(order), iterations).with_bit_order(order)
     link = Transmitter([detector], channel, seed, codeword=code.symbols)
@@ -130,7 +130,7 @@ def simulate_coded(
 def checked_scale(scale: float | str | None) -> float | str | None:
     if isinstance(scale, str) and scale != TRUE_CHANNEL:
         raise InputError(f"scale must be a number, null or {TRUE_CHANNEL}, got {scale!r}")
-    return scale if scale is None or scale == TRUE_CHANNEL else limits.scale(scale)
+    return scale if scale is None or scale == TRUE_CHANNEL else validation.scale(scale)
 
 
 def _scale(detector: Detector, truth: Channel, seed: int, given: float | str | None) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlg.arrays import Complexes
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 UNSIGNED = r"(?:\d{1,40}(?:\.\d{0,60}|,\d{1,60})?|\.\d{1,60})(?:[eEdD][+-]?\d{1,4})?"
 _REAL = re.compile(rf"[+-]?{UNSIGNED}")

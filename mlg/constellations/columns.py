@@ -5,7 +5,7 @@ from mlg.constellations.cells import Cell, Column
 from mlg.constellations.extras import Contents
 from mlg.constellations.text import Row, Table
 from mlg.files.names import role_of
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _ADVICE = "name the columns in a header, such as i,q,label"
 

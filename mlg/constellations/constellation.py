@@ -10,12 +10,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Floats, as_tensor, not_finite, require_finite, to_numpy
 from mlg.constellations import files, geometry, labelling
 from mlg.files.names import listed
-from mlg.limits import InputError
 from mlg.tracing import transforming, violated
+from mlg.validation import InputError
 
 
 class Constellation(nn.Module):
@@ -126,32 +126,32 @@ class Constellation(nn.Module):
     @classmethod
     def psk(cls, order: int) -> Self:
         """Phase-shift keying, anticlockwise from 1 + 0j."""
-        order = limits.order(order)
+        order = validation.order(order)
         return cls(geometry.psk(order), labelling.gray(order))._named("psk")
 
     @classmethod
     def pam(cls, order: int) -> Self:
         """Evenly spaced points on the real axis."""
-        order = limits.order(order)
+        order = validation.order(order)
         return cls(geometry.pam(order), labelling.gray(order))._named("pam")
 
     @classmethod
     def qam(cls, order: int) -> Self:
         """Square QAM; 4 × 2 for order 8, and a cross for 32, 128, 512 and 2048."""
-        order = limits.order(order)
+        order = validation.order(order)
         labels = labelling.gray_grid(*geometry.qam_sides(order))
         return cls(geometry.qam(order), labels)._named("qam")
 
     @classmethod
     def apsk(cls, order: int) -> Self:
         """Rings of 4, 12, 20, … points. Orders 16 and 32 have the DVB-S2 rate-3/4 radii."""
-        points = geometry.apsk(limits.order(order))
+        points = geometry.apsk(validation.order(order))
         return cls(points, labelling.quasi_gray(points))._named("apsk")
 
     @classmethod
     def hexagonal(cls, order: int) -> Self:
         """A compact, centred patch of the hexagonal lattice."""
-        points = geometry.hexagonal(limits.order(order))
+        points = geometry.hexagonal(validation.order(order))
         return cls(points, labelling.quasi_gray(points))._named("hexagonal")
 
     @classmethod
@@ -187,7 +187,7 @@ def _coordinates(points: Tensor) -> Tensor:
         points = torch.view_as_real(complex_points.resolve_conj())
     if points.is_complex() or points.ndim != 2 or points.shape[1] != 2:
         raise InputError(f"points must be complex [M] or real [M, 2], got {list(points.shape)}")
-    limits.integer("the number of points", len(points), *limits.ORDER_RANGE)
+    validation.integer("the number of points", len(points), *validation.ORDER_RANGE)
     require_finite("points", points)
     if violated(points.any()):
         raise InputError("the points are all zero; at least one needs some energy")

@@ -8,7 +8,7 @@ from mlg.arrays import Complexes, Floats
 from mlg.constellations import cells
 from mlg.constellations.cells import Cell, Column
 from mlg.files.names import listed, role_of
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 Named = list[tuple[str, Column]]
 _ROUNDING = 0.02  # how far from 1 printed probabilities may add up

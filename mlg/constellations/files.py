@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array, Complexes, Integers
 from mlg.constellations import columns, labelling, text, variables
 from mlg.constellations.extras import Contents
@@ -17,7 +17,7 @@ from mlg.constellations.text import Row, Table
 from mlg.files import containers
 from mlg.files.names import role_of
 from mlg.files.storage import atomic, decode, refuse_lfs_pointer
-from mlg.limits import ORDER_RANGE, InputError
+from mlg.validation import ORDER_RANGE, InputError
 
 _MAX_BYTES = 16 * 2**20
 _MAX_VALUES = 16 * ORDER_RANGE[1]
@@ -26,7 +26,7 @@ _SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".json", ".npy", ".mat")
 
 
 def write(path: str | os.PathLike[str], points: Complexes, labels: Integers) -> None:
-    suffix = limits.choice("file type", Path(path).suffix.lower(), _SUFFIXES)
+    suffix = validation.choice("file type", Path(path).suffix.lower(), _SUFFIXES)
     table = np.empty(len(points), [("i", "f8"), ("q", "f8"), ("label", "i8")])
     table["i"], table["q"], table["label"] = points.real, points.imag, labels
     with atomic(path) as draft:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from mlg.arrays import Complexes, Floats, Integers
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 # Ring radii of DVB-S2 at code rate 3/4.
 _APSK_RADII = {16: (1.0, 2.85), 32: (1.0, 2.84, 5.27)}

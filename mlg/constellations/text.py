@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from mlg.constellations.cells import UNSIGNED, is_complex, is_real
-from mlg.limits import ORDER_RANGE, InputError
+from mlg.validation import ORDER_RANGE, InputError
 
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) {{0,9}}([+-]) {{0,9}}(?=(?:{UNSIGNED})?\*?[ijIJ]\b)")
 _SHEET_ERROR = re.compile(r'(?:^|[\s,;"])(#(?:N/[AV]|[A-Z/0¡]{3,12}[!?]))(?:$|[\s,;"])')

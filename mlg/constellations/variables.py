@@ -8,7 +8,7 @@ from mlg.constellations.cells import Cell, Column
 from mlg.constellations.extras import Contents
 from mlg.files.containers import Variables
 from mlg.files.names import iq_pairs, listed, role_of
-from mlg.limits import ORDER_RANGE, InputError
+from mlg.validation import ORDER_RANGE, InputError
 
 
 def interpret(variables: Variables, notes: list[str]) -> Contents:

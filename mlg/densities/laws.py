@@ -13,8 +13,8 @@ from scipy.special import i0e, logsumexp
 from mlg.arrays import Floats
 from mlg.densities import table
 from mlg.densities.kummer import log_scaled_kummer
+from mlg.densities.series import phase_variance
 from mlg.densities.spline import SplineDensity
-from mlg.series import phase_variance
 
 # The ML-G tail after K terms is at most 2·Σ exp(−σ²k²/2) of the leading term, for every r.
 DEFAULT_TERMS = 3  # under 1e-10

@@ -18,8 +18,8 @@ from mlg.densities.table import KNOTS
 from mlg.identity import Cache, value_of
 from mlg.kernels.density import Law, evaluate
 from mlg.kernels.patches import Patches, look_up
-from mlg.limits import InputError
 from mlg.tracing import recording, violated
+from mlg.validation import InputError
 
 _FLOOR = -650.0  # e to this is the evaluator's least probability, and clear of underflow
 _UNDERFLOWED = -800.0  # what is tabulated where a function gives −∞

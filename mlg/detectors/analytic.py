@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import ClassVar, Self
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.base import Channel
 from mlg.channels.rotated import turn_of
 from mlg.constellations.constellation import Constellation
@@ -73,13 +73,13 @@ class MLGDetector(AnalyticDetector):
         self, constellation: Constellation, channel: Channel, terms: int | None = None
     ) -> None:
         super().__init__(constellation, channel)
-        self.terms = laws.DEFAULT_TERMS if terms is None else limits.integer("terms", terms, 0)
+        self.terms = laws.DEFAULT_TERMS if terms is None else validation.integer("terms", terms, 0)
 
     def residual_density(self) -> Density:
         channel = self._one_symbol()
         if (power := channel.interference_power) == 0:
             return laws.gaussian(0.0)
-        m = limits.real("m", getattr(channel, "m", limits.M_RANGE[1]), *limits.M_RANGE)
+        m = validation.real("m", getattr(channel, "m", validation.M_RANGE[1]), *validation.M_RANGE)
         return laws.gaussian_phase(m, power, self.terms).turned(turn_of(channel))
 
     def extra_repr(self) -> str:

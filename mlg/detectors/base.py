@@ -13,7 +13,7 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors import calling, demapping, suitability
 from mlg.detectors.released import ReleasedFlags
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 if TYPE_CHECKING:
     from mlg.fitting.data import TrainingData

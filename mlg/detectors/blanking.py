@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import power, to_numpy
 from mlg.channels.analytic import AWGNChannel
 from mlg.channels.base import Channel
@@ -42,7 +42,7 @@ class BlankingDetector(LimitingDetector):
     def __init__(
         self, constellation: Constellation, channel: Channel, threshold: float | None = None
     ) -> None:
-        limit = None if threshold is None else limits.real("threshold", threshold, 0, math.inf)
+        limit = None if threshold is None else validation.real("threshold", threshold, 0, math.inf)
         super().__init__(constellation, channel, limit)
 
     @property

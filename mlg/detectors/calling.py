@@ -14,8 +14,8 @@ from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of, require_whole_frames
 from mlg.detectors.windows import in_pieces
 from mlg.identity import is_ours, own_cache
-from mlg.limits import InputError
 from mlg.tracing import recording, transforming, violated
+from mlg.validation import InputError
 
 if TYPE_CHECKING:
     from mlg.detectors.base import Detector

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
@@ -37,12 +37,12 @@ class ClippedDetector(LimitingDetector):
         variance: float | None = None,
         clip: float | None = None,
     ) -> None:
-        level = None if clip is None else limits.real("clip", clip, _CLIP_STEP, math.inf)
+        level = None if clip is None else validation.real("clip", clip, _CLIP_STEP, math.inf)
         super().__init__(constellation, channel, level)
         if variance is not None:
             # The SNR over the variance must be an SNR that the limits allow.
-            least, most = (channel.gain**2 / 10 ** (x / 10) for x in limits.DB_RANGE[::-1])
-            self._variance = limits.real("variance", variance, least, most)
+            least, most = (channel.gain**2 / 10 ** (x / 10) for x in validation.DB_RANGE[::-1])
+            self._variance = validation.real("variance", variance, least, most)
 
     @property
     def clip(self) -> float:

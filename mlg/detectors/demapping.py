@@ -12,8 +12,8 @@ from torch.nn.functional import logsigmoid
 
 from mlg.arrays import as_tensor
 from mlg.detectors import calling
-from mlg.limits import InputError
 from mlg.tracing import violated
+from mlg.validation import InputError
 
 if TYPE_CHECKING:
     from mlg.detectors.base import Detector

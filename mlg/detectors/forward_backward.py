@@ -20,8 +20,8 @@ from mlg.execution.threads import spread
 from mlg.identity import overrides, same
 from mlg.kernels import markov
 from mlg.kernels.density import Samples
-from mlg.limits import InputError
 from mlg.tracing import outside_graph
+from mlg.validation import InputError
 
 _FORGOTTEN = 40  # time constants of the chain, after which a sample counts for nothing
 _LONGEST_SPAN = 2**20

@@ -12,7 +12,7 @@ from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of
 from mlg.detectors import calling
 from mlg.identity import overrides
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 if TYPE_CHECKING:
     from mlg.detectors.base import Detector

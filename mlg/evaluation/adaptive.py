@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Floats
 from mlg.channels.audit import warn
 from mlg.channels.base import Channel
@@ -15,7 +15,7 @@ from mlg.densities.mesh import Mesh, quarters
 from mlg.detectors.base import Detector
 from mlg.evaluation.estimate import Estimate
 from mlg.identity import same
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 TOLERANCE = 1e-3
 FLOOR = 1e-280  # smaller probabilities are reported as a bound
@@ -54,7 +54,7 @@ def mesh_for(
 
 
 def tolerance(tol: float) -> float:
-    return limits.real("tol", tol, 1e-7, 0.1)
+    return validation.real("tol", tol, 1e-7, 0.1)
 
 
 def integrate(

@@ -17,8 +17,8 @@ from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for
 from mlg.evaluation.error_rates import sep
 from mlg.evaluation.scanning import Scanner
 from mlg.kernels.density import evaluate
-from mlg.limits import InputError
 from mlg.tracing import transforming
+from mlg.validation import InputError
 
 _BLOCK = 2**17  # scores in one autograd graph
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from scipy.special import xlogy
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats, Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded, is_integrable
@@ -112,7 +112,7 @@ def gmi_and_scale(
         elif scale is None:
             # The rate is flat at the best s, so a rough mesh finds it.
             scale = scale_on(rate(1.0, math.sqrt(tol))[1])
-        return rate(limits.scale(scale), tol)[0], scale
+        return rate(validation.scale(scale), tol)[0], scale
 
 
 def _rate(mesh: Mesh, loss: _Loss, tol: float) -> tuple[Estimate, Floats]:

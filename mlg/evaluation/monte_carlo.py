@@ -6,7 +6,7 @@ from typing import overload
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations import labelling
@@ -94,7 +94,7 @@ def simulate(
     """
     detectors = [detector] if isinstance(detector, Detector) else list(detector)
     target, max_trials, risk = stopping_rule(target_errors, max_trials, confidence)
-    link = Transmitter(detectors, channel, limits.seed(seed), most=max_trials)
+    link = Transmitter(detectors, channel, validation.seed(seed), most=max_trials)
     tallies = [_Tally(each, target, link) for each in detectors]
     length, segments = link.layout.length, link.sampler.segments
     left, batch = max(max_trials // length, 1), max(_FIRST_BATCH // length, segments)
@@ -113,9 +113,11 @@ def stopping_rule(
     target_errors: int | None, max_trials: int, confidence: float
 ) -> tuple[int, int, float]:
     """The checked target, cap, and risk that an interval misses."""
-    cap = limits.integer("max_trials", max_trials, 1)
-    target = cap + 1 if target_errors is None else limits.integer("target_errors", target_errors, 1)
-    return target, cap, 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
+    cap = validation.integer("max_trials", max_trials, 1)
+    target = (
+        cap + 1 if target_errors is None else validation.integer("target_errors", target_errors, 1)
+    )
+    return target, cap, 1 - validation.real("confidence", confidence, 0.5, 1 - 1e-12)
 
 
 class _Tally:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array, Floats, to_numpy
 from mlg.channels.base import Channel
 from mlg.channels.sampling import Batch
@@ -65,11 +65,11 @@ def simulate_gmi(
     The best scale of the LLRs is found on separate samples, so the detector really achieves the
     rate. The upper confidence limit also allows for a better scale than the one that was found.
     """
-    trials, seed = limits.integer("trials", trials, 2), limits.seed(seed)
-    risk = 1 - limits.real("confidence", confidence, 0.5, 1 - 1e-12)
+    trials, seed = validation.integer("trials", trials, 2), validation.seed(seed)
+    risk = 1 - validation.real("confidence", confidence, 0.5, 1 - 1e-12)
     searched = scale is None and not detector.is_exact_on(channel)
     link = Transmitter([detector], channel, seed, most=trials, unbounded=True)
-    scale = llr_scale(detector, channel, seed) if scale is None else limits.scale(scale)
+    scale = llr_scale(detector, channel, seed) if scale is None else validation.scale(scale)
     length, segments = link.layout.length, link.sampler.segments
     bits = detector.constellation.bits.shape[1]
     rows, batch = max(trials // length, 1), max(_BATCH // length, segments)
@@ -113,7 +113,10 @@ def simulate_mi(
     """I(X; Y | h) and its limits: log₂M, less the mean entropy of the exact posterior."""
     channel.residual_density()  # refuses a channel without one, where ML would fit a model
     exact = MLDetector(points, channel)
-    link, sums = Transmitter([exact], channel, limits.seed(seed), most=trials), intervals.RowSums()
+    link, sums = (
+        Transmitter([exact], channel, validation.seed(seed), most=trials),
+        intervals.RowSums(),
+    )
     length = link.layout.length
     while (left := max(trials // length, 1) - sums.rows) > 0:
         batch = link.send(min(max(_BATCH // length, 1), left))

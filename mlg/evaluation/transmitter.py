@@ -13,7 +13,7 @@ from mlg.channels.recorded import SEGMENTS
 from mlg.channels.sampling import TYPICAL_POWER, Batch, Sampler
 from mlg.detectors import calling
 from mlg.detectors.base import Detector
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _MOST_SAMPLES = 2**20  # in one batch
 _NOISE_MARGIN = 4  # standard deviations of the noise's energy

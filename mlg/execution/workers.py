@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from mlg.execution import journal
 from mlg.execution.notes import once_each
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 T = TypeVar("T")
 Job = Callable[[], Any]

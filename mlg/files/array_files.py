@@ -11,7 +11,7 @@ from mlg.arrays import Array
 from mlg.files import containers
 from mlg.files.names import iq_pairs, listed
 from mlg.files.samples import BLOCK, MAX_CHANNELS, Stream
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _MAX_UNSTREAMED = 2**24  # samples of a file that must be read whole
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.io import loadmat, matlab
 
 from mlg.arrays import Array
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 # A variable that is no array of numbers or text, such as a MATLAB object, is None.
 Variables = dict[str, Array | None]

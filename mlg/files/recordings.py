@@ -16,7 +16,7 @@ from mlg.files import array_files, samples, sigmf_files, wav
 from mlg.files.names import listed
 from mlg.files.samples import BLOCK, Stream
 from mlg.files.storage import refuse_lfs_pointer
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _UNSTATED = ("", ".raw", ".bin", ".dat", ".iq")  # taken as complex64, if they look like it
 _SELF_DESCRIBED = (".npy", ".wav", ".mat")

@@ -11,7 +11,7 @@ from typing import IO, Literal
 
 import numpy as np
 
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _ID3V2 = re.compile(rb"ID3[\2-\4]\0.\0[\0-\x7f]{3}", re.DOTALL)  # a tag that is no chunk
 _NAME = re.compile(rb"[ -~]{4}")

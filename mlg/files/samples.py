@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from mlg.arrays import Array
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 BLOCK = 2**18  # samples read at once
 MAX_CHANNELS = 64

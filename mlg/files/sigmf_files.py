@@ -15,11 +15,11 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from mlg import limits
+from mlg import validation
 from mlg.files import samples
 from mlg.files.samples import Opener, Stream
 from mlg.files.storage import decode
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 _MAX_META_BYTES = 2**28
@@ -142,7 +142,7 @@ def _channels(metadata: dict[str, Any], source: Opener, size: int) -> list[Strea
         raise InputError("the SigMF metadata has no core:datatype; add it")
     kind = samples.component(str(fields["core:datatype"]).strip())
     count = fields.get("core:num_channels", 1)
-    count = limits.integer("core:num_channels", count, 1, samples.MAX_CHANNELS)
+    count = validation.integer("core:num_channels", count, 1, samples.MAX_CHANNELS)
     size -= header + _count(fields, "trailing_bytes")
     checksum = str(fields.get("core:sha512") or "")
     streams = samples.interleaved(source, kind, header, size, count, checksum)
@@ -156,4 +156,4 @@ def _channels(metadata: dict[str, Any], source: Opener, size: int) -> list[Strea
 
 
 def _count(fields: dict[str, Any], key: str) -> int:
-    return limits.integer(f"core:{key}", fields.get(f"core:{key}") or 0, 0)
+    return validation.integer(f"core:{key}", fields.get(f"core:{key}") or 0, 0)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _LFS_POINTER = re.compile(r"version https://(git-lfs|hawser)\.github\.com/spec/")
 _POINTER_BYTES = 256

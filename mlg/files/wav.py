@@ -11,7 +11,7 @@ from mlg.arrays import Array
 from mlg.files import samples
 from mlg.files.riff import Layout
 from mlg.files.samples import BLOCK, Stream
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SDRIQ_HEADER = 32  # bytes, with the sample size at 20 and a CRC-32 at 28

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy  # its stats is slow to import, and loads on first use
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.settings import as_cell
@@ -16,7 +16,7 @@ from mlg.fitting import families, impairments
 from mlg.fitting.impairments import Cleaned
 from mlg.fitting.model import Model, turned
 from mlg.fitting.nakagami import InterferenceEstimate, estimate_interference
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _MODEL_DRAWS = 2**20
 _RUNS = 16  # segments of consecutive samples, where a long capture is thinned
@@ -94,7 +94,7 @@ def fit_capture(
     marked = recording.thinned(most, impairments.without_dropouts)
     cleaned = impairments.clean(marked, np.random.default_rng(seed))
     if noise_power is not None:
-        noise_power = limits.real("noise_power", noise_power, 1e-300, 1e300)
+        noise_power = validation.real("noise_power", noise_power, 1e-300, 1e300)
         noise_power += 2 * cleaned.quantisation_power
     found = estimate_interference(cleaned.samples, noise_power=noise_power, rotation_deg=None)
     turn = np.exp(1j * math.radians(found.rotation_deg))
@@ -143,8 +143,8 @@ def _before_quantisation(found: InterferenceEstimate, added: float) -> Interfere
         noise, at_limit = _LEAST_NOISE * added, (*at_limit, "noise_power")
     ratio = found.noise_power / noise
     inr_db = found.inr_db + 10 * math.log10(ratio)
-    if inr_db > limits.DB_RANGE[1]:
-        inr_db, at_limit = limits.DB_RANGE[1], (*at_limit, "inr_db")
+    if inr_db > validation.DB_RANGE[1]:
+        inr_db, at_limit = validation.DB_RANGE[1], (*at_limit, "inr_db")
     # An estimated floor is what makes the INR uncertain, and its relative error has grown.
     error = found.inr_db_error * (ratio if found.noise_power_error else 1)
     at_limit = tuple(dict.fromkeys(at_limit))

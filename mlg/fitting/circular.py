@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.circular import RING_SHARPNESS, CircularChannel
 from mlg.densities.laws import log_rice
@@ -45,5 +45,5 @@ def fit_circular(samples: Complexes, weights: Floats | None = None) -> Model:
     kept = (found > _LEAST_WEIGHT) | (amplitudes == 0)
     found, amplitudes, powers = found[kept] / found[kept].sum(), amplitudes[kept], powers[kept]
     power = float(found @ (amplitudes**2 + powers))
-    inr_db = float(np.clip(10 * math.log10(power), *limits.DB_RANGE))
+    inr_db = float(np.clip(10 * math.log10(power), *validation.DB_RANGE))
     return Model(CircularChannel(0, inr_db, np.stack([found, amplitudes, powers])))

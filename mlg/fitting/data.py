@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels import replay
 from mlg.channels.base import Channel
@@ -19,7 +19,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.fitting.families import CIRCULAR, FAMILIES, MEMORYLESS, ranked
 from mlg.fitting.model import Model
 from mlg.identity import Cache
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 _LONG_ROW, _LONG_COUNT = 4096, 2**19  # symbols, where a fit must see pulses begin and end
 _SHOWN = ("m", "inr_db", "duty", "length", "weights", "powers")  # of a fit
@@ -77,7 +77,7 @@ class TrainingData:
         return training_samples(self.source(in_time=True), constellation.points, ordered=ordered)
 
     def _fitted(self, family: str, in_time: bool) -> Channel:
-        limits.choice("assumed model", family, [*MEMORYLESS, "best"])
+        validation.choice("assumed model", family, [*MEMORYLESS, "best"])
         if (family, in_time) not in self._models:
             self._models[family, in_time] = self._fit(family, in_time)
         return mistaken(self._models[family, in_time], self._belief)

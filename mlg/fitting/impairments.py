@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlg.arrays import Array, Complexes, Floats
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 # Noise of half a quantisation step repeats a sample this often once in a million.
 _DROPOUT_RUN = 16

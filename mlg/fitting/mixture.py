@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.mixtures import GaussianMixtureChannel
 from mlg.fitting.model import Model
@@ -26,7 +26,7 @@ def fit_mixture(
     each = np.ones(len(samples)) if sample_weights is None else sample_weights
     counts, sums = np.bincount(bins, each), np.bincount(bins, each * energy)
     counts, levels = counts[counts > 0], sums[counts > 0] / counts[counts > 0]
-    least = noise_power or mean * 10 ** (-limits.DB_RANGE[1] / 10)
+    least = noise_power or mean * 10 ** (-validation.DB_RANGE[1] / 10)
     lowest = max(float(np.quantile(energy, 0.2)), least)
     variances = np.geomspace(lowest, max(levels[-1] / 4, 2 * lowest), COMPONENTS)
     weights = np.full(COMPONENTS, 1 / COMPONENTS)
@@ -40,8 +40,8 @@ def fit_mixture(
     noise = noise_power or float(variances.min())
     powers = variances / noise - 1 + 1e-12
     power = float(weights @ powers)
-    inr_db = float(np.clip(10 * math.log10(power), *limits.DB_RANGE))
+    inr_db = float(np.clip(10 * math.log10(power), *validation.DB_RANGE))
     channel = GaussianMixtureChannel(
         0, inr_db, weights.tolist(), (powers / power).round(9).tolist()
     )
-    return Model(channel, noise, ("inr_db",) * (inr_db in limits.DB_RANGE))
+    return Model(channel, noise, ("inr_db",) * (inr_db in validation.DB_RANGE))

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats, as_complex, require_finite, to_numpy
 from mlg.channels.analytic import NakagamiChannel
 from mlg.densities import laws
 from mlg.kernels.density import evaluate
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 TO_DB = 10 / math.log(10)
-LOG_RANGES = np.log(limits.M_RANGE), np.divide(limits.DB_RANGE, TO_DB)  # of ln m and ln Ω
+LOG_RANGES = np.log(validation.M_RANGE), np.divide(validation.DB_RANGE, TO_DB)  # of ln m and ln Ω
 _QUICK = 20_000  # samples that choose between starts
 _STEP = 0.02  # of the differences that give the curvature
 NEAR_LIMIT = 0.02  # in ln m and ln Ω: on a flat likelihood the descent stops just short
@@ -80,10 +80,12 @@ def estimate_interference(
         raise InputError("estimation needs at least 10 samples, and not all of them zero")
     samples /= math.sqrt(power)
     if noise_power is not None:
-        noise_power = limits.real("noise_power", noise_power, 1e-300, 1e300)
-        if power / noise_power > 1.1 * 10 ** (limits.DB_RANGE[1] / 10):
+        noise_power = validation.real("noise_power", noise_power, 1e-300, 1e300)
+        if power / noise_power > 1.1 * 10 ** (validation.DB_RANGE[1] / 10):
             raise InputError("the samples are over 60 dB above noise_power; check its units")
-    known = None if rotation_deg is None else limits.real("rotation_deg", rotation_deg, -360, 360)
+    known = (
+        None if rotation_deg is None else validation.real("rotation_deg", rotation_deg, -360, 360)
+    )
 
     # The parameters are ln m, ln Ω, ln of the total power over that measured, and the rotation.
     def log_noise(x: Floats) -> float:
@@ -129,11 +131,11 @@ def estimate_interference(
             return math.inf
         return math.sqrt(along @ np.linalg.pinv(information) @ along)
 
-    m, noise = float(np.clip(math.exp(x[0]), *limits.M_RANGE)), power * math.exp(log_noise(x))
+    m, noise = float(np.clip(math.exp(x[0]), *validation.M_RANGE)), power * math.exp(log_noise(x))
     ends = abs(bounds[:2] - x[:2, None]).min(axis=1) < NEAR_LIMIT
     return InterferenceEstimate(
         m,
-        float(np.clip(TO_DB * x[1], *limits.DB_RANGE)),
+        float(np.clip(TO_DB * x[1], *validation.DB_RANGE)),
         noise_power or noise,
         (math.degrees(x[3]) + 45) % 90 - 45,
         m * error([1, 0, 0, 0]),

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.pulsed import DUTY_RANGE, MOST_LENGTH
@@ -67,15 +67,15 @@ def _fit(
 ) -> Model:
     found, at_limit = _marginal(samples, weights, noise_power, rotated, phase == "uniform")
     log_m, log_power, log_duty, log_noise, angle = found
-    m = np.clip(math.exp(log_m), *limits.M_RANGE)
-    level = np.clip(TO_DB * log_power, *limits.DB_RANGE)
+    m = np.clip(math.exp(log_m), *validation.M_RANGE)
+    level = np.clip(TO_DB * log_power, *validation.DB_RANGE)
     in_pulse = NakagamiChannel(0, level, m, phase)
     degrees, noise = (math.degrees(angle) + 45) % 90 - 45, math.exp(log_noise)
     duty, length = float(np.clip(math.exp(log_duty), DUTY_RANGE[0], _MOST_DUTY)), None
     if ordered:
         z = samples / cmath.rect(math.sqrt(noise), math.radians(degrees))
         duty, length = _chain(*pulse_terms(in_pulse, z), weights, duty)
-    inr_db = max(level + TO_DB * math.log(duty) - 1e-9, limits.DB_RANGE[0])
+    inr_db = max(level + TO_DB * math.log(duty) - 1e-9, validation.DB_RANGE[0])
     channel = in_pulse.replace(inr_db=inr_db).pulsed(duty, length)
     return Model(turned(channel, degrees), noise, at_limit)
 

@@ -10,8 +10,8 @@ from mlg.cancellers import loop
 from mlg.channels.analytic import AWGNChannel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import EuclideanDetector
-from mlg.limits import InputError
 from mlg.nr.slot import Slot, standard_qam
+from mlg.validation import InputError
 
 _LEAST_SINR = 1e-20
 

@@ -12,9 +12,9 @@ import numpy as np
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.radar import RadarChannel
-from mlg.limits import DB_RANGE
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import Uplink
+from mlg.validation import DB_RANGE
 
 _LINKS = 1024
 _OWN_MCS_SHARE = 0.4

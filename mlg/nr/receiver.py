@@ -6,12 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlg import limits
+from mlg import validation
 from mlg.arguments import RemembersArguments
 from mlg.arrays import Array, as_complex, as_tensor, at_unit_peak, to_numpy
 from mlg.cancellers.canceller import CANCELLERS, Canceller, as_canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
-from mlg.limits import InputError
 from mlg.nr import combining
 from mlg.nr.cancelling import cancelled_llr
 from mlg.nr.carrier import SYMBOLS
@@ -20,6 +19,7 @@ from mlg.nr.estimation import ChannelEstimate, wiener_estimate
 from mlg.nr.slot import Slot
 from mlg.nr.symbol_covariance import SymbolCovariance
 from mlg.nr.uplink import MOST_ANTENNAS
+from mlg.validation import InputError
 
 COVARIANCES = {"scalar": ScalarCovariance, "pilots": PilotCovariance, "symbol": SymbolCovariance}
 
@@ -70,10 +70,10 @@ class Receiver(RemembersArguments, nn.Module):
                 f'{covariance} is a canceller; write Receiver(slot, "symbol", "{covariance}")'
             )
         if not isinstance(covariance, Covariance):
-            covariance = COVARIANCES[limits.choice("covariance", covariance, COVARIANCES)]()
+            covariance = COVARIANCES[validation.choice("covariance", covariance, COVARIANCES)]()
         self.slot, self.covariance = slot, covariance
         self.canceller = None if canceller is None else as_canceller(canceller)
-        self.iterations = limits.integer("iterations", iterations, 1, MOST_ITERATIONS)
+        self.iterations = validation.integer("iterations", iterations, 1, MOST_ITERATIONS)
 
     @torch.no_grad()
     def forward(self, y: Any) -> tuple[Tensor, Tensor]:

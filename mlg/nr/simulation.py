@@ -9,7 +9,7 @@ from typing import NamedTuple, overload
 import numpy as np
 import torch
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import to_numpy
 from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
@@ -17,9 +17,9 @@ from mlg.evaluation.intervals import ClusteredRate
 from mlg.evaluation.monte_carlo import stopping_rule
 from mlg.execution.threads import in_turn, side_by_side
 from mlg.identity import is_ours
-from mlg.limits import InputError
 from mlg.nr.receiver import Receiver, checked_llr
 from mlg.nr.uplink import VERSIONS, Frame, Uplink
+from mlg.validation import InputError
 
 TARGET_ERRORS, MAX_FRAMES = 100, 200
 _FRAMES_FOR_TAIL = 16  # from here on, one transmission more covers even static Rayleigh fading
@@ -132,10 +132,10 @@ def simulate(
     """
     receivers = list(receiver) if isinstance(receiver, Sequence) else [receiver]
     _check(receivers, link)
-    transmissions = limits.integer("transmissions", transmissions, 1, len(VERSIONS))
-    limits.integer("max_frames", max_frames, 1)
+    transmissions = validation.integer("transmissions", transmissions, 1, len(VERSIONS))
+    validation.integer("max_frames", max_frames, 1)
     target, frames, risk = stopping_rule(target_errors, max_frames, confidence)
-    seed, slots = limits.seed(seed), link.slot.carrier.slots_per_frame
+    seed, slots = validation.seed(seed), link.slot.carrier.slots_per_frame
     tallies = [_Tally() for _ in receivers]
 
     def jobs() -> Iterator[partial[dict[int, _Outcome]]]:

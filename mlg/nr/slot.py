@@ -9,15 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array, as_complex, as_tensor, require_finite, to_numpy
 from mlg.coding.from_sionna import sionna
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import bits_of
-from mlg.limits import InputError
 from mlg.nr.carrier import SYMBOLS, Carrier
 from mlg.nr.sequences import gold
 from mlg.nr.transport import TransportCode
+from mlg.validation import InputError
 
 PRB = 12  # subcarriers
 PILOT_ENERGY = 2  # 3 dB above the data, since every other subcarrier is empty
@@ -63,9 +63,13 @@ class Slot:
     cell_id: int = 1
 
     def __post_init__(self) -> None:
-        checked = {key: limits.integer(key, getattr(self, key), *_RANGES[key]) for key in _RANGES}
+        checked = {
+            key: validation.integer(key, getattr(self, key), *_RANGES[key]) for key in _RANGES
+        }
         table = checked["mcs_table"]
-        checked["mcs"] = limits.integer(f"mcs, in table {table},", self.mcs, 0, HIGHEST_MCS[table])
+        checked["mcs"] = validation.integer(
+            f"mcs, in table {table},", self.mcs, 0, HIGHEST_MCS[table]
+        )
         if not any(np.array_equal(self.spacing_khz, each) for each in SPACINGS_KHZ):
             raise InputError(f"spacing_khz must be 15, 30 or 60, got {self.spacing_khz!r:.40}")
         vars(self).update(checked, spacing_khz=int(self.spacing_khz))
@@ -136,7 +140,7 @@ class Slot:
         By default they cover one 10 ms frame.
         """
         frame = _pilots(self.carrier, self.dmrs_symbols, self.cell_id)
-        count = len(frame) if slots is None else limits.integer("slots", slots, 0)
+        count = len(frame) if slots is None else validation.integer("slots", slots, 0)
         return frame[torch.arange(count) % len(frame)]
 
     def grid(self, bits: Any, number: Any = 0, rv: int = 0) -> Tensor:
@@ -147,7 +151,7 @@ class Slot:
                 each block its own.
             rv: the redundancy version, from 0 to 3.
         """
-        blocks, rv = self._checked_bits(bits), limits.integer("rv", rv, 0, 3)
+        blocks, rv = self._checked_bits(bits), validation.integer("rv", rv, 0, 3)
         leading, numbers = blocks.shape[:-1], self._checked_numbers(number, blocks.shape[:-1])
         grid = np.zeros((math.prod(leading), SYMBOLS, self.subcarriers), np.complex64)
         if len(grid):
@@ -213,7 +217,7 @@ class Slot:
     def _checked_numbers(self, number: Any, shape: tuple[int, ...]) -> Array:
         numbers, last = to_numpy(as_tensor("number", number)), self.carrier.slots_per_frame - 1
         for each in np.unique(numbers).tolist():
-            limits.integer(f"number, at {self.spacing_khz} kHz,", each, 0, last)
+            validation.integer(f"number, at {self.spacing_khz} kHz,", each, 0, last)
         try:
             return np.broadcast_to(numbers.astype(np.int64), shape)
         except ValueError:

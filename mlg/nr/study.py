@@ -6,7 +6,6 @@ from typing import Any
 
 from mlg.channels.settings import as_cell
 from mlg.execution import journal
-from mlg.limits import InputError
 from mlg.nr.receiver import Receiver
 from mlg.nr.simulation import UplinkSimulation, simulate
 from mlg.nr.slot import Slot
@@ -15,6 +14,7 @@ from mlg.studies import targets
 from mlg.studies.curves import POINT
 from mlg.studies.rows import Row, grouped, point_columns, text
 from mlg.studies.sweep import Sweep, listed
+from mlg.validation import InputError
 
 ReceiverMaker = Callable[[Slot], Receiver]
 METRICS = ("throughput", "throughput_mbps", "bler")

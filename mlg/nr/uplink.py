@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array
 from mlg.channels import replay
 from mlg.channels.base import Channel
@@ -19,9 +19,9 @@ from mlg.channels.stages import source_of, split_at_receiver
 from mlg.channels.streams import Stream
 from mlg.channels.summed import sources_of
 from mlg.identity import overrides
-from mlg.limits import InputError
 from mlg.nr import multipath
 from mlg.nr.slot import Slot
+from mlg.validation import InputError
 
 MOST_ANTENNAS = 8
 VERSIONS = (0, 2, 3, 1)  # the redundancy versions that HARQ sends in turn
@@ -71,15 +71,15 @@ class Uplink:
             raise InputError("Uplink takes an mlg.nr.Slot, and then an mlg.Channel")
         vars(self).update(
             channel=_as_source(self.channel, self.slot),
-            antennas=limits.integer("antennas", self.antennas, 1, MOST_ANTENNAS),
+            antennas=validation.integer("antennas", self.antennas, 1, MOST_ANTENNAS),
             fading=_checked_fading(self.fading),
-            doppler_hz=limits.real("doppler_hz", self.doppler_hz, 0, _MOST_DOPPLER_HZ),
-            echo_us=limits.real("echo_us", self.echo_us, 0, _MOST_ECHO_US),
+            doppler_hz=validation.real("doppler_hz", self.doppler_hz, 0, _MOST_DOPPLER_HZ),
+            echo_us=validation.real("echo_us", self.echo_us, 0, _MOST_ECHO_US),
         )
         if self.adc_bits is not None:
-            vars(self).update(adc_bits=limits.integer("adc_bits", self.adc_bits, 1, 24))
+            vars(self).update(adc_bits=validation.integer("adc_bits", self.adc_bits, 1, 24))
         if self.adc_headroom_db is not None:
-            limits.real("adc_headroom_db", self.adc_headroom_db, -20, 140)
+            validation.real("adc_headroom_db", self.adc_headroom_db, -20, 140)
             if self.adc_bits is None:
                 raise InputError("adc_headroom_db needs a converter; set adc_bits too")
 
@@ -89,9 +89,9 @@ class Uplink:
         The samples are complex64 ``[rows, antennas, time]``, and the bits are int8
         ``[rows, slots, block_size]``. A row depends only on the seed and on its index.
         """
-        carrier, seed = self.slot.carrier, limits.seed(seed)
+        carrier, seed = self.slot.carrier, validation.seed(seed)
         shape = self.antennas, carrier.length(carrier.slots_per_frame)
-        rows = limits.integer("rows", rows, 1, _MOST_SAMPLES // math.prod(shape))
+        rows = validation.integer("rows", rows, 1, _MOST_SAMPLES // math.prod(shape))
         y = torch.empty(rows, *shape, dtype=torch.complex64)
         bits = torch.empty(rows, carrier.slots_per_frame, self.slot.block_size, dtype=torch.int8)
         for row in range(rows):
@@ -183,7 +183,7 @@ def _noise(rng: np.random.Generator, *shape: int) -> Tensor:
 def _checked_fading(fading: str | None) -> str | None:
     if fading is None or str(fading).lower() == "none":
         return None
-    return limits.choice("fading", fading, [*multipath.PROFILES, "none"])
+    return validation.choice("fading", fading, [*multipath.PROFILES, "none"])
 
 
 def _as_source(channel: Channel, slot: Slot) -> Channel:

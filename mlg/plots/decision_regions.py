@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array, to_numpy
 from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
@@ -31,9 +31,9 @@ def regions(
         labels: whether to write each point's bits beside it, or its index if the order has no bits.
         extent: half the side of the picture. The default covers most received samples.
     """
-    extent = _reach(detector) if extent is None else limits.real("extent", extent, 1e-3, 1e6)
+    extent = _reach(detector) if extent is None else validation.real("extent", extent, 1e-3, 1e6)
     with style.panel(ax, 3.5, 3.4) as axes:
-        _panel(axes, detector, extent, limits.integer("pixels", pixels, 16, 4000), labels)
+        _panel(axes, detector, extent, validation.integer("pixels", pixels, 16, 4000), labels)
     return style.figure_of(axes)
 
 

@@ -12,13 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter, StrMethodFormatter
 from matplotlib.transforms import offset_copy
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Array
-from mlg.limits import InputError
 from mlg.plots import style
 from mlg.studies import differences
 from mlg.studies.metrics import METRICS, has_interval, only_bounded, present
 from mlg.studies.rows import BELIEF, Row, as_shown, axis_label, grouped, text
+from mlg.validation import InputError
 
 Rows = list[Row]
 Series = list[tuple[str, Rows]]
@@ -54,8 +54,8 @@ def curves(
         labels: legend entries by detector name.
     """
     rows = _records(rows)
-    metric = limits.choice("metric", metric or present(rows)[0], present(rows))
-    axis = limits.choice("axis", axis or differences.axis(rows) or "snr_db", rows[0])
+    metric = validation.choice("metric", metric or present(rows)[0], present(rows))
+    axis = validation.choice("axis", axis or differences.axis(rows) or "snr_db", rows[0])
     if not METRICS[metric].per_detector:
         first = grouped(rows, ["detector"])[0]
         rows = [row | {"detector": None} for row in first]
@@ -88,7 +88,7 @@ def of_metric(
     if METRICS[rate].waterfall:
         series = _around_waterfalls(series, frame.column, rate)
     scale = scale or default_scale([row for _, rows in series for row in rows], rate)
-    limits.choice("scale", scale, ("log", "linear"))
+    validation.choice("scale", scale, ("log", "linear"))
     with style.panel(ax, height=_height(series)) as axes:
         _draw(axes, series, frame, rate, scale)
         _legend(axes, series, ours=ax is None)

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.stages import source_of, split_at_receiver
-from mlg.limits import InputError
 from mlg.plots import style
+from mlg.validation import InputError
 
 _LENGTHS = 2**12, 2**17  # samples shown: three times the channel's memory, within these
 _LEAST_ZOOM, _COLUMNS, _BINS = 256, 600, 128
@@ -30,7 +30,7 @@ def interference(channel: Channel, *, seed: int = 0, ax: Sequence[Axes] | None =
     """
     if ax is not None and np.shape(np.array(ax, object)) != (2,):
         raise InputError("ax must be a pair of axes, as from plt.subplots(1, 2)")
-    z = replay.excerpt(split_at_receiver(channel)[0], _LENGTHS, limits.seed(seed))
+    z = replay.excerpt(split_at_receiver(channel)[0], _LENGTHS, validation.seed(seed))
     rate = getattr(source_of(channel), "bandwidth_mhz", None)
     time, frequency = ("µs", "MHz") if rate else ("samples", "cycles/sample")
     with ExitStack() as stack:

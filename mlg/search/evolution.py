@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, differential_evolution
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Floats
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
@@ -62,8 +62,8 @@ def design_de(
         >>> print(f"{found.sep:.3f}")  # Q(√2): two opposite points
         0.079
     """
-    rng = np.random.default_rng(limits.seed(seed))
-    population = limits.integer("population", population, 5, 10_000)
+    rng = np.random.default_rng(validation.seed(seed))
+    population = validation.integer("population", population, 5, 10_000)
     problem = posed(order, channel, detector, min_distance, objective, max_papr_db, seed)
     search = Search(problem, start, effort, seconds, callback)
 

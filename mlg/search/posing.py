@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_integrable
 from mlg.channels.stages import source_of
@@ -10,10 +10,10 @@ from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.likelihood import has_fixed_density
 from mlg.identity import overrides
-from mlg.limits import InputError
 from mlg.search.integrated import IntegratedProblem
 from mlg.search.problem import Problem, as_array
 from mlg.search.sampled import SampledProblem
+from mlg.validation import InputError
 
 
 def posed(
@@ -43,7 +43,7 @@ def posed(
                 f"a design needs {name} to write interference; do not override forward"
             )
     sampled = SampledProblem(*terms)
-    sampled.seed = limits.seed(seed)
+    sampled.seed = validation.seed(seed)
     # A network that serves only the points it was trained on refuses any others.
     sampled.detector(Constellation(-as_array(sampled.lattice)), channels[0])
     return sampled

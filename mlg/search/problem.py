@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Floats, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations import geometry
@@ -17,10 +17,10 @@ from mlg.constellations.constellation import Constellation
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.evaluation.estimate import Estimate
-from mlg.limits import InputError
 from mlg.search.constraints import Constraints, closest
 from mlg.search.nodes import Nodes
 from mlg.studies.measuring import Method
+from mlg.validation import InputError
 
 OBJECTIVES = ("sep", "ber", "mi", "gmi")
 MAX_ORDER = 256
@@ -44,8 +44,8 @@ class Problem:
         objective: str = "sep",
         max_papr_db: float | None = None,
     ) -> None:
-        self.order = limits.integer("the order of a design", order, 2, MAX_ORDER)
-        self.objective = limits.choice("objective", objective, OBJECTIVES)
+        self.order = validation.integer("the order of a design", order, 2, MAX_ORDER)
+        self.objective = validation.choice("objective", objective, OBJECTIVES)
         self.labelled, self.more_is_better = objective in ("ber", "gmi"), objective in ("mi", "gmi")
         if self.labelled and not has_bits(self.order):
             raise InputError(f"the {objective} needs an order that is a power of two, not {order}")
@@ -54,8 +54,8 @@ class Problem:
         self.spacing = closest(as_array(self.lattice))
         least = MIN_DISTANCE * (objective == "sep") if min_distance is None else min_distance
         # The lattice proves that a distance can be met, and hardly anything packs tighter.
-        self.min_distance = limits.real("min_distance", least, 0, self.spacing * (1 - 1e-9))
-        peak = None if max_papr_db is None else limits.real("max_papr_db", max_papr_db, 0, 60)
+        self.min_distance = validation.real("min_distance", least, 0, self.spacing * (1 - 1e-9))
+        peak = None if max_papr_db is None else validation.real("max_papr_db", max_papr_db, 0, 60)
         self.constraints = Constraints(self.min_distance, peak, self.spacing)
         shapes = (
             self.constraints.feasible(as_array(x)) for x in (self.lattice, Constellation.psk(order))

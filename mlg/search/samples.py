@@ -14,9 +14,9 @@ from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.detectors.likelihood import has_fixed_density
 from mlg.kernels.surrogate import BLOCK, sampled_loss
-from mlg.limits import InputError
 from mlg.search.nodes import Logits, Nodes
 from mlg.search.problem import as_array
+from mlg.validation import InputError
 
 _PER_POINT = 1024  # samples, at a fineness of 1
 _LEAST, _MOST = 2**14, 2**16  # of all the samples then

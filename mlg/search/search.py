@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arrays import Floats, Integers, to_numpy
 from mlg.constellations import labelling
 from mlg.constellations.constellation import Constellation
 from mlg.evaluation.estimate import Estimate
-from mlg.limits import InputError
 from mlg.search.archive import Archive
 from mlg.search.constraints import closest
 from mlg.search.problem import Problem, as_array, mean_of
+from mlg.validation import InputError
 
 _WORK = 6e8  # density evaluations at order 16 and effort 1
 _RATE_WORK = 3  # times that, since rates have many more minima that are nearly as good
@@ -82,9 +82,9 @@ class Search:
         callback: Callable[[Step], None] | None,
     ) -> None:
         self.problem, self.callback = problem, callback
-        self.seconds = None if seconds is None else limits.real("seconds", seconds, 0.1, 1e7)
+        self.seconds = None if seconds is None else validation.real("seconds", seconds, 0.1, 1e7)
         size = problem.order / 16
-        self.effort = limits.real("effort", effort, 1e-4, 1e4)
+        self.effort = validation.real("effort", effort, 1e-4, 1e4)
         work = (
             _RATE_WORK * min(size**1.3, size) if problem.more_is_better else min(size**1.3, size, 6)
         )

@@ -14,9 +14,9 @@ from mlg.detectors.released import sets_flags
 from mlg.detectors.tuned import TunedDetector
 from mlg.fitting.data import TrainingData, mistaken
 from mlg.identity import same
-from mlg.limits import InputError
 from mlg.studies.learned import TrainedAtEachPoint, warn_if_out_of_place
 from mlg.studies.rows import BELIEF, Row
+from mlg.validation import InputError
 
 Receiver = DetectorMaker | Detector
 

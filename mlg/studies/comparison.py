@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from mlg import limits
+from mlg import validation
 from mlg.arguments import short_name
 from mlg.channels.base import Channel
 from mlg.channels.layout import Layout
@@ -27,7 +27,6 @@ from mlg.evaluation.adaptive import TOLERANCE
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS
 from mlg.execution.notes import once_each
 from mlg.execution.workers import in_workers
-from mlg.limits import InputError
 from mlg.studies import targets
 from mlg.studies.beliefs import Receiver, build, class_of, ordered_for, untrained
 from mlg.studies.curves import Curves
@@ -37,6 +36,7 @@ from mlg.studies.metrics import checked
 from mlg.studies.rows import Row
 from mlg.studies.scoring import Scoring
 from mlg.studies.sweep import Point, Sweep
+from mlg.validation import InputError
 
 T = TypeVar("T")
 _CODE_KEYS = [field.name for field in dataclasses.fields(Code)]
@@ -101,7 +101,9 @@ def compare(
     if detectors is None:
         detectors = default_detectors(Sweep(channel, axis, values))
     receivers = _by_name("detector", detectors, _detector_name)
-    options = {limits.choice("key of code", key, _CODE_KEYS): x for key, x in (code or {}).items()}
+    options = {
+        validation.choice("key of code", key, _CODE_KEYS): x for key, x in (code or {}).items()
+    }
     how = Method(method, tol, target_errors, max_trials, confidence)
     scoring = Scoring(checked(metrics), how, Code(**options))
     coded = "bler" in scoring.metrics
@@ -115,7 +117,9 @@ def compare(
             targets.check(target, scoring.metrics[0], sweep.column)
         for end in sweep.points[:: max(len(sweep.points) - 1, 1)]:
             try_out(receivers, points, end)
-        studies.append(Curves(name, points, receivers, sweep, scoring, limits.seed(seed), target))
+        studies.append(
+            Curves(name, points, receivers, sweep, scoring, validation.seed(seed), target)
+        )
     if options and not coded and (axis != "ebn0_db" or options.keys() - {"k", "n"}):
         warnings.warn("without the metric bler, code only sets the rate in Eb/N0", stacklevel=2)
 

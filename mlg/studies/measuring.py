@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.base import Channel
 from mlg.coding import ldpc, simulation
 from mlg.evaluation.adaptive import TOLERANCE, tolerance
@@ -22,7 +22,7 @@ class Method:
     confidence: float = 0.95
 
     def __post_init__(self) -> None:
-        limits.choice("method", self.name, ("quadrature", "monte_carlo", "both"))
+        validation.choice("method", self.name, ("quadrature", "monte_carlo", "both"))
         tolerance(self.tol)
         stopping_rule(self.target_errors, self.max_trials, self.confidence)
 
@@ -40,9 +40,11 @@ class Code:
     bit_order: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        self.k, self.n = limits.integer("k", self.k, 1), limits.integer("n", self.n, self.k)
-        stopping_rule(self.target_errors, limits.integer("max_blocks", self.max_blocks, 1), 0.95)
-        limits.integer("iterations", self.iterations, 1, ldpc.MOST_ITERATIONS)
+        self.k, self.n = validation.integer("k", self.k, 1), validation.integer("n", self.n, self.k)
+        stopping_rule(
+            self.target_errors, validation.integer("max_blocks", self.max_blocks, 1), 0.95
+        )
+        validation.integer("iterations", self.iterations, 1, ldpc.MOST_ITERATIONS)
         simulation.checked_scale(self.scale)
 
 

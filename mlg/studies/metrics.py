@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
-from mlg import limits
+from mlg import validation
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
 from mlg.coding.bit_order import bit_order_for
@@ -21,9 +21,9 @@ from mlg.evaluation.information import gmi_and_scale, mutual_information
 from mlg.evaluation.monte_carlo import simulate
 from mlg.evaluation.sampled_gmi import simulate_gmi, simulate_mi
 from mlg.execution.threads import spread
-from mlg.limits import InputError
 from mlg.studies.measuring import Bench, Code, Measured, Results
 from mlg.studies.rows import Row
+from mlg.validation import InputError
 
 _QUADRATURE_WORK = 1e6  # density evaluations
 
@@ -207,7 +207,7 @@ METRICS = {x.name: x for x in (SEP(), BER(), MI(), GMI(), Throughput(), Throughp
 def checked(metrics: str | Iterable[str] | None) -> list[str]:
     """None stands for the SEP, which always brings the BER along."""
     names = ["sep"] if metrics is None else [metrics] if isinstance(metrics, str) else list(metrics)
-    if not 0 < len({limits.choice("metric", name, METRICS) for name in names}) == len(names):
+    if not 0 < len({validation.choice("metric", name, METRICS) for name in names}) == len(names):
         raise InputError(f"list each metric once, out of {', '.join(METRICS)}")
     return names
 

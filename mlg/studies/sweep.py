@@ -14,8 +14,8 @@ from mlg.channels.base import STAGES, Channel
 from mlg.channels.stages import changed, stage_keys
 from mlg.channels.summed import is_radar
 from mlg.fitting.data import mistaken
-from mlg.limits import InputError
 from mlg.studies.rows import BELIEF, MOVED, column_of, text
+from mlg.validation import InputError
 
 _DEFAULT_VALUES = {
     "sir_db": np.linspace(-20, 30, 21),

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlg import limits
-from mlg.limits import InputError
+from mlg import validation
 from mlg.studies.metrics import METRICS, only_bounded
 from mlg.studies.rows import Row
 from mlg.studies.scoring import Scoring
+from mlg.validation import InputError
 
 COLUMNS = (
     *("target", "target_status"),
@@ -39,8 +39,8 @@ class Crossing(NamedTuple):
 def check(target: float, metric: str, axis: str) -> None:
     if axis not in AXES:
         raise InputError(f"a target needs sweep.axis to be one of {', '.join(AXES)}")
-    most = math.log2(limits.ORDER_RANGE[1]) if METRICS[metric].more_is_better else 1
-    limits.real(f"the target for {metric}", target, 1e-250, most)
+    most = math.log2(validation.ORDER_RANGE[1]) if METRICS[metric].more_is_better else 1
+    validation.real(f"the target for {metric}", target, 1e-250, most)
 
 
 def roughly(scoring: Scoring, target: float) -> Scoring:
@@ -131,7 +131,7 @@ def walked(
     until a level is clear of the target.
     """
     excess, level = partial(_excess, metric, target), start
-    least, most = limits.DB_RANGE
+    least, most = validation.DB_RANGE
     way = _SCAN_DB if excess(measure(level, True), "") > 0 else -_SCAN_DB
     while least < level + way < most and way * excess(measure(level + way, True), "") > 0:
         level += way

@@ -18,7 +18,7 @@ from mlg.cancellers import chirp, loop, wiener
 from mlg.cancellers.blend import Blend, Part
 from mlg.cancellers.message_passing import Levels, fitted_levels
 from mlg.evaluation.scaling import best_scale
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 QAM = mlg.Constellation.qam(16)
 KINDS = {

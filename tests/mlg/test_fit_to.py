@@ -13,7 +13,7 @@ from mlg.channels import sampling
 from mlg.channels.sampling import training_samples
 from mlg.fitting.circular import fit_circular
 from mlg.fitting.data import TrainingData
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 QAM, NAKAGAMI = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 15, 2)
 RARE = NAKAGAMI.pulsed(0.01, 5000)

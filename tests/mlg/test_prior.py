@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import log_expit, logsumexp
 
 import mlg
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 QAM, CHANNEL = mlg.Constellation.qam(16), mlg.NakagamiChannel(15, 8, 2)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from mlg.files.recordings import Recording
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 TYPES = [(1, 8), (1, 16), (1, 24), (1, 32), (3, 32), (3, 64)]  # the format's code, and bits
 OTHERS = st.lists(

@@ -12,7 +12,7 @@ import pytest
 import torch
 
 from mlg.execution import workers
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 

@@ -8,7 +8,7 @@ import torch
 from torch import nn
 
 import mlg
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 QAM, CHANNEL = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 12, 2)
 RUNTIME = """

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import mlg
-from mlg.limits import InputError
+from mlg.validation import InputError
 
 QAM = mlg.Constellation.qam(16)
 RESIDUALS = mlg.MiddletonChannel(0, 12, a=0.3).draw_disturbance(20_000, 0)

@@ -5,7 +5,7 @@ import math
 
 from scipy.special import hyp1f1, polygamma
 
-from mlg import limits
+from mlg import validation
 
 _TAIL_TERMS = 19  # their weights fall as exp(−σ²k²/2), so later ones change no double
 
@@ -17,7 +17,7 @@ def phase_variance(m: float) -> float:
         >>> round(phase_variance(1), 6)  # uniform phase: π²/3
         3.289868
     """
-    m = limits.real("m", m, *limits.M_RANGE)
+    m = validation.real("m", m, *validation.M_RANGE)
     return 5 * math.pi**2 / 16 + float(polygamma(1, (m + 1) / 2)) / 8
 
 
@@ -32,9 +32,9 @@ def truncation_index(m: float, inr_db: float, r_max: float = 4.0, tol: float = 1
         4
     """
     variance = phase_variance(m)
-    beta = 1 + m / 10 ** (limits.real("inr_db", inr_db, *limits.DB_RANGE) / 10)
-    log_r = math.log(limits.real("r_max", r_max, 1e-12, 1e6))
-    log_tol = math.log(limits.real("tol", tol, 1e-300, 1))
+    beta = 1 + m / 10 ** (validation.real("inr_db", inr_db, *validation.DB_RANGE) / 10)
+    log_r = math.log(validation.real("r_max", r_max, 1e-12, 1e6))
+    log_tol = math.log(validation.real("tol", tol, 1e-300, 1))
     z = r_max**2 / beta
     # q_K < 1 needs σ²(K + ½) to outweigh z, give or take logarithms: skip the hopeless K.
     for k in itertools.count(max(1, int(z / variance) - 32)):
