@@ -7,6 +7,12 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "mlg.cancellers.blend": "mlg.detectors.cancelling.blend",
+    "mlg.cancellers.calibration": "mlg.detectors.cancelling.calibration",
+    "mlg.cancellers.canceller": "mlg.cancellers.base",
+    "mlg.cancellers.guard": "mlg.detectors.cancelling.guard",
+    "mlg.cancellers.loop": "mlg.detectors.cancelling.loop",
+    "mlg.cancellers.message_passing": "mlg.detectors.cancelling.message_passing",
     "mlg.devices": "mlg.execution.devices",
     "mlg.journal": "mlg.execution.journal",
     "mlg.limits": "mlg.validation",

@@ -1,11 +1,7 @@
 """The names that ``mlg`` exports."""
 
-from mlg.cancellers.base import CancellingDetector
-from mlg.cancellers.canceller import Canceller
-from mlg.cancellers.chirp import ChirpDetector
+from mlg.cancellers.base import Canceller
 from mlg.cancellers.cleaning import clean
-from mlg.cancellers.message_passing import MessagePassingDetector
-from mlg.cancellers.wiener import WienerDetector
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.mixtures import GaussianMixtureChannel, MiddletonChannel
@@ -17,6 +13,10 @@ from mlg.densities.series import phase_variance, truncation_index
 from mlg.detectors.analytic import CAIDetector, EuclideanDetector, MLDetector, MLGDetector
 from mlg.detectors.base import Detector
 from mlg.detectors.blanking import BlankingDetector
+from mlg.detectors.cancelling.chirp import ChirpDetector
+from mlg.detectors.cancelling.detector import CancellingDetector
+from mlg.detectors.cancelling.message_passing import MessagePassingDetector
+from mlg.detectors.cancelling.wiener import WienerDetector
 from mlg.detectors.clipped import ClippedDetector
 from mlg.detectors.forward_backward import ForwardBackwardDetector
 from mlg.detectors.mixture import MixtureDetector

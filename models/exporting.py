@@ -17,10 +17,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlg.cancellers.base import CancellingDetector
 from mlg.constellations.labelling import has_bits
 from mlg.detectors import calling
 from mlg.detectors.base import Detector
+from mlg.detectors.cancelling.detector import CancellingDetector
 from mlg.files.storage import atomic
 from mlg.nr.receiver import Receiver
 from mlg.validation import InputError

@@ -9,12 +9,13 @@ from torch.nn.functional import pad
 from mlg import validation
 from mlg.arrays import power
 from mlg.cancellers import chirp, wiener
-from mlg.cancellers.base import MOST_ROUNDS, CancellingDetector
-from mlg.cancellers.blend import Blend, Part
-from mlg.cancellers.calibration import MOST_PARTS
-from mlg.cancellers.loop import UNSEEN, mixed, soft_symbols
+from mlg.cancellers.gaussian import UNSEEN, mixed
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
+from mlg.detectors.cancelling.blend import Blend, Part
+from mlg.detectors.cancelling.calibration import MOST_PARTS
+from mlg.detectors.cancelling.detector import MOST_ROUNDS, CancellingDetector
+from mlg.detectors.cancelling.loop import soft_symbols
 
 from .convolutional import ConvolutionalDetector
 

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 import mlg
 from mlg import validation
-from mlg.cancellers.canceller import as_canceller
+from mlg.cancellers.base import as_canceller
 from mlg.channels.base import STAGES
 from mlg.channels.stages import changed, stage_keys
 from mlg.detectors.base import DetectorMaker

@@ -1,1 +1,1 @@
-"""Receivers that estimate the interference and subtract it: one loop, and an estimator for each."""
+"""Estimators of the interference in time. They serve both links, and recordings."""

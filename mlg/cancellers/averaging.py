@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, avg_pool2d, pad
 
 from mlg.arrays import power
-from mlg.cancellers.loop import UNSEEN
+from mlg.cancellers.gaussian import UNSEEN
 
 _ROUNDS = 5  # of aligning the pulses and averaging them
 _SMOOTHING = 9  # samples, over which a misfit is measured

@@ -4,7 +4,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d
 
 from mlg.arrays import power
-from mlg.cancellers.canceller import PulseCanceller
+from mlg.cancellers.base import PulseCanceller
 
 _THRESHOLD = 3.5  # times the variance, in the mean of three samples; 0.2 % of quiet ones reach it
 

@@ -9,12 +9,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from mlg.arrays import Floats, power, to_numpy
-from mlg.cancellers.base import CancellingDetector
-from mlg.cancellers.canceller import PulseCanceller
-from mlg.cancellers.loop import UNSEEN, mixed
-from mlg.cancellers.message_passing import Levels
-from mlg.channels.base import Channel
-from mlg.constellations.constellation import Constellation
+from mlg.cancellers.base import PulseCanceller
+from mlg.cancellers.gaussian import UNSEEN, mixed
+from mlg.cancellers.levels import Levels
 from mlg.execution.threads import spread
 from mlg.kernels import chirp_fit
 
@@ -59,17 +56,6 @@ class ChirpCanceller(PulseCanceller):
         chirps, fit_error = pulses(r, variance)
         share, left = with_rest(fit_error, r - chirps, variance)
         return mixed(chirps, r, share), left
-
-
-class ChirpDetector(CancellingDetector):
-    """Fits a linear chirp to each pulse, and subtracts it. It is the canceller ``"chirp"``."""
-
-    rounds, canceller = 5, ChirpCanceller()
-
-    def __init__(
-        self, constellation: Constellation, channel: Channel, rounds: int | None = None
-    ) -> None:
-        super().__init__(constellation, channel, rounds)
 
 
 def _guesses(r: Tensor, precision: Tensor) -> Floats:

@@ -10,7 +10,7 @@ from torch import Tensor
 from mlg import validation
 from mlg.arrays import Integers, as_complex, as_tensor, at_unit_peak
 from mlg.cancellers import pulses
-from mlg.cancellers.canceller import Canceller, as_canceller, jointly
+from mlg.cancellers.base import Canceller, as_canceller, jointly
 from mlg.detectors.windows import windows
 from mlg.validation import InputError
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from mlg.arrays import Array, Integers, power, to_numpy
-from mlg.cancellers.loop import UNSEEN
+from mlg.cancellers.gaussian import UNSEEN
 
 LONGEST_PULSE = 2048  # samples, by default: 133 µs at 15.36 MS/s
 _BLOCK = 64  # samples, whose mean power goes into the background

@@ -8,8 +8,8 @@ from torch.nn.functional import pad
 
 from mlg.arrays import Floats, Integers, power, to_numpy
 from mlg.cancellers.averaging import local_power, predicted
-from mlg.cancellers.canceller import Canceller
-from mlg.cancellers.loop import UNSEEN, posterior
+from mlg.cancellers.base import Canceller
+from mlg.cancellers.gaussian import UNSEEN, posterior
 from mlg.cancellers.pulses import near, pulse_spans
 
 _TRIES = 4  # pulses that serve as the pattern in turn; each may be another radar's

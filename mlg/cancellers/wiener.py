@@ -8,16 +8,10 @@ from torch.nn.functional import pad
 
 from mlg import validation
 from mlg.arrays import power
-from mlg.cancellers.base import CancellingDetector
-from mlg.cancellers.canceller import PulseCanceller
-from mlg.cancellers.loop import UNSEEN, posterior
-from mlg.channels.base import Channel
-from mlg.constellations.constellation import Constellation
-from mlg.identity import own_cache
-from mlg.tracing import outside_graph
+from mlg.cancellers.base import PulseCanceller
+from mlg.cancellers.gaussian import UNSEEN, posterior
 from mlg.validation import InputError
 
-_WINDOWS, _TRIAL_ROUNDS = (8, 16, 32, 64, 128, 256, 512), 3
 _OVERLAP = 2  # windows that cover each sample
 _STANDS_OUT = 3.5  # times the noise, after smoothing; under 1 % of quiet bins do
 _MOST_OWN = 0.999
@@ -71,40 +65,3 @@ class WienerCanceller(PulseCanceller):
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         return posterior(*foretold(r, variance, self.window), r, variance)
-
-
-class WienerDetector(CancellingDetector):
-    """Filters out the bins of a short-time spectrum that stand out, by the canceller ``"wiener"``.
-
-    By default, ``window`` is the power of two from 8 to 512 samples that gives the best GMI on
-    its assumed channel.
-    """
-
-    __windows = own_cache()
-
-    def __init__(
-        self,
-        constellation: Constellation,
-        channel: Channel,
-        window: int | None = None,
-        rounds: int | None = None,
-    ) -> None:
-        super().__init__(constellation, channel, rounds)
-        self._window = None if window is None else WienerCanceller(window).window
-
-    @property
-    def window(self) -> int:
-        return self._window or self.__windows.get(self._tuning_key(), self._best_window)
-
-    def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        return WienerCanceller(outside_graph(lambda: self.window)).estimate(r, variance)
-
-    @torch.no_grad()
-    def _best_window(self) -> int:
-        samples = self._calibration_samples(self.channel)
-
-        def lost(window: int) -> float:
-            estimate = WienerCanceller(window).estimate
-            return self._calibration(estimate, samples, _TRIAL_ROUNDS).best_parts()[1]
-
-        return min(_WINDOWS, key=lost)

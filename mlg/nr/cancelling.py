@@ -14,7 +14,7 @@ from torch import Tensor
 
 from mlg.arrays import Array, power, to_numpy
 from mlg.cancellers import pulses
-from mlg.cancellers.canceller import Canceller, jointly
+from mlg.cancellers.base import Canceller, jointly
 from mlg.nr import symbol_covariance
 from mlg.nr.carrier import SYMBOLS, Carrier
 from mlg.nr.combining import combined, soft_symbols

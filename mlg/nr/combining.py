@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from mlg.arrays import power
-from mlg.cancellers import loop
 from mlg.channels.analytic import AWGNChannel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import EuclideanDetector
+from mlg.detectors.cancelling import loop
 from mlg.nr.slot import Slot, standard_qam
 from mlg.validation import InputError
 

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from mlg import validation
 from mlg.arguments import RemembersArguments
 from mlg.arrays import Array, as_complex, as_tensor, at_unit_peak, to_numpy
-from mlg.cancellers.canceller import CANCELLERS, Canceller, as_canceller
+from mlg.cancellers.base import CANCELLERS, Canceller, as_canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
 from mlg.nr import combining
 from mlg.nr.cancelling import cancelled_llr

@@ -14,9 +14,11 @@ from hypothesis import strategies as st
 from torch.nn.functional import softplus
 
 import mlg
-from mlg.cancellers import chirp, loop, wiener
-from mlg.cancellers.blend import Blend, Part
-from mlg.cancellers.message_passing import Levels, fitted_levels
+from mlg.cancellers import chirp, wiener
+from mlg.cancellers.levels import Levels
+from mlg.detectors.cancelling import loop
+from mlg.detectors.cancelling.blend import Blend, Part
+from mlg.detectors.cancelling.message_passing import fitted_levels
 from mlg.evaluation.scaling import best_scale
 from mlg.validation import InputError
 

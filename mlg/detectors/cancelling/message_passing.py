@@ -1,15 +1,12 @@
-"""The canceller for interference that is sparse in time, and otherwise like noise."""
-
-from typing import NamedTuple
+"""The detector for interference that is sparse in time, and otherwise like noise."""
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from mlg.arrays import Array, Complexes, Floats, power, to_numpy
-from mlg.cancellers.base import CancellingDetector
+from mlg.arrays import Complexes, Floats
+from mlg.cancellers.levels import Levels
 from mlg.channels.stages import split_at_receiver
-from mlg.execution.threads import spread
+from mlg.detectors.cancelling.detector import CancellingDetector
 from mlg.fitting.data import training_residuals
 from mlg.fitting.mixture import COMPONENTS, fit_mixture
 from mlg.identity import own_cache, value_of
@@ -18,31 +15,6 @@ from mlg.tracing import outside_graph
 
 _LEAST_CHANCE = 1e-7  # of any move, so that no sample is impossible
 _FIT_ROUNDS = 6
-
-
-class Levels(NamedTuple):
-    """I is CN(0, p), and p follows a Markov chain over ``powers``.
-
-    ``weights`` are how often each holds, and ``moves[i, j]`` is the chance of level j after i.
-    """
-
-    powers: markov.Powers
-    weights: Array
-    moves: Array
-
-    @classmethod
-    def of(cls, powers: Floats, weights: Floats, moves: Floats) -> "Levels":
-        """From odds, which need not add up to 1."""
-        chances = (np.float32(x / x.sum(-1, keepdims=True)) for x in (weights, moves))
-        return cls(tuple(powers.astype(np.float32)), *map(np.asarray, chances))
-
-    def shares(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        """The share of r in the posterior mean of I, and I's variance. They have no gradient."""
-        given = [to_numpy(x.float().contiguous()) for x in (power(r), variance)]
-        out = np.empty((2, *r.shape), np.float32)
-        spread(markov.shares, len(r), r.shape[1] * len(self.powers), *self, *given, out)
-        share, left = torch.from_numpy(out).to(variance)
-        return share, left
 
 
 def fitted_levels(residuals: Complexes, sample_weights: Floats | None = None) -> Levels:

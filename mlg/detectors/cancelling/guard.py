@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from mlg.arrays import power
-from mlg.cancellers.loop import Cleaned, Link, soft_symbols
+from mlg.detectors.cancelling.loop import Cleaned, Link, soft_symbols
 
 _MOST_NATS = 30.0  # that one sample adds to a lead
 _STEP = math.log(2) / 2  # between the variances of a row, one of which is the assumed one

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from mlg.cancellers.guard import stands_aside
-from mlg.cancellers.loop import Cleaned, Link
+from mlg.detectors.cancelling.guard import stands_aside
+from mlg.detectors.cancelling.loop import Cleaned, Link
 
 SURE = 30.0  # nats; twice that is still a normal number in single precision
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from mlg.cancellers.blend import SURE, Blend, Part
-from mlg.cancellers.loop import Cleaned, Link
 from mlg.channels.sampling import TrainingSamples
 from mlg.constellations.labelling import has_bits
 from mlg.detectors.base import Detector
+from mlg.detectors.cancelling.blend import SURE, Blend, Part
+from mlg.detectors.cancelling.loop import Cleaned, Link
 
 MOST_PARTS = 4
 _WIDENINGS, _SHARES = (1.0, 3.0), (0.03, 0.15, 0.5)

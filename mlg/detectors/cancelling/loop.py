@@ -12,16 +12,14 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from mlg.arrays import power, to_numpy
+from mlg.cancellers.gaussian import UNSEEN, extrinsic, mixed
 from mlg.execution import threads
 from mlg.kernels import soft_symbols as kernels
 from mlg.tracing import transforming
 
 Estimator = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
-UNSEEN = 1e12  # the variance in a prefix
 _NEGLIGIBLE = 40.0  # nats; further down, exponentials are slow subnormal numbers
 _DAMPING = 0.3  # the share of the last round's symbols that is kept, which steadies short DFTs
-# A posterior as wide as its observation has no Gaussian left over, and gets the lower share.
-_WIDEST, _TOO_WIDE = 1 - 1e-4, 0.99
 _LEAST_ERROR = 1e-6  # keeps the gradient of its root finite
 # The estimators resolve about this many parts of the band, of this many subcarriers or more.
 _RESOLVED_BANDS, _LEAST_BAND = 64, 8
@@ -73,24 +71,6 @@ def cancelling(estimate: Estimator, link: Link) -> Iterator[Cleaned]:
         roots = [x.clamp(min=_LEAST_ERROR).sqrt() for x in (spread, error)]
         signal, error = mixed(mean, signal, damping), roots[0].lerp(roots[1], damping).square()
         damping = _DAMPING
-
-
-def posterior(mean: Tensor, spread: Tensor, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-    """The mean and variance of I, if it is CN(mean, spread) and r = I + CN(0, variance)."""
-    share = spread / (spread + variance)
-    return mixed(mean, r, share), share * variance
-
-
-def extrinsic(mean: Tensor, spread: Tensor, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-    """The inverse of ``posterior``: the estimate of I from all samples but r itself."""
-    share = spread / variance
-    boost = 1 / (1 - share.where(share < _WIDEST, _TOO_WIDE))
-    return mixed(r, mean, boost), spread * boost
-
-
-def mixed(first: Tensor, second: Tensor, share: Tensor | float) -> Tensor:
-    """first + share·(second − first), for complex values and a real share."""
-    return (second - first).mul_(share).add_(first)
 
 
 def soft_symbols(cleaned: Cleaned, link: Link) -> Symbols:

@@ -1,0 +1,1 @@
+"""The symbol link's detectors that cancel interference: one loop around any canceller."""
