@@ -5,9 +5,9 @@ import statistics
 from networks import trained
 from publishing import IMAGES, Row, publish, publish_image, ran, span
 
-from mlg.nr.suite import SCENARIOS
 from mlg.plots import lines, style
 from mlg.studies.rows import as_shown, grouped
+from mlg.studies.uplink.suite import SCENARIOS
 
 LABELS = {
     "pilots": "Deployed: interference estimated from the pilots",

@@ -6,10 +6,10 @@ from typing import Any
 
 from mlg import validation
 from mlg.execution import journal
-from mlg.nr import conformance
-from mlg.nr.conformance import CASES, Case
 from mlg.plots import rankings
 from mlg.studies.rows import Row
+from mlg.studies.uplink import conformance
+from mlg.studies.uplink.conformance import CASES, Case
 from mlg.validation import InputError
 
 from .building import receivers

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from mlg import validation
 from mlg.execution import journal
-from mlg.nr import study, suite
 from mlg.nr.uplink import Uplink
 from mlg.plots import lines
 from mlg.studies.rows import Row, as_shown, grouped, phrase
+from mlg.studies.uplink import study, suite
 from mlg.validation import InputError
 
 from .building import receivers

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from mlg import validation
-from mlg.nr import study
 from mlg.studies import differences, targets
 from mlg.studies.metrics import checked, present
 from mlg.studies.rows import MOVED, Row, grouped
+from mlg.studies.uplink import study
 from mlg.validation import InputError
 
 from .building.config import BaseConfig

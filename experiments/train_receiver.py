@@ -6,9 +6,9 @@ from typing import Any
 
 from mlg import nr, validation
 from mlg.channels.analytic import AWGNChannel
-from mlg.nr import study, suite
 from mlg.nr.mix import shannon_snr_db
 from mlg.studies.rows import Row
+from mlg.studies.uplink import study, suite
 from mlg.validation import InputError
 
 from ..models.receiver_training import default_links

@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from mlg import nr
-from mlg.nr import study
-from mlg.nr.study import UplinkSweep
 from mlg.plots import lines
 from mlg.studies.curves import POINT
 from mlg.studies.measuring import Method
 from mlg.studies.rows import MOVED, Row, as_shown, grouped
+from mlg.studies.uplink import study
+from mlg.studies.uplink.study import UplinkSweep
 from mlg.validation import InputError
 
 from .building import receivers

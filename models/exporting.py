@@ -22,7 +22,7 @@ from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.detectors.cancelling.detector import CancellingDetector
 from mlg.files.storage import atomic
-from mlg.nr.receiver import Receiver
+from mlg.nr.receiver.loop import Receiver
 from mlg.validation import InputError
 
 from .real_graph import RealGraph

@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 
 from mlg.arrays import power
 from mlg.nr.carrier import Carrier
-from mlg.nr.covariance import LEAST_VARIANCE
+from mlg.nr.receiver.covariance import LEAST_VARIANCE
 from mlg.validation import InputError
 
 _QUIET_RANK = 4  # of a slot's 14 OFDM symbols; the one at this rank gives a bin's usual power

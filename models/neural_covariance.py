@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, pad
 
 from mlg.arrays import power
-from mlg.nr.combining import combined, soft_symbols, whitening
+from mlg.nr.receiver.combining import combined, soft_symbols, whitening
 from mlg.nr.slot import PRB, Slot
 
 _ROUNDS = 2

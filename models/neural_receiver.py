@@ -9,9 +9,9 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from mlg import validation
 from mlg.arrays import at_unit_peak
 from mlg.coding.ldpc import ITERATIONS
-from mlg.nr import symbol_covariance
-from mlg.nr.combining import bit_llrs, soft_symbols
-from mlg.nr.receiver import Equalised, Receiver
+from mlg.nr.receiver import symbol_covariance
+from mlg.nr.receiver.combining import bit_llrs, soft_symbols
+from mlg.nr.receiver.loop import Equalised, Receiver
 from mlg.nr.slot import Slot
 
 from .masking import Masked, Masks, checked_windows

@@ -7,7 +7,7 @@ from mlg.channels.base import Channel
 from mlg.channels.streams import seeded
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
-from mlg.nr.receiver import Receiver
+from mlg.nr.receiver.loop import Receiver
 from mlg.nr.slot import Slot
 from mlg.validation import InputError
 

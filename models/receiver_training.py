@@ -17,10 +17,10 @@ from mlg.channels.streams import seeded
 from mlg.execution.threads import in_turn, side_by_side
 from mlg.identity import is_ours
 from mlg.nr.mix import training_links
-from mlg.nr.receiver import Receiver, checked_llr
+from mlg.nr.receiver.loop import Receiver, checked_llr
 from mlg.nr.slot import Slot
-from mlg.nr.study import KEYS
 from mlg.nr.uplink import Frame, Uplink
+from mlg.studies.uplink.study import KEYS
 from mlg.validation import InputError
 
 from .checkpoints import Identity, channel_settings, over_links

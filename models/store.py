@@ -23,7 +23,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic, refuse_lfs_pointer
 from mlg.identity import is_ours
-from mlg.nr.receiver import Receiver
+from mlg.nr.receiver.loop import Receiver
 from mlg.nr.slot import Slot
 from mlg.validation import InputError
 

@@ -8,7 +8,7 @@ from mlg.channels.base import Channel
 from mlg.channels.settings import described
 from mlg.channels.streams import seeded
 from mlg.detectors.base import Detector
-from mlg.nr.receiver import Receiver
+from mlg.nr.receiver.loop import Receiver
 from mlg.nr.uplink import Uplink
 from mlg.validation import InputError
 

@@ -14,7 +14,7 @@ from mlg.cancellers.base import as_canceller
 from mlg.channels.base import STAGES
 from mlg.channels.stages import changed, stage_keys
 from mlg.detectors.base import DetectorMaker
-from mlg.nr.receiver import Receiver
+from mlg.nr.receiver.loop import Receiver
 from mlg.nr.uplink import RATE_SETTING
 from mlg.studies.learned import training_conditions
 from mlg.studies.measuring import Code

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mlg import nr
-from mlg.nr.study import ReceiverMaker
 from mlg.nr.uplink import RATE_SETTING
+from mlg.studies.uplink.study import ReceiverMaker
 
 from ..running.run import Run
 from . import catalogue, components

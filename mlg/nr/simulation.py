@@ -17,7 +17,7 @@ from mlg.evaluation.intervals import ClusteredRate
 from mlg.evaluation.monte_carlo import stopping_rule
 from mlg.execution.threads import in_turn, side_by_side
 from mlg.identity import is_ours
-from mlg.nr.receiver import Receiver, checked_llr
+from mlg.nr.receiver.loop import Receiver, checked_llr
 from mlg.nr.uplink import VERSIONS, Frame, Uplink
 from mlg.validation import InputError
 

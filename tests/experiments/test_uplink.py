@@ -8,7 +8,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import mlg
 from mlg import nr
-from mlg.nr import suite
+from mlg.studies.uplink import suite
 
 SMALL = ("experiment=uplink", "slot.prbs=2", "max_frames=2", "channel=awgn")
 
@@ -73,7 +73,7 @@ def test_an_interrupted_run_computes_only_what_is_missing(command, monkeypatch):
             raise KeyboardInterrupt
         return nr.simulate(receivers, link, *given, **options)
 
-    monkeypatch.setattr("mlg.nr.study.simulate", counted)
+    monkeypatch.setattr("mlg.studies.uplink.study.simulate", counted)
     monkeypatch.setattr("mlg.execution.workers._worker_count", lambda jobs: 0)
     with pytest.raises(SystemExit):
         command(*words)

@@ -7,7 +7,7 @@ import mlg
 from mlg import nr
 from mlg.evaluation.intervals import ClusteredRate
 from mlg.nr import simulation
-from mlg.nr.conformance import CASES, THROUGHPUT
+from mlg.studies.uplink.conformance import CASES, THROUGHPUT
 
 SLOT = nr.Slot(prbs=4, mcs=10)
 QUICK = {"target_errors": None, "max_frames": 6}

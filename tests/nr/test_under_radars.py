@@ -159,7 +159,7 @@ def test_decoded_blocks_sharpen_the_template(monkeypatch):
     )
     receiver = nr.Receiver(slot, "symbol", "template")
     lost = int((~receiver(y)[1]).sum())
-    monkeypatch.setattr("mlg.nr.cancelling._ROUNDS", 1)
+    monkeypatch.setattr("mlg.nr.receiver.cancelling._ROUNDS", 1)
     assert 2 * lost < int((~receiver(y)[1]).sum())
 
 

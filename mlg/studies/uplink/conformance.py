@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from mlg.channels.analytic import AWGNChannel
 from mlg.nr.slot import Slot
-from mlg.nr.study import ReceiverMaker, required_snr
 from mlg.nr.uplink import VERSIONS, Uplink
 from mlg.studies.rows import Row
+from mlg.studies.uplink.study import ReceiverMaker, required_snr
 
 THROUGHPUT = 0.7  # of the peak
 _USUAL_MARGIN_DB = 3  # the standard leaves about this much to hardware, so a search starts there

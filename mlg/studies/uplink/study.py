@@ -6,7 +6,7 @@ from typing import Any
 
 from mlg.channels.settings import as_cell
 from mlg.execution import journal
-from mlg.nr.receiver import Receiver
+from mlg.nr.receiver.loop import Receiver
 from mlg.nr.simulation import UplinkSimulation, simulate
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import RATE_SETTING, VERSIONS, Uplink, at_slot_rate

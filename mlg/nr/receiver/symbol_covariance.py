@@ -8,9 +8,15 @@ from torch.nn.functional import pad
 
 from mlg.arrays import power
 from mlg.nr.carrier import SYMBOLS
-from mlg.nr.combining import combined, soft_symbols
-from mlg.nr.covariance import LEAST_VARIANCE, Covariance, excess_over, pilot_residuals, shrunk
-from mlg.nr.estimation import ChannelEstimate
+from mlg.nr.receiver.combining import combined, soft_symbols
+from mlg.nr.receiver.covariance import (
+    LEAST_VARIANCE,
+    Covariance,
+    excess_over,
+    pilot_residuals,
+    shrunk,
+)
+from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.slot import PRB, Slot
 
 _NEIGHBOURS = 0.4  # the weight in a PRB's estimate of each PRB beside it

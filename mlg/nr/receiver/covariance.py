@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from mlg.arrays import power
-from mlg.nr.estimation import ChannelEstimate
+from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.slot import PRB, Slot
 
 # A receiver scales its samples to a peak of 1. Single precision resolves nothing far below this.

@@ -8,9 +8,9 @@ from mlg.channels.analytic import AWGNChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.radar import RadarChannel
 from mlg.nr.slot import Slot
-from mlg.nr.study import ReceiverMaker, best_of, changed, fresh, measured
 from mlg.nr.uplink import VERSIONS, Uplink
 from mlg.studies.rows import Row
+from mlg.studies.uplink.study import ReceiverMaker, best_of, changed, fresh, measured
 
 SNR_DB = 15  # without interference, the best MCS on 1 to 4 antennas is then within the table
 MCSS = (0, 4, 9, 13, 16, 19, 22, 25, 28)

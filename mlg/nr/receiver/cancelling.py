@@ -15,13 +15,13 @@ from torch import Tensor
 from mlg.arrays import Array, power, to_numpy
 from mlg.cancellers import pulses
 from mlg.cancellers.base import Canceller, jointly
-from mlg.nr import symbol_covariance
 from mlg.nr.carrier import SYMBOLS, Carrier
-from mlg.nr.combining import combined, soft_symbols
+from mlg.nr.receiver import symbol_covariance
+from mlg.nr.receiver.combining import combined, soft_symbols
 from mlg.nr.slot import PRB, Slot
 
 if TYPE_CHECKING:
-    from mlg.nr.receiver import Equalised, Receiver
+    from mlg.nr.receiver.loop import Equalised, Receiver
 
 _ROUNDS = 3
 _LONGEST_PULSE_US = 125

@@ -11,13 +11,13 @@ from mlg.arguments import RemembersArguments
 from mlg.arrays import Array, as_complex, as_tensor, at_unit_peak, to_numpy
 from mlg.cancellers.base import CANCELLERS, Canceller, as_canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
-from mlg.nr import combining
-from mlg.nr.cancelling import cancelled_llr
 from mlg.nr.carrier import SYMBOLS
-from mlg.nr.covariance import Covariance, PilotCovariance, ScalarCovariance
-from mlg.nr.estimation import ChannelEstimate, wiener_estimate
+from mlg.nr.receiver import combining
+from mlg.nr.receiver.cancelling import cancelled_llr
+from mlg.nr.receiver.covariance import Covariance, PilotCovariance, ScalarCovariance
+from mlg.nr.receiver.estimation import ChannelEstimate, wiener_estimate
+from mlg.nr.receiver.symbol_covariance import SymbolCovariance
 from mlg.nr.slot import Slot
-from mlg.nr.symbol_covariance import SymbolCovariance
 from mlg.nr.uplink import MOST_ANTENNAS
 from mlg.validation import InputError
 

@@ -1,0 +1,1 @@
+"""Receivers side by side on the uplink: sweeps, the radar suite and the conformance tests."""
