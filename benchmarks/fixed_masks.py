@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from mlg import nr
-from mlg.models.masking import Masks
+from mlg.models.receivers.masking import Masks
 
 # The best of a dozen pairs on the hopping radar itself, on other frames than those measured.
 KNEE, SLOPE = 15, 2

@@ -18,7 +18,7 @@ from mlg.studies.scoring import Scoring
 from mlg.validation import InputError
 
 from ..models.benchmark import Entry, Scenario, TimedTraining, over_seeds, trained
-from ..models.detector_training import PILOT_RANGE
+from ..models.training.detector_training import PILOT_RANGE
 from .building import catalogue, components
 from .building.config import BaseConfig, ConstellationConfig, PresetConfig
 from .reporting import printing

@@ -17,7 +17,7 @@ from mlg.studies.scoring import Scoring
 from mlg.validation import InputError
 
 from .. import models
-from ..models.exporting import require_exportable
+from ..models.io.exporting import require_exportable
 from . import train_receiver
 from .building import catalogue, components, training
 from .building.training import Config

@@ -6,12 +6,12 @@ from typing import Any
 
 from mlg import nr, validation
 from mlg.channels.analytic import AWGNChannel
-from mlg.nr.mix import shannon_snr_db
 from mlg.studies.rows import Row
 from mlg.studies.uplink import study, suite
 from mlg.validation import InputError
 
-from ..models.receiver_training import default_links
+from ..models.training.mix import shannon_snr_db
+from ..models.training.receiver_training import default_links
 from .building import receivers, training
 from .reporting import printing
 from .running import terminal

@@ -3,19 +3,19 @@
 import importlib as _importlib
 import typing as _typing
 
-from .classifier import MLPDetector
-from .exporting import export
-from .neural_receiver import NeuralReceiver
-from .residual import ConditionedDetector, GMMDetector, MetricDetector
-from .separable import SeparableDetector
-from .sequence import SequenceDetector
-from .shipped import pretrained
-from .store import load, save
-from .unfolded import UnfoldedDetector
+from .detectors.classifier import MLPDetector
+from .detectors.residual import ConditionedDetector, GMMDetector, MetricDetector
+from .detectors.separable import SeparableDetector
+from .detectors.sequence import SequenceDetector
+from .detectors.unfolded import UnfoldedDetector
+from .io.exporting import export
+from .io.shipped import pretrained
+from .io.store import load, save
+from .receivers.neural_receiver import NeuralReceiver
 
 if _typing.TYPE_CHECKING:
     from .autoencoder import design_autoencoder
-    from .training import train
+    from .training.trainer import train
 
 __all__ = [
     "ConditionedDetector",
@@ -35,7 +35,7 @@ __all__ = [
 ]
 
 # These load on first use, since Lightning takes seconds to import and a trained model needs none.
-_NEED_LIGHTNING = {"design_autoencoder": ".autoencoder", "train": ".training"}
+_NEED_LIGHTNING = {"design_autoencoder": ".autoencoder", "train": ".training.trainer"}
 
 
 def __getattr__(name: str) -> _typing.Any:

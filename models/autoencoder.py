@@ -26,9 +26,9 @@ from mlg.search.starts import standard_shapes
 from mlg.search.surrogate import Surrogate
 from mlg.validation import InputError
 
-from .checkpoints import Identity, channel_settings, over_links
-from .classifier import MLPDetector
-from .lightning_runner import PathLike, fit
+from .detectors.classifier import MLPDetector
+from .training.checkpoints import Identity, channel_settings, over_links
+from .training.lightning_runner import PathLike, fit
 
 _START_HEAT = 3.0
 _TORCH_COST, _NETWORK_COST = 4, 16  # against the compiled loss

@@ -30,11 +30,11 @@ from mlg.studies.scoring import Scoring
 from mlg.studies.seeds import mean_over_seeds
 from mlg.validation import InputError
 
-from .detector_training import pilot_stream
-from .kept import trained_once
-from .learned import LearnedDetector, trainable
-from .residual import GMMDetector, ResidualDetector
-from .training import train
+from .detectors.learned import LearnedDetector, trainable
+from .detectors.residual import GMMDetector, ResidualDetector
+from .training.detector_training import pilot_stream
+from .training.kept import trained_once
+from .training.trainer import train
 
 _TIMED_SECONDS, _LEAST_TIMED, _MOST_TIMED = 0.1, 2**13, 2**21
 _LEAST_MAPPED = 2**20  # samples, from which a detector surely takes its map of the LLRs

@@ -137,7 +137,9 @@ def detectors(
         if name not in models:
             refuse_untrained("detector", name)
             catalogue.require_known("detector", name, [*classical, *models])
-        from ...models.at_each_point import at_each_point  # Lightning loads only if it is needed
+        from ...models.training.at_each_point import (
+            at_each_point,  # Lightning loads only if it is needed
+        )
 
         spec = described(catalogue.contents("model", name), "model")
         seeds = range(config.seed, config.seed + trainings)
@@ -228,7 +230,7 @@ def described(
 
 
 def _shipped(settings: dict[str, Any], group: str, base: type) -> Spec[Any]:
-    from ...models.shipped import file_of
+    from ...models.io.shipped import file_of
 
     for key in settings.keys() - {"shipped", "name", "label"}:
         raise InputError(f"unknown key '{group}.{key}'; {settings['name']} is trained already")
@@ -238,7 +240,7 @@ def _shipped(settings: dict[str, Any], group: str, base: type) -> Spec[Any]:
 
 def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
     """The class is one that a YAML file under ``model`` names: the file only picks among them."""
-    from ...models import store  # the models load only if one is needed
+    from ...models.io import store  # the models load only if one is needed
 
     path = paths.located(file)
     stored = store.stored_model(path)

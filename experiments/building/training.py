@@ -8,7 +8,7 @@ from typing import Any
 from mlg.execution import journal
 
 from ... import models
-from ...models.one_cycle import Epoch
+from ...models.training.one_cycle import Epoch
 from ..running import paths, terminal
 from ..running.run import Run
 from .config import LinkConfig

@@ -41,7 +41,7 @@ def test_a_model_that_serves_any_snr_trains_once_along_it(command, monkeypatch):
     trainings, train = [], mlg.models.train
     monkeypatch.setattr("mlg.execution.workers._worker_count", lambda jobs: 0)
     monkeypatch.setattr(
-        "mlg.models.at_each_point.train", lambda *a, **k: trainings.append(train(*a, **k))
+        "mlg.models.training.at_each_point.train", lambda *a, **k: trainings.append(train(*a, **k))
     )
     words = ("sweep.axis=snr_db", "sweep.values=[5,25]", "channel.inr_db=10", "target=0.01")
     exact, learned = command(SMALL[0], "detectors=[ml,gmm]", *words, "effort=0.1")[:2]

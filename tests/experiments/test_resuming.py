@@ -201,7 +201,7 @@ def epochs(monkeypatch):
             raise KeyboardInterrupt
         return save(*arguments)
 
-    saver = importlib.import_module("mlg.models.lightning_runner")._Saver
+    saver = importlib.import_module("mlg.models.training.lightning_runner")._Saver
     save = saver.on_train_epoch_end
     monkeypatch.setattr(saver, "on_train_epoch_end", counting)
     return Counter

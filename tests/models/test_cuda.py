@@ -64,7 +64,7 @@ def test_training_seeds_the_device_that_it_runs_on(monkeypatch):
     def seed_second_gpu(_, seed):
         devices.seed_device(SimpleNamespace(type="cuda", index=1), seed)
 
-    monkeypatch.setattr("mlg.models.one_cycle.seed_device", seed_second_gpu)
+    monkeypatch.setattr("mlg.models.training.one_cycle.seed_device", seed_second_gpu)
     untouched, found = gpus[0].initial_seed(), []
     for seed in (1, 2, 1):
         model = mlg.models.GMMDetector(mlg.Constellation.qam(4), mlg.AWGNChannel(10))

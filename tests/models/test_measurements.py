@@ -63,7 +63,7 @@ def test_double_and_mixed_precision(kind, tmp_path, monkeypatch):
     channel, y = mlg.NakagamiChannel(20, 12, 2), torch.from_numpy(RESIDUALS[:40])
     detector = getattr(mlg.models, f"{kind}Detector")(QAM, channel)
     monkeypatch.setattr(detector, "finish", lambda channel: None)  # a canceller's is slow
-    monkeypatch.setattr("mlg.models.detector_training._FRESH_VALIDATION", 512)
+    monkeypatch.setattr("mlg.models.training.detector_training._FRESH_VALIDATION", 512)
     options = {"steps": 1, "batch_size": 512}
     mixed = {"precision": "bf16-mixed", "gradient_clip_val": 1}
     mlg.models.train(detector, trainer=mixed, **options)

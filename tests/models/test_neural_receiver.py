@@ -8,8 +8,8 @@ from torch import nn
 import mlg
 from mlg import models, nr
 from mlg.channels.streams import seeded
-from mlg.models.masking import Masks, ShortTime
-from mlg.nr.mix import training_links
+from mlg.models.receivers.masking import Masks, ShortTime
+from mlg.models.training.mix import training_links
 from mlg.nr.uplink import Frame
 
 SLOT = nr.Slot(prbs=4, mcs=10)
@@ -38,7 +38,7 @@ class ForEachBit(nr.Receiver):
 
 @pytest.fixture(autouse=True)
 def small_mix(monkeypatch):
-    monkeypatch.setattr("mlg.nr.mix._LINKS", 128)
+    monkeypatch.setattr("mlg.models.training.mix._LINKS", 128)
 
 
 @pytest.fixture(scope="module")

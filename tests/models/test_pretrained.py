@@ -38,7 +38,7 @@ def test_it_serves_the_corners_of_its_ranges(snr_db, inr_db, m):
 
 
 def test_it_is_small_and_saves_like_any_model(tmp_path):
-    shipped = importlib.import_module("mlg.models.shipped")
+    shipped = importlib.import_module("mlg.models.io.shipped")
     assert shipped.file_of("conditioned").stat().st_size < 500_000
     detector = pretrained(PSK, mlg.NakagamiChannel(25, 12, 3))
     assert isinstance(detector, models.ConditionedDetector)

@@ -12,12 +12,12 @@ from mlg.nr.receiver.loop import Receiver
 from mlg.nr.uplink import Uplink
 from mlg.validation import InputError
 
+from ..io.rebuilding import options_of
+from ..io.store import is_plain, model_name
 from .detector_training import DetectorTraining
 from .lightning_runner import PathLike, fit
 from .one_cycle import Epoch, OneCycle
-from .rebuilding import options_of
 from .receiver_training import ReceiverTraining
-from .store import is_plain, model_name
 
 M = TypeVar("M", bound=Detector | Receiver)
 

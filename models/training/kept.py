@@ -13,7 +13,7 @@ from mlg.execution import journal
 from mlg.files.storage import atomic
 from mlg.validation import InputError
 
-from .store import FORMAT_VERSION, read_weights
+from ..io.store import FORMAT_VERSION, read_weights
 
 _PIECE = "training"  # its kind in the journal
 

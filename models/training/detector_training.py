@@ -17,8 +17,8 @@ from mlg.channels.streams import seeded
 from mlg.detectors.base import Detector
 from mlg.validation import InputError
 
+from ..detectors.learned import LearnedDetector, trainable
 from .checkpoints import Identity, channel_settings
-from .learned import LearnedDetector, trainable
 from .one_cycle import Changes, Epoch, OneCycle, Schedule
 
 PILOT_RANGE = (10, 10_000_000)

@@ -10,10 +10,10 @@ from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.studies.learned import TrainedAtEachPoint
 
+from ..detectors.learned import LearnedDetector, trainable
+from ..io.rebuilding import options_of
 from .kept import trained_once
-from .learned import LearnedDetector, trainable
-from .rebuilding import options_of
-from .training import train
+from .trainer import train
 
 
 def at_each_point(

@@ -23,7 +23,7 @@ from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.validation import InputError
 
-from .rebuilding import require_weights, restart
+from ..io.rebuilding import require_weights, restart
 
 FAR = 1e6  # in units of the training data's spread; keeps single precision finite
 _ROW, _LEAST_ROWS = 256, 5  # consecutive samples for a detector with memory

@@ -25,8 +25,8 @@ from mlg.files.storage import atomic
 from mlg.nr.receiver.loop import Receiver
 from mlg.validation import InputError
 
+from ..detectors.sequence import SequenceDetector
 from .real_graph import RealGraph
-from .sequence import SequenceDetector
 
 # The oldest releases on which the tests have passed. ``pyproject.toml`` declares the same.
 OLDEST = {"torch": "2.13", "onnx": "1.24", "onnxscript": "0.7.2", "onnxruntime": "1.32"}

@@ -10,7 +10,7 @@ from mlg.channels.stages import stage_keys
 from mlg.studies.rows import text
 from mlg.validation import InputError
 
-from .store import read_weights
+from ..io.store import read_weights
 
 FORMAT_VERSION = 1
 _MOST_NAMED = 5  # settings in one message

@@ -16,16 +16,16 @@ from mlg.channels.settings import as_cell
 from mlg.channels.streams import seeded
 from mlg.execution.threads import in_turn, side_by_side
 from mlg.identity import is_ours
-from mlg.nr.mix import training_links
 from mlg.nr.receiver.loop import Receiver, checked_llr
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import Frame, Uplink
 from mlg.studies.uplink.study import KEYS
 from mlg.validation import InputError
 
+from ..io.rebuilding import on_slot, require_weights, restart
 from .checkpoints import Identity, channel_settings, over_links
+from .mix import training_links
 from .one_cycle import Changes, Epoch, OneCycle, Schedule
-from .rebuilding import on_slot, require_weights, restart
 
 _SCHEDULE = Schedule(steps=500, batch_size=2, learning_rate=5e-3)  # a batch counts frames
 _LARGEST_BATCH = 64

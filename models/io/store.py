@@ -31,7 +31,7 @@ from .rebuilding import on_slot, options_of
 
 M = TypeVar("M", bound=nn.Module)
 FORMAT_VERSION = 1
-SHIPPED = Path(__file__).with_name("weights")
+SHIPPED = Path(__file__).parents[1] / "weights"
 _DAMAGE = (AttributeError, KeyError, RuntimeError, TypeError, ValueError)
 
 

@@ -1,0 +1,1 @@
+"""The learned detectors of the symbol link."""

@@ -1,0 +1,1 @@
+"""Trained models in files: saving, loading, export, and the weights that ship."""

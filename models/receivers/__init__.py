@@ -1,0 +1,1 @@
+"""The uplink's learned receiver, and its steps."""

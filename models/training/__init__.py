@@ -1,0 +1,1 @@
+"""How detectors and receivers train, with Lightning."""
