@@ -22,7 +22,7 @@ RARE = mlg.NakagamiChannel(SNR_DB, INR_DB, 1).pulsed(1e-3, 1000)
 
 
 class Bursts(mlg.Channel):
-    """The rare bursts as a user's channel, whose marginal law mlg does not know."""
+    """The rare bursts as a user's channel, whose marginal density mlg does not know."""
 
     memory_length = 1000
 

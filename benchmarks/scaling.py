@@ -46,7 +46,7 @@ class Ellipse(mlg.Channel):
 
 
 def own_channel() -> tuple[float, float]:
-    """Down to an SEP of 1e-9: the worst error, and the worst time over that of Nakagami's law."""
+    """Down to an SEP of 1e-9: the worst error, and the worst time over that for Nakagami."""
     qam, means, errors, ratios = mlg.Constellation.qam(16), itertools.count(), [], []
 
     def sep(channel: mlg.Channel) -> float:

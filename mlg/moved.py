@@ -13,6 +13,7 @@ MOVED = {
     "mlg.cancellers.guard": "mlg.detectors.cancelling.guard",
     "mlg.cancellers.loop": "mlg.detectors.cancelling.loop",
     "mlg.cancellers.message_passing": "mlg.detectors.cancelling.message_passing",
+    "mlg.densities.laws": "mlg.densities.closed_forms",
     "mlg.devices": "mlg.execution.devices",
     "mlg.journal": "mlg.execution.journal",
     "mlg.limits": "mlg.validation",

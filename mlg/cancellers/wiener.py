@@ -19,7 +19,7 @@ _FLOOR_STEP = 3  # the median needs only some of the bins
 _TINY = 1e-9
 
 
-def foretold(r: Tensor, variance: Tensor, window: int) -> tuple[Tensor, Tensor]:
+def predicted_from_spectrum(r: Tensor, variance: Tensor, window: int) -> tuple[Tensor, Tensor]:
     """The mean and variance of I at each sample, from the short-time spectrum of the others."""
     length, hop = r.shape[-1], window // _OVERLAP
     lead = window - hop
@@ -64,4 +64,4 @@ class WienerCanceller(PulseCanceller):
             raise InputError(f"window must be a multiple of {_OVERLAP}, got {window}")
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        return posterior(*foretold(r, variance, self.window), r, variance)
+        return posterior(*predicted_from_spectrum(r, variance, self.window), r, variance)

@@ -8,7 +8,7 @@ import numpy as np
 from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
-from mlg.densities import laws
+from mlg.densities import closed_forms
 from mlg.densities.density import Density
 from mlg.densities.series import phase_variance
 
@@ -26,7 +26,7 @@ class AWGNChannel(Channel):
         return np.zeros(count, np.complex128)
 
     def _closed_form(self) -> Density:
-        return laws.gaussian(0.0)
+        return closed_forms.gaussian(0.0)
 
 
 class ConstantAmplitudeChannel(Channel):
@@ -40,7 +40,7 @@ class ConstantAmplitudeChannel(Channel):
         return _polar(math.sqrt(self.interference_power), rng.uniform(0, 2 * np.pi, count))
 
     def _closed_form(self) -> Density:
-        return laws.constant_amplitude(self.interference_power)
+        return closed_forms.constant_amplitude(self.interference_power)
 
 
 class NakagamiChannel(Channel):
@@ -82,10 +82,10 @@ class NakagamiChannel(Channel):
 
     def _closed_form(self) -> Density:
         if self.phase == "nakagami":
-            return laws.nakagami(self.m, self.interference_power)
+            return closed_forms.nakagami(self.m, self.interference_power)
         if self.phase == "gaussian":
-            return laws.gaussian_phase(self.m, self.interference_power)
-        return laws.gaussian_phase(self.m, self.interference_power, terms=0)
+            return closed_forms.gaussian_phase(self.m, self.interference_power)
+        return closed_forms.gaussian_phase(self.m, self.interference_power, terms=0)
 
 
 def _polar(radius: Floats | float, angle: Floats) -> Complexes:

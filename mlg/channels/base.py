@@ -59,15 +59,15 @@ class Channel(Settings):
     """
 
     comes_in_bursts = False  # though its samples may be independent
-    _law_owner: ClassVar[type["Channel"]]  # the class whose samples the density describes
+    _density_owner: ClassVar[type["Channel"]]  # the class whose samples the density describes
     __tables, __powers, __audits = own_cache(), own_cache(), own_cache()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        owner = getattr(cls, "_law_owner", Channel)
-        same_law = (cls.log_prob, cls._closed_form) == (owner.log_prob, owner._closed_form)
-        if not same_law:
-            cls._law_owner = cls
+        owner = getattr(cls, "_density_owner", Channel)
+        same_density = (cls.log_prob, cls._closed_form) == (owner.log_prob, owner._closed_form)
+        if not same_density:
+            cls._density_owner = cls
 
     def __init__(self, snr_db: float) -> None:
         super().__init__()
@@ -159,7 +159,7 @@ class Channel(Settings):
 
         A subclass that overrides ``interference`` does not inherit its base class's density.
         """
-        owner = getattr(self, "_law_owner", None)
+        owner = getattr(self, "_density_owner", None)
         inherited = owner is not None and not overrides(self, owner, "interference", "forward")
         return inherited or overrides(self, type(self), "log_prob")
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
-from mlg.densities import laws
+from mlg.densities import closed_forms
 from mlg.densities.density import Density
 
 # A ring is at least its radius over this wide, or a density's table could not resolve it.
@@ -33,4 +33,4 @@ class CircularChannel(Channel):
         return np.asarray(amplitude * np.exp(2j * np.pi * rng.random(count)) + diffuse)
 
     def _closed_form(self) -> Density:
-        return laws.rice_mixture(self._rings.tobytes())
+        return closed_forms.rice_mixture(self._rings.tobytes())

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.base import Channel
-from mlg.densities import laws
+from mlg.densities import closed_forms
 from mlg.densities.density import Density
 from mlg.validation import InputError
 
@@ -35,7 +35,7 @@ class _Mixture(Channel):
 
     def _closed_form(self) -> Density:
         powers = self.interference_power * self._powers
-        return laws.gaussian_mixture(tuple(self._weights.tolist()), tuple(powers.tolist()))
+        return closed_forms.gaussian_mixture(tuple(self._weights.tolist()), tuple(powers.tolist()))
 
 
 class GaussianMixtureChannel(_Mixture):

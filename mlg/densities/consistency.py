@@ -5,7 +5,7 @@ import numpy as np
 from mlg.arrays import Array, Complexes, Floats
 from mlg.densities.density import Extent
 from mlg.densities.mesh import Mesh
-from mlg.kernels.density import Law, evaluate
+from mlg.kernels.density import CompiledDensity, evaluate
 
 DRAWS = 2**15
 _CUTOFF = 1e-9  # probability of a cell that is left out
@@ -15,13 +15,13 @@ _LEVELS = np.array([0.005, 0.02, *np.arange(1, 16) / 16, 0.98, 0.995])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
-def fault(law: Law, extent: Extent, draws: Complexes) -> str:
+def fault(pdf: CompiledDensity, extent: Extent, draws: Complexes) -> str:
     """What is wrong and how to mend it, or nothing."""
-    mesh = Mesh(law, extent, np.zeros((2, 1)))
+    mesh = Mesh(pdf, extent, np.zeros((2, 1)))
     cells = mesh.resolve(mesh.root(), _CUTOFF)[0]
     unit: Array = (_NODES[:, None] + 1 + 1j * (_NODES + 1)).ravel() / 2
     weights = np.outer(_WEIGHTS, _WEIGHTS).ravel() / 4
-    masses = _times_area(law, cells[:, None], _placed(cells[:, None], unit)) @ weights
+    masses = _times_area(pdf, cells[:, None], _placed(cells[:, None], unit)) @ weights
     if not abs(masses.sum() - 1) < _MASS_TOLERANCE:
         return f"integrates to {masses.sum():.4g}, not 1; check its normalising constant"
 
@@ -29,8 +29,8 @@ def fault(law: Law, extent: Extent, draws: Complexes) -> str:
     rng = np.random.default_rng(0)
     chosen = np.arange(len(cells)).repeat(rng.multinomial(DRAWS, masses / masses.sum()))
     modelled = _placed(cells[chosen], rng.random(2 * DRAWS).view(np.complex128))
-    weights = _times_area(law, cells[chosen], modelled) / masses[chosen]
-    for (name, drawn), (_, own) in zip(_views(law, draws), _views(law, modelled), strict=True):
+    weights = _times_area(pdf, cells[chosen], modelled) / masses[chosen]
+    for (name, drawn), (_, own) in zip(_views(pdf, draws), _views(pdf, modelled), strict=True):
         if (gap := _gap(drawn, own, weights / weights.sum())) > 0:
             return (
                 f"disagrees with the channel's samples: the distributions of {name} differ by "
@@ -45,18 +45,18 @@ def _placed(cells: Floats, unit: Complexes) -> Complexes:
     return u + 1j * v
 
 
-def _times_area(law: Law, cells: Floats, places: Complexes) -> Floats:
-    values = np.exp(np.minimum(evaluate(law, places.ravel()), 100)).reshape(places.shape)
+def _times_area(pdf: CompiledDensity, cells: Floats, places: Complexes) -> Floats:
+    values = np.exp(np.minimum(evaluate(pdf, places.ravel()), 100)).reshape(places.shape)
     return np.asarray(values * cells[..., 2] * cells[..., 3])
 
 
-def _views(law: Law, z: Complexes) -> list[tuple[str, Floats]]:
+def _views(pdf: CompiledDensity, z: Complexes) -> list[tuple[str, Floats]]:
     return [
         ("the real part", z.real),
         ("the imaginary part", z.imag),
         ("their product", z.real * z.imag),
         ("the envelope", np.abs(z)),
-        ("the log density", evaluate(law, z)),
+        ("the log density", evaluate(pdf, z)),
     ]
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from mlg.kernels.density import FAR, Law
+from mlg.kernels.density import FAR, CompiledDensity
 
 
 class Extent(NamedTuple):
@@ -27,7 +27,7 @@ class Extent(NamedTuple):
 
 
 class Accuracy(NamedTuple):
-    """How well ``Density.law`` stands for ``Density.log_prob``.
+    """How well ``Density.compiled`` stands for ``Density.log_prob``.
 
     It is within ``tolerance``·max(1, |ln f|), except where a probability of at most ``neglected``
     lies. ``fault`` says why this is no density of its channel, if it is none.
@@ -41,7 +41,7 @@ class Accuracy(NamedTuple):
 class Density(ABC):
     """ln f(u + jv), in torch and for the compiled kernels.
 
-    ``law`` is in the density's own axes: it takes the residual divided by ``turn``.
+    ``compiled`` is in the density's own axes: it takes the residual divided by ``turn``.
     """
 
     turn: complex = 1
@@ -62,7 +62,7 @@ class Density(ABC):
 
     @property
     @abstractmethod
-    def law(self) -> Law:
+    def compiled(self) -> CompiledDensity:
         """The same density for the compiled kernels."""
 
     @property
@@ -80,7 +80,7 @@ class Density(ABC):
 
     @property
     def set_up(self) -> int:
-        """Roughly how many values of ``log_prob`` it costs to make ``law``."""
+        """Roughly how many values of ``log_prob`` it costs to make ``compiled``."""
         return 0
 
 
@@ -90,7 +90,7 @@ class Derived(Density):
 
     inner: Density
 
-    law = property(lambda self: self.inner.law)
+    compiled = property(lambda self: self.inner.compiled)
     extent = property(lambda self: self.inner.extent)
     accuracy = property(lambda self: self.inner.accuracy)
     set_up = property(lambda self: self.inner.set_up)
@@ -114,10 +114,10 @@ def within_range(x: Tensor) -> Tensor:
     return x.clamp(-far, far)
 
 
-def same_law(first: Law, second: Law) -> bool:
-    return bool(law_key(first) == law_key(second))
+def same_density(first: CompiledDensity, second: CompiledDensity) -> bool:
+    return bool(compiled_key(first) == compiled_key(second))
 
 
-def law_key(law: Law) -> list[Any]:
+def compiled_key(pdf: CompiledDensity) -> list[Any]:
     """Tables are cached and never change, so each is known by its identity."""
-    return [x if x is None or isinstance(x, float | bool) else (id(x), x) for x in law]
+    return [x if x is None or isinstance(x, float | bool) else (id(x), x) for x in pdf]

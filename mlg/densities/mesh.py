@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mlg.arrays import Complexes, Floats, Integers, alike
-from mlg.densities.density import Accuracy, Density, Extent, law_key
+from mlg.densities.density import Accuracy, Density, Extent, compiled_key
 from mlg.execution.threads import spread
 from mlg.identity import Cache
 from mlg.kernels import quadrature
-from mlg.kernels.density import Law
+from mlg.kernels.density import CompiledDensity
 
 _MAX_BULGE = 1.25  # for a Gaussian, cells about three standard deviations wide
 _EXACT = Accuracy()
@@ -26,22 +26,22 @@ _ROOTS = Cache()
 
 
 class Mesh:
-    """Where the probability of each of ``points``, ``[2, M]`` as received, lies under ``law``.
+    """Where the probability of each of ``points``, ``[2, M]`` as received, lies under ``pdf``.
 
-    All is in the law's axes, and times ``turn`` in the detector's. ``belief`` is a detector's
-    density and points, if its regions have detail where ``law`` is flat.
+    All is in the density's axes, and times ``turn`` in the detector's. ``belief`` is a detector's
+    density and points, if its regions have detail where ``pdf`` is flat.
     """
 
     def __init__(
         self,
-        law: Law,
+        pdf: CompiledDensity,
         extent: Extent,
         points: Floats,
         accuracy: Accuracy = _EXACT,
         belief: tuple[Density, Floats] | None = None,
         turn: complex = 1,
     ) -> None:
-        self.law, self.points, self.accuracy, self.turn = law, points, accuracy, turn
+        self.compiled, self.points, self.accuracy, self.turn = pdf, points, accuracy, turn
         self.order = points.shape[1]
         self._extent, self._belief = extent, belief
         self._radius = math.inf
@@ -59,12 +59,12 @@ class Mesh:
         """
         if self.order < _LEAST_SKIPPING:
             return 0.0
-        alone = Mesh(self.law, self._extent, np.zeros((2, 1)))
+        alone = Mesh(self.compiled, self._extent, np.zeros((2, 1)))
         cells, _, neglected = alone.resolve(alone.root(), probability / _TAIL_CELLS)
         cells = quarters(quarters(cells))
         furthest = np.hypot(*np.maximum(-cells[:, :2], cells[:, :2] + cells[:, 2:]).T)
         inwards = np.argsort(-furthest)
-        tails = _bounds(self.law, alone.points, cells[inwards], 1.0)[0].cumsum()
+        tails = _bounds(self.compiled, alone.points, cells[inwards], 1.0)[0].cumsum()
         skipped = int(tails.searchsorted(probability))
         self._radius = float(furthest[inwards[skipped]])
         return neglected + (float(tails[skipped - 1]) if skipped else 0.0)
@@ -77,7 +77,7 @@ class Mesh:
         """
         smooth, faint, neglected = [cells[:0]], [cells[:0]], 0.0
         while len(cells):
-            mass, bulge = _bounds(self.law, self.points, cells, cutoff, self._radius)
+            mass, bulge = _bounds(self.compiled, self.points, cells, cutoff, self._radius)
             if self._belief:
                 bulge = np.maximum(bulge, self._believed_bulge(*self._belief, cells))
             # Cutting the rougher way first leaves long cells along a ridge.
@@ -97,7 +97,7 @@ class Mesh:
         """``resolve`` for the whole plane. The detectors of a comparison share the result."""
         if self._belief:
             return self.resolve(self.root(), cutoff)
-        key = law_key(self.law), self._extent, self.points.tobytes(), self._radius, cutoff
+        key = compiled_key(self.compiled), self._extent, self.points.tobytes(), self._radius, cutoff
         return _ROOTS.get(key, lambda: self.resolve(self.root(), cutoff))
 
     def tile_by_tile(self, cells: Floats) -> Floats:
@@ -122,17 +122,17 @@ class Mesh:
                 own = runs[groups].reshape(-1, 2)
                 out = np.empty((len(own), len(near)))
                 cost = len(near) * len(nodes) / len(edges)
-                spread(kernel, len(own), cost, self.law, *points, rows, own, out)
+                spread(kernel, len(own), cost, self.compiled, *points, rows, own, out)
                 yield groups, near, out.reshape(len(groups), parts, len(near))
 
     def _believed_bulge(self, belief: Density, points: Floats, cells: Floats) -> Floats:
         """Where the assumed density has other axes, each cell's bounding box in those is used."""
         if (turn := self.turn / belief.turn) == 1:
-            return _bounds(belief.law, points, cells, -1.0)[1]
+            return _bounds(belief.compiled, points, cells, -1.0)[1]
         centres = (cells[:, :2] + cells[:, 2:] / 2) @ [turn, 1j * turn]
         sides = cells[:, 2:] @ np.abs([[turn.real, turn.imag], [turn.imag, turn.real]])
         boxes = np.hstack([np.stack([centres.real, centres.imag], axis=1) - sides / 2, sides])
-        worst = _bounds(belief.law, points, boxes, -1.0)[1].max(axis=1, keepdims=True)
+        worst = _bounds(belief.compiled, points, boxes, -1.0)[1].max(axis=1, keepdims=True)
         return np.asarray(worst * (cells[:, 2:] / cells[:, 2:].max(axis=1, keepdims=True)) ** 2)
 
     def _tiles(self, nodes: Floats, first: Integers) -> Iterator[tuple[Integers, Integers]]:
@@ -155,16 +155,16 @@ class Mesh:
         (columns, column), (rows, row) = (np.unique(x, return_inverse=True) for x in points)
         count = points.shape[1]
         full = _GRID_SAVING * (len(columns) + len(rows)) <= count >= len(columns) * len(rows) / 2
-        if self.law.separable and full:
+        if self.compiled.separable and full:
             return quadrature.masses_on_grid, columns, rows, column * len(rows) + row
         return quadrature.masses, points
 
 
 def _bounds(
-    law: Law, points: Floats, cells: Floats, cutoff: float, radius: float = math.inf
+    pdf: CompiledDensity, points: Floats, cells: Floats, cutoff: float, radius: float = math.inf
 ) -> tuple[Floats, Floats]:
     found, cost = np.empty((len(cells), 3)), 3 * points.size
-    spread(quadrature.bound_cells, len(cells), cost, law, points, cells, cutoff, radius, found)
+    spread(quadrature.bound_cells, len(cells), cost, pdf, points, cells, cutoff, radius, found)
     return found[:, 0], found[:, 1:]
 
 

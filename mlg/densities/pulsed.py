@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from mlg.densities.density import Derived, Extent, within_range
-from mlg.kernels.density import Law
+from mlg.kernels.density import CompiledDensity
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class PulsedDensity(Derived):
         return loud.logaddexp(quiet)
 
     @property
-    def law(self) -> Law:
-        law = self.inner.law
-        return law._replace(offset=law.offset + math.log(self.duty), quiet=self._quiet)
+    def compiled(self) -> CompiledDensity:
+        pdf = self.inner.compiled
+        return pdf._replace(offset=pdf.offset + math.log(self.duty), quiet=self._quiet)
 
     @property
     def extent(self) -> Extent:

@@ -11,7 +11,7 @@ from torch import Tensor
 from mlg.arrays import Floats
 from mlg.densities import table
 from mlg.densities.density import Density, Extent, within_range
-from mlg.kernels.density import BEND_BITS, Law, evaluate
+from mlg.kernels.density import BEND_BITS, CompiledDensity, evaluate
 from mlg.tracing import transforming
 
 _DEEPEST = 1500  # in nats of the Gaussian factor: twice what a double holds, for the other factors
@@ -88,15 +88,15 @@ class SplineDensity(Density):
         return self.ridged or (self.separable and self.cubics.size > 0)
 
     @cached_property
-    def law(self) -> Law:
+    def compiled(self) -> CompiledDensity:
         unbent = np.empty((0, 2))
-        law = Law(
+        pdf = CompiledDensity(
             self.separable, self.offset, self.decay, self.ring, self.scale, self.cubics, unbent
         )
-        return law._replace(bend=_bend(law, self.ridged))
+        return pdf._replace(bend=_bend(pdf, self.ridged))
 
 
-def _bend(law: Law, ridged: bool) -> Floats:
+def _bend(pdf: CompiledDensity, ridged: bool) -> Floats:
     """Bounds on −∂² ln f and +∂² ln f along u or v, from each row's distance outwards.
 
     The density is smooth on the scale of the samples, which lie at every row, or at every cell if
@@ -104,13 +104,13 @@ def _bend(law: Law, ridged: bool) -> Floats:
     """
     per_row = 2**BEND_BITS if ridged else 1
     w = table.KNOTS[:: 2**BEND_BITS // per_row, None]
-    angles = np.zeros(1) if law.separable else np.linspace(0, np.pi, 25)
-    centre = np.sqrt((w - 1) / law.scale) * np.exp(1j * angles)
-    step = np.sqrt(w / law.scale) / (100 * per_row)
+    angles = np.zeros(1) if pdf.separable else np.linspace(0, np.pi, 25)
+    centre = np.sqrt((w - 1) / pdf.scale) * np.exp(1j * angles)
+    step = np.sqrt(w / pdf.scale) / (100 * per_row)
     second = []
-    for direction in (1,) if law.separable else (1, 1j):
+    for direction in (1,) if pdf.separable else (1, 1j):
         stencil = np.stack([centre + k * direction * step for k in (-1, 0, 1)])
-        left, middle, right = evaluate(law, stencil.ravel()).reshape(stencil.shape)
+        left, middle, right = evaluate(pdf, stencil.ravel()).reshape(stencil.shape)
         second.append((left - 2 * middle + right) / step**2)
     sampled = np.hstack(second)
     sampled[-2:] = sampled[-3]  # these stencils straddle the end of the table

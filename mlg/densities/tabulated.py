@@ -16,7 +16,7 @@ from mlg.densities.patching import Function, PatchFitter
 from mlg.densities.spline import SplineDensity
 from mlg.densities.table import KNOTS
 from mlg.identity import Cache, value_of
-from mlg.kernels.density import Law, evaluate
+from mlg.kernels.density import CompiledDensity, evaluate
 from mlg.kernels.patches import Patches, look_up
 from mlg.tracing import recording, violated
 from mlg.validation import InputError
@@ -33,7 +33,7 @@ _GROWTH, _MOST_GROWTH = 1.25, 2.0**24  # of the square, in search of its edge
 
 
 class _Table(NamedTuple):
-    law: Law
+    compiled: CompiledDensity
     extent: Extent
     accuracy: Accuracy
 
@@ -70,8 +70,8 @@ class TabulatedDensity(Density):
         return values.to(u.dtype).clamp(min=torch.finfo(u.dtype).min / 4)
 
     @property
-    def law(self) -> Law:
-        return self._table.law
+    def compiled(self) -> CompiledDensity:
+        return self._table.compiled
 
     @property
     def extent(self) -> Extent:
@@ -101,7 +101,9 @@ class TabulatedDensity(Density):
                 break
             tolerance, floor = goal
         patches = fitter.patches(tolerance, max(floor, edge))
-        law = Law(False, 0.0, 0.0, 0.0, 1.0, np.empty((0, 0, 4)), np.empty((0, 2)), patches)
+        pdf = CompiledDensity(
+            False, 0.0, 0.0, 0.0, 1.0, np.empty((0, 0, 4)), np.empty((0, 2)), patches
+        )
         extent = _extent(patches, draws)
         neglected = fitter.mass_beyond(tolerance) + math.exp(min(edge, 0)) * (5 * half) ** 2
         if not neglected < _MOST_NEGLECTED:
@@ -109,9 +111,9 @@ class TabulatedDensity(Density):
                 "is too rough or too wide for a table; it must be that of I + N, which is smooth"
             )
         else:
-            fault = consistency.fault(law, extent, draws) if self._sampled else ""
+            fault = consistency.fault(pdf, extent, draws) if self._sampled else ""
         named = f"{self._name} {fault}" if fault else None
-        return _Table(law, extent, Accuracy(fitter.worst(tolerance), neglected, named))
+        return _Table(pdf, extent, Accuracy(fitter.worst(tolerance), neglected, named))
 
     def _call(self, residuals: Tensor) -> Tensor:
         values = as_tensor(self._name, self._function(residuals))
@@ -151,8 +153,8 @@ class SplinedDensity(TabulatedDensity):
     def _tabulate(self) -> _Table:
         spline, residuals = self._spline(), self._draw(_WITNESSES).astype(np.complex128)
         values = self._finite(residuals)
-        errors = abs(evaluate(spline.law, residuals) - values) / np.maximum(1, abs(values))
-        return _Table(spline.law, spline.extent, Accuracy(float(errors.max())))
+        errors = abs(evaluate(spline.compiled, residuals) - values) / np.maximum(1, abs(values))
+        return _Table(spline.compiled, spline.extent, Accuracy(float(errors.max())))
 
 
 def _typical(spread: SupportsFloat, count: int) -> Complexes:

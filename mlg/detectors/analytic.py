@@ -7,7 +7,7 @@ from mlg import validation
 from mlg.channels.base import Channel
 from mlg.channels.rotated import turn_of
 from mlg.constellations.constellation import Constellation
-from mlg.densities import laws
+from mlg.densities import closed_forms
 from mlg.densities.density import Density
 from mlg.detectors.likelihood import LikelihoodDetector
 from mlg.fitting.data import TrainingData
@@ -47,7 +47,7 @@ class EuclideanDetector(AnalyticDetector):
         return build(data.source(cls.assumed_model))
 
     def residual_density(self) -> Density:
-        return laws.gaussian(self.channel.interference_power)
+        return closed_forms.gaussian(self.channel.interference_power)
 
 
 class CAIDetector(AnalyticDetector):
@@ -57,7 +57,7 @@ class CAIDetector(AnalyticDetector):
     """
 
     def residual_density(self) -> Density:
-        return laws.constant_amplitude(self.channel.interference_power)
+        return closed_forms.constant_amplitude(self.channel.interference_power)
 
 
 class MLGDetector(AnalyticDetector):
@@ -73,14 +73,16 @@ class MLGDetector(AnalyticDetector):
         self, constellation: Constellation, channel: Channel, terms: int | None = None
     ) -> None:
         super().__init__(constellation, channel)
-        self.terms = laws.DEFAULT_TERMS if terms is None else validation.integer("terms", terms, 0)
+        self.terms = (
+            closed_forms.DEFAULT_TERMS if terms is None else validation.integer("terms", terms, 0)
+        )
 
     def residual_density(self) -> Density:
         channel = self._one_symbol()
         if (power := channel.interference_power) == 0:
-            return laws.gaussian(0.0)
+            return closed_forms.gaussian(0.0)
         m = validation.real("m", getattr(channel, "m", validation.M_RANGE[1]), *validation.M_RANGE)
-        return laws.gaussian_phase(m, power, self.terms).turned(turn_of(channel))
+        return closed_forms.gaussian_phase(m, power, self.terms).turned(turn_of(channel))
 
     def extra_repr(self) -> str:
         return f"terms={self.terms}"

@@ -26,7 +26,7 @@ class DecisionMap:
 
     def __init__(self, density: Density, points: Floats) -> None:
         """``points`` are ``[2, M]`` as received."""
-        self.law, self.points = density.law, points
+        self.compiled, self.points = density.compiled, points
         self._half = float(abs(points).max()) + _COVERED * math.sqrt(1 + density.extent.power)
         self._seen = 0
         # Of coincident points, only the first can win.
@@ -50,7 +50,7 @@ class DecisionMap:
         return out
 
     def _context(self) -> tuple[object, ...]:
-        return self.law, self.points, self._half
+        return self.compiled, self.points, self._half
 
     def _worth_refining(self) -> bool:
         grid, pool = self._cells

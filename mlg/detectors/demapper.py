@@ -9,7 +9,7 @@ from mlg.detectors.llr_map import LLRMap
 from mlg.execution.threads import spread
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.kernels.density import Samples
-from mlg.kernels.faded_llr import SingleLaw, faded_llr
+from mlg.kernels.faded_llr import SingleDensity, faded_llr
 from mlg.kernels.llr import contributors, llr
 
 _LEAST_FACTORED = 16  # a smaller order saves less than the second pass costs
@@ -26,9 +26,9 @@ class Demapper:
 
     def __init__(self, density: Density, points: Floats) -> None:
         """``points`` are ``[2, M]`` as received, in the order of their labels."""
-        self.law, self.points, self._bits = density.law, points, _label_bits(points)
+        self.compiled, self.points, self._bits = density.compiled, points, _label_bits(points)
         self.unsure = False  # whether it has ever given a NaN
-        separable = self.law.separable and self.law.quiet is None
+        separable = self.compiled.separable and self.compiled.quiet is None
         self._factors = _factors(points) if separable else None
         self.map = LLRMap(points, density.extent.power)
 
@@ -43,7 +43,7 @@ class Demapper:
             return (
                 self.map(y, self.exact) if single and self.map.pays_for(len(y)) else self.exact(y)
             )
-        if single and self.law.patches is None and abs(self.points).max() < _MOST_SINGLE_GAIN:
+        if single and self.compiled.patches is None and abs(self.points).max() < _MOST_SINGLE_GAIN:
             return self._faded(samples)
         return self._over(self.points, self._bits, samples)
 
@@ -55,12 +55,12 @@ class Demapper:
         return self._over(self.points, self._bits, Samples(y))
 
     def _faded(self, samples: Samples) -> Array:
-        (y, h, _), law = samples, self.law
+        (y, h, _), pdf = samples, self.compiled
         assert h is not None
-        quiet = -np.inf if law.quiet is None else law.quiet - law.offset
-        table = law.table.transpose(1, 0, 2)[:_SINGLE_FUNCTIONS].astype(np.float32, order="C")
-        decay, ring, scale, quiet = np.array([law.decay, law.ring, law.scale, quiet], np.float32)
-        single = SingleLaw(law.separable, decay, ring, scale, quiet, table)
+        quiet = -np.inf if pdf.quiet is None else pdf.quiet - pdf.offset
+        table = pdf.table.transpose(1, 0, 2)[:_SINGLE_FUNCTIONS].astype(np.float32, order="C")
+        decay, ring, scale, quiet = np.array([pdf.decay, pdf.ring, pdf.scale, quiet], np.float32)
+        single = SingleDensity(pdf.separable, decay, ring, scale, quiet, table)
         out, missed = np.empty((len(y), len(self._bits)), np.float32), np.empty(len(y), np.bool_)
         points = self.points.astype(np.float32, order="C")
         spread(faded_llr, len(y), points.shape[1] / 4, single, points, y, h, out, missed)
@@ -83,7 +83,7 @@ class Demapper:
         def fill(start: int, stop: int) -> None:
             for own in squares[start:stop]:
                 left, bottom = corners[:, own[0]]
-                near = contributors(self.law, self.points, self._bits, left, bottom, _SQUARE)
+                near = contributors(self.compiled, self.points, self._bits, left, bottom, _SQUARE)
                 points, bits = (x.compress(near, axis=1) for x in (self.points, self._bits))
                 out[own], scattered[own] = self._over(points, bits, Samples(y[own])), False
 
@@ -94,7 +94,15 @@ class Demapper:
     def _over(self, points: Floats, bits: Integers, samples: Samples) -> Array:
         y = samples.y
         out, status = np.empty((len(y), len(bits)), y.real.dtype), np.zeros(2, np.bool_)
-        arguments = self.law, points, bits, samples, float(np.finfo(out.dtype).max), out, status
+        arguments = (
+            self.compiled,
+            points,
+            bits,
+            samples,
+            float(np.finfo(out.dtype).max),
+            out,
+            status,
+        )
         spread(llr, len(y), points.shape[1], *arguments)
         if status[NOT_FINITE]:
             raise not_finite("y")

@@ -89,7 +89,7 @@ class ForwardBackwardDetector(LikelihoodDetector):
         require_finite("y", y)
         points = self.constellation.scaled(self.channel.gain, density.turn)
         evidence, shifts = np.empty((2, y.numel() // y.shape[-1], y.shape[-1]))
-        arguments = pulsed.inner.law, points, samples, evidence.ravel()
+        arguments = pulsed.inner.compiled, points, samples, evidence.ravel()
         spread(markov.evidence, y.numel(), points.size, *arguments)
         spread(markov.extrinsic, len(evidence), 4 * y.shape[-1], evidence, *chain, shifts)
         return samples._replace(shifts=shifts.ravel())

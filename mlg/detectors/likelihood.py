@@ -11,7 +11,7 @@ from torch import Tensor
 from mlg.arrays import Array, Floats, not_finite, to_numpy
 from mlg.channels.base import Channel
 from mlg.channels.ofdm import frame_of
-from mlg.densities.density import Density, law_key
+from mlg.densities.density import Density, compiled_key
 from mlg.detectors import calling
 from mlg.detectors.base import Detector
 from mlg.detectors.decision_map import DecisionMap
@@ -133,4 +133,4 @@ def has_fixed_density(detector: Detector) -> TypeGuard[LikelihoodDetector]:
 
 
 def _key(density: Density, points: Floats) -> tuple[Any, ...]:
-    return law_key(density.law), points.tobytes()
+    return compiled_key(density.compiled), points.tobytes()

@@ -50,7 +50,7 @@ def mesh_for(
         if believed.detailed and not same(detector.channel, channel):
             belief = believed, constellation.scaled(detector.channel.gain, believed.turn)
     points = constellation.scaled(channel.gain, truth.turn)
-    return Mesh(truth.law, truth.extent, points, truth.accuracy, belief, truth.turn)
+    return Mesh(truth.compiled, truth.extent, points, truth.accuracy, belief, truth.turn)
 
 
 def tolerance(tol: float) -> float:

@@ -77,7 +77,7 @@ class _Boundaries:
         y = rows.origin[line] + cuts.start[at] * rows.span[line]
         sides = np.stack([cuts.decision[at - 1], cuts.decision[at]], axis=1)
         residuals = y[:, None] - (self.mesh.points[0] + 1j * self.mesh.points[1])[sides]
-        density = np.exp(evaluate(self.mesh.law, residuals.ravel())).reshape(-1, 2)
+        density = np.exp(evaluate(self.mesh.compiled, residuals.ravel())).reshape(-1, 2)
         flux = density * rows.weight[line, None] / self.mesh.order
         return rows.cell[line], rows.quartered[line], y, sides, flux
 

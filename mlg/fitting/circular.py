@@ -7,7 +7,7 @@ import numpy as np
 from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.circular import RING_SHARPNESS, CircularChannel
-from mlg.densities.laws import log_rice
+from mlg.densities.closed_forms import log_rice
 from mlg.fitting.mixture import fit_mixture
 from mlg.fitting.model import Model
 

@@ -10,7 +10,7 @@ from mlg.channels.base import Channel
 from mlg.channels.pulsed import PulsedChannel
 from mlg.channels.rotated import rotation_of, turn_of
 from mlg.channels.stages import stage_of
-from mlg.densities import laws
+from mlg.densities import closed_forms
 from mlg.kernels import markov
 from mlg.kernels.density import evaluate
 
@@ -34,7 +34,7 @@ class Model(NamedTuple):
             found = chain_likelihoods(*terms, *pulses.transitions)
         else:
             density = self.channel.residual_density()
-            found = evaluate(density.law, z / density.turn)
+            found = evaluate(density.compiled, z / density.turn)
         return found - math.log(self.noise_power)
 
 
@@ -45,7 +45,9 @@ def turned(channel: Channel, degrees: float) -> Channel:
 
 def pulse_terms(in_pulse: Channel, z: Complexes) -> tuple[Floats, Floats]:
     """ln f of each residual in a pulse, and between pulses."""
-    return evaluate(in_pulse.residual_density().law, z), evaluate(laws.gaussian(0.0).law, z)
+    return evaluate(in_pulse.residual_density().compiled, z), evaluate(
+        closed_forms.gaussian(0.0).compiled, z
+    )
 
 
 def chain_likelihoods(pulse: Floats, quiet: Floats, start: float, end: float) -> Floats:

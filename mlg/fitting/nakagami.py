@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from mlg import validation
 from mlg.arrays import Complexes, Floats, as_complex, require_finite, to_numpy
 from mlg.channels.analytic import NakagamiChannel
-from mlg.densities import laws
+from mlg.densities import closed_forms
 from mlg.kernels.density import evaluate
 from mlg.validation import InputError
 
@@ -93,9 +93,9 @@ def estimate_interference(
         return float(x[2] - np.logaddexp(0, x[1]) if noise_power is None else given)
 
     def cost(x: Floats, data: Complexes = samples) -> float:
-        law = laws.nakagami(math.exp(x[0]), math.exp(x[1])).law
+        pdf = closed_forms.nakagami(math.exp(x[0]), math.exp(x[1])).compiled
         return log_noise(x) - float(
-            evaluate(law, data * np.exp(-log_noise(x) / 2 - 1j * x[3])).mean()
+            evaluate(pdf, data * np.exp(-log_noise(x) / 2 - 1j * x[3])).mean()
         )
 
     free = np.array([True, True, noise_power is None, known is None])

@@ -17,7 +17,7 @@ from mlg import validation
 from mlg.arrays import Complexes, Floats
 from mlg.channels.analytic import NakagamiChannel
 from mlg.channels.pulsed import DUTY_RANGE, MOST_LENGTH
-from mlg.densities import laws
+from mlg.densities import closed_forms
 from mlg.densities.pulsed import PulsedDensity
 from mlg.fitting.model import Model, chain_likelihoods, pulse_terms, turned
 from mlg.fitting.nakagami import LOG_RANGES, NEAR_LIMIT, TO_DB
@@ -94,9 +94,11 @@ def _marginal(
 
     def cost(x: Floats) -> float:
         m, level = math.exp(x[0]), math.exp(x[1])
-        in_pulse = laws.gaussian_phase(m, level, 0) if uniform else laws.nakagami(m, level)
-        law = PulsedDensity(in_pulse, math.exp(x[2])).law
-        return float(x[3] - weights @ evaluate(law, z * np.exp(-x[3] / 2 - 1j * x[4])))
+        in_pulse = (
+            closed_forms.gaussian_phase(m, level, 0) if uniform else closed_forms.nakagami(m, level)
+        )
+        pdf = PulsedDensity(in_pulse, math.exp(x[2])).compiled
+        return float(x[3] - weights @ evaluate(pdf, z * np.exp(-x[3] / 2 - 1j * x[4])))
 
     # A twentieth of an exponential variable lies below a twentieth of its mean.
     floor = noise_power or max(20 * float(abs(ranked[-1 - len(ranked) // 20]) ** 2), 1e-6 * power)

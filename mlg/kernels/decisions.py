@@ -10,7 +10,7 @@ import numpy as np
 
 from mlg.arrays import Array, Floats, Integers
 from mlg.kernels.density import (
-    Law,
+    CompiledDensity,
     Samples,
     clip,
     faded,
@@ -32,7 +32,7 @@ NOT_FINITE, UNSURE = 0, 1
 def decide(
     start: int,
     stop: int,
-    law: Law,
+    pdf: CompiledDensity,
     points: Floats,
     half: float,
     grid: Array,
@@ -41,7 +41,7 @@ def decide(
     out: Integers,
     status: Array,
 ) -> None:
-    """A sample whose scores all lie below the law's floor gets −1."""
+    """A sample whose scores all lie below the density's floor gets −1."""
     side, (y, h, shifts) = len(grid), samples
     zoom = side / (2 * half)
     # Look-ups come first and apart, so that their cache misses overlap.
@@ -64,10 +64,10 @@ def decide(
             for slot in range(at + 1, at + 1 + pool[at]):
                 i = np.uint64(pool[np.uint64(slot)])
                 x_i, y_i = faded(h, a, b, points[0, i], points[1, i])
-                score = shifted_density(law, shift_at(shifts, n), u - x_i, v - y_i)
+                score = shifted_density(pdf, shift_at(shifts, n), u - x_i, v - y_i)
                 if score > top:
                     best, top = np.int64(i), score
-            if top < floor(law.patches):
+            if top < floor(pdf.patches):
                 best, status[UNSURE] = np.int64(-1), True
             out[n] = best
 
@@ -76,7 +76,7 @@ def decide(
 def prune(
     start: int,
     stop: int,
-    law: Law,
+    pdf: CompiledDensity,
     points: Floats,
     half: float,
     grid: Array,
@@ -100,24 +100,24 @@ def prune(
             u, v = left - points[0, pool[at + k]], bottom - points[1, pool[at + k]]
             for node in range(9):
                 a, b = divmod(node, 3)
-                scores[k, a, b] = log_density(law, u + a * step, v + b * step)
+                scores[k, a, b] = log_density(pdf, u + a * step, v + b * step)
         for quarter in range(4):
             a, b = divmod(quarter, 2)
             x, y = left + a * step, bottom + b * step
             leader, leader_sag, top = 0, 0.0, -np.inf
             for k in range(count):
                 i = pool[at + k]
-                sag_u, sag_v = sag(law, 1, x - points[0, i], y - points[1, i], step, step)
+                sag_u, sag_v = sag(pdf, 1, x - points[0, i], y - points[1, i], step, step)
                 level = (scores[k, a, b] + scores[k, a + 1, b + 1]) / 2 - sag_u - sag_v
                 if level > top:
                     leader, leader_sag, top = k, sag_u + sag_v, level
             left_edge = min(scores[leader, a, b], scores[leader, a, b + 1])
             right_edge = min(scores[leader, a + 1, b], scores[leader, a + 1, b + 1])
-            if top == -np.inf or min(left_edge, right_edge) - leader_sag < floor(law.patches):
+            if top == -np.inf or min(left_edge, right_edge) - leader_sag < floor(pdf.patches):
                 leader_sag = np.inf
             for k in range(count):
                 i = pool[at + k]
-                sag_u, sag_v = sag(law, 0, x - points[0, i], y - points[1, i], step, step)
+                sag_u, sag_v = sag(pdf, 0, x - points[0, i], y - points[1, i], step, step)
                 lead = np.inf
                 for corner in range(4):
                     c, d = a + corner // 2, b + corner % 2

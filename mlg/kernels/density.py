@@ -13,18 +13,18 @@ from mlg.kernels.runtime import inline, kernel
 FAR = 1e150  # squares of anything larger overflow
 CELL_BITS, OCTAVES = 6, 64  # a spline has 2**CELL_BITS cells to the octave
 TOP = 2.0**OCTAVES
-BEND_BITS = 3  # one row of ``Law.bend`` covers 2**BEND_BITS cells
+BEND_BITS = 3  # one row of ``CompiledDensity.bend`` covers 2**BEND_BITS cells
 _SHIFT = 52 - CELL_BITS
 NEGLIGIBLE = -37.0  # e to this is lost beside 1 in a double
 _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
-class Law(NamedTuple):
+class CompiledDensity(NamedTuple):
     """A ``Density`` in the form that kernels take: a main term, and perhaps the noise alone.
 
     The main term is ``offset`` plus ``patches`` if there are any, and else a ``SplineDensity``.
     ``quiet`` adds exp(quiet − |ρ|²) to the density. Numba compiles a kernel anew for a field that
-    is not None, so a law pays only for the parts that it has.
+    is not None, so a density pays only for the parts that it has.
     """
 
     separable: bool
@@ -39,7 +39,7 @@ class Law(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """Complex ``[n]``, and what gives each a law of its own, if anything does.
+    """Complex ``[n]``, and what gives each a density of its own, if anything does.
 
     ``h`` are the signal's gains. ``shifts`` are what other samples add to the log odds of a pulse.
     """
@@ -82,39 +82,39 @@ def cubic(table: Floats, cell: np.uint64, column: int, t: float) -> float:
 
 
 @inline
-def along_axis(law: Law, u: float) -> float:
+def along_axis(pdf: CompiledDensity, u: float) -> float:
     """One axis's share of a separable ln f."""
-    cell, t, _ = locate(1 + law.scale * (u * u))
-    return cubic(law.table, cell, 0, t) - law.decay * (u * u)
+    cell, t, _ = locate(1 + pdf.scale * (u * u))
+    return cubic(pdf.table, cell, 0, t) - pdf.decay * (u * u)
 
 
 @inline
-def _polar(law: Law, u: float, v: float) -> float:
+def _polar(pdf: CompiledDensity, u: float, v: float) -> float:
     z = u * u + v * v
-    cell, t, _ = locate(1 + law.scale * z)
-    q = math.sqrt(z + 1 / law.scale)
-    value = law.offset - law.decay * ((q - law.ring) ** 2 if law.ring else z)
-    value += cubic(law.table, cell, 0, t)
-    if law.table.shape[1] == 1:
+    cell, t, _ = locate(1 + pdf.scale * z)
+    q = math.sqrt(z + 1 / pdf.scale)
+    value = pdf.offset - pdf.decay * ((q - pdf.ring) ** 2 if pdf.ring else z)
+    value += cubic(pdf.table, cell, 0, t)
+    if pdf.table.shape[1] == 1:
         return value
     shrink = 1 / q
     x, norm = u * shrink, z * shrink * shrink
     previous, harmonic, total = 1.0, x, 1.0
-    for k in range(1, law.table.shape[1]):
-        total += cubic(law.table, cell, k, t) * harmonic
+    for k in range(1, pdf.table.shape[1]):
+        total += cubic(pdf.table, cell, k, t) * harmonic
         previous, harmonic = harmonic, 2 * x * harmonic - norm * previous
     return value + log(total)
 
 
 @inline
-def main_term(law: Law, patches: Patches | None, u: float, v: float) -> float:
+def main_term(pdf: CompiledDensity, patches: Patches | None, u: float, v: float) -> float:
     if patches is not None:
-        return law.offset + tree.value(patches, u, v)
-    if law.table.shape[1] == 0:
-        return law.offset - law.decay * (u * u + v * v)
-    if law.separable:
-        return law.offset + along_axis(law, u) + along_axis(law, v)
-    return _polar(law, u, v)
+        return pdf.offset + tree.value(patches, u, v)
+    if pdf.table.shape[1] == 0:
+        return pdf.offset - pdf.decay * (u * u + v * v)
+    if pdf.separable:
+        return pdf.offset + along_axis(pdf, u) + along_axis(pdf, v)
+    return _polar(pdf, u, v)
 
 
 @inline
@@ -132,14 +132,14 @@ def with_quiet(main: float, quiet: float | None, u: float, v: float) -> float:
 
 
 @inline
-def log_density(law: Law, u: float, v: float) -> float:
-    return shifted_density(law, 0.0, u, v)
+def log_density(pdf: CompiledDensity, u: float, v: float) -> float:
+    return shifted_density(pdf, 0.0, u, v)
 
 
 @inline
-def shifted_density(law: Law, shift: float, u: float, v: float) -> float:
+def shifted_density(pdf: CompiledDensity, shift: float, u: float, v: float) -> float:
     """With the odds of the main term raised by ``shift`` nats."""
-    return with_quiet(main_term(law, law.patches, u, v) + shift, law.quiet, u, v)
+    return with_quiet(main_term(pdf, pdf.patches, u, v) + shift, pdf.quiet, u, v)
 
 
 @inline
@@ -181,30 +181,36 @@ def log(x: float) -> float:
 
 @inline
 def sag(
-    law: Law, side: int, u: float, v: float, width: float, height: float
+    pdf: CompiledDensity, side: int, u: float, v: float, width: float, height: float
 ) -> tuple[float, float]:
     """How far ln f strays from the interpolation of its corners, along each axis of a box.
 
     The box's lower left residual is (u, v). ``side`` is 0 for above and 1 for below. A function
     whose second derivative is at most c leaves a chord of length h by at most c·h²/8.
     """
-    bend_u, bend_v = _bend(law, law.patches, side, u, v, width, height)
+    bend_u, bend_v = _bend(pdf, pdf.patches, side, u, v, width, height)
     main = bend_u * width**2 / 8, bend_v * height**2 / 8
-    return _sag_with_quiet(law, law.quiet, main, side, u, v, width, height)
+    return _sag_with_quiet(pdf, pdf.quiet, main, side, u, v, width, height)
 
 
 @inline
 def _bend(
-    law: Law, patches: Patches | None, side: int, u: float, v: float, width: float, height: float
+    pdf: CompiledDensity,
+    patches: Patches | None,
+    side: int,
+    u: float,
+    v: float,
+    width: float,
+    height: float,
 ) -> tuple[float, float]:
     if patches is not None:
         return tree.largest_bend(patches, side, u, v, width, height)
     near_u, near_v = least_square(u, width), least_square(v, height)
-    if not law.separable:
+    if not pdf.separable:
         near_u = near_v = near_u + near_v
-    row_u = locate(1 + law.scale * near_u)[0] >> np.uint64(BEND_BITS)
-    row_v = locate(1 + law.scale * near_v)[0] >> np.uint64(BEND_BITS)
-    return law.bend[row_u, side], law.bend[row_v, side]
+    row_u = locate(1 + pdf.scale * near_u)[0] >> np.uint64(BEND_BITS)
+    row_v = locate(1 + pdf.scale * near_v)[0] >> np.uint64(BEND_BITS)
+    return pdf.bend[row_u, side], pdf.bend[row_v, side]
 
 
 @inline
@@ -215,7 +221,7 @@ def least_square(start: float, length: float) -> float:
 
 @inline
 def _sag_with_quiet(
-    law: Law,
+    pdf: CompiledDensity,
     quiet: float | None,
     main: tuple[float, float],
     side: int,
@@ -229,7 +235,7 @@ def _sag_with_quiet(
     lowest, least_odds, most_odds = np.inf, np.inf, -np.inf
     for corner in range(4):
         x, y = u + corner // 2 * width, v + corner % 2 * height
-        loud, noise = main_term(law, law.patches, x, y), quiet - (x * x + y * y)
+        loud, noise = main_term(pdf, pdf.patches, x, y), quiet - (x * x + y * y)
         lowest = min(lowest, max(loud, noise))
         least_odds, most_odds = min(least_odds, noise - loud), max(most_odds, noise - loud)
     if side == 0:
@@ -243,8 +249,8 @@ def _sag_with_quiet(
 
 
 @kernel
-def evaluate(law: Law, residuals: Complexes) -> Floats:
+def evaluate(pdf: CompiledDensity, residuals: Complexes) -> Floats:
     out = np.empty(len(residuals))
     for n in range(len(residuals)):
-        out[n] = log_density(law, residuals[n].real, residuals[n].imag)
+        out[n] = log_density(pdf, residuals[n].real, residuals[n].imag)
     return out

@@ -19,8 +19,11 @@ _FAINT = F32(1e-26)  # a sum below this may be mostly terms that were raised to 
 _DEEPEST = F32(-1000)  # a best score below this has too few digits left for its LLRs
 
 
-class SingleLaw(NamedTuple):
-    """A ``Law`` without patches. ``table`` is ``[functions, cells, 4]``; ``quiet`` may be −∞."""
+class SingleDensity(NamedTuple):
+    """A ``CompiledDensity`` without patches.
+
+    ``table`` is ``[functions, cells, 4]``, and ``quiet`` may be −∞.
+    """
 
     separable: bool
     decay: np.float32
@@ -47,21 +50,21 @@ def _add_cubic(table: Array, cell: Array, t: Array, out: Array) -> None:
 
 
 @inline
-def _add_harmonics(law: SingleLaw, cell: Array, work: Array, out: Array) -> None:
+def _add_harmonics(pdf: SingleDensity, cell: Array, work: Array, out: Array) -> None:
     """As in ``density._polar``. ``work`` holds u, z and t, and room for five more rows."""
     u, z, t, x, norm, previous, harmonic, total = (
         work[0], work[2], work[3], work[4], work[5], work[6], work[7], work[8],
     )  # fmt: skip
     weight = work[1]
     for n in range(BATCH):
-        shrink = F32(1) / np.sqrt(z[n] + F32(1) / law.scale)
+        shrink = F32(1) / np.sqrt(z[n] + F32(1) / pdf.scale)
         x[n], norm[n] = u[n] * shrink, z[n] * shrink * shrink
     for n in range(BATCH):
         previous[n], harmonic[n], total[n] = 1, x[n], 1
-    for k in range(1, len(law.table)):
+    for k in range(1, len(pdf.table)):
         for n in range(BATCH):
             weight[n] = 0
-        _add_cubic(law.table[k], cell, t, weight)
+        _add_cubic(pdf.table[k], cell, t, weight)
         for n in range(BATCH):
             total[n] += weight[n] * harmonic[n]
         for n in range(BATCH):
@@ -74,27 +77,27 @@ def _add_harmonics(law: SingleLaw, cell: Array, work: Array, out: Array) -> None
 
 
 @inline
-def _score(law: SingleLaw, cell: Array, work: Array, out: Array) -> None:
-    """From the Gaussian factor to ln f, less the law's offset. ``work`` opens with u, v and z."""
+def _score(pdf: SingleDensity, cell: Array, work: Array, out: Array) -> None:
+    """From the Gaussian factor to ln f, less its offset. ``work`` opens with u, v and z."""
     z, t = work[2], work[3]
-    if law.ring:
+    if pdf.ring:
         for n in range(BATCH):
-            off = np.sqrt(z[n] + F32(1) / law.scale) - law.ring
-            out[n] = -law.decay * off * off
-    if len(law.table) and law.separable:
+            off = np.sqrt(z[n] + F32(1) / pdf.scale) - pdf.ring
+            out[n] = -pdf.decay * off * off
+    if len(pdf.table) and pdf.separable:
         for axis in range(2):
             for n in range(BATCH):
                 work[axis, n] *= work[axis, n]
-            _locate(law.scale, work[axis], cell, t)
-            _add_cubic(law.table[0], cell, t, out)
-    elif len(law.table):
-        _locate(law.scale, z, cell, t)
-        _add_cubic(law.table[0], cell, t, out)
-        if len(law.table) > 1:
-            _add_harmonics(law, cell, work, out)
-    if law.quiet > -np.inf:
+            _locate(pdf.scale, work[axis], cell, t)
+            _add_cubic(pdf.table[0], cell, t, out)
+    elif len(pdf.table):
+        _locate(pdf.scale, z, cell, t)
+        _add_cubic(pdf.table[0], cell, t, out)
+        if len(pdf.table) > 1:
+            _add_harmonics(pdf, cell, work, out)
+    if pdf.quiet > -np.inf:
         for n in range(BATCH):
-            loud, noise = out[n], law.quiet - z[n]
+            loud, noise = out[n], pdf.quiet - z[n]
             out[n] = (loud if loud > noise else noise) + log32(F32(1) + exp32(-abs(loud - noise)))
 
 
@@ -116,7 +119,7 @@ def _sure_llr(scores: Array, mask: int, work: Array, out: Array) -> None:
 def faded_llr(
     start: int,
     stop: int,
-    law: SingleLaw,
+    pdf: SingleDensity,
     points: Array,
     y: Array,
     h: Array,
@@ -143,8 +146,8 @@ def faded_llr(
                 u = given[0, n] - (given[2, n] * a - given[3, n] * b)
                 v = given[1, n] - (given[2, n] * b + given[3, n] * a)
                 work[0, n], work[1, n], work[2, n] = u, v, u * u + v * v
-                scores[i, n] = -law.decay * (u * u + v * v)
-            _score(law, cell, work, scores[i])
+                scores[i, n] = -pdf.decay * (u * u + v * v)
+            _score(pdf, cell, work, scores[i])
             raise_to(scores[i], top)
         # Labels form a grid. Its row sums serve the leading bits, and its column sums the others.
         rows[:], columns[:] = 0, 0

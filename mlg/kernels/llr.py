@@ -8,7 +8,7 @@ from mlg.arrays import Array, Floats, Integers
 from mlg.kernels.decisions import NOT_FINITE, UNSURE
 from mlg.kernels.density import (
     NEGLIGIBLE,
-    Law,
+    CompiledDensity,
     Samples,
     clip,
     exp,
@@ -45,7 +45,7 @@ def _log_sum(scores: Floats, n: int, carried: Integers, value: int) -> float:
 def llr(
     start: int,
     stop: int,
-    law: Law,
+    pdf: CompiledDensity,
     points: Floats,
     bits: Integers,
     samples: Samples,
@@ -55,7 +55,7 @@ def llr(
 ) -> None:
     """``bits[b, i]`` is bit b of point i. ``limit`` is the largest number that ``out`` can hold.
 
-    An LLR that rests on scores near the law's floor is NaN.
+    An LLR that rests on scores near the density's floor is NaN.
     """
     order, (y, h, shifts) = points.shape[1], samples
     scores, sums = np.empty((order, _BATCH)), np.empty((len(bits), 2, _BATCH))
@@ -75,7 +75,7 @@ def llr(
             real, imag = points[0, i], points[1, i]
             for n in range(count):
                 x_i, y_i = faded(h, a[n], b[n], real, imag)
-                scores[i, n] = shifted_density(law, shift[n], u[n] - x_i, v[n] - y_i)
+                scores[i, n] = shifted_density(pdf, shift[n], u[n] - x_i, v[n] - y_i)
             for n in range(count):
                 top[n] = max(top[n], scores[i, n])
         sums[:] = 0.0
@@ -93,7 +93,7 @@ def llr(
                 ratio = work[n]
                 if abs(ratio) > _UNDERFLOWING:
                     ratio = _log_sum(scores, n, bits[bit], 1) - _log_sum(scores, n, bits[bit], 0)
-                if top[n] - abs(ratio) < floor(law.patches) + _CLEAR:
+                if top[n] - abs(ratio) < floor(pdf.patches) + _CLEAR:
                     ratio, status[UNSURE] = np.nan, True
                 out[first + n, bit] = (
                     -limit if ratio < -limit else limit if ratio > limit else ratio
@@ -102,7 +102,7 @@ def llr(
 
 @kernel
 def contributors(
-    law: Law, points: Floats, bits: Integers, left: float, bottom: float, side: float
+    pdf: CompiledDensity, points: Floats, bits: Integers, left: float, bottom: float, side: float
 ) -> Array:
     """The points that count towards any LLR, somewhere in a square.
 
@@ -113,9 +113,9 @@ def contributors(
     for i in range(order):
         u, v, low, high = left - points[0, i], bottom - points[1, i], np.inf, -np.inf
         for corner in range(4):
-            score = log_density(law, u + corner // 2 * side, v + corner % 2 * side)
+            score = log_density(pdf, u + corner // 2 * side, v + corner % 2 * side)
             low, high = min(low, score), max(high, score)
-        above, below = sag(law, 0, u, v, side, side), sag(law, 1, u, v, side, side)
+        above, below = sag(pdf, 0, u, v, side, side), sag(pdf, 1, u, v, side, side)
         highest[i], low = high + above[0] + above[1], low - below[0] - below[1]
         for bit in range(len(bits)):
             surest[bit, bits[bit, i]] = max(surest[bit, bits[bit, i]], low)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mlg.arrays import Array, Floats
-from mlg.kernels.density import Law, Samples, clip, exp, faded, gain_at, main_term
+from mlg.kernels.density import CompiledDensity, Samples, clip, exp, faded, gain_at, main_term
 from mlg.kernels.runtime import inline, kernel
 from mlg.kernels.single import F32, exp32
 
@@ -71,16 +71,16 @@ def _log_sum(scores: Floats) -> float:
 
 @kernel
 def evidence(
-    start: int, stop: int, law: Law, points: Floats, samples: Samples, out: Floats
+    start: int, stop: int, pdf: CompiledDensity, points: Floats, samples: Samples, out: Floats
 ) -> None:
-    """ln p(y | pulse) − ln p(y | none), where ``law`` is the density within a pulse."""
+    """ln p(y | pulse) − ln p(y | none), where ``pdf`` is the density within a pulse."""
     pulse, quiet = np.empty(points.shape[1]), np.empty(points.shape[1])
     for n in range(start, stop):
         u, v = clip(np.float64(samples.y[n].real)), clip(np.float64(samples.y[n].imag))
         a, b = gain_at(samples.h, n)
         for i in range(len(pulse)):
             x, y = faded(samples.h, a, b, points[0, i], points[1, i])
-            pulse[i] = main_term(law, law.patches, u - x, v - y)
+            pulse[i] = main_term(pdf, pdf.patches, u - x, v - y)
             quiet[i] = -((u - x) ** 2) - (v - y) ** 2
         out[n] = _log_sum(pulse) - _log_sum(quiet) + math.log(math.pi)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mlg.arrays import Floats, Integers
-from mlg.kernels.density import Law, along_axis, exp, least_square, log_density, sag
+from mlg.kernels.density import CompiledDensity, along_axis, exp, least_square, log_density, sag
 from mlg.kernels.runtime import inline, kernel
 
 
@@ -13,7 +13,7 @@ from mlg.kernels.runtime import inline, kernel
 def bound_cells(
     start: int,
     stop: int,
-    law: Law,
+    pdf: CompiledDensity,
     points: Floats,
     cells: Floats,
     cutoff: float,
@@ -36,8 +36,8 @@ def bound_cells(
                 continue
             top = -np.inf
             for corner in range(4):
-                top = max(top, log_density(law, u + corner // 2 * width, v + corner % 2 * height))
-            sag_u, sag_v = sag(law, 0, u, v, width, height)
+                top = max(top, log_density(pdf, u + corner // 2 * width, v + corner % 2 * height))
+            sag_u, sag_v = sag(pdf, 0, u, v, width, height)
             mass = exp(min(top + sag_u + sag_v + log_area, 0.0))
             total += mass
             if mass > cutoff:
@@ -47,7 +47,13 @@ def bound_cells(
 
 @kernel
 def masses(
-    start: int, stop: int, law: Law, points: Floats, nodes: Floats, runs: Integers, out: Floats
+    start: int,
+    stop: int,
+    pdf: CompiledDensity,
+    points: Floats,
+    nodes: Floats,
+    runs: Integers,
+    out: Floats,
 ) -> None:
     """``out[g, i]`` is Σ weight·f(node − point i) over the nodes ``runs[g, 0]:runs[g, 1]``.
 
@@ -60,7 +66,7 @@ def masses(
         for n in range(runs[group, 0], runs[group, 1]):
             u, v, weight = nodes[0, n], nodes[1, n], nodes[2, n]
             for i in range(order):
-                scores[i] = log_density(law, u - points[0, i], v - points[1, i])
+                scores[i] = log_density(pdf, u - points[0, i], v - points[1, i])
             for i in range(order):
                 total[i] += weight * exp(scores[i])
         for i in range(order):
@@ -68,13 +74,15 @@ def masses(
 
 
 @inline
-def _factor(law: Law, quiet: float | None, u: float, levels: Floats, out: Floats) -> None:
+def _factor(
+    pdf: CompiledDensity, quiet: float | None, u: float, levels: Floats, out: Floats
+) -> None:
     """One axis's factor of the main term, and of the noise's, for each level."""
     for k in range(len(levels)):
         x = u - levels[k]
-        out[0, k] = along_axis(law, x) if law.table.shape[1] else -law.decay * x * x
+        out[0, k] = along_axis(pdf, x) if pdf.table.shape[1] else -pdf.decay * x * x
     for k in range(len(levels)):
-        out[0, k] = exp(out[0, k] + law.offset / 2)
+        out[0, k] = exp(out[0, k] + pdf.offset / 2)
         out[1, k] = 0.0 if quiet is None else exp(quiet / 2 - (u - levels[k]) ** 2)
 
 
@@ -82,7 +90,7 @@ def _factor(law: Law, quiet: float | None, u: float, levels: Floats, out: Floats
 def masses_on_grid(
     start: int,
     stop: int,
-    law: Law,
+    pdf: CompiledDensity,
     columns: Floats,
     rows: Floats,
     places: Integers,
@@ -90,7 +98,7 @@ def masses_on_grid(
     runs: Integers,
     out: Floats,
 ) -> None:
-    """``masses`` for a separable law, with point i at ``places[i]`` of a flattened grid.
+    """``masses`` for a separable density, with point i at ``places[i]`` of a flattened grid.
 
     The density is then an outer product, and each node needs it only once a column and a row.
     """
@@ -100,8 +108,8 @@ def masses_on_grid(
     for group in range(start, stop):
         flat[:] = 0.0
         for n in range(runs[group, 0], runs[group, 1]):
-            _factor(law, law.quiet, nodes[0, n], columns, across)
-            _factor(law, law.quiet, nodes[1, n], rows, up)
+            _factor(pdf, pdf.quiet, nodes[0, n], columns, across)
+            _factor(pdf, pdf.quiet, nodes[1, n], rows, up)
             for a in range(len(columns)):
                 loud, quiet = nodes[2, n] * across[0, a], nodes[2, n] * across[1, a]
                 for b in range(len(rows)):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mlg.arrays import Floats
-from mlg.kernels.density import Law, cubic, exp, locate, with_quiet
+from mlg.kernels.density import CompiledDensity, cubic, exp, locate, with_quiet
 from mlg.kernels.patches import Patches, value_and_slopes
 from mlg.kernels.runtime import inline
 
@@ -18,32 +18,32 @@ def _slope(table: Floats, cell: np.uint64, column: int, t: float) -> float:
 
 
 @inline
-def _axis(law: Law, u: float) -> tuple[float, float]:
+def _axis(pdf: CompiledDensity, u: float) -> tuple[float, float]:
     """One axis of a separable density, and its derivative."""
-    cell, t, per_w = locate(1 + law.scale * (u * u))
-    value = cubic(law.table, cell, 0, t) - law.decay * u * u
-    return value, 2 * u * (_slope(law.table, cell, 0, t) * per_w * law.scale - law.decay)
+    cell, t, per_w = locate(1 + pdf.scale * (u * u))
+    value = cubic(pdf.table, cell, 0, t) - pdf.decay * u * u
+    return value, 2 * u * (_slope(pdf.table, cell, 0, t) * per_w * pdf.scale - pdf.decay)
 
 
 @inline
-def _polar(law: Law, u: float, v: float) -> tuple[float, float, float]:
+def _polar(pdf: CompiledDensity, u: float, v: float) -> tuple[float, float, float]:
     z = u * u + v * v
-    cell, t, per_w = locate(1 + law.scale * z)
-    q, per_z = math.sqrt(z + 1 / law.scale), per_w * law.scale
+    cell, t, per_w = locate(1 + pdf.scale * z)
+    q, per_z = math.sqrt(z + 1 / pdf.scale), per_w * pdf.scale
     shrink = 1 / q
-    value = law.offset - law.decay * ((q - law.ring) ** 2 if law.ring else z)
-    value += cubic(law.table, cell, 0, t)
-    radial = _slope(law.table, cell, 0, t) * per_z - law.decay * (1 - law.ring * shrink)
+    value = pdf.offset - pdf.decay * ((q - pdf.ring) ** 2 if pdf.ring else z)
+    value += cubic(pdf.table, cell, 0, t)
+    radial = _slope(pdf.table, cell, 0, t) * per_z - pdf.decay * (1 - pdf.ring * shrink)
     # The harmonics are Re(sᵏ) with s = (u + jv)/q, which moves with u and v, and with z.
     x, y, real, imag = u * shrink, v * shrink, 1.0, 0.0
     total, by_z, by_u, by_v = 1.0, 0.0, 0.0, 0.0
-    for k in range(1, law.table.shape[1]):
-        weight = cubic(law.table, cell, k, t)
+    for k in range(1, pdf.table.shape[1]):
+        weight = cubic(pdf.table, cell, k, t)
         by_u += k * weight * real
         by_v -= k * weight * imag
         real, imag = real * x - imag * y, real * y + imag * x
         total += weight * real
-        by_z += (_slope(law.table, cell, k, t) * per_z - 0.5 * k * weight * shrink**2) * real
+        by_z += (_slope(pdf.table, cell, k, t) * per_z - 0.5 * k * weight * shrink**2) * real
     share = 1 / total
     radial = 2 * (radial + by_z * share)
     share *= shrink
@@ -51,10 +51,10 @@ def _polar(law: Law, u: float, v: float) -> tuple[float, float, float]:
 
 
 @inline
-def fill(law: Law, u: Floats, v: Floats, x: float, y: float, out: Floats) -> None:
+def fill(pdf: CompiledDensity, u: Floats, v: Floats, x: float, y: float, out: Floats) -> None:
     """ln f at the nodes less the point (x, y), and its derivatives, as the rows of ``out``."""
-    _fill_main(law, law.patches, u, v, x, y, out)
-    _add_quiet(law.quiet, u, v, x, y, out)
+    _fill_main(pdf, pdf.patches, u, v, x, y, out)
+    _add_quiet(pdf.quiet, u, v, x, y, out)
 
 
 @inline
@@ -71,21 +71,27 @@ def _add_quiet(quiet: float | None, u: Floats, v: Floats, x: float, y: float, ou
 
 @inline
 def _fill_main(
-    law: Law, patches: Patches | None, u: Floats, v: Floats, x: float, y: float, out: Floats
+    pdf: CompiledDensity,
+    patches: Patches | None,
+    u: Floats,
+    v: Floats,
+    x: float,
+    y: float,
+    out: Floats,
 ) -> None:
     if patches is not None:
         for n in range(len(u)):
             value, out[1, n], out[2, n] = value_and_slopes(patches, u[n] - x, v[n] - y)
-            out[0, n] = law.offset + value
-    elif law.table.shape[1] == 0:
+            out[0, n] = pdf.offset + value
+    elif pdf.table.shape[1] == 0:
         for n in range(len(u)):
-            out[0, n] = law.offset - law.decay * ((u[n] - x) ** 2 + (v[n] - y) ** 2)
-            out[1, n], out[2, n] = 2 * law.decay * (x - u[n]), 2 * law.decay * (y - v[n])
-    elif law.separable:
+            out[0, n] = pdf.offset - pdf.decay * ((u[n] - x) ** 2 + (v[n] - y) ** 2)
+            out[1, n], out[2, n] = 2 * pdf.decay * (x - u[n]), 2 * pdf.decay * (y - v[n])
+    elif pdf.separable:
         for n in range(len(u)):
-            first, out[1, n] = _axis(law, u[n] - x)
-            second, out[2, n] = _axis(law, v[n] - y)
-            out[0, n] = law.offset + first + second
+            first, out[1, n] = _axis(pdf, u[n] - x)
+            second, out[2, n] = _axis(pdf, v[n] - y)
+            out[0, n] = pdf.offset + first + second
     else:
         for n in range(len(u)):
-            out[0, n], out[1, n], out[2, n] = _polar(law, u[n] - x, v[n] - y)
+            out[0, n], out[1, n], out[2, n] = _polar(pdf, u[n] - x, v[n] - y)

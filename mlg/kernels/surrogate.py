@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlg.arrays import Floats, Integers
-from mlg.kernels.density import Law, exp, softplus
+from mlg.kernels.density import CompiledDensity, exp, softplus
 from mlg.kernels.runtime import inline, kernel
 from mlg.kernels.slopes import fill
 
@@ -145,8 +145,8 @@ def grid_loss(
     temperature: float,
     scales: Floats,
     out: Floats,
-    truth: Law,
-    assumed: Law,
+    truth: CompiledDensity,
+    assumed: CompiledDensity,
     matched: bool,
     nodes: Floats,
 ) -> None:
@@ -184,7 +184,7 @@ def sampled_loss(
     temperature: float,
     scales: Floats,
     out: Floats,
-    assumed: Law,
+    assumed: CompiledDensity,
     samples: Floats,
     symbols: Integers,
 ) -> None:

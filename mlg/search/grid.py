@@ -11,7 +11,7 @@ from torch import Tensor
 
 from mlg.arrays import Floats
 from mlg.channels.base import Channel
-from mlg.densities.density import Density, same_law
+from mlg.densities.density import Density, same_density
 from mlg.densities.tabulated import TabulatedDensity
 from mlg.identity import Cache
 from mlg.kernels.density import evaluate
@@ -46,7 +46,7 @@ class Grid(Nodes):
         turn, self.truth = self.truth.turn, self.truth.upright
         self.axes = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]], np.float64)
         self.assumed = _seen_from(turn, assumed)
-        self.matched = same_law(self.truth.law, self.assumed.law)
+        self.matched = same_density(self.truth.compiled, self.assumed.compiled)
         power, width, ring, _, finest = self.truth.extent
         # How fast two neighbours' logits part as their boundary is crossed.
         steepness = 2 * spacing * channel.gain / width**2
@@ -82,7 +82,10 @@ class Grid(Nodes):
         self.nodes = np.pad(nodes, [(0, 0), (0, -nodes.shape[1] % BLOCK)])
 
     def sums(self, objective: int, sets: Floats, temperature: float, scales: Floats) -> Floats:
-        gain, densities = self.channel.gain, (self.truth.law, self.assumed.law, self.matched)
+        gain, densities = (
+            self.channel.gain,
+            (self.truth.compiled, self.assumed.compiled, self.matched),
+        )
         arguments = objective, gain * sets @ self.axes, temperature, scales
         total = self._summed(grid_loss, *arguments, *densities, self.nodes)
         total[:, :-1, 1:] = gain * total[:, :-1, 1:] @ self.axes.T
@@ -100,12 +103,12 @@ class Grid(Nodes):
     def confused(self, points: Floats) -> Floats:
         u, v, weight = self.nodes
         residuals = (u + 1j * v)[:, None] - self.channel.gain * (points @ self.axes @ [1, 1j])
-        sent = np.exp(evaluate(self.truth.law, residuals.ravel())).reshape(residuals.shape)
+        sent = np.exp(evaluate(self.truth.compiled, residuals.ravel())).reshape(residuals.shape)
         return np.asarray(sent.T @ (sent * (weight / (sent.sum(axis=1) + 1e-300))[:, None]))
 
 
 def _seen_from(turn: complex, assumed: Density) -> Density:
-    """A density whose ``law`` is in the axes of another."""
+    """A density whose ``compiled`` is in the axes of another."""
     if assumed.circular or assumed.turn == turn:
         return assumed.upright
     seen, spread = assumed.turned(1 / turn), math.sqrt(1 + assumed.extent.power)

@@ -72,7 +72,7 @@ class Samples(Nodes):
         density = self.detector.residual_density()
         w, h = (each.ravel() / density.turn for each in (self._disturbance, self._gains))
         samples = np.stack([w.real, w.imag, h.real, h.imag, self._weights.ravel()])
-        own = density.law, samples, self._symbols.ravel()
+        own = density.compiled, samples, self._symbols.ravel()
         return self._summed(sampled_loss, objective, sets, temperature, scales, *own)
 
     def observed(self, points: Tensor, receiver: Logits | None) -> tuple[Tensor, Tensor]:

@@ -61,8 +61,8 @@ class SequenceDetector(ConvolutionalDetector):
         hidden = self._hidden(self._features(rows, tones, u, v, *h))
         share, spread, x, y_ = self.last(hidden).unflatten(-1, (4, -1, 1)).unbind(-3)
         shares = self.tone_shares(hidden).unflatten(-1, (-1, len(_TONE_SPANS)))
-        foretold = shares @ self._inputs(tones, self.scale)
-        x, y_ = x + foretold[..., :1], y_ + foretold[..., 1:]
+        predicted_from_spectrum = shares @ self._inputs(tones, self.scale)
+        x, y_ = x + predicted_from_spectrum[..., :1], y_ + predicted_from_spectrum[..., 1:]
         log_precision = -(2 * spread.clamp(-10, 10)).exp().mul(self.scale).log1p()
         du, dv = u[..., None, :] - self.scale * x, v[..., None, :] - self.scale * y_
         distance = du * du + dv * dv

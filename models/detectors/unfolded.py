@@ -135,7 +135,9 @@ def _clues(r: Tensor, variance: Tensor) -> _Clues:
     chirps, fit_error = chirp.pulses(r, variance)
     bursts, left = chirp.with_rest(fit_error, r - chirps, variance)
     odds, unsure = bursts.logit(_TINY), (left / variance - bursts).clamp(min=0)
-    guesses = torch.stack([chirps, *(wiener.foretold(r, variance, x)[0] for x in _WINDOWS)])
+    guesses = torch.stack(
+        [chirps, *(wiener.predicted_from_spectrum(r, variance, x)[0] for x in _WINDOWS)]
+    )
     phases = guesses * (power(guesses) + variance / _LEVER**2).rsqrt()
     off, scale = (r - guesses) * phases.conj(), variance.rsqrt()
     sizes = torch.cat([fit_error[None], power(r)[None], power(guesses), power(r - guesses)]).sqrt()

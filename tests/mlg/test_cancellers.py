@@ -143,7 +143,7 @@ def test_the_spectrum_foretells_a_tone_and_says_how_well():
     rng = np.random.default_rng(0)
     tone = 10 * np.exp(0.7j * np.arange(4001))
     r = torch.from_numpy(tone + 10**0.5 * noise(rng, 1, 4001))
-    mean, spread = wiener.foretold(r, torch.full(r.shape, 10.0).double(), 128)
+    mean, spread = wiener.predicted_from_spectrum(r, torch.full(r.shape, 10.0).double(), 128)
     error = np.mean(abs(mean.numpy() - tone) ** 2)
     assert error < spread.mean() < 2  # the tone's leakage counts as a floor
 

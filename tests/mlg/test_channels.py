@@ -25,7 +25,7 @@ def nakagami_phase_cdf(theta, m):
 
 @pytest.mark.parametrize("phase", ["nakagami", "gaussian", "uniform"])
 @pytest.mark.parametrize("m", [0.3, 1, 2, 100])
-def test_envelope_and_phase_follow_their_laws(phase, m):
+def test_envelope_and_phase_follow_their_distributions(phase, m):
     samples = interference(mlg.NakagamiChannel(0, 10, m, phase))
     angle = np.angle(samples) % (2 * np.pi)
     normal, turns = stats.norm(np.pi, mlg.phase_variance(m) ** 0.5), 2 * np.pi * np.arange(-3, 4)

@@ -88,15 +88,15 @@ def test_kernel_matches_torch_and_its_curvature_bounds_hold(kind, channel):
     density, rng = kind(ORIGIN, channel).residual_density(), np.random.default_rng(0)
     y = 10 ** rng.uniform(-4, 5, 2000) * np.exp(2j * np.pi * rng.random(2000))
     value = density.log_prob(torch.tensor(y.real), torch.tensor(y.imag))
-    assert np.allclose(evaluate(density.law, y), value, rtol=1e-11, atol=1e-11)
+    assert np.allclose(evaluate(density.compiled, y), value, rtol=1e-11, atol=1e-11)
     # Chords that lead outwards from y, along u and along v.
     length = abs(y) * 10 ** rng.uniform(-2, 1, len(y))
     for near, way in ((y.real, np.sign(y.real)), (y.imag, 1j * np.sign(y.imag))):
-        start, middle, end = (evaluate(density.law, y + t * length * way) for t in (0, 0.5, 1))
+        start, middle, end = (evaluate(density.compiled, y + t * length * way) for t in (0, 0.5, 1))
         mantissa, exponent = np.frexp(
             1 + density.scale * abs(near if density.separable else y) ** 2
         )
-        bend = density.law.bend[8 * (exponent - 1) + (16 * mantissa - 8).astype(int)]
+        bend = density.compiled.bend[8 * (exponent - 1) + (16 * mantissa - 8).astype(int)]
         above, below = bend.T * length**2 / 8 + 1e-6
         bulge = middle - (start + end) / 2
         assert ((-below <= bulge) & (bulge <= above)).all()

@@ -45,8 +45,8 @@ def test_gains_are_rician_and_hold_for_their_blocks(k):
     _, h = received(STEADY.faded(k, 3), 5000, 8)
     assert torch.equal(h, h[:, [0, 0, 0, 3, 3, 3, 6, 6]])
     h = h[:, ::3].flatten().numpy()
-    law = stats.rice(math.sqrt(2 * k), scale=(2 + 2 * k) ** -0.5) if k < math.inf else None
-    assert stats.kstest(abs(h), law.cdf).pvalue > 1e-4 if law else np.allclose(abs(h), 1)
+    rice = stats.rice(math.sqrt(2 * k), scale=(2 + 2 * k) ** -0.5) if k < math.inf else None
+    assert stats.kstest(abs(h), rice.cdf).pvalue > 1e-4 if rice else np.allclose(abs(h), 1)
     assert stats.kstest(np.angle(h), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 1e-4
 
 

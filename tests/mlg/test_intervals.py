@@ -62,7 +62,7 @@ def test_rare_long_bursts(channel):
     detector, (seps, rates) = mlg.EuclideanDetector(QPSK, RARE), runs(channel)
     assert held(seps, mlg.sep(detector, RARE)) >= 0.85
     assert held(rates, mlg.gmi(detector, RARE)) >= 0.85
-    if channel is RARE:  # the law of one sample makes them narrow too
+    if channel is RARE:  # the density of one sample makes them narrow too
         assert np.median([run.high - run.low for run in rates]) < 0.2
 
 

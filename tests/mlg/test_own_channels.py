@@ -70,9 +70,9 @@ def test_the_table_keeps_its_accuracy_and_quadrature_agrees_with_counting(channe
     rng, density = np.random.default_rng(0), channel.residual_density()
     z = 10 ** rng.uniform(-1, 2.5, 20_000) * np.exp(2j * np.pi * rng.random(20_000))
     exact = channel.log_prob(torch.tensor(z)).numpy()
-    kept = exact > density.law.patches.floor + 1
-    assert density.law.patches.floor <= -40
-    assert np.allclose(evaluate(density.law, z[kept]), exact[kept], rtol=1e-6, atol=1e-6)
+    kept = exact > density.compiled.patches.floor + 1
+    assert density.compiled.patches.floor <= -40
+    assert np.allclose(evaluate(density.compiled, z[kept]), exact[kept], rtol=1e-6, atol=1e-6)
     for kind in (mlg.MLDetector, mlg.EuclideanDetector):
         counted = mlg.simulate(kind(QAM, channel), channel, target_errors=10**5, confidence=0.999)
         assert counted.low < mlg.sep(kind(QAM, channel), channel) < counted.high

@@ -94,8 +94,8 @@ def test_an_ordered_capture_is_replayed_in_runs():
 def test_forward_backward_matches_enumeration(length):
     detector, y = mlg.ForwardBackwardDetector(QAM, BURSTS), received(BURSTS, 40, length)
     residuals, total = detector.residuals(y), 0
-    laws = mlg.AWGNChannel(20), mlg.NakagamiChannel(20, 15 - 10 * np.log10(0.3), 5)
-    likelihoods = torch.stack([law.log_prob(residuals).exp() for law in laws])
+    densities = mlg.AWGNChannel(20), mlg.NakagamiChannel(20, 15 - 10 * np.log10(0.3), 5)
+    likelihoods = torch.stack([pdf.log_prob(residuals).exp() for pdf in densities])
     chain = np.array([[1 - 0.3 / 14, 0.3 / 14], [0.05, 0.95]])
     for states in map(np.array, itertools.product((0, 1), repeat=length)):
         own = torch.stack([likelihoods[state, :, t] for t, state in enumerate(states)], 1) + 1e-40

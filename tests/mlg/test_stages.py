@@ -135,7 +135,7 @@ def test_a_parameter_is_kept_and_all_that_rests_on_it_follows():
     assert matched - 0.1 < mlg.gmi(detector, channel) < matched
 
 
-def test_a_table_belongs_to_its_own_law():
+def test_a_table_belongs_to_its_own_density():
     def with_peak_at(place):
         class Peaked(mlg.Channel):
             def interference(self, rng, count):

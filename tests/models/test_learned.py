@@ -6,6 +6,7 @@ import torch
 
 import mlg
 from mlg import models
+from mlg.models.training.detector_training import pilot_stream
 
 MODELS = {
     "mlp": models.MLPDetector,
@@ -78,9 +79,7 @@ def test_pilots_are_all_that_training_sees(name):
     detector = MODELS[name](QAM, CHANNEL)
     models.train(detector, Counting(20, 20, 2), pilots=50, batch_size=64, callback=epochs.append)
     assert drawn == [50]
-    held = [
-        part[:10] for part in detector.draw(CHANNEL, 50, models.detector_training.pilot_stream(0))
-    ]
+    held = [part[:10] for part in detector.draw(CHANNEL, 50, pilot_stream(0))]
     assert detector.loss(*held).item() == pytest.approx(min(e.validation_loss for e in epochs))
 
 
