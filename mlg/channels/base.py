@@ -27,7 +27,9 @@ _BURSTY_POWER_RUNS = 32  # of that many samples, so that rare bursts are among t
 # Off centre and of unequal sizes, so that a disturbance that depends on the signal shows.
 _TEST_POINTS = np.array([1.4, 0.9 + 0.9j, -0.3 + 0.5j, 0.1 - 0.2j])
 
-STAGES: dict[str, Any] = {}  # by name; each adds itself
+# These are built on this module, and so add themselves when the package is imported.
+STAGES: dict[str, Any] = {}  # by name
+OPERATORS: dict[str, Callable[["Channel", "Channel"], "Channel"]] = {}
 RELEASED: dict[str, Callable[[Any], Any]] = {}  # attributes that every channel had in 0.2
 
 
@@ -214,11 +216,9 @@ class Channel(Settings):
 
     def __add__(self, other: "Channel") -> "Channel":
         """Both sources of interference at once, each at its own INR."""
-        from mlg.channels.summed import SumChannel  # it is built on this module
-
         if not isinstance(other, Channel):
             return NotImplemented
-        return SumChannel(self.replace(), other.replace())
+        return OPERATORS["+"](self.replace(), other.replace())
 
     def __getattr__(self, name: str) -> Any:
         return RELEASED[name](self) if name in RELEASED else super().__getattr__(name)

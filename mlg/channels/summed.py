@@ -10,7 +10,7 @@ import numpy as np
 from mlg import validation
 from mlg.arrays import Complexes
 from mlg.channels import replay
-from mlg.channels.base import Channel
+from mlg.channels.base import OPERATORS, Channel
 from mlg.channels.pulsed import is_bursty
 from mlg.channels.radar import RadarChannel
 from mlg.channels.stages import source_of, split_at_receiver
@@ -166,3 +166,6 @@ def _require_addable(first: Channel, second: Channel) -> None:
             raise InputError(
                 f"sources that are added must have the same {key}, not {sorted(given)}"
             )
+
+
+OPERATORS["+"] = SumChannel

@@ -6,12 +6,13 @@ import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from torch import Tensor, nn
+from torch import Tensor
 
 from mlg.arguments import RemembersArguments, short_name
 from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors import calling, demapping, suitability
+from mlg.detectors.core import DetectorCore
 from mlg.detectors.released import ReleasedFlags
 from mlg.validation import InputError
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from mlg.fitting.data import TrainingData
 
 
-class Detector(ReleasedFlags, calling.Tunables, RemembersArguments, nn.Module):
+class Detector(ReleasedFlags, RemembersArguments, DetectorCore):
     """The base class of detectors, which score every point for each received sample.
 
     ``channel`` is the detector's assumed model. The channel given to an evaluator is the true one.

@@ -1,10 +1,8 @@
 """How a detector is called: with checked input, a piece at a time, and with checked output."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -12,62 +10,34 @@ from torch import Tensor
 from mlg.arrays import as_complex, require_finite
 from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of, require_whole_frames
+from mlg.detectors.core import DetectorCore
 from mlg.detectors.windows import in_pieces
-from mlg.identity import is_ours, own_cache
+from mlg.identity import is_ours
 from mlg.tracing import recording, transforming, violated
 from mlg.validation import InputError
-
-if TYPE_CHECKING:
-    from mlg.detectors.base import Detector
 
 T = TypeVar("T")
 
 
-class Tunables:
-    """What mlg's own detectors set to be called well. The defaults suit any detector."""
-
-    sees_frames: ClassVar[bool] = False  # whether it takes whole OFDM symbols
-    follows_channel: bool = False  # whether ``retarget`` changes its assumed model
-    _serves_any_points = False  # though it has parameters
-    _tunes_itself = False  # on samples of its assumed channel
-    _keeps_tuning = False  # when its points change, as they do at each step of a design
-    _trained_on: Any = None  # the segment of a capture
-    _trained_elsewhere = False  # on another channel, so that its own says little of what it assumes
-    _first_snr_db: float | None = None  # that it was built at, once ``retarget`` has changed it
-    _in_bulk = False  # while an evaluator is at work, so that tables are worth making
-    # At once. The samples bound a network's activations when the order is small.
-    _chunk_scores, _chunk_samples = 2**17, 2**13
-    _uses_gains = own_cache()
-
-    @property
-    def _threaded(self) -> bool:
-        """Whether its chunks gain from running side by side, and are safe to."""
-        return False
-
-    def _context_needed(self: Any) -> int:
-        """The samples that evaluators and training put to each side of those that count."""
-        return int(self.memory_span * self.has_memory)
-
-
-def block(detector: Detector) -> int:
+def block(detector: DetectorCore) -> int:
     """The symbols that it takes together: those of an OFDM symbol, or one."""
     return frame_of(detector.channel) if detector.sees_frames else 1
 
 
-def needs_gains(detector: Detector) -> bool:
+def needs_gains(detector: DetectorCore) -> bool:
     return is_faded(detector.channel)
 
 
-def uses_order(detector: Detector) -> bool:
+def uses_order(detector: DetectorCore) -> bool:
     return detector.has_memory or block(detector) > 1
 
 
-def span(detector: Detector) -> int:
+def span(detector: DetectorCore) -> int:
     """What a window of a long input needs to each side, in whole blocks."""
     return _rounded_up(detector.memory_span, block(detector)) if detector.has_memory else 0
 
 
-def arrived(detector: Detector, y: Any, h: Any, check: bool = True) -> tuple[Tensor, ...]:
+def arrived(detector: DetectorCore, y: Any, h: Any, check: bool = True) -> tuple[Tensor, ...]:
     """y, and h if there is one, at one shape and precision."""
     samples = as_complex("y", y)
     if check:
@@ -87,7 +57,7 @@ def arrived(detector: Detector, y: Any, h: Any, check: bool = True) -> tuple[Ten
         raise InputError(f"h of shape {shapes}; add axes of length 1, or repeat it") from None
 
 
-def scores(detector: Detector, y: Tensor, *h: Tensor) -> Tensor:
+def scores(detector: DetectorCore, y: Tensor, *h: Tensor) -> Tensor:
     """``logits``, checked: they may be a user's code or a network that diverged."""
     name = type(detector).__name__
     if h and not transforming():
@@ -100,7 +70,9 @@ def scores(detector: Detector, y: Tensor, *h: Tensor) -> Tensor:
     return found.to(torch.promote_types(found.dtype, y.real.dtype))
 
 
-def at_any_precision(detector: Detector, method: Callable[..., T], y: Tensor, *more: Tensor) -> T:
+def at_any_precision(
+    detector: DetectorCore, method: Callable[..., T], y: Tensor, *more: Tensor
+) -> T:
     """Evaluators work in double precision, and a user's layers may take only their own."""
     try:
         return method(y, *more)
@@ -112,7 +84,7 @@ def at_any_precision(detector: Detector, method: Callable[..., T], y: Tensor, *m
     return method(*(x.to(kind.to_complex() if x.is_complex() else kind) for x in (y, *more)))
 
 
-def in_chunks(detector: Detector, function: Callable[..., Tensor], *streams: Tensor) -> Tensor:
+def in_chunks(detector: DetectorCore, function: Callable[..., Tensor], *streams: Tensor) -> Tensor:
     """Apply a per-sample function without holding all its intermediate values at once."""
     together = block(detector)
     size = min(detector._chunk_samples, detector._chunk_scores // detector.constellation.order)
@@ -134,7 +106,7 @@ def evaluating(*detectors: torch.nn.Module) -> Iterator[None]:
     """Switch off dropout and the like for a while, and restore each module's mode."""
     modules = [module for each in detectors for module in each.modules()]
     modes = [module.training for module in modules]
-    waiting = [each for each in modules if isinstance(each, Tunables) and not each._in_bulk]
+    waiting = [each for each in modules if isinstance(each, DetectorCore) and not each._in_bulk]
     try:
         for each in detectors:
             each.eval()
@@ -149,7 +121,7 @@ def evaluating(*detectors: torch.nn.Module) -> Iterator[None]:
 
 
 @torch.no_grad()
-def _require_use_of_gains(detector: Detector, y: Tensor, h: Tensor) -> None:
+def _require_use_of_gains(detector: DetectorCore, y: Tensor, h: Tensor) -> None:
     """A user's ``logits`` may take h and then drop it."""
     detector.require_gains()
     if is_ours(detector.logits):

@@ -1,10 +1,8 @@
 """From any detector's logits to its decisions and its LLRs, in torch."""
 
-from __future__ import annotations
-
 import functools
 import inspect
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -12,17 +10,15 @@ from torch.nn.functional import logsigmoid
 
 from mlg.arrays import as_tensor
 from mlg.detectors import calling
+from mlg.detectors.core import DetectorCore
 from mlg.tracing import violated
 from mlg.validation import InputError
-
-if TYPE_CHECKING:
-    from mlg.detectors.base import Detector
 
 _CERTAIN = 1e30  # stands for an infinite prior; twelve of them still add up in single precision
 
 
 @torch.no_grad()
-def decisions(detector: Detector, y: Any, h: Any) -> Tensor:
+def decisions(detector: DetectorCore, y: Any, h: Any) -> Tensor:
     i, q = detector.constellation.coordinates.unbind(1)
 
     def decide(*part: Tensor) -> Tensor:
@@ -33,7 +29,7 @@ def decisions(detector: Detector, y: Any, h: Any) -> Tensor:
     return calling.in_chunks(detector, decide, *calling.arrived(detector, y, h))
 
 
-def llrs(detector: Detector, y: Any, h: Any, prior: Any) -> Tensor:
+def llrs(detector: DetectorCore, y: Any, h: Any, prior: Any) -> Tensor:
     # [bit, value, M/2]: the symbols that carry each value of each bit.
     bits = detector.constellation.bits.T
     places = bits * bits.shape[1] + torch.arange(bits.shape[1], device=bits.device)
@@ -64,7 +60,7 @@ def add_prior_argument(kind: Any) -> None:
     base = next(each for each in kind.__mro__[1:] if hasattr(each, "require_link")).llr
 
     @functools.wraps(own)
-    def llr(self: Detector, *given: Any, prior: Any = None, **named: Any) -> Any:
+    def llr(self: DetectorCore, *given: Any, prior: Any = None, **named: Any) -> Any:
         plain = own(self, *given, **named)
         if prior is None:
             return plain
@@ -87,7 +83,7 @@ def _from_other_bits(prior: Tensor, bits: Tensor, carriers: Tensor) -> Tensor:
     return (others @ log_chances)[..., own_row, carriers]
 
 
-def _checked(detector: Detector, prior: Any, y: Tensor) -> Tensor:
+def _checked(detector: DetectorCore, prior: Any, y: Tensor) -> Tensor:
     if detector.has_memory:
         raise InputError(f"{type(detector).__name__} has memory, and takes no prior; leave it out")
     values, shape = as_tensor("prior", prior), [*y.shape, detector.constellation.bits.shape[1]]

@@ -1,9 +1,6 @@
 """Whether a detector can be evaluated on a link at all."""
 
-from __future__ import annotations
-
 import warnings
-from typing import TYPE_CHECKING
 
 from mlg.arguments import takes
 from mlg.channels import replay
@@ -11,14 +8,12 @@ from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of
 from mlg.detectors import calling
+from mlg.detectors.core import DetectorCore
 from mlg.identity import overrides
 from mlg.validation import InputError
 
-if TYPE_CHECKING:
-    from mlg.detectors.base import Detector
 
-
-def require_link(detector: Detector, truth: Channel) -> None:
+def require_link(detector: DetectorCore, truth: Channel) -> None:
     name, seen = type(detector).__name__, detector._trained_on
     if seen is None and detector._tunes_itself:
         seen = replay.training_segment(detector.channel)
@@ -37,7 +32,7 @@ def require_link(detector: Detector, truth: Channel) -> None:
         )
 
 
-def require_gains(detector: Detector, base: type) -> None:
+def require_gains(detector: DetectorCore, base: type) -> None:
     for name in ("logits", "residuals", "llr", "forward"):
         if overrides(detector, base, name) and not takes(getattr(detector, name), 2):
             raise InputError(
@@ -46,11 +41,11 @@ def require_gains(detector: Detector, base: type) -> None:
             )
 
 
-def has_regions(detector: Detector) -> bool:
+def has_regions(detector: DetectorCore) -> bool:
     return not calling.uses_order(detector) and not calling.needs_gains(detector)
 
 
-def require_regions(detector: Detector, what: str, instead: str) -> None:
+def require_regions(detector: DetectorCore, what: str, instead: str) -> None:
     if not has_regions(detector):
         cause = "has memory" if calling.uses_order(detector) else "assumes fading"
         name = type(detector).__name__
