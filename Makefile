@@ -44,8 +44,9 @@ package:
 lint: $(VENV)/.installed package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	cp -R benchmarks build/package/
 	cd build/package && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
-		--cache-dir ../../.mypy_cache mlg ../../benchmarks
+		--cache-dir ../../.mypy_cache --explicit-package-bases mlg benchmarks
 
 docs: $(VENV)/.installed package
 	$(BIN)/pip install --quiet -e '.[docs]'
@@ -54,7 +55,9 @@ docs: $(VENV)/.installed package
 benchmark: $(VENV)/.installed
 	$(BIN)/pip install --quiet -e '.[benchmarks]'
 	rm -rf build/results
-	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in $(BENCHMARKS); do \
+		$(BIN)/python -m $$(echo benchmarks/*/$$name.py | sed 's/\.py$$//' | tr / .) || exit 1; \
+	done
 
 # On one thread, because torch's rounding depends on their number.
 pretrained: $(VENV)/.installed

@@ -62,7 +62,7 @@ def test_commands_in_the_text_name_real_keys_and_benchmarks(as_reader):
         line = " ".join(command.split()) + " --cfg job" * ("--help" not in command)
         subprocess.run(["bash", "-c", line], check=True, capture_output=True)
     for names in re.findall(r"BENCHMARKS=('[a-z_\s]+'|[a-z_]+)", text):
-        assert all((ROOT / f"benchmarks/{x}.py").exists() for x in names.strip("'").split())
+        assert all(list(ROOT.glob(f"benchmarks/*/{x}.py")) for x in names.strip("'").split())
 
 
 def test_the_reference_lists_every_public_name():
@@ -78,6 +78,6 @@ def test_the_citation_has_this_version():
 def test_every_measured_table_is_filled_by_a_benchmark():
     text = "".join((ROOT / page).read_text() for page in PAGES)
     tables = dict(re.findall(r"<!-- measured: (\w+) -->(.*?)<!-- end -->", text, re.S))
-    scripts = "".join(path.read_text() for path in ROOT.glob("benchmarks/*.py"))
+    scripts = "".join(path.read_text() for path in ROOT.glob("benchmarks/*/*.py"))
     assert set(tables) == set(re.findall(r'publish\(\s*"(\w+)"', scripts))
     assert all("| --- |" in table for table in tables.values())

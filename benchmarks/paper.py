@@ -1,8 +1,0 @@
-"""The paper's figures, as the manual shows them."""
-
-from publishing import publish_image, run_once
-
-if __name__ == "__main__":
-    run_once("paper", "experiment=paper")
-    for name in ("regions", "curves", "designs"):
-        publish_image("paper", f"{name}.png")

@@ -1,0 +1,74 @@
+"""The uplink beside Sionna's PUSCH chain: speed, memory, and block errors on the same slots."""
+
+import numpy as np
+import pusch
+import radars
+import torch
+from sionna.phy import config
+from sionna.phy.nr import PUSCHReceiver
+
+import mlg
+from benchmarks.helpers.measuring import peak_megabytes, seconds, table, verdict
+from benchmarks.helpers.publishing import publish
+from mlg import nr
+
+SLOT, SNR_DB = nr.Slot(), 10.2  # the standard's limit, where about one block in twenty fails
+TARGETS = {"pilots": 100, "symbol": 20, "template": 8, radars.NETWORK: 5}  # times Sionna's speed
+PEER_SLOTS = 200  # for each SNR; more would take minutes in Sionna
+
+
+def run(receiver: nr.Receiver, link: nr.Uplink, frames: int) -> None:
+    nr.simulate(receiver, link, transmissions=1, target_errors=None, max_frames=frames)
+
+
+def slots_per_second(receiver: nr.Receiver, link: nr.Uplink, frames: int = 60) -> float:
+    return frames * link.slot.carrier.slots_per_frame / seconds(run, receiver, link, frames)
+
+
+def speed() -> None:
+    wide, quiet = nr.Slot(prbs=273), nr.Uplink(SLOT, mlg.AWGNChannel(SNR_DB))
+    pulsed = nr.Uplink(SLOT, radars.link("Non-linear chirp", 2).channel.replace(snr_db=13))
+    peer, rows, verdicts = pusch.slots_per_second(SLOT, 2, SNR_DB), [], []
+    for name, target in TARGETS.items():
+        link = quiet if name == "pilots" else pulsed
+        own = slots_per_second(radars.receiver(name), link, 60 if link is quiet else 16)
+        label = "Network" if name == radars.NETWORK else f"`{name}`"
+        rows.append(
+            [label, "none" if link is quiet else "a radar", f"{own:.0f}", f"{own / peer:.0f}"]
+        )
+        verdicts.append(verdict(f"{name} / Sionna's chain", own / peer, "≥", target))
+    rows.append(["Sionna's chain", "none", f"{peer:.0f}", "1"])
+    publish(
+        "uplink_speed", ["Receiver", "Interference", "Slots a second", "Multiple of Sionna's"], rows
+    )
+
+    receiver = nr.Receiver(SLOT)
+    widest = slots_per_second(nr.Receiver(wide), nr.Uplink(wide, quiet.channel), 6)
+    growth = slots_per_second(receiver, quiet) * 24 / (widest * 273)
+    few, many = (peak_megabytes(run, receiver, quiet, frames) for frames in (50, 500))
+    verdicts += [
+        verdict("Time for a PRB at 273 / at 24", growth, "≤", 2),
+        ["MB for 1000 and for 10,000 slots", f"{few:.0f}, {many:.0f}", "no growth", ""],
+    ]
+    table(["Quantity", "Measured", "Target", ""], verdicts)
+
+
+def same_samples_row(snr_db: float) -> list[str]:
+    """Sionna sends and fades the slots. Its receiver is given the noise level, and ours is not."""
+    sender, errors = pusch.transmitter(SLOT), np.zeros(2, int)
+    link, theirs = pusch.fading(sender, 2), PUSCHReceiver(sender)
+    noise = torch.tensor(10 ** (-snr_db / 10))
+    for _ in range(PEER_SLOTS // 4):
+        grid, sent = sender(4)
+        y = link(grid, noise)
+        decoded = theirs(y, noise), nr.Receiver(SLOT)(SLOT.modulate(y[:, 0]))[0]
+        errors += [int((bits != sent).any(-1).sum()) for bits in decoded]
+    return [f"{snr_db:g}", *map(str, errors)]
+
+
+if __name__ == "__main__":
+    config.seed = 0
+    with torch.no_grad():
+        speed()
+        header = ["SNR (dB)", f"Sionna: errors in {PEER_SLOTS} slots", "pilots: the same slots"]
+        table(header, [same_samples_row(snr_db) for snr_db in (9.0, 12.0)])
