@@ -1,5 +1,6 @@
 """Channels and detectors are described by their class and their constructor's arguments."""
 
+import dataclasses
 import functools
 import inspect
 import re
@@ -19,10 +20,12 @@ class RemembersArguments:
 
     _arguments: dict[str, Any]
     _inherited: dict[str, Any]
+    _wraps_inherited_constructor = True
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if not hasattr(cls.__init__, "remembers"):
+        is_ours_to_wrap = cls._wraps_inherited_constructor or "__init__" in vars(cls)
+        if is_ours_to_wrap and not hasattr(cls.__init__, "remembers"):
             cls.__init__ = _remembering(cls.__init__)  # type: ignore[method-assign]
 
     def _kept(self, name: str, argument: Any) -> Any:
@@ -30,8 +33,19 @@ class RemembersArguments:
         return argument
 
 
+class RemembersOwnArguments(RemembersArguments):
+    """The same for a receiver's steps, which may be dataclasses or have further bases.
+
+    Only a constructor that the subclass writes itself is wrapped, so that theirs stay as they are.
+    """
+
+    _wraps_inherited_constructor = False
+
+
 def arguments_of(built: RemembersArguments) -> dict[str, Any]:
-    return dict(built._arguments)
+    if dataclasses.is_dataclass(built) and not hasattr(built, "_arguments"):
+        return {x.name: getattr(built, x.name) for x in dataclasses.fields(built) if x.init}
+    return dict(getattr(built, "_arguments", {}))
 
 
 def takes(function: Callable[..., Any], count: int) -> bool:

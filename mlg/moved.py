@@ -52,7 +52,7 @@ MOVED = {
 class MovedModules(MetaPathFinder, Loader):
     """Both paths lead to one module, so its classes and its state exist only once."""
 
-    def find_spec(self, fullname: str, *_: object) -> ModuleSpec | None:  # type: ignore[override]
+    def find_spec(self, fullname: str, *_: object) -> ModuleSpec | None:
         return ModuleSpec(fullname, self) if fullname in MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:

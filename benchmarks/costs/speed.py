@@ -5,11 +5,11 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
-import peers
 import torch
 from torch import Tensor
 
 import mlg
+from benchmarks.helpers import peers
 from benchmarks.helpers.measuring import CHANNEL, samples, seconds, table, verdict
 from benchmarks.helpers.publishing import publish
 from mlg import models

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import mlg
-from benchmarks.helpers.fixed_masks import FixedMasks
+from benchmarks.helpers.fixed_masks import with_fixed_masks
 from benchmarks.helpers.measuring import table, verdict
 from benchmarks.helpers.networks import FORMS, trained, training_seconds
 from benchmarks.helpers.publishing import interval, publish
@@ -40,7 +40,7 @@ def receiver(name: str) -> nr.Receiver:
         loaded: nr.Receiver = models.load(trained(name))
         return loaded
     if name == "fixed":
-        return FixedMasks(SLOT)
+        return with_fixed_masks(SLOT)
     if name == "untrained":
         with seeded(0):
             return models.NeuralReceiver(SLOT)

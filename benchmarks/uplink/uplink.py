@@ -1,15 +1,15 @@
 """The uplink beside Sionna's PUSCH chain: speed, memory, and block errors on the same slots."""
 
 import numpy as np
-import pusch
-import radars
 import torch
 from sionna.phy import config
 from sionna.phy.nr import PUSCHReceiver
 
 import mlg
+from benchmarks.helpers import pusch
 from benchmarks.helpers.measuring import peak_megabytes, seconds, table, verdict
 from benchmarks.helpers.publishing import publish
+from benchmarks.uplink import radars
 from mlg import nr
 
 SLOT, SNR_DB = nr.Slot(), 10.2  # the standard's limit, where about one block in twenty fails

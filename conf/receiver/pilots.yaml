@@ -2,3 +2,9 @@ _target_: mlg.nr.Receiver
 label: IRC from pilots
 covariance: pilots  # a covariance over the antennas for each PRB, from the pilots
 iterations: 12  # the most iterations of the LDPC decoder
+canceller: null  # a file under canceller/, or a list of them
+# Each of these may name a file in the folder of the same name. null takes mlg's own step.
+estimator: null
+combiner: null
+demapper: null
+decoder: null

@@ -15,6 +15,7 @@ from mlg.channels.base import STAGES
 from mlg.channels.stages import changed, stage_keys
 from mlg.detectors.base import DetectorMaker
 from mlg.nr.receiver.loop import Receiver
+from mlg.nr.receiver.steps import STEPS
 from mlg.nr.uplink import RATE_SETTING
 from mlg.studies.learned import training_conditions
 from mlg.studies.measuring import Code
@@ -176,24 +177,34 @@ def canceller(settings: dict[str, Any]) -> mlg.Canceller:
     return as_canceller(catalogue.bound("canceller", settings)())
 
 
-def with_canceller(settings: dict[str, Any]) -> dict[str, Any]:
-    """A receiver's or a detector's key ``canceller`` names a file of that group."""
-    if (name := settings.get("canceller")) is None:
-        return settings
-    return settings | {"canceller": canceller(catalogue.contents("canceller", name))}
+def with_steps(settings: dict[str, Any]) -> dict[str, Any]:
+    """A key such as ``canceller`` or ``demapper`` names a file of that group, or lists several."""
+
+    def step(group: str, name: Any) -> Any:
+        if isinstance(name, list):
+            return [step(group, each) for each in name]
+        if group == "canceller" and name is not None:
+            return canceller(catalogue.contents(group, name))
+        if name not in catalogue.known(group):  # the class itself knows the name, or refuses it
+            return name
+        return catalogue.bound(group, catalogue.contents(group, name))()
+
+    return settings | {group: step(group, settings[group]) for group in STEPS if group in settings}
 
 
 def renamed(group: str, settings: dict[str, Any], out: Run) -> dict[str, Any]:
     """With a canceller from the command line, results go by that canceller's name."""
-    if (name := settings.get("canceller")) is None or not out.overrode(f"{group}.canceller"):
+    given = settings.get("canceller")
+    if not given or not out.overrode(f"{group}.canceller"):
         return settings
-    return settings | after_canceller(name)
+    return settings | after_cancellers(*(given if isinstance(given, list) else [given]))
 
 
-def after_canceller(name: str) -> dict[str, Any]:
-    """The keys of a receiver or detector that has this canceller, and goes by its name."""
-    label = catalogue.contents("canceller", name).get("label", name)
-    return {"name": name, "label": label, "canceller": name}
+def after_cancellers(*names: str) -> dict[str, Any]:
+    """The keys of a receiver or detector that has these cancellers, and goes by their names."""
+    labels = [catalogue.contents("canceller", name).get("label", name) for name in names]
+    cancellers = list(names) if len(names) > 1 else names[0]
+    return {"name": "+".join(names), "label": " + ".join(labels), "canceller": cancellers}
 
 
 def named(name: str, group: str = "detector") -> DetectorSpec:
@@ -223,7 +234,7 @@ def described(
     if "shipped" in settings:
         return _shipped(settings, group, base)
     public, leading = _BASES[base]
-    build, name = catalogue.bound(group, with_canceller(settings), leading), settings["name"]
+    build, name = catalogue.bound(group, with_steps(settings), leading), settings["name"]
     if not (isinstance(build.func, type) and issubclass(build.func, base)):
         raise InputError(f"{group} {name}: _target_ must be a subclass of {public}")
     return Spec(name, str(settings.get("label", name)), build)
@@ -246,7 +257,8 @@ def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
     stored = store.stored_model(path)
     for name in catalogue.known("model"):
         settings = catalogue.contents("model", name)
-        if stored in (name, str(settings.get("_target_")).rpartition(".")[2]):
+        class_name = str(settings.get("_target_")).rpartition(".")[2]
+        if stored in (name, class_name, class_name.lower()):
             kind: Any = catalogue.target("model", settings)
             if store.model_name(kind) != stored:
                 continue
@@ -255,6 +267,8 @@ def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
                     f"{file} holds {name}, which is not an {_BASES[base][0]}; a detector serves "
                     "the symbol link, and a receiver serves the uplink"
                 )
+            if issubclass(kind, Receiver):
+                _import_steps()
             model = store.load(path, kind=kind)  # a damaged file is refused now
             conditions = training_conditions(model) if isinstance(model, mlg.Detector) else ""
             build = partial(store.load, path, kind=kind)
@@ -262,6 +276,13 @@ def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
     raise InputError(
         f"{file} holds the model {stored!r:.60}; add --config-dir with the YAML file that names it"
     )
+
+
+def _import_steps() -> None:
+    """A file can hold only those steps whose classes are known."""
+    for group in STEPS:
+        for name in catalogue.known(group):
+            catalogue.target(group, catalogue.contents(group, name))
 
 
 def code(settings: dict[str, Any], out: Run) -> dict[str, Any]:

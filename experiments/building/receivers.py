@@ -28,16 +28,17 @@ def chosen(config: ReceiversConfig, out: Run) -> list[ReceiverSpec]:
 
 
 def named(name: str) -> ReceiverSpec:
-    """A YAML file, a trained ``.pt`` file, or a canceller before the receiver ``symbol``."""
+    """A YAML file, a trained ``.pt`` file, or cancellers such as ``a+b`` before ``symbol``."""
     if name.endswith(".pt"):
         return components.trained(name, nr.Receiver)
-    options = catalogue.known("receiver")
+    options, cancellers = catalogue.known("receiver"), catalogue.known("canceller")
     if name in options:
         return described(catalogue.contents("receiver", name))
-    if name not in (cancellers := catalogue.known("canceller")):
+    row = [name] if name in cancellers else name.split("+")
+    if not set(row) <= set(cancellers):
         components.refuse_untrained("receiver", name)
-    catalogue.require_known("receiver", name, [*options, *cancellers])
-    return described(catalogue.contents("receiver", "symbol") | components.after_canceller(name))
+        catalogue.require_known("receiver", name, [*options, *cancellers])
+    return described(catalogue.contents("receiver", "symbol") | components.after_cancellers(*row))
 
 
 def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Run) -> nr.Uplink:

@@ -24,6 +24,7 @@ import mlg
 from mlg import validation
 from mlg.execution import workers
 from mlg.files.recordings import companions
+from mlg.nr.receiver.steps import STEPS
 
 from ..building import catalogue, groups
 from ..building.config import BaseConfig, typed
@@ -135,9 +136,13 @@ def _fingerprint(config: BaseConfig) -> str:
     added = settings.get("channel") or {}
     while isinstance(added := added.get("plus"), dict) and added.get("name"):
         described.append(("channel", catalogue.contents("channel", added["name"])))
-    named = [each.get("canceller") for _, each in described] + settings.get("receivers", [])
-    cancellers = [name for name in named if name and name in catalogue.known("canceller")]
-    described += [("canceller", catalogue.contents("canceller", name)) for name in cancellers]
+    in_rows = [part for name in settings.get("receivers", []) for part in name.split("+")]
+    for group in STEPS:
+        named = list(_strings([each.get(group) for _, each in described]))
+        if group == "canceller":
+            named += in_rows
+        files_named = [name for name in named if name in catalogue.known(group)]
+        described += [(group, catalogue.contents(group, name)) for name in files_named]
     files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
     for group, each in described:
         if "shipped" in each:  # mlg's version stands for its weights

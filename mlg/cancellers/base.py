@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 
 from mlg import validation
+from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import as_tensor
 from mlg.cancellers.gaussian import UNSEEN
 from mlg.cancellers.pulses import near, pulse_spans
+from mlg.identity import is_ours
 from mlg.tracing import violated
 from mlg.validation import InputError
 
@@ -17,11 +19,11 @@ CANCELLERS = ("blanking", "wiener", "chirp", "template")  # each has a module of
 _MARGIN = 128  # samples beside a pulse, which show a canceller its background
 
 
-class Canceller:
+class Canceller(RemembersOwnArguments):
     """The base class of interference cancellers. A subclass writes ``estimate``.
 
     On the symbol link, a canceller is also given ``context`` samples before and after those that it
-    cleans.
+    cleans. A canceller with weights must also derive from ``torch.nn.Module``.
 
     Examples:
         >>> import mlg, torch
@@ -70,6 +72,10 @@ class _Borrowed(Canceller):
         return self.owner.estimate(r, variance)  # type: ignore[no-any-return]
 
 
+class _BorrowedForPulses(_Borrowed, PulseCanceller):
+    pass
+
+
 def as_canceller(given: Any) -> Canceller:
     """From a name, a subclass of ``Canceller``, or an object that has ``estimate``."""
     if isinstance(given, str):
@@ -83,7 +89,15 @@ def as_canceller(given: Any) -> Canceller:
         raise InputError(
             f"a canceller is one of {', '.join(CANCELLERS)}, or an mlg.Canceller, not {given!r:.40}"
         )
-    return given if isinstance(given, Canceller) else _Borrowed(given)
+    return given if isinstance(given, Canceller) else _borrowed(given)
+
+
+def _borrowed(owner: Any) -> Canceller:
+    """mlg's detectors expect the wanted signal to be subtracted. Here it is not."""
+    if not is_ours(owner.estimate):
+        return _Borrowed(owner)
+    inner = getattr(owner, "canceller", None)
+    return inner if isinstance(inner, Canceller) else _BorrowedForPulses(owner)
 
 
 def jointly(canceller: Canceller, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:

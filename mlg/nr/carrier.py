@@ -54,7 +54,7 @@ class Carrier:
         return int(self.prefixes(slots, first).sum()) + slots * SYMBOLS * self.fft_size
 
     def slots_in(self, samples: int) -> int:
-        """The nearest whole number."""
+        """The whole number of slots that is nearest to that many samples."""
         return round(samples * self.slots_per_frame / self.length(self.slots_per_frame))
 
     def starts(self, slots: int, first: int = 0) -> Integers:
@@ -91,6 +91,15 @@ class Carrier:
         starts = self.starts(self.slots_in(y.shape[-1])) - self.advance
         everywhere = pad(y, (margin, margin)).unfold(-1, self.fft_size + 2 * margin, 1)
         return torch.unflatten(everywhere[..., torch.from_numpy(starts), :], -2, (-1, SYMBOLS))
+
+    def with_segments(self, y: Tensor, chosen: Tensor, segments: Tensor) -> Tensor:
+        """A copy of y in which the DFTs of the OFDM symbols ``chosen`` take other samples.
+
+        ``chosen`` is ``[slots, 14]``, and ``segments`` are ``[..., n, fft_size]``, without margins.
+        """
+        starts = torch.from_numpy(self.starts(len(chosen)) - self.advance)[chosen.flatten()]
+        places = starts[:, None] + torch.arange(self.fft_size)
+        return y.index_copy(-1, places.flatten(), segments.flatten(-2))
 
     def demodulate_segments(self, segments: Tensor) -> Tensor:
         """Segments without margins, ``[..., fft_size]``, to ``[..., subcarriers]``."""

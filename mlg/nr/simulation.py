@@ -6,19 +6,19 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, overload
 
-import numpy as np
 import torch
 
 from mlg import validation
-from mlg.arrays import to_numpy
 from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.intervals import ClusteredRate
 from mlg.evaluation.monte_carlo import stopping_rule
 from mlg.execution.threads import in_turn, side_by_side
-from mlg.identity import is_ours
-from mlg.nr.receiver.loop import Receiver, checked_llr
-from mlg.nr.uplink import VERSIONS, Frame, Uplink
+from mlg.nr.receiver.checks import checked_llr
+from mlg.nr.receiver.decoding import SoftBuffer
+from mlg.nr.receiver.loop import Receiver
+from mlg.nr.receiver.steps import is_built_in
+from mlg.nr.uplink import VERSIONS, Frame, Uplink, require_plain_samples
 from mlg.validation import InputError
 
 TARGET_ERRORS, MAX_FRAMES = 100, 200
@@ -116,7 +116,8 @@ def simulate(
 
     The first transmissions are the rows of ``link.sample`` with this seed. A block that fails is
     sent again 10 ms later, with the next of the redundancy versions 0, 2, 3 and 1, and its LLRs are
-    added. The intervals take whole frames as the independent trials.
+    added, except to code blocks that have passed their CRC. The intervals take whole frames as the
+    independent trials.
 
     Args:
         transmissions: the most for one block, from 1 to 4. With 1, there is no HARQ.
@@ -145,11 +146,9 @@ def simulate(
                 return
             yield partial(_outcomes, due, Frame(link, seed, row), transmissions)
 
-    # A user's code may not bear several threads.
-    parts = [part for x in receivers for part in (x, x.covariance, x.canceller) if part is not None]
-    ours = all(is_ours(type(getattr(part, "owner", part))) for part in parts)
+    run = side_by_side if all(map(is_built_in, receivers)) else in_turn
     with evaluating(*receivers), torch.no_grad():
-        for outcomes in (side_by_side if ours else in_turn)(jobs()):
+        for outcomes in run(jobs()):
             for index, outcome in outcomes.items():
                 if tallies[index].frames_with_errors < target:
                     tallies[index].add(outcome, slots)
@@ -160,6 +159,7 @@ def simulate(
 def _check(receivers: list[Receiver], link: Uplink) -> None:
     if not isinstance(link, Uplink) or not all(isinstance(x, Receiver) for x in receivers):
         raise InputError("simulate takes an mlg.nr.Receiver or a list of them, and then an Uplink")
+    require_plain_samples(link)
     for receiver in receivers:
         if receiver.slot != link.slot:
             raise InputError(
@@ -175,25 +175,25 @@ def _outcomes(
 
     Each receiver decodes, and is charged for, only the blocks that it still lacks.
     """
-    code, slots = frame.link.slot.code, len(frame.bits)
-    lacking = {index: np.arange(slots) for index in receivers}
-    soft = {index: code.soft_buffer(slots) for index in receivers}
+    slot, slots = frame.link.slot, len(frame.bits)
+    buffers = {index: SoftBuffer(slot, slots) for index in receivers}
     failures: dict[int, list[int]] = {index: [] for index in receivers}
     for retransmission, rv in enumerate(VERSIONS[:transmissions]):
-        if not (due := [index for index in receivers if len(lacking[index])]):
+        due = [index for index in receivers if len(buffers[index].lacking)]
+        if not due:
             break
         y = frame.received(retransmission)[None]
         for index in due:
+            receiver, buffer = receivers[index], buffers[index]
             # A receiver may change its input, which the next one must not see.
-            llr = checked_llr(receivers[index], y if index == due[-1] else y.clone())[0]
-            code.combine(soft[index], to_numpy(llr)[lacking[index]], rv)
-            bits, ok = receivers[index].decode(soft[index])
-            wrong = ~ok | (bits != frame.bits[lacking[index]]).any(axis=1)
-            lacking[index], soft[index] = lacking[index][wrong], soft[index][wrong]
-            failures[index].append(len(lacking[index]))
+            samples = y if index == due[-1] else y.clone()
+            with buffer.receiving(rv):
+                llr = checked_llr(receiver, slot, samples)[0]
+            buffer.add(llr, receiver.decode, frame.bits)
+            failures[index].append(len(buffer.lacking))
     return {
-        index: _Outcome(own[0], slots - own[-1], slots + sum(own[:-1]))
-        for index, own in failures.items()
+        index: _Outcome(counts[0], slots - counts[-1], slots + sum(counts[:-1]))
+        for index, counts in failures.items()
     }
 
 

@@ -1,5 +1,7 @@
 """From a transport block to its coded bits and back: TS 38.212, 6.2, and TS 38.211, 6.3.1.1."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mlg.arrays import Array
@@ -13,6 +15,14 @@ from mlg.nr.sequences import CRC16, CRC24A, CRC24B, NO_CRC, gold
 MOST_LLR = 8.0
 _MOST_WITH_SHORT_CRC = 3824  # bits of a transport block
 _LARGEST_CODE_BLOCK = {1: 8448, 2: 3840}  # by base graph
+
+
+class Decoded(NamedTuple):
+    """``ok`` is for each transport block, and ``passed`` for each of its code blocks."""
+
+    bits: Array
+    ok: Array
+    passed: Array
 
 
 def base_graph(block_size: int, code_rate: float) -> int:
@@ -64,16 +74,21 @@ class TransportCode:
         accumulate(clipped, flipped, self._places[rv], soft.reshape(len(soft), -1))
 
     def decode(self, soft: Array, iterations: int) -> tuple[Array, Array]:
-        """The bits ``[blocks, block_size]``, and whether each block's CRCs hold.
+        """The bits ``[blocks, block_size]``, and whether each block's CRCs hold."""
+        return self.decode_code_blocks(soft, iterations)[:2]
+
+    def decode_code_blocks(self, soft: Array, iterations: int) -> Decoded:
+        """Like ``decode``, and with each code block's own verdict.
 
         A block with an undecided bit fails. Otherwise silence would pass, as a block of zeros.
         """
         decided = ldpc.decode(self._graph, soft.reshape(-1, *soft.shape[2:]), iterations)
         bits = (decided > 0).view(np.uint8)
-        sound = self._segment_crc.holds(bits) & (decided.min(axis=1) >= 0)
+        is_decided = decided.min(axis=1) >= 0
+        passed = (self._segment_crc.holds(bits) & is_decided).reshape(len(soft), -1)
         joined = bits[:, : self._graph.k - self._segment_crc.length].reshape(len(soft), -1)
-        ok = sound.reshape(len(soft), -1).all(axis=1) & self._block_crc.holds(joined)
-        return joined[:, : self.block_size], ok
+        ok = passed.all(axis=1) & self._block_crc.holds(joined)
+        return Decoded(joined[:, : self.block_size], ok, passed)
 
     def _matched(self, lengths: Array, bits_per_symbol: int, rv: int) -> Array:
         """The place of each coded bit among the codewords of a block, which lie end to end."""

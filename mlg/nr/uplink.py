@@ -157,6 +157,15 @@ class Frame:
         return Stream(int(seeds.generate_state(1, np.uint64)[0]), self.row)
 
 
+def require_plain_samples(link: Uplink) -> None:
+    """Simulation and training make frames one by one, with retransmissions. ``sample`` cannot."""
+    if overrides(link, Uplink, "sample"):
+        raise InputError(
+            f"{type(link).__name__}.sample would be ignored here; put your change into the link's "
+            "channel, or into the receiver's llr"
+        )
+
+
 def at_slot_rate(channel: Channel, slot: Slot) -> Channel:
     """A copy. A source that has no sample rate gives one sample for each of the slot's."""
     has_rate = RATE_SETTING in channel.settings

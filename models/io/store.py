@@ -28,6 +28,7 @@ from mlg.nr.slot import Slot
 from mlg.validation import InputError
 
 from .rebuilding import on_slot, options_of
+from .steps import UnknownStep, as_record, from_record
 
 M = TypeVar("M", bound=nn.Module)
 FORMAT_VERSION = 1
@@ -61,7 +62,7 @@ def save(detector: Detector | Receiver, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"{type(detector).__name__} has no weights to save; build it again instead"
         )
-    options = options_of(detector)
+    options = {name: as_record(value) for name, value in options_of(detector).items()}
     for name in (name for name, value in options.items() if not is_plain(value)):
         raise InputError(
             f"the argument {name} cannot be saved; make it numbers, text, tensors or lists of them"
@@ -93,12 +94,13 @@ def load(
 
     A file never names code to run, so give your own class as ``kind``. With ``constellation`` or
     ``channel``, a detector is set up for those; see ``Detector.retarget``. With ``slot``, which
-    may also be the second argument, a receiver is set up for that slot.
+    may also be the second argument, a receiver is set up for that slot. The classes of a
+    receiver's own steps must have been imported.
     """
     if isinstance(constellation, Slot) and slot is None:
         constellation, slot = None, constellation
     record = read_weights(path, "detector", FORMAT_VERSION)
-    name, ours = record.get("model"), [*_ours(Detector), *_ours(Receiver)]
+    name, ours = record.get("model"), [*_ours(Detector), Receiver, *_ours(Receiver)]
     chosen: Any = kind or {model_name(each): each for each in ours}.get(str(name))
     if chosen is None or model_name(chosen) != name:
         raise InputError(f"{path} holds the model {name!r:.60}; give that class as kind=")
@@ -113,7 +115,7 @@ def load(
         points = Constellation(
             weights["constellation.coordinates"], weights["constellation.labels"]
         )
-        made = _filled(chosen(points, _belief(record, channel), **record["options"]), weights)
+        made = _filled(chosen(points, _belief(record, channel), **_options(record)), weights)
         made._trained_on = Segment(*seen) if (seen := record.get("trained_on")) else None
         # Older files do not say. One that may have met a capture holds only a fit to it.
         maybe_capture = record.get("trained_on", True) is not None
@@ -162,7 +164,7 @@ def _receiver(
     path: str | os.PathLike[str], record: dict[str, Any], kind: type[Receiver], slot: Slot | None
 ) -> Receiver:
     with _reading(path, kind):
-        made = _filled(kind(Slot(**record["slot"]), **record["options"]), record["weights"])
+        made = _filled(kind(Slot(**record["slot"]), **_options(record)), record["weights"])
     if slot is None or slot == made.slot:
         return made
     if (other := on_slot(made, slot)) is None:
@@ -176,6 +178,8 @@ def _reading(path: str | os.PathLike[str], kind: type[Detector | Receiver]) -> I
     try:
         with seeded(0), warnings.catch_warnings(action="ignore", category=BeliefWarning):
             yield
+    except UnknownStep as error:
+        raise InputError(f"{path} holds the step {error!s:.60}; import that class first") from None
     except _DAMAGE as error:
         if is_ours(kind):
             raise InputError(f"{path} is damaged; copy it again, or train again") from None
@@ -185,9 +189,15 @@ def _reading(path: str | os.PathLike[str], kind: type[Detector | Receiver]) -> I
         ) from None
 
 
+def _options(record: dict[str, Any]) -> dict[str, Any]:
+    return {name: from_record(value) for name, value in record["options"].items()}
+
+
 def _filled(model: M, weights: dict[str, Tensor]) -> M:
-    for key, own in model.state_dict(keep_vars=True).items():
-        own.data = own.data.to(weights[key].dtype)
+    """At the precision of the stored weights, whose keys may be those of an earlier release."""
+    precision = next((x.dtype for x in weights.values() if x.is_floating_point()), None)
+    for key, tensor in model.state_dict(keep_vars=True).items():
+        tensor.data = tensor.data.to(weights[key].dtype if key in weights else precision)
     model.load_state_dict(weights)
     has_nan = any(value.isnan().any() for value in weights.values())
     if has_nan or not all(value.isfinite().all() for value in model.parameters()):

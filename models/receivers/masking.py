@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -10,6 +10,7 @@ from torch.nn.functional import pad
 
 from mlg.arrays import power
 from mlg.nr.carrier import Carrier
+from mlg.nr.receiver.cancelling import Masked, Round, SlotCanceller
 from mlg.nr.receiver.covariance import LEAST_VARIANCE
 from mlg.validation import InputError
 
@@ -25,16 +26,18 @@ _LEAST_KEPT = 1e-3
 _WINDOW_COUNTS = (2, 4, 8, 16, 32, 64)  # the shortest DFT has 128 samples
 
 
-class Masked(NamedTuple):
-    """The OFDM symbols that were ``touched``, ``[slots, 14]``, and what is left of those.
+class MaskCanceller(SlotCanceller, nn.Module):
+    """Masks with separate weights for each pass. Later passes touch the same OFDM symbols."""
 
-    ``values`` ``[antennas, n, subcarriers]`` hold the wanted signal at its original level. The
-    masks had left the share ``kept`` ``[n, subcarriers]`` of its amplitude.
-    """
+    def __init__(self, windows: Sequence[int], width: int, passes: int) -> None:
+        super().__init__()
+        self.rounds = passes
+        self.passes = nn.ModuleList(Masks(_checked_windows(windows), width) for _ in range(passes))
 
-    touched: Tensor
-    values: Tensor
-    kept: Tensor
+    def mask(self, carrier: Carrier, samples: Tensor, now: Round) -> Masked:
+        masks = self.passes[min(now.number, self.rounds - 1)]
+        masked: Masked = masks(carrier, samples, now.masked and now.masked.touched)
+        return masked
 
 
 class ShortTime:
@@ -84,24 +87,30 @@ class Masks(nn.Module):
         size = carrier.fft_size
         transforms = [ShortTime(size // count, size) for count in self.windows_per_symbol]
         segments = carrier.segments(y, max((each.size for each in transforms), default=0))
-        levels = [power(each.analysed(segments)).mean(0) for each in transforms]
-        usual = [_usual(own) for own in levels]
+        levels = [power(each.analysed(segments.detach())).mean(0) for each in transforms]
+        usual_levels = [_usual(level) for level in levels]
         if touched is None:
             touched = torch.zeros(segments.shape[1:3], dtype=torch.bool)
-            for own, reference in zip(levels, usual, strict=True):
-                touched |= (own / reference).amax((2, 3)) > _STANDS_OUT
+            for level, usual in zip(levels, usual_levels, strict=True):
+                touched |= (level / usual).amax((2, 3)) > _STANDS_OUT
 
-        segments, kept = segments[:, touched], torch.ones(int(touched.sum()), size)
-        if not len(kept):
-            return Masked(touched, carrier.used(_middle(segments, size)), carrier.used(kept))
-        slots = touched.nonzero()[:, 0]
-        steps = zip(transforms, self.networks, levels, usual, strict=True)
-        for transform, network, before, reference in steps:
-            spectra = transform.analysed(segments)
-            mask = network(power(spectra.detach()).mean(0), before[touched], reference[slots, 0])
-            segments, kept = transform.synthesised(spectra * mask), kept * transform.response(mask)
-        kept = carrier.used(kept).clamp(min=_LEAST_KEPT)
-        return Masked(touched, carrier.demodulate_segments(_middle(segments, size)) / kept, kept)
+        kept = torch.ones(*touched.shape, carrier.subcarriers)
+        removed = y.new_zeros(len(y), *kept.shape)
+        if not touched.any():
+            return Masked(y, touched, kept, removed)
+
+        original = masked = segments[:, touched]
+        slots, gains = touched.nonzero()[:, 0], torch.ones(())
+        stages = zip(transforms, self.networks, levels, usual_levels, strict=True)
+        for transform, network, level, usual in stages:
+            spectra = transform.analysed(masked)
+            mask = network(power(spectra.detach()).mean(0), level[touched], usual[slots, 0])
+            masked = transform.synthesised(spectra * mask)
+            gains = gains * transform.response(mask)
+        masked = _middle(masked, size)
+        kept[touched] = carrier.used(gains).clamp(min=_LEAST_KEPT)
+        removed[:, touched] = carrier.demodulate_segments(_middle(original, size) - masked).detach()
+        return Masked(carrier.with_segments(y, touched, masked), touched, kept, removed)
 
 
 class _Network(nn.Module):
@@ -127,7 +136,7 @@ class _Network(nn.Module):
         return torch.sigmoid(_SLOPE * (math.log1p(_KNEE) - excess) + correction)
 
 
-def checked_windows(windows: Any) -> list[int]:
+def _checked_windows(windows: Any) -> list[int]:
     counts = list(windows) if isinstance(windows, list | tuple) else [windows]
     if counts != [each for each in _WINDOW_COUNTS if each in counts]:
         raise InputError(

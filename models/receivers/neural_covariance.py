@@ -5,7 +5,13 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, pad
 
 from mlg.arrays import power
-from mlg.nr.receiver.combining import combined, soft_symbols, whitening
+from mlg.nr.carrier import SYMBOLS
+from mlg.nr.receiver import symbol_covariance
+from mlg.nr.receiver.cancelling import current_round
+from mlg.nr.receiver.combining import combined, whitening
+from mlg.nr.receiver.demapping import soft_symbols
+from mlg.nr.receiver.estimation import ChannelEstimate
+from mlg.nr.receiver.symbol_covariance import SymbolCovariance
 from mlg.nr.slot import PRB, Slot
 
 _ROUNDS = 2
@@ -17,6 +23,39 @@ _MIDDLE_BITS = 4  # of a symbol; the network is given the difference from 16-QAM
 _LEAST_GAIN, _LEAST_LOST = 1e-6, 0.01
 _MOST_EXPONENT = 20.0
 _LOADING = 1e-5  # of a covariance's trace, so that single precision keeps it positive definite
+
+
+class NeuralCovariance(SymbolCovariance, nn.Module):
+    """The background of ``symbol``, and a network for each OFDM symbol that was hit or masked.
+
+    Each pass of the receiver's loop has its own weights.
+    """
+
+    def __init__(self, width: int, passes: int) -> None:
+        super().__init__()
+        self.passes = nn.ModuleList(CovarianceNetwork(width) for _ in range(passes))
+
+    def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
+        grid, h = grid.detach(), channel.h.detach()
+        with torch.no_grad():
+            quiet = symbol_covariance.background(slot, grid, channel)
+            hit = symbol_covariance.hit_symbols(slot, grid, h, quiet, combined(grid, h, quiet))
+        number, masked = current_round()
+        if masked is not None:
+            hit[:, slot.data_symbols] |= masked.touched[:, slot.data_symbols]
+        if not hit.any():
+            return quiet.expand(len(hit), -1, -1, -1, -1)
+
+        y = grid[:, hit]
+        removed = torch.zeros_like(y) if masked is None else masked.removed[:, hit]
+        kept = torch.ones(y.shape[1:]) if masked is None else masked.kept[hit].detach()
+        network = self.passes[min(number, len(self.passes) - 1)]
+        whitened = network(slot, y, h[:, hit], quiet, removed, kept)
+        by_band = quiet[0, 0].repeat_interleave(PRB // _BAND, 0)
+        root = torch.linalg.cholesky(by_band)
+        covariance = by_band.repeat(len(hit), SYMBOLS, 1, 1, 1)
+        covariance[hit] = torch.einsum("bij,nbjk,blk->nbil", root, whitened.to(root), root.conj())
+        return covariance
 
 
 class CovarianceNetwork(nn.Module):
@@ -32,39 +71,43 @@ class CovarianceNetwork(nn.Module):
 
     def forward(
         self, slot: Slot, y: Tensor, h: Tensor, quiet: Tensor, removed: Tensor, kept: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """OFDM symbols ``[antennas, n, subcarriers]`` to their estimates and SINRs.
+    ) -> Tensor:
+        """OFDM symbols ``[antennas, n, subcarriers]`` to ``[n, bands, antennas, antennas]``.
 
-        ``quiet`` is the background's covariance. The masks have ``removed`` those values, and
-        ``kept`` that share of the wanted signal.
+        The result is the covariance once the background ``quiet`` has been whitened. The masks have
+        ``removed`` those values, and ``kept`` that share of the wanted signal.
         """
-        weights = whitening(quiet)[0, 0].permute(1, 2, 0).repeat_interleave(PRB, -1)[:, :, None]
+        weights = whitening(quiet[0, 0]).repeat_interleave(PRB, -1)[:, :, None]
         y, h, removed = ((weights * each).sum(1) for each in (y, h, removed))
-        seen, antennas = y.detach(), len(y)
+        antennas = len(y)
         gain = power(h).sum(0) + _LEAST_GAIN
-        matched = (h.conj() * seen).sum(0) / gain
-        orthogonal = power(seen - h * matched).sum(0) / max(antennas - 1, 1)
+        matched = (h.conj() * y).sum(0) / gain
+        orthogonal = power(y - h * matched).sum(0) / max(antennas - 1, 1)
         powers = gain, orthogonal, power(matched), power(removed).mean(0)
         modulation = torch.full_like(gain, slot.bits_per_symbol - _MIDDLE_BITS)
-        fixed = [*(each.log1p() for each in powers), kept.log(), modulation]
+        fixed_features = [*(each.log1p() for each in powers), kept.log(), modulation]
 
         lost = (1 - kept).clamp(min=0) / kept
-        eye, spread_signal = torch.eye(antennas), _outer(h * (lost + _LEAST_LOST).sqrt())
-        symbols, sinr, hidden = matched, gain / (1 + gain * lost), torch.zeros(())
+        white = torch.eye(antennas)
+        spread_signal = _outer(h * (lost + _LEAST_LOST).sqrt())
+        symbols, sinr = matched, gain / (1 + gain * lost)
+        hidden, covariance = torch.zeros(()), None
         for network in self.rounds:
-            mean, variance = soft_symbols(slot, symbols.detach(), sinr.detach())
-            own = power(matched - mean) * gain, variance * gain, sinr.detach()
-            features = torch.stack([*fixed, *(each.log1p() for each in own)], 1)
+            if covariance is not None:
+                found = combined(y[:, :, None], h[:, :, None], covariance.detach()[:, None])
+                symbols, sinr = (each[:, 0] for each in found)
+            mean, variance = soft_symbols(slot, symbols, sinr)
+            of_round = power(matched - mean) * gain, variance * gain, sinr
+            features = torch.stack([*fixed_features, *(each.log1p() for each in of_round)], 1)
             hidden, exponents = network(features / 2, hidden)
             shares = exponents.clamp(max=_MOST_EXPONENT).exp()[..., None, None].unbind(1)
-            sample = _outer(seen - h * mean) + _outer(h * variance.sqrt())
-            candidates = [eye, spread_signal, *(_smoothed(sample, span) for span in _SPANS)]
+            sample = _outer(y - h * mean) + _outer(h * variance.sqrt())
+            candidates = [white, spread_signal, *(_smoothed(sample, span) for span in _SPANS)]
             added = torch.stack([a * b for a, b in zip(shares, candidates, strict=True)]).sum(0)
             trace = added.diagonal(0, -2, -1).real.sum(-1)[..., None, None]
-            covariance = added + eye * (1 + _LOADING * trace)
-            found = combined(y[:, :, None], h[:, :, None], covariance[:, None])
-            symbols, sinr = (each[:, 0] for each in found)
-        return symbols, sinr
+            covariance = added + white * (1 + _LOADING * trace)
+        assert covariance is not None
+        return covariance
 
 
 class _Round(nn.Module):

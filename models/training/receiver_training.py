@@ -15,10 +15,11 @@ from mlg.channels import replay
 from mlg.channels.settings import as_cell
 from mlg.channels.streams import seeded
 from mlg.execution.threads import in_turn, side_by_side
-from mlg.identity import is_ours
-from mlg.nr.receiver.loop import Receiver, checked_llr
+from mlg.nr.receiver.checks import checked_llr
+from mlg.nr.receiver.loop import Receiver
+from mlg.nr.receiver.steps import is_built_in
 from mlg.nr.slot import Slot
-from mlg.nr.uplink import Frame, Uplink
+from mlg.nr.uplink import Frame, Uplink, require_plain_samples
 from mlg.studies.uplink.study import KEYS
 from mlg.validation import InputError
 
@@ -70,8 +71,7 @@ class ReceiverTraining(OneCycle):
         rng = np.random.default_rng([seed, 0, 1])
         self.validation = [self._frame(rng) for _ in range(_VALIDATION_FRAMES)]
         self._learns = False
-        # A user's code may not bear several threads.
-        self._run = side_by_side if is_ours(type(receiver)) else in_turn
+        self._run = side_by_side if is_built_in(receiver) else in_turn
 
     def on_fit_start(self) -> None:
         if self.device.type != "cpu":
@@ -105,11 +105,11 @@ class ReceiverTraining(OneCycle):
         return statistics.fmean(self._run(partial(self._loss, each) for each in self.validation))
 
     def _for_slot(self, slot: Slot) -> Receiver:
-        own = self.detector if slot == self.detector.slot else on_slot(self.detector, slot)
-        if own is None:
+        receiver = self.detector if slot == self.detector.slot else on_slot(self.detector, slot)
+        if receiver is None:
             name = type(self.detector).__name__
             raise InputError(f"the weights of {name} do not fit {slot}; train on its own slot")
-        return own
+        return receiver
 
     def _frame(self, rng: np.random.Generator) -> Frame:
         link = self.links[rng.integers(len(self.links))]
@@ -121,7 +121,7 @@ class ReceiverTraining(OneCycle):
         receiver = self._by_slot[slot].train(self.detector.training)
         loss: Any = getattr(receiver, "loss", nn.BCEWithLogitsLoss())
         # A module of that name takes the LLRs, and a method takes the samples.
-        given = checked_llr(receiver, y) if isinstance(loss, nn.Module) else y
+        given = checked_llr(receiver, slot, y) if isinstance(loss, nn.Module) else y
         value: Tensor = loss(given, bits)
         if value.ndim:
             raise InputError(f"{type(receiver).__name__}.loss must return one number")
@@ -129,12 +129,14 @@ class ReceiverTraining(OneCycle):
 
 
 def _link_settings(link: Uplink) -> dict[str, Any]:
-    own = {f"link.{key}": as_cell(getattr(link, key)) for key in KEYS["link"]}
-    return channel_settings(link.channel) | own
+    of_link = {f"link.{key}": as_cell(getattr(link, key)) for key in KEYS["link"]}
+    return channel_settings(link.channel) | of_link
 
 
 def _checked(links: Any) -> list[Uplink]:
     listed = list(links) if isinstance(links, Sequence) else [links]
     if not listed or not all(isinstance(each, Uplink) for each in listed):
         raise InputError("a receiver trains on an mlg.nr.Uplink, or on a list of them")
+    for link in listed:
+        require_plain_samples(link)
     return listed

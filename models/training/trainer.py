@@ -13,6 +13,7 @@ from mlg.nr.uplink import Uplink
 from mlg.validation import InputError
 
 from ..io.rebuilding import options_of
+from ..io.steps import as_record
 from ..io.store import is_plain, model_name
 from .detector_training import DetectorTraining
 from .lightning_runner import PathLike, fit
@@ -63,7 +64,8 @@ def train(
         module = ReceiverTraining(detector, channel, *shared)
     else:
         raise InputError("a receiver trains on fresh frames; drop the key pilots")
-    options = {k: v if is_plain(v) else described(v) for k, v in options_of(detector).items()}
+    records = {name: as_record(value) for name, value in options_of(detector).items()}
+    options = {name: x if is_plain(x) else described(x) for name, x in records.items()}
     required = {"model": [model_name(type(detector)), options], "seed": seed}
     required |= module.identity.required | module.schedule._asdict()
     identity = module.identity._replace(required=required)

@@ -225,3 +225,36 @@ def test_a_report_of_both_links_keeps_each_ones_axis(command):
     header = Path("out/results.md").read_text().splitlines()[0]
     assert r"| inr\_db |" in header
     assert r"| pulse\_inr\_db |" in header
+
+
+STEPS = """
+import mlg, torch
+
+class Scale(mlg.nr.Demapper):
+    def __init__(self, start):
+        super().__init__()
+        self.factor = torch.nn.Parameter(torch.tensor(float(start)))
+    def forward(self, slot, symbols, sinr):
+        return self.factor * super().forward(slot, symbols, sinr)
+"""
+
+
+def test_yaml_names_a_receivers_steps_and_a_learned_one_trains(command):
+    Path("own_steps.py").write_text(STEPS)
+    files = {
+        "demapper/flipped": "{_target_: own_steps.Scale, start: -1}",
+        "model/scaled": "{_target_: mlg.nr.Receiver, demapper: flipped, canceller: [chirp]}",
+    }
+    for name, text in files.items():
+        Path(f"conf/{name}").parent.mkdir(parents=True)
+        Path(f"conf/{name}.yaml").write_text(text)
+    link = ("--config-dir=conf", "slot.prbs=1", "slot.mcs=2", "channel=awgn")
+    uplink = ("experiment=uplink", *link, "sweep.values=20", "max_frames=1")
+    assert command(*uplink, "receiver=pilots", "receiver.demapper=flipped")[0]["bler"] == 1
+    schedule = ("steps=10", "batch_size=1", "learning_rate=0.5")
+    command("experiment=train", "model=scaled", *link, *schedule, folder="trained")
+    rows = command(*uplink, "receivers=[trained/detector.pt,template+wiener]")
+    assert [(row["receiver"], row["bler"]) for row in rows] == [
+        ("trained/detector.pt", 0),
+        ("template+wiener", 0),
+    ]

@@ -66,7 +66,8 @@ def test_open_masks_give_the_plain_demodulator():
         nn.init.constant_(network.last.bias, 100)
     y = nr.Uplink(SLOT, mlg.AWGNChannel(10)).sample(1)[0][0]
     found = masks(SLOT.carrier, y, torch.ones(20, 14, dtype=torch.bool))
-    assert torch.allclose(found.values, SLOT.carrier.demodulate(y).flatten(1, 2), atol=1e-3)
+    grid = SLOT.carrier.demodulate(found.samples) / found.kept
+    assert torch.allclose(grid, SLOT.carrier.demodulate(y), atol=1e-3)
 
 
 def test_it_learns_and_then_beats_its_base_on_another_radar(trained):

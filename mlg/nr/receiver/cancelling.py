@@ -1,118 +1,143 @@
-"""A canceller and the receiver's steps in turn, on one frame.
+"""The loop's first step: cancellers in a row, from a frame's samples to a cleaned grid."""
 
-The first round takes the wanted signal for noise. Later rounds subtract it first: exactly where a
-block has been decoded, and by its soft symbols elsewhere.
-"""
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
+from typing import NamedTuple
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from mlg.arrays import Array, power, to_numpy
 from mlg.cancellers import pulses
 from mlg.cancellers.base import Canceller, jointly
-from mlg.nr.carrier import SYMBOLS, Carrier
-from mlg.nr.receiver import symbol_covariance
-from mlg.nr.receiver.combining import combined, soft_symbols
-from mlg.nr.slot import PRB, Slot
+from mlg.nr.carrier import Carrier
+from mlg.nr.receiver.context import holding
+from mlg.nr.receiver.guard import Guard
+from mlg.nr.receiver.rebuilding import WantedSignal
+from mlg.nr.slot import Slot
+from mlg.validation import InputError
 
-if TYPE_CHECKING:
-    from mlg.nr.receiver.loop import Equalised, Receiver
-
-_ROUNDS = 3
+_ROUNDS = 3  # of a canceller that estimates the interference in time
 _LONGEST_PULSE_US = 125
 _LEAST_KEPT = 0.02  # of an OFDM symbol; if a canceller erases more, nothing of it is left
-_TOUCHED = 1e-6  # of the quietest OFDM symbol's power; a smaller change is none
-_LEAST_GAIN = 0.1  # nats a symbol; a smaller one may be chance
-# Of its expected power. A weaker PRB has lost the wanted signal too, and only seems quiet.
-_LEAST_LEVEL = 0.5
 
 
-def cancelled_llr(receiver: Receiver, canceller: Canceller, y: Tensor) -> Tensor:
-    """``[antennas, time]`` to ``[slots, coded bits]``."""
-    slot = receiver.slot
-    raw, longest = slot.carrier.demodulate(y), round(_LONGEST_PULSE_US * slot.sample_rate_mhz)
-    llr = torch.empty(raw.shape[1], slot.coded_bits)
-    bits = np.zeros((len(llr), slot.block_size), np.uint8)
-    pending = torch.ones(len(llr), dtype=torch.bool)
-    r, uncertainty = y, torch.zeros(())
-    for index in range(_ROUNDS):
-        variance = torch.maximum(pulses.background(r, longest), uncertainty)
-        mean, share = jointly(canceller, r, variance)
-        if mean.any():
-            cleaned = raw - _interference(slot.carrier, r, mean, share)
-            equalised = receiver.equalise(_better_of(receiver, raw, cleaned))
-        elif index == 0:
-            equalised = receiver.equalise(raw)
-        else:
-            break
-        llr[pending] = receiver.demap(equalised.symbols[pending], equalised.sinr[pending])
-        if index == _ROUNDS - 1:
-            break
-        bits[to_numpy(pending)], ok = receiver.decode_first(llr[pending])
-        pending = pending.masked_scatter(pending, torch.from_numpy(~ok))
-        if ok.all() or not ok.any():  # without a new block, another round gains little
-            break
-        signal, uncertainty = _signal(slot, equalised, bits, ~pending)
-        r = y - signal
-    return llr
+class Masked(NamedTuple):
+    """The ``samples`` ``[antennas, time]`` after masks have ``touched`` some OFDM symbols.
+
+    On the grid, they have ``kept`` that share of the wanted signal's amplitude,
+    ``[slots, 14, subcarriers]``, and ``removed`` those values at each antenna.
+    """
+
+    samples: Tensor
+    touched: Tensor
+    kept: Tensor
+    removed: Tensor
 
 
-def _interference(carrier: Carrier, r: Tensor, mean: Tensor, share: Tensor) -> Tensor:
-    """The extrinsic estimate on the grid: it leaves the wanted signal at its own level."""
-    kept = 1 - carrier.windows(share).mean(-1, keepdim=True)
-    return carrier.demodulate(r) - carrier.demodulate(r - mean) / kept.clamp(min=_LEAST_KEPT)
+class Round(NamedTuple):
+    """The loop's current round, counted from 0, and what masks have done in it."""
+
+    number: int = 0
+    masked: Masked | None = None
 
 
-def _better_of(receiver: Receiver, raw: Tensor, cleaned: Tensor) -> Tensor:
-    """For each PRB of each OFDM symbol, so that a canceller stands aside where it does not help."""
-    slot, pilots = receiver.slot, receiver.slot.pilot_symbols
-    touched = power(cleaned - raw).mean((0, 3)) > _TOUCHED * power(raw).mean((0, 3)).min()
-    touched[:, pilots] = False
-    no_worse = _between_pilots(slot, cleaned) < _between_pilots(slot, raw) + _LEAST_GAIN
-    grid = raw.clone()
-    grid[:, :, pilots] = cleaned[:, :, pilots].where(no_worse[..., None], raw[:, :, pilots])
-    if touched.any():
-        channel = receiver.estimate_channel(grid)
-        quiet, h = symbol_covariance.background(slot, grid, channel), channel.h[:, touched]
-        before, after = (_rates(slot, each[:, touched], h, quiet) for each in (raw, cleaned))
-        better = (after > before + _LEAST_GAIN).repeat_interleave(PRB, -1)
-        grid[:, touched] = cleaned[:, touched].where(better, raw[:, touched])
-    return grid
+_round = ContextVar("round", default=Round())  # noqa: B039
 
 
-def _between_pilots(slot: Slot, grid: Tensor) -> Tensor:
-    """The mean log power on the empty subcarriers of each pilot symbol."""
-    empty = power(grid[:, :, slot.pilot_symbols, 1::2]).unflatten(-1, (slot.prbs, -1))
-    return torch.mean(empty.mean((0, -1)).log(), -1)
+def current_round() -> Round:
+    """For a step that adapts to the round. Outside the loop, it is a first round without masks."""
+    return _round.get()
 
 
-def _rates(slot: Slot, y: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
-    """About how many nats a symbol carries, in each PRB of these OFDM symbols."""
-    found = combined(y[:, :, None], h[:, :, None], symbol_covariance.fitted(slot, y, h, quiet))
-    symbols, sinr = (x.reshape(len(x), slot.prbs, PRB) for x in found)
-    level = (power(symbols) * sinr).sum(-1) / (1 + sinr).sum(-1)
-    nats = (sinr.log1p() - (sinr / 2**slot.bits_per_symbol).log1p()).mean(-1)
-    return torch.where(level > _LEAST_LEVEL, nats, 0)
+class SlotCanceller(Canceller):
+    """A canceller that masks whole OFDM symbols, and so works only within a receiver.
+
+    It decides by itself where to stand aside, and its later rounds need only soft symbols.
+    """
+
+    rounds = 1
+
+    def mask(self, carrier: Carrier, samples: Tensor, now: Round) -> Masked:
+        """``now.masked`` is from the round before."""
+        raise NotImplementedError
+
+    def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        raise InputError(f"{type(self).__name__} needs 5G slots; give it to an mlg.nr.Receiver")
 
 
-def _signal(
-    slot: Slot, equalised: Equalised, bits: Array, decoded: Tensor
-) -> tuple[Tensor, Tensor]:
-    """The wanted signal at each antenna in time, and the variance of its error."""
-    carrier, h = slot.carrier, equalised.channel.h
-    sent = slot.grid(bits, np.arange(len(bits)))
-    mean, spread = soft_symbols(slot, equalised.symbols, equalised.sinr)
-    known = decoded[:, None].repeat(1, SYMBOLS)
-    known[:, slot.pilot_symbols] = True
-    signal = carrier.modulate(h * sent.where(known[..., None], mean))
-    by_symbol = (power(h) * spread * ~known[..., None]).sum(-1).flatten(1) / carrier.fft_size
-    # A prefix also holds the echoes of the OFDM symbol before, which are not rebuilt.
-    in_prefix = power(h).sum(-1).flatten(1) / carrier.fft_size / 2
-    lengths = [(prefix, carrier.fft_size) for prefix in carrier.prefixes(len(bits))]
-    variances = torch.stack([torch.maximum(in_prefix, by_symbol), by_symbol], -1).flatten(1)
-    return signal, torch.from_numpy(to_numpy(variances).repeat(np.ravel(lengths), axis=1))
+class CancellerRow(nn.Module):
+    """Several cancellers. Each takes the samples that the one before it has left."""
+
+    def __init__(self, cancellers: Sequence[Canceller]) -> None:
+        super().__init__()
+        self._cancellers = tuple(cancellers)
+        for place, canceller in enumerate(cancellers):
+            if isinstance(canceller, nn.Module):
+                self.add_module(str(place), canceller)
+
+    def __iter__(self) -> Iterator[Canceller]:
+        return iter(self._cancellers)
+
+
+def in_a_row(given: Canceller | CancellerRow | None) -> list[Canceller]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, CancellerRow) else [given]
+
+
+class Cancellation:
+    """A receiver's cancellers at work on one frame ``[antennas, time]``, round after round."""
+
+    def __init__(
+        self, slot: Slot, cancellers: Canceller | CancellerRow | None, y: Tensor, guard: Guard
+    ) -> None:
+        self._slot, self._cancellers, self._guard = slot, in_a_row(cancellers), guard
+        self._samples, self._raw = y, slot.carrier.demodulate(y)
+        self._round = Round()
+        self.slots = self._raw.shape[1]
+        rounds = (x.rounds if isinstance(x, SlotCanceller) else _ROUNDS for x in self._cancellers)
+        self.rounds = max(rounds, default=1)
+        self.needs_decoder = not all(isinstance(x, SlotCanceller) for x in self._cancellers)
+
+    def cleaned(self, number: int, signal: WantedSignal | None) -> tuple[Tensor, bool]:
+        """The grid of this round, and whether any canceller found interference.
+
+        The wanted signal keeps its level: whatever share a canceller took of it is made up for.
+        """
+        carrier = self._slot.carrier
+        rest = self._samples if signal is None else self._samples - signal.samples
+        before, masked = Round(number, self._round.masked), None
+        shares_kept, needs_guard = [], False
+        for canceller in self._cancellers:
+            if isinstance(canceller, SlotCanceller):
+                masked = canceller.mask(carrier, rest, before)
+                if masked.touched.any():
+                    rest = masked.samples
+                    shares_kept.append(masked.kept)
+                continue
+            interference, share_lost = jointly(canceller, rest, self._variance(rest, signal))
+            if interference.any():
+                rest, needs_guard = rest - interference, True
+                kept = 1 - carrier.windows(share_lost).mean(-1, keepdim=True)
+                shares_kept.append(kept.clamp(min=_LEAST_KEPT))
+        self._round = Round(number, masked)
+        if not shares_kept:
+            return self._raw, False
+
+        grid = carrier.demodulate(rest)
+        for kept in shares_kept:
+            grid = grid * kept.reciprocal()
+        if signal is not None:
+            grid = grid + signal.grid
+        return self._guard.better_of(self._raw, grid) if needs_guard else grid, True
+
+    def shown_to_steps(self) -> AbstractContextManager[None]:
+        """Within this block, ``current_round`` gives the latest round."""
+        return holding(_round, self._round)
+
+    def _variance(self, rest: Tensor, signal: WantedSignal | None) -> Tensor:
+        """Of all that is not a pulse: the noise, and what is left of the wanted signal."""
+        longest = round(_LONGEST_PULSE_US * self._slot.sample_rate_mhz)
+        background = pulses.background(rest, longest)
+        return background if signal is None else torch.maximum(background, signal.uncertainty)

@@ -1,71 +1,64 @@
-"""From several antennas to one observation of each symbol, and from that to LLRs."""
-
-from functools import lru_cache
+"""From several antennas to one observation of each symbol."""
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
+from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import power
-from mlg.channels.analytic import AWGNChannel
-from mlg.constellations.constellation import Constellation
-from mlg.detectors.analytic import EuclideanDetector
-from mlg.detectors.cancelling import loop
-from mlg.nr.slot import Slot, standard_qam
 from mlg.validation import InputError
 
 _LEAST_SINR = 1e-20
 
 
-def whitening(covariance: Tensor) -> Tensor:
-    """The inverse of each matrix's Cholesky factor, which is lower triangular.
+class Combiner(RemembersOwnArguments, nn.Module):
+    """The receiver's combiner, by interference rejection. A subclass writes ``forward``."""
 
-    Double precision holds a pulse 90 dB above the noise, and the factor then fits single.
-    """
-    matrices = covariance.to(torch.complex128)
-    factor, faults = torch.linalg.cholesky_ex(matrices)
-    if faults.any():
-        raise InputError("a covariance must be finite and positive definite; add to its diagonal")
-    eye = torch.eye(matrices.shape[-1]).to(matrices)
-    inverse: Tensor = torch.linalg.solve_triangular(factor, eye, upper=False)
-    return inverse.to(torch.complex64)
+    def forward(self, grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
+        """Return each symbol's unbiased estimate and its SINR, both ``[slots, 14, subcarriers]``.
+
+        ``grid`` and ``h`` are ``[antennas, slots, 14, subcarriers]``, and ``covariance`` is as
+        ``Covariance.estimate`` returns it.
+        """
+        return combined(grid, h, covariance)
 
 
 def combined(grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
-    """Interference rejection combining: whitening, and then maximum-ratio combining.
-
-    It gives the unbiased estimate of each symbol, and its SINR, each ``[slots, 14, subcarriers]``.
-    """
-    weights = whitening(covariance).permute(3, 4, 0, 1, 2)
+    """Interference rejection combining: whitening, and then maximum-ratio combining."""
+    weights = whitening(covariance)
     band = grid.shape[-1] // weights.shape[-1]
-    matched, sinr = torch.zeros_like(grid[0]), torch.full(grid.shape[1:], _LEAST_SINR)
-    for index, row in enumerate(weights):
-        own = row[: index + 1].repeat_interleave(band, -1)
-        sample, gain = _weighted_sum(own, grid), _weighted_sum(own, h)
+    matched = torch.zeros_like(grid[0])
+    sinr = torch.full(grid.shape[1:], _LEAST_SINR)
+    for antenna, row in enumerate(weights):
+        by_subcarrier = row[: antenna + 1].repeat_interleave(band, -1)
+        sample, gain = _weighted_sum(by_subcarrier, grid), _weighted_sum(by_subcarrier, h)
         matched = torch.addcmul(matched, gain.conj(), sample)
         sinr = sinr + power(gain)
     return matched * sinr.reciprocal(), sinr
 
 
-def demapped(slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
-    """Exact LLRs in Gaussian noise, ``[slots, coded bits]``."""
-    return bit_llrs(slot, symbols[:, slot.data_symbols], sinr[:, slot.data_symbols]).flatten(1)
+def whitening(covariance: Tensor) -> Tensor:
+    """The inverse of each matrix's Cholesky factor, with the matrix's two axes moved to the front.
 
-
-def bit_llrs(slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
-    """The same for any symbols, from ``[...]`` to ``[..., bits_per_symbol]``."""
-    # I and Q are independent, and the bits of a label alternate between them.
-    axes = torch.view_as_real(symbols * sinr.sqrt()).to(symbols)
-    gains = (sinr / 2).sqrt().to(symbols)[..., None]
-    return _axis_demapper(slot.bits_per_symbol).llr(axes, gains).mT.flatten(-2)
-
-
-def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Tensor]:
-    """The posterior mean and variance of each symbol. I and Q are independent, and taken apart."""
-    levels = slot.constellation.points.real.unique().to(symbols)
-    axes = torch.stack([symbols.real, symbols.imag]).to(symbols)
-    link = loop.Link(axes, torch.ones_like(axes), levels, 0)
-    mean, spread, _ = loop.soft_symbols(loop.Cleaned(axes, sinr.reciprocal()), link)
-    return torch.complex(mean[0].real, mean[1].real), spread[0] + spread[1]
+    A frame has thousands of tiny matrices, which LAPACK would take one at a time. Gaussian
+    elimination on all of them at once is several times faster. Double precision holds a pulse 90 dB
+    above the noise, and the result then fits single.
+    """
+    rest = covariance.movedim((-2, -1), (0, 1)).to(torch.complex128).contiguous()
+    antennas = len(rest)
+    identity = torch.eye(antennas).to(rest)
+    eliminated = identity.reshape(antennas, antennas, *[1] * (rest.ndim - 2))
+    rows = []
+    for _ in range(antennas):
+        pivot, column = rest[0, 0].real, rest[1:, 0]
+        if not ((pivot > 0) & (pivot < torch.inf)).all():
+            raise InputError(
+                "a covariance must be finite and positive definite; add to its diagonal"
+            )
+        rows.append((eliminated[0] * pivot.rsqrt()).to(torch.complex64))
+        factors = (column * pivot.reciprocal())[:, None]
+        rest = rest[1:, 1:] - factors * column.conj()
+        eliminated = eliminated[1:] - factors * eliminated[0]
+    return torch.stack(rows)
 
 
 def _weighted_sum(weights: Tensor, values: Tensor) -> Tensor:
@@ -73,10 +66,3 @@ def _weighted_sum(weights: Tensor, values: Tensor) -> Tensor:
     for weight, value in zip(weights[1:], values[1:], strict=False):
         total = torch.addcmul(total, weight, value)
     return total
-
-
-@lru_cache(4)
-def _axis_demapper(bits: int) -> EuclideanDetector:
-    qam = standard_qam(bits)
-    levels = qam.points.real[(qam.bits[:, 1::2] == 0).all(1)]
-    return EuclideanDetector(Constellation(levels.to(torch.complex128)), AWGNChannel(0))

@@ -5,20 +5,24 @@ import math
 import torch
 from torch import Tensor
 
-from mlg.arrays import power
+from mlg.arguments import RemembersOwnArguments
+from mlg.arrays import as_tensor, power
+from mlg.nr.carrier import SYMBOLS
 from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.slot import PRB, Slot
+from mlg.validation import InputError
 
 # A receiver scales its samples to a peak of 1. Single precision resolves nothing far below this.
 LEAST_VARIANCE = 1e-12
 _UNUSUAL = 3  # standard deviations, from which one PRB is taken to differ from the others
 
 
-class Covariance:
+class Covariance(RemembersOwnArguments):
     """The receiver's estimator of noise and interference. A subclass writes ``estimate``.
 
     ``grid`` is always ``[antennas, slots, 14, subcarriers]``, for up to one 10 ms frame. The
-    receiver clips its LLRs at ±``llr_limit``, and the decoder clips them further.
+    receiver clips its LLRs at ±``llr_limit``, and the decoder clips them further. An estimator
+    with weights must also derive from ``torch.nn.Module``.
     """
 
     llr_limit = 32.0
@@ -64,13 +68,31 @@ class PilotCovariance(Covariance):
         return shrunk(samples @ samples.mH / count, count)[:, None]
 
 
+def checked_covariance(
+    estimator: Covariance, slot: Slot, grid: Tensor, channel: ChannelEstimate
+) -> Tensor:
+    """The result of ``estimate``, which may be a user's code."""
+    name = f"{type(estimator).__name__}.estimate"
+    covariance = as_tensor(f"the result of {name}", estimator.estimate(slot, grid, channel))
+    antennas, slots, _, subcarriers = grid.shape
+    shape = list(covariance.shape)
+    allowed = [[slots, symbols, antennas, antennas] for symbols in (1, SYMBOLS)]
+    if shape[:2] + shape[3:] not in allowed or not shape[2] or subcarriers % shape[2]:
+        raise InputError(
+            f"{name} must return [{slots}, 14 or 1, bands, {antennas}, {antennas}], "
+            f"where the bands divide {subcarriers}, not {shape}"
+        )
+    return covariance
+
+
 def pilot_residuals(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
     """The pilot symbols without their pilots, ``[antennas, slots, dmrs_symbols, subcarriers]``.
 
     The estimate has absorbed some of their noise, and its error adds to the data's. They are
     scaled to make up for both.
     """
-    residuals, gains = grid[:, :, slot.pilot_symbols], channel.h[:, :, slot.pilot_symbols, ::2]
+    residuals = grid[:, :, slot.pilot_symbols]
+    gains = channel.h[:, :, slot.pilot_symbols, ::2]
     residuals[..., ::2] -= gains * slot.pilots(grid.shape[1])
     return residuals * ((1 + channel.error) / (1 - channel.error)).sqrt()[:, None, None]
 
@@ -95,7 +117,8 @@ def excess_over(assumed: Tensor, sample: Tensor, count: float) -> Tensor:
 
     It is a log likelihood ratio. Under a squared error, a null on an interferer would hardly count.
     """
-    antennas, inverse = sample.shape[-1], torch.linalg.inv(assumed)
+    antennas = sample.shape[-1]
+    inverse = torch.linalg.inv(assumed)
     trace = (inverse.mT * sample).real.sum((-2, -1))
     nats = trace - antennas - sample.slogdet().logabsdet - inverse.slogdet().logabsdet
     usual = (math.log(count) - (count - torch.arange(antennas)).clamp(min=1).digamma()).sum()

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from scipy.special import j0
-from torch import Tensor
+from torch import Tensor, nn
 
+from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import Complexes, power
 from mlg.nr.carrier import SYMBOLS
 from mlg.nr.slot import PILOT_ENERGY, PRB, Slot
@@ -39,6 +40,17 @@ class ChannelEstimate(NamedTuple):
 
     h: Tensor
     error: Tensor
+
+
+class Estimator(RemembersOwnArguments, nn.Module):
+    """The receiver's channel estimator, a Wiener filter. A subclass writes ``forward``."""
+
+    def forward(self, slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
+        """Return the channel from ``grid``, which is ``[antennas, slots, 14, subcarriers]``.
+
+        ``noise`` is the variance on the pilots, as ``Covariance.on_pilots`` returns it.
+        """
+        return wiener_estimate(slot, grid, noise)
 
 
 class _Filter(NamedTuple):
@@ -67,14 +79,17 @@ def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
     design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols))
     raw = least_squares(slot, grid)
     floor = noise.amin((2, 3), keepdim=True)
-    precision, weights = PILOT_ENERGY / floor, 1 / (noise / floor).mean(0)
+    precision = PILOT_ENERGY / floor
+    weights = 1 / (noise / floor).mean(0)
     signal = (power(raw) * precision * weights - 1).mul(weights).mean((0, 2, 3))
     snr = (signal / weights.square().mean((1, 2))).clamp(min=_LEAST_SNR)
     on_pilots = design.polynomials[slot.pilot_symbols]
     modes, used = _evenly_weighted(design, on_pilots, raw, precision, snr)
-    if (uneven := weights.amin((1, 2)) < 1).any():
-        own = raw[:, uneven], precision[:, uneven], snr[uneven], weights[uneven]
-        modes[:, uneven] = _unevenly_weighted(design, on_pilots, *own)
+    hit = weights.amin((1, 2)) < 1  # the slots in which some pilots count for less
+    if hit.any():
+        modes[:, hit] = _unevenly_weighted(
+            design, on_pilots, raw[:, hit], precision[:, hit], snr[hit], weights[hit]
+        )
     smooth = (modes @ design.synthesis).flatten(-2)[..., design.outputs]
     return ChannelEstimate(design.polynomials @ smooth, used / PILOT_ENERGY)
 
@@ -89,7 +104,8 @@ def _evenly_weighted(
     energy = (power(modes) * precision[..., None]).sum((0, 3))
     ratios = snr[:, None, None, None] * design.variances
     # In doubles, since the evidence of a strong signal is a small difference of large terms.
-    gains, observations = 1 - 1 / (1 + ratios), len(raw) * len(design.windows)
+    gains = 1 - 1 / (1 + ratios)
+    observations = len(raw) * len(design.windows)
     evidence = (energy[:, None] * gains - observations * ratios.log1p()).sum(2) @ design.owners
     posterior = evidence.flatten(1).softmax(1).view_as(evidence) @ design.owners.T
     gain = (posterior[:, :, None] * gains).sum(1).float()
@@ -110,17 +126,17 @@ def _unevenly_weighted(
     pairs = (on_pilots[:, :, None] * on_pilots[:, None]).to(by_window)
     modes = torch.zeros_like(matched)
     evidence = torch.empty(slots, design.owners.shape[1], dtype=torch.float64)
-    for profile, own in enumerate(design.owners.T.bool()):
-        analysis = design.analysis[:, own].to(by_window)
+    for profile, its_modes in enumerate(design.owners.T.bool()):
+        analysis = design.analysis[:, its_modes].to(by_window)
         grams = (analysis.T * by_window[..., None, :]) @ analysis.conj()
         gram = torch.einsum("def,sdwmn->swemfn", pairs, grams).flatten(-2).flatten(2, 3)
         # In units of its prior's RMS, each mode adds 1 to the diagonal of the normal equations.
-        prior = snr[:, None] * design.variances[_HIT_DOPPLER, :, own].flatten()
+        prior = snr[:, None] * design.variances[_HIT_DOPPLER, :, its_modes].flatten()
         roots = prior.sqrt()[:, None, :, None]
         factor = torch.linalg.cholesky(roots * gram * roots.mT + torch.eye(gram.shape[-1]))
-        given = roots * matched[..., own, :].flatten(2, 3)
+        given = roots * matched[..., its_modes, :].flatten(2, 3)
         solved = torch.cholesky_solve(given, factor)
-        modes[..., own, :] = (roots * solved).unflatten(2, (degrees, -1))
+        modes[..., its_modes, :] = (roots * solved).unflatten(2, (degrees, -1))
 
         explained = (given.conj() * solved).real.sum((1, 2)) * precision[..., 0, 0].T
         log_determinant = 2 * factor.diagonal(0, -2, -1).real.log().sum((1, 2))
@@ -159,15 +175,17 @@ def _filter(prbs: int, spacing_khz: int, pilot_symbols: tuple[int, ...]) -> _Fil
 
 def _correlations(width: int, spacing_khz: int) -> list[Complexes]:
     """For each profile, that of the gains on ``width`` subcarriers with those on the pilots."""
-    prefix_us, shape = 144 / 2048 * 1e3 / spacing_khz, np.linspace(-_EARLY, _LATE, _DELAYS)
+    prefix_us = 144 / 2048 * 1e3 / spacing_khz
+    shape = np.linspace(-_EARLY, _LATE, _DELAYS)
     profiles = [(spread * shape, np.exp(-shape.clip(min=0))) for spread in _DELAY_SPREADS_US]
     profiles.append((prefix_us * np.linspace(*_WIDEST, _DELAYS), np.ones(_DELAYS)))
-    lags, found = np.arange(-width, width), []
+    lags = np.arange(-width, width)
+    correlations = []
     for delays_us, shares in profiles:
         by_lag = np.exp(-2e-3j * np.pi * spacing_khz * np.outer(lags, delays_us)) @ shares
         between = np.subtract.outer(np.arange(width), np.arange(0, width, 2))
-        found.append(by_lag[width + between] / shares.sum())
-    return found
+        correlations.append(by_lag[width + between] / shares.sum())
+    return correlations
 
 
 def _modes(correlation: Complexes) -> tuple[np.ndarray, Complexes, Complexes]:

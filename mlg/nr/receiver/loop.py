@@ -1,5 +1,6 @@
 """The base station's receiver. It is blind: it gets only samples and the slot's settings."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,20 +9,21 @@ from torch import Tensor, nn
 
 from mlg import validation
 from mlg.arguments import RemembersArguments
-from mlg.arrays import Array, as_complex, as_tensor, at_unit_peak, to_numpy
-from mlg.cancellers.base import CANCELLERS, Canceller, as_canceller
+from mlg.arrays import Array, as_tensor, at_unit_peak, to_numpy
+from mlg.cancellers.base import Canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
-from mlg.nr.carrier import SYMBOLS
-from mlg.nr.receiver import combining
-from mlg.nr.receiver.cancelling import cancelled_llr
-from mlg.nr.receiver.covariance import Covariance, PilotCovariance, ScalarCovariance
-from mlg.nr.receiver.estimation import ChannelEstimate, wiener_estimate
-from mlg.nr.receiver.symbol_covariance import SymbolCovariance
+from mlg.nr.receiver import overriding, steps
+from mlg.nr.receiver.cancelling import Cancellation
+from mlg.nr.receiver.checks import checked_estimate, checked_llr, checked_samples
+from mlg.nr.receiver.combining import Combiner
+from mlg.nr.receiver.covariance import Covariance, checked_covariance
+from mlg.nr.receiver.decoding import Blocks, Decoder
+from mlg.nr.receiver.demapping import Demapper
+from mlg.nr.receiver.estimation import ChannelEstimate, Estimator
+from mlg.nr.receiver.guard import Guard
+from mlg.nr.receiver.rebuilding import WantedSignal
 from mlg.nr.slot import Slot
-from mlg.nr.uplink import MOST_ANTENNAS
 from mlg.validation import InputError
-
-COVARIANCES = {"scalar": ScalarCovariance, "pilots": PilotCovariance, "symbol": SymbolCovariance}
 
 
 class Equalised(NamedTuple):
@@ -33,17 +35,23 @@ class Equalised(NamedTuple):
 class Receiver(RemembersArguments, nn.Module):
     """A base station's receiver, which decodes samples at any scale into transport blocks.
 
-    A subclass may replace ``llr``, or any of the steps. Each step works on at most one 10 ms frame,
-    whose ``grid`` is ``[antennas, slots, 14, subcarriers]``.
+    It is one loop over steps: cancel, estimate the channel and the covariance, combine, demap,
+    decode, rebuild the wanted signal, and repeat. To replace a step, pass your own, or override its
+    method in a subclass. Each step works on at most one 10 ms frame, whose ``grid`` is
+    ``[antennas, slots, 14, subcarriers]``. A subclass may also replace ``llr`` as a whole.
 
     Args:
         covariance: how the receiver estimates noise and interference. ``"scalar"`` takes one
             variance for each antenna, and ``"pilots"`` a covariance for each PRB. ``"symbol"`` also
             takes one for each OFDM symbol that a pulse has hit. You may also pass a ``Covariance``.
         canceller: subtracts interference from the samples first. It is ``"blanking"``,
-            ``"wiener"``, ``"chirp"``, ``"template"`` or an ``mlg.Canceller``. Where it does not
-            help, the receiver keeps the original samples.
+            ``"wiener"``, ``"chirp"``, ``"template"``, an ``mlg.Canceller``, or a list of those that
+            act in a row. Where they do not help, the receiver keeps the original samples.
         iterations: the largest number of layered sum-product iterations for one code block.
+        estimator: an ``Estimator`` of the channel, in place of the Wiener filter.
+        combiner: a ``Combiner`` of the antennas, in place of interference rejection combining.
+        demapper: a ``Demapper``, in place of the exact one for Gaussian noise.
+        decoder: a ``Decoder``, in place of the sum-product decoder.
 
     Examples:
         >>> import mlg
@@ -58,39 +66,95 @@ class Receiver(RemembersArguments, nn.Module):
         self,
         slot: Slot,
         covariance: str | Covariance = "pilots",
-        canceller: str | Canceller | None = None,
+        canceller: str | Canceller | Sequence[str | Canceller] | None = None,
         *,
         iterations: int = ITERATIONS,
+        estimator: Estimator | None = None,
+        combiner: Combiner | None = None,
+        demapper: Demapper | None = None,
+        decoder: Decoder | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(slot, Slot):
             raise InputError(f"a receiver takes an mlg.nr.Slot first, not {slot!r:.40}")
-        if isinstance(covariance, str) and covariance in CANCELLERS:
-            raise InputError(
-                f'{covariance} is a canceller; write Receiver(slot, "symbol", "{covariance}")'
-            )
-        if not isinstance(covariance, Covariance):
-            covariance = COVARIANCES[validation.choice("covariance", covariance, COVARIANCES)]()
-        self.slot, self.covariance = slot, covariance
-        self.canceller = None if canceller is None else as_canceller(canceller)
+        self.slot = slot
         self.iterations = validation.integer("iterations", iterations, 1, MOST_ITERATIONS)
+        self.covariance = steps.as_covariance(covariance)
+        self.canceller = steps.as_cancellers(canceller)
+        # Subclasses have used the plain names of these for networks of their own.
+        self.estimator_step = steps.as_step(Estimator, estimator)
+        self.combiner_step = steps.as_step(Combiner, combiner)
+        self.demapper_step = steps.as_step(Demapper, demapper)
+        self.decoder_step = steps.as_step(Decoder, decoder)
 
-    @torch.no_grad()
-    def forward(self, y: Any) -> tuple[Tensor, Tensor]:
-        """Decode first transmissions ``[rows, antennas, time]``, and return their bits and CRCs.
+    def llr_by_round(self, y: Tensor) -> Iterator[Tensor]:
+        """The loop, on one frame ``[antennas, time]``. It yields the LLRs after each round.
 
-        A row holds whole slots, numbered from 0. The bits are int8 ``[rows, slots, block_size]``,
-        and the CRCs are bool ``[rows, slots]``, which is true where the check holds.
+        The first round takes the wanted signal for noise. Later rounds subtract it before they
+        cancel: exactly where a block has been decoded, and by its soft symbols elsewhere.
         """
-        llr = checked_llr(self, checked_samples(self.slot, y))
-        bits = np.empty((*llr.shape[:2], self.slot.block_size), np.int8)
-        ok, frame = np.empty(llr.shape[:2], np.bool_), self.slot.carrier.slots_per_frame
-        for row in range(len(llr)):
-            for first in range(0, llr.shape[1], frame):
-                own = row, slice(first, first + frame)
-                bits[own], ok[own] = self.decode_first(llr[own])
-        return torch.from_numpy(bits), torch.from_numpy(ok)
+        guard = Guard(self.slot, self.estimate_channel, self.covariance, self.combine)
+        cancellation = Cancellation(self.slot, self.canceller, at_unit_peak("y", y)[0], guard)
+        blocks = Blocks(self.slot, cancellation.slots)
+        signal = None
+        for index in range(cancellation.rounds):
+            grid, found = cancellation.cleaned(index, signal)
+            if index > 0 and not found:
+                return
+            with cancellation.shown_to_steps():
+                symbols, sinr, channel = self.equalise(grid)
+            blocks.update(self.demap(blocks.of_pending(symbols), blocks.of_pending(sinr)))
+            yield blocks.llr
 
+            if index == cancellation.rounds - 1:
+                return
+            if cancellation.needs_decoder:
+                newly_decoded = blocks.decode(self.decode)
+                if not newly_decoded or not blocks.pending.any():
+                    return
+            elif not found:
+                return
+            signal = WantedSignal(self.slot, channel.h, symbols, sinr, blocks)
+
+    def equalise(self, grid: Tensor) -> Equalised:
+        """Estimate the channel and the covariance, and combine the antennas."""
+        channel = self.estimate_channel(grid)
+        covariance = checked_covariance(self.covariance, self.slot, grid, channel)
+        return Equalised(*self.combine(grid, channel.h, covariance), channel)
+
+    def estimate_channel(self, grid: Tensor) -> ChannelEstimate:
+        """The gain of each resource element."""
+        noise = self.covariance.on_pilots(self.slot, grid)
+        estimator = self.estimator_step
+        return checked_estimate(estimator, estimator(self.slot, grid, noise), grid)
+
+    def combine(self, grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
+        """Each symbol's unbiased estimate and its SINR, both ``[slots, 14, subcarriers]``."""
+        symbols, sinr = self.combiner_step(grid, h, covariance)
+        return symbols, sinr
+
+    def demap(self, symbols: Tensor, sinr: Tensor) -> Tensor:
+        """The LLRs of the data symbols, ``[slots, coded bits]``."""
+        limit = self.covariance.llr_limit
+        llr = as_tensor("the result of the demapper", self.demapper_step(self.slot, symbols, sinr))
+        return llr.clamp(-limit, limit)
+
+    @overriding.using_given_steps("decoder_step")
+    def decode(self, soft: Array) -> tuple[Array, Array]:
+        """The bits and the CRCs of blocks, from the LLRs that their transmissions add up to.
+
+        ``soft`` is NumPy ``[blocks, code blocks, columns, lifting size]``, for whole codewords.
+        """
+        bits, ok = self.decoder_step(self.slot, soft, self.iterations)
+        return bits, ok
+
+    def decode_first(self, llr: Tensor) -> tuple[Array, Array]:
+        """Like ``decode``, for the LLRs of first transmissions, ``[blocks, coded bits]``."""
+        soft = self.slot.code.soft_buffer(len(llr))
+        self.slot.code.combine(soft, to_numpy(llr), rv=0)
+        return self.decode(soft)
+
+    @overriding.using_given_steps("canceller", "estimator_step", "combiner_step", "demapper_step")
     def llr(self, y: Any) -> Tensor:
         """Return ln P(1)/P(0) of each coded bit, ``[rows, slots, coded bits]``.
 
@@ -99,90 +163,39 @@ class Receiver(RemembersArguments, nn.Module):
         symbol on.
         """
         samples, carrier = checked_samples(self.slot, y), self.slot.carrier
-        slots, frame = carrier.slots_in(samples.shape[-1]), carrier.slots_per_frame
-        out = torch.empty(len(samples), slots, self.slot.coded_bits, dtype=torch.float32)
-        for index, row in enumerate(samples):
-            for number, part in enumerate(row.split(carrier.length(frame), -1)):
-                out[index, number * frame :][:frame] = self._frame_llr(at_unit_peak("y", part)[0])
-        return out
+        slots, per_frame = carrier.slots_in(samples.shape[-1]), carrier.slots_per_frame
+        llr = torch.empty(len(samples), slots, self.slot.coded_bits, dtype=torch.float32)
+        for row, row_samples in enumerate(samples):
+            for number, frame in enumerate(row_samples.split(carrier.length(per_frame), -1)):
+                *_, last_round = self.llr_by_round(frame)
+                llr[row, number * per_frame : (number + 1) * per_frame] = last_round
+        return llr
 
-    def estimate_channel(self, grid: Tensor) -> ChannelEstimate:
-        """The gain of each resource element, by a Wiener filter on each slot's pilots."""
-        return wiener_estimate(self.slot, grid, self.covariance.on_pilots(self.slot, grid))
+    @torch.no_grad()
+    def forward(self, y: Any) -> tuple[Tensor, Tensor]:
+        """Decode first transmissions ``[rows, antennas, time]``, and return their bits and CRCs.
 
-    def combine(self, grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
-        """Each symbol's unbiased estimate and its SINR, both ``[slots, 14, subcarriers]``."""
-        return combining.combined(grid, h, covariance)
-
-    def demap(self, symbols: Tensor, sinr: Tensor) -> Tensor:
-        """The LLRs of the data symbols, ``[slots, coded bits]``."""
-        limit = self.covariance.llr_limit
-        return combining.demapped(self.slot, symbols, sinr).clamp(-limit, limit)
-
-    def decode(self, soft: Array) -> tuple[Array, Array]:
-        """The bits and the CRCs of blocks, from the LLRs that their transmissions add up to.
-
-        ``soft`` is NumPy ``[blocks, code blocks, columns, lifting size]``, for whole codewords.
+        A row holds whole slots, numbered from 0. The bits are int8 ``[rows, slots, block_size]``,
+        and the CRCs are bool ``[rows, slots]``, which is true where the check holds.
         """
-        return self.slot.code.decode(soft, self.iterations)
-
-    def decode_first(self, llr: Tensor) -> tuple[Array, Array]:
-        """Like ``decode``, for the LLRs of first transmissions, ``[blocks, coded bits]``."""
-        code = self.slot.code
-        code.combine(soft := code.soft_buffer(len(llr)), to_numpy(llr), rv=0)
-        return self.decode(soft)
-
-    def equalise(self, grid: Tensor) -> Equalised:
-        """Estimate the channel and the covariance, and combine the antennas."""
-        channel = self.estimate_channel(grid)
-        covariance = self._checked(self.covariance.estimate(self.slot, grid, channel), grid)
-        return Equalised(*self.combine(grid, channel.h, covariance), channel)
+        llr = checked_llr(self, self.slot, checked_samples(self.slot, y))
+        rows, slots, _ = llr.shape
+        bits = np.empty((rows, slots, self.slot.block_size), np.int8)
+        ok = np.empty((rows, slots), np.bool_)
+        per_frame = self.slot.carrier.slots_per_frame
+        for row in range(rows):
+            for first in range(0, slots, per_frame):
+                frame = row, slice(first, first + per_frame)
+                bits[frame], ok[frame] = self.decode_first(llr[frame])
+        return torch.from_numpy(bits), torch.from_numpy(ok)
 
     def extra_repr(self) -> str:
-        steps = [type(step).__name__ for step in (self.covariance, self.canceller) if step]
-        return ", ".join([str(self.slot), *steps])
+        return ", ".join([str(self.slot), *(type(step).__name__ for step in steps.chosen(self))])
 
-    def _frame_llr(self, y: Tensor) -> Tensor:
-        if self.canceller is not None:
-            return cancelled_llr(self, self.canceller, y)
-        symbols, sinr, _ = self.equalise(self.slot.carrier.demodulate(y))
-        return self.demap(symbols, sinr)
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        overriding.check_overrides(cls, Receiver)
 
-    def _checked(self, covariance: Any, grid: Tensor) -> Tensor:
-        name, (antennas, slots, _, subcarriers) = type(self.covariance).__name__, grid.shape
-        found = as_tensor(f"the result of {name}.estimate", covariance)
-        shape = list(found.shape)
-        outer = [[slots, symbols, antennas, antennas] for symbols in (1, SYMBOLS)]
-        if shape[:2] + shape[3:] not in outer or not shape[2] or subcarriers % shape[2]:
-            raise InputError(
-                f"{name}.estimate must return [{slots}, 14 or 1, bands, {antennas}, {antennas}], "
-                f"where the bands divide {subcarriers}, not {shape}"
-            )
-        return found
-
-
-def checked_samples(slot: Slot, y: Any) -> Tensor:
-    samples = as_tensor("y", y).cpu()
-    if not samples.is_complex():
-        raise InputError(f"y must hold complex samples, not {samples.dtype}; combine I and Q")
-    if samples.ndim != 3 or not 1 <= samples.shape[1] <= MOST_ANTENNAS:
-        raise InputError(
-            f"y must be [rows, antennas, time], with 1 to {MOST_ANTENNAS} antennas, "
-            f"not {list(samples.shape)}; reshape it"
-        )
-    slot.count_slots(samples.shape[-1])
-    return as_complex("y", samples)
-
-
-def checked_llr(receiver: Receiver, y: Tensor) -> Tensor:
-    """``llr`` may be a user's code."""
-    slot, name = receiver.slot, f"{type(receiver).__name__}.llr"
-    shape = [len(y), slot.carrier.slots_in(y.shape[-1]), slot.coded_bits]
-    llr = as_tensor(f"the result of {name}", receiver.llr(y))
-    if list(llr.shape) != shape:
-        raise InputError(f"{name} must return LLRs of the shape {shape}, not {list(llr.shape)}")
-    if llr.is_complex():
-        raise InputError(f"{name} must return real LLRs, not complex ones")
-    if llr.sum().isnan() and llr.isnan().any():
-        raise InputError(f"{name} returned NaN; return 0 for a bit of which nothing is known")
-    return llr.float()
+    def __getattribute__(self, name: str) -> Any:
+        overriding.note_use(self, name)
+        return super().__getattribute__(name)

@@ -8,7 +8,7 @@ from torch.nn.functional import pad
 
 from mlg.arrays import power
 from mlg.nr.carrier import SYMBOLS
-from mlg.nr.receiver.combining import combined, soft_symbols
+from mlg.nr.receiver.combining import combined
 from mlg.nr.receiver.covariance import (
     LEAST_VARIANCE,
     Covariance,
@@ -16,6 +16,7 @@ from mlg.nr.receiver.covariance import (
     pilot_residuals,
     shrunk,
 )
+from mlg.nr.receiver.demapping import soft_symbols
 from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.slot import PRB, Slot
 
@@ -68,10 +69,10 @@ def hit_symbols(
     slot: Slot, grid: Tensor, h: Tensor, quiet: Tensor, equalised: tuple[Tensor, Tensor]
 ) -> Tensor:
     """``[slots, 14]``: the data symbols that do not fit the background, once equalised under it."""
-    mean, spread = soft_symbols(slot, *equalised)
-    left = power(grid - h * mean) + spread * power(h)
+    mean, variance = soft_symbols(slot, *equalised)
+    unexplained = power(grid - h * mean) + variance * power(h)
     variances = quiet[0, 0].diagonal(0, -2, -1).real.T.float().repeat_interleave(PRB, -1)
-    hit = _is_hit((left / variances[:, None, None]).mean(0), PRB)
+    hit = _is_hit((unexplained / variances[:, None, None]).mean(0), PRB)
     hit[:, slot.pilot_symbols] = False
     return hit
 
@@ -84,8 +85,8 @@ def fitted(slot: Slot, y: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
     eye = torch.eye(len(y))
     covariance = quiet
     for _ in range(_ROUNDS):
-        mean, spread = soft_symbols(slot, *combined(y, h, covariance))
-        sample = _mean_outer(torch.stack([y - h * mean, h * spread.sqrt()], -1))
+        mean, variance = soft_symbols(slot, *combined(y, h, covariance))
+        sample = _mean_outer(torch.stack([y - h * mean, h * variance.sqrt()], -1))
         sample = sample + LEAST_VARIANCE * eye * (1 + sample.diagonal(0, -2, -1).real[..., None])
         share = excess_over(quiet, sample, count).clamp(min=1).pow(-2)[..., None, None]
         # A null that is fitted to few samples looks deeper than it is.
@@ -100,12 +101,15 @@ def _mean_outer(values: Tensor) -> Tensor:
 
 
 def _smoothed(values: Tensor, axis: int) -> Tensor:
-    moved = values.movedim(axis, -1)
-    padded, weights = pad(moved, (1, 1)), torch.full(moved.shape[-1:], 1 + 2 * _NEIGHBOURS)
-    weights[[0, -1]] = 1 + _NEIGHBOURS
-    return ((moved + _NEIGHBOURS * (padded[..., 2:] + padded[..., :-2])) / weights).movedim(
-        -1, axis
-    )
+    """The weighted mean of each PRB and of those beside it, of which there may be none."""
+
+    def summed(x: Tensor) -> Tensor:
+        padded = pad(x, (1, 1))
+        return x + _NEIGHBOURS * (padded[..., 2:] + padded[..., :-2])
+
+    by_prb = values.movedim(axis, -1)
+    weights = summed(torch.ones(by_prb.shape[-1]))
+    return (summed(by_prb) / weights).movedim(-1, axis)
 
 
 def _is_hit(ratios: Tensor, per_prb: int) -> Tensor:

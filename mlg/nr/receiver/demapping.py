@@ -1,0 +1,45 @@
+"""From one observation of each symbol to its LLRs, or to its posterior mean and variance."""
+
+from functools import lru_cache
+
+import torch
+from torch import Tensor, nn
+
+from mlg.arguments import RemembersOwnArguments
+from mlg.channels.analytic import AWGNChannel
+from mlg.constellations.constellation import Constellation
+from mlg.detectors.analytic import EuclideanDetector
+from mlg.detectors.cancelling import loop
+from mlg.nr.slot import Slot, standard_qam
+
+
+class Demapper(RemembersOwnArguments, nn.Module):
+    """The receiver's demapper, which is exact in Gaussian noise. A subclass writes ``forward``."""
+
+    def forward(self, slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
+        """Return the LLRs of the data symbols, ``[slots, coded bits]``.
+
+        Both inputs are ``[slots, 14, subcarriers]``. After a first round, they hold only the slots
+        that are not decoded yet.
+        """
+        symbols, sinr = symbols[:, slot.data_symbols], sinr[:, slot.data_symbols]
+        # I and Q are independent, and the bits of a label alternate between them.
+        axes = torch.view_as_real(symbols * sinr.sqrt()).to(symbols)
+        gains = (sinr / 2).sqrt().to(symbols)[..., None]
+        return _axis_detector(slot.bits_per_symbol).llr(axes, gains).mT.flatten(1)
+
+
+def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Tensor]:
+    """The posterior mean and variance of each symbol. I and Q are independent, and taken apart."""
+    levels = slot.constellation.points.real.unique().to(symbols)
+    axes = torch.stack([symbols.real, symbols.imag]).to(symbols)
+    link = loop.Link(axes, torch.ones_like(axes), levels, 0)
+    means, variances, _ = loop.soft_symbols(loop.Cleaned(axes, sinr.reciprocal()), link)
+    return torch.complex(means[0].real, means[1].real), variances[0] + variances[1]
+
+
+@lru_cache(4)
+def _axis_detector(bits: int) -> EuclideanDetector:
+    qam = standard_qam(bits)
+    levels = qam.points.real[(qam.bits[:, 1::2] == 0).all(1)]
+    return EuclideanDetector(Constellation(levels.to(torch.complex128)), AWGNChannel(0))

@@ -1,0 +1,83 @@
+"""The guard, which keeps the original samples wherever a canceller has not helped."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from mlg.arrays import power
+from mlg.identity import is_ours
+from mlg.nr.carrier import SYMBOLS
+from mlg.nr.receiver import symbol_covariance
+from mlg.nr.receiver.covariance import Covariance, checked_covariance
+from mlg.nr.receiver.estimation import ChannelEstimate
+from mlg.nr.slot import PRB, Slot
+
+_TOUCHED = 1e-6  # of the quietest OFDM symbol's power; a smaller change is none
+_LEAST_GAIN = 0.1  # nats a symbol; a smaller one may be chance
+# Of its expected power. A weaker PRB has lost the wanted signal too, and only seems quiet.
+_LEAST_LEVEL = 0.5
+
+
+class Guard(NamedTuple):
+    """It judges with the receiver's own steps."""
+
+    slot: Slot
+    estimate_channel: Callable[[Tensor], ChannelEstimate]
+    covariance: Covariance
+    combine: Callable[[Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
+
+    def better_of(self, raw: Tensor, cleaned: Tensor) -> Tensor:
+        """For each pilot symbol, and then for each PRB of each data symbol."""
+        pilots = self.slot.pilot_symbols
+        with torch.no_grad():
+            take_cleaned = torch.zeros(raw.shape[1:], dtype=torch.bool)
+            before, after = self._between_pilots(raw), self._between_pilots(cleaned)
+            take_cleaned[:, pilots] = (after < before + _LEAST_GAIN)[..., None]
+
+            quietest = power(raw).mean((0, 3)).min()
+            touched = power(cleaned - raw).mean((0, 3)) > _TOUCHED * quietest
+            touched[:, pilots] = False
+            if touched.any():
+                with_best_pilots = cleaned.where(take_cleaned, raw)
+                channel = self.estimate_channel(with_best_pilots)
+                quiet = self._background(with_best_pilots, channel)
+                before, after = (self._rates(x, touched, channel.h, quiet) for x in (raw, cleaned))
+                take_cleaned[touched] = (after > before + _LEAST_GAIN).repeat_interleave(PRB, -1)
+        return cleaned.where(take_cleaned, raw)
+
+    def _between_pilots(self, grid: Tensor) -> Tensor:
+        """The mean log power on the empty subcarriers of each pilot symbol."""
+        empty = power(grid[:, :, self.slot.pilot_symbols, 1::2])
+        by_prb = empty.unflatten(-1, (self.slot.prbs, -1)).mean((0, -1))
+        return torch.mean(by_prb.log(), -1)
+
+    def _background(self, grid: Tensor, channel: ChannelEstimate) -> Tensor:
+        """The covariance without pulses, ``[slots, 1, PRBs, antennas, antennas]``.
+
+        mlg's own estimators share one background. A user's gives its estimate at the first pilots.
+        """
+        slot = self.slot
+        if is_ours(self.covariance.estimate):
+            quiet = symbol_covariance.background(slot, grid, channel)
+            return quiet.expand(grid.shape[1], -1, -1, -1, -1)
+        estimate = checked_covariance(self.covariance, slot, grid, channel).to(torch.complex128)
+        at_pilots = estimate.expand(-1, SYMBOLS, -1, -1, -1)[:, slot.pilot_symbols[:1]]
+        by_subcarrier = at_pilots.repeat_interleave(slot.subcarriers // estimate.shape[2], 2)
+        return torch.unflatten(by_subcarrier, 2, (slot.prbs, PRB)).mean(3)
+
+    def _rates(self, grid: Tensor, touched: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
+        """About how many nats a symbol carries, in each PRB of the ``touched`` OFDM symbols.
+
+        What is left of a pulse is fitted here, since a covariance from the pilots cannot see it.
+        """
+        slot, covariance = self.slot, quiet.repeat(1, SYMBOLS, 1, 1, 1)
+        start = covariance[touched][:, None]
+        fitted = symbol_covariance.fitted(slot, grid[:, touched], h[:, touched], start)
+        covariance[touched] = fitted[:, 0]
+        combined = self.combine(grid, h, covariance)
+        symbols, sinr = (x[touched].unflatten(-1, (slot.prbs, PRB)) for x in combined)
+        level = (power(symbols) * sinr).sum(-1) / (1 + sinr).sum(-1)
+        nats = (sinr.log1p() - (sinr / 2**slot.bits_per_symbol).log1p()).mean(-1)
+        return torch.where(level > _LEAST_LEVEL, nats, 0)

@@ -1,0 +1,71 @@
+"""From the arguments of a receiver's constructor to its steps."""
+
+from typing import Any, TypeVar
+
+from mlg import validation
+from mlg.cancellers.base import CANCELLERS, Canceller, as_canceller
+from mlg.identity import is_ours
+from mlg.nr.receiver.cancelling import CancellerRow, in_a_row
+from mlg.nr.receiver.combining import Combiner
+from mlg.nr.receiver.covariance import Covariance, PilotCovariance, ScalarCovariance
+from mlg.nr.receiver.decoding import Decoder
+from mlg.nr.receiver.demapping import Demapper
+from mlg.nr.receiver.estimation import Estimator
+from mlg.nr.receiver.symbol_covariance import SymbolCovariance
+from mlg.validation import InputError
+
+S = TypeVar("S")
+COVARIANCES = {"scalar": ScalarCovariance, "pilots": PilotCovariance, "symbol": SymbolCovariance}
+# The base class of each step, by the constructor's argument. These four are their own defaults.
+_WITH_DEFAULTS = {
+    "estimator": Estimator,
+    "combiner": Combiner,
+    "demapper": Demapper,
+    "decoder": Decoder,
+}
+STEPS: dict[str, type] = {"canceller": Canceller, "covariance": Covariance, **_WITH_DEFAULTS}
+
+
+def as_step(base: type[S], given: Any) -> S:
+    """From an instance or a subclass of ``base``. None gives the default."""
+    if given is None:
+        return base()
+    step = given() if isinstance(given, type) and issubclass(given, base) else given
+    if not isinstance(step, base):
+        argument = base.__name__.lower()
+        raise InputError(f"{argument} must be an mlg.nr.{base.__name__}, not {given!r:.40}")
+    return step
+
+
+def as_covariance(given: Any) -> Covariance:
+    if isinstance(given, str) and given in CANCELLERS:
+        raise InputError(f'{given} is a canceller; write Receiver(slot, "symbol", "{given}")')
+    if not isinstance(given, Covariance | type):
+        given = COVARIANCES[validation.choice("covariance", given, COVARIANCES)]
+    return as_step(Covariance, given)
+
+
+def as_cancellers(given: Any) -> Canceller | CancellerRow | None:
+    if not isinstance(given, list | tuple | CancellerRow):
+        return None if given is None else as_canceller(given)
+    cancellers = [as_canceller(each) for each in given]
+    if len(cancellers) > 1:
+        return CancellerRow(cancellers)
+    return cancellers[0] if cancellers else None
+
+
+def is_default(step: object) -> bool:
+    return step is None or type(step) in _WITH_DEFAULTS.values()
+
+
+def chosen(receiver: Any) -> list[Any]:
+    """A receiver's covariance, its cancellers, and whichever other steps are not the defaults."""
+    others = (getattr(receiver, f"{name}_step") for name in _WITH_DEFAULTS)
+    replaced = [step for step in others if not is_default(step)]
+    return [receiver.covariance, *in_a_row(receiver.canceller), *replaced]
+
+
+def is_built_in(receiver: Any) -> bool:
+    """Whether it runs only mlg's code, which bears several threads. A user's code may not."""
+    parts = [receiver, *chosen(receiver)]
+    return all(is_ours(type(getattr(part, "owner", part))) for part in parts)
