@@ -76,7 +76,7 @@ def run(config: Config, out: Run) -> None:
     if len(sweeps) > 1:
         winners = {(row[axis], row["receiver"]): row["mcs"] for row in study.best_of(rows, axis)}
         rows = [row | {"best_mcs": winners[row[axis], row["receiver"]]} for row in rows]
-        again = partial(study.measured, options=study.fresh(options), kind="best")
+        again = partial(study.measured, options=study.with_other_samples(options), kind="best")
         jobs = [
             partial(again, links[value, mcs], {name: makers[name]}, leading={axis: value})
             for (value, name), mcs in winners.items()

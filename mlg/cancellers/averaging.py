@@ -32,11 +32,11 @@ def predicted(windows: Tensor, variance: Tensor) -> Tensor:
     template, delays = x[:1], torch.zeros(len(x), 1, 1, dtype=torch.float64)
     weights = 1 / variance
     for step in range(_ROUNDS):
-        own = _delayed(template, delays)
-        delays = delays + _delay_step(x, own, weights)
-        own = _delayed(template, delays)
-        gains = _inner(own, x, weights) / _inner(own, own, weights).real
-        errors = x - gains * own
+        aligned = _delayed(template, delays)
+        delays = delays + _delay_step(x, aligned, weights)
+        aligned = _delayed(template, delays)
+        gains = _inner(aligned, x, weights) / _inner(aligned, aligned, weights).real
+        errors = x - gains * aligned
         if step:
             weights = 1 / torch.maximum(variance, local_power(errors) / _MISFIT)
         pulls, counts = gains.conj() * _delayed(weights * errors, -delays), power(gains) * weights
@@ -78,11 +78,11 @@ def _inner(first: Tensor, second: Tensor, weights: Tensor) -> Tensor:
     return (first.conj() * second * weights).sum((1, 2), keepdim=True)
 
 
-def _delay_step(x: Tensor, own: Tensor, weights: Tensor) -> Tensor:
+def _delay_step(x: Tensor, aligned: Tensor, weights: Tensor) -> Tensor:
     """A Gauss–Newton step. A delay also rotates the phase, and the gain takes up that part."""
-    slope, energy = _slope(own), _inner(own, own, weights).real
-    across = slope - own * _inner(own, slope, weights) / energy
-    gains = _inner(own, x, weights) / energy
+    slope, energy = _slope(aligned), _inner(aligned, aligned, weights).real
+    across = slope - aligned * _inner(aligned, slope, weights) / energy
+    gains = _inner(aligned, x, weights) / energy
     step = _inner(across, x, weights) / (gains * _inner(across, across, weights))
     return step.real.nan_to_num().clamp(-1, 1)
 

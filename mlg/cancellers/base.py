@@ -103,7 +103,8 @@ def _borrowed(owner: Any) -> Canceller:
 def jointly(canceller: Canceller, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
     """At any scale: the mean of I, and the share of each sample of r that went into it."""
     unit = variance[:, :: max(variance.shape[1] // 64, 1)].median()
-    scaled, relative = r / unit.sqrt(), (variance / unit).clamp(max=UNSEEN / 4)
+    scaled = r / unit.sqrt()
+    relative = (variance / unit).clamp(max=UNSEEN / 4)
     found = canceller.estimate_jointly(scaled, relative.clone())
     mean, spread = checked(getattr(canceller, "owner", canceller), found, r, relative)
     return mean * unit.sqrt(), (spread / relative).clamp(max=1)
@@ -114,7 +115,8 @@ def checked(owner: object, found: Any, r: Tensor, variance: Tensor) -> tuple[Ten
     name = f"{type(owner).__name__}.estimate"
     try:
         mean, spread = (as_tensor(name, x) for x in (found if type(found) is not Tensor else ()))
-        mean, spread = mean.to(r).expand(r.shape), spread.real.to(variance).expand(r.shape)
+        mean = mean.to(r).expand(r.shape)
+        spread = spread.real.to(variance).expand(r.shape)
     except (TypeError, ValueError, RuntimeError):
         shape = list(r.shape)
         raise InputError(f"{name} must return a mean and a variance, each {shape}") from None

@@ -27,9 +27,12 @@ def pulses(r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
 
     No gradient flows through the search.
     """
-    seen, precision = r.detach().cpu(), 1 / variance.detach().cpu()
-    rest, fit_error = to_numpy(seen).astype(np.complex128), np.zeros(r.shape)
-    weights, guesses = to_numpy(precision).astype(np.float64), _guesses(seen, precision)
+    seen = r.detach().cpu()
+    precision = 1 / variance.detach().cpu()
+    rest = to_numpy(seen).astype(np.complex128)
+    fit_error = np.zeros(r.shape)
+    weights = to_numpy(precision).astype(np.float64)
+    guesses = _guesses(seen, precision)
     spread(chirp_fit.subtract, len(r), 10 * r.shape[1], rest, weights, guesses, _BLOCK, fit_error)
     return r.detach() - torch.from_numpy(rest).to(r), torch.from_numpy(fit_error).to(variance)
 
@@ -86,7 +89,8 @@ def _guesses(r: Tensor, precision: Tensor) -> Floats:
 def _any_bursts() -> Levels:
     """Silence, and levels 6 dB apart up to 60 dB. A burst lasts tens of samples, and drifts."""
     powers = np.append(0, 4.0 ** np.arange(11))
-    weights, count = np.where(powers, 0.02, 1.0), len(powers)
+    weights = np.where(powers, 0.02, 1.0)
+    count = len(powers)
     moves = 0.9 * np.eye(count) + 0.04 * (np.eye(count, k=1) + np.eye(count, k=-1)) + 0.002
     moves[0] = np.where(powers, 2e-4, 1.0)
     return Levels.of(powers, weights, moves)

@@ -78,8 +78,8 @@ def cleaned_pieces(blocks: Iterable[Tensor], canceller: Canceller, longest: int)
         variance = pulses.background(r, longest)
         mean, _ = jointly(canceller, r, variance)
         spans = pulses.pulse_spans(r, variance)
-        own = spans[(kept.start <= spans[:, 0]) & (spans[:, 0] < kept.stop)] + done - kept.start
-        yield Piece(window[:, kept], window[:, kept] - peak * mean[:, kept].to(window), own)
+        begun = spans[(kept.start <= spans[:, 0]) & (spans[:, 0] < kept.stop)] + done - kept.start
+        yield Piece(window[:, kept], window[:, kept] - peak * mean[:, kept].to(window), begun)
         done += kept.stop - kept.start
 
 

@@ -27,7 +27,7 @@ def background(y: Tensor, longest: int = LONGEST_PULSE) -> Tensor:
     """
     blocks = _window_means(to_numpy(power(y)), _BLOCK)
     reach = min(-(-2 * longest // _BLOCK), blocks.shape[1] // 2)
-    medians = [scipy.ndimage.median_filter(own, 2 * reach + 1, mode="reflect") for own in blocks]
+    medians = [scipy.ndimage.median_filter(row, 2 * reach + 1, mode="reflect") for row in blocks]
     # Next to a step up, the median is still that of the lower side.
     levels = scipy.ndimage.maximum_filter1d(medians, reach // 2 + 1, mode="nearest")
     levels = np.maximum(levels, max(_LEAST_BACKGROUND * blocks.max(), 1e-30))
@@ -70,5 +70,6 @@ def _window_means(values: Array, window: int) -> Array:
     length = values.shape[-1]
     whole = values[..., : length // window * window].reshape(*values.shape[:-1], -1, window)
     means = np.einsum("...i->...", whole) / np.float32(window)
-    last = [values[..., -window:].mean(-1, keepdims=True)] * (length % window > 0)
-    return np.concatenate([means, *last], -1)
+    if length % window == 0:
+        return np.asarray(means)
+    return np.concatenate([means, values[..., -window:].mean(-1, keepdims=True)], -1)

@@ -36,7 +36,8 @@ def predicted_from_spectrum(r: Tensor, variance: Tensor, window: int) -> tuple[T
         return out.flatten(1)[:, lead : lead + length]
 
     spectrum = torch.fft.fft(framed(r) * taper)
-    levels, seen = power(spectrum), variance < UNSEEN
+    levels = power(spectrum)
+    seen = variance < UNSEEN
     noise = (framed(variance * seen) @ taper.square())[..., None]
     # What is spread over all bins cannot be subtracted, and raises the noise.
     excess = levels[..., ::_FLOOR_STEP] / math.log(2) - noise
@@ -49,9 +50,9 @@ def predicted_from_spectrum(r: Tensor, variance: Tensor, window: int) -> tuple[T
 
     mean = joined(torch.fft.ifft(gains * spectrum) * (hop * taper))
     shares = gains.mean(-1, keepdim=True) * (hop * taper.square())
-    own = joined(shares).clamp(max=_MOST_OWN)
-    boost = 1 / (1 - own)
-    return (mean - own * r) * boost, joined(shares * noise) * boost + floor
+    self_share = joined(shares).clamp(max=_MOST_OWN)
+    boost = 1 / (1 - self_share)
+    return (mean - self_share * r) * boost, joined(shares * noise) * boost + floor
 
 
 class WienerCanceller(PulseCanceller):

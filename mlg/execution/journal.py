@@ -28,7 +28,9 @@ class Journal:
 
     def __init__(self, folder: Path, publish: Callable[[], None]) -> None:
         self.folder, self._publish = folder, publish
-        self._owner, self._published, self._next_look = os.getpid(), 0, 0.0
+        self._owner = os.getpid()
+        self._published = 0
+        self._next_look = 0.0
 
     @contextmanager
     def opened(self) -> Iterator[None]:

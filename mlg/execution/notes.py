@@ -9,7 +9,8 @@ from typing import Any
 @contextmanager
 def once_each(show: Callable[..., None] | None = None) -> Iterator[None]:
     """Show each text once. Python's own record of them lapses whenever any filter changes."""
-    shown, before = set[str](), warnings.showwarning
+    shown = set[str]()
+    before = warnings.showwarning
 
     def first_time(message: Warning | str, *details: Any, **more: Any) -> None:
         if str(message) not in shown:

@@ -63,7 +63,9 @@ def side_by_side(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
 
     That beats torch's own threads where a job is many small operations.
     """
-    threads, with_gradients, waiting = torch.get_num_threads(), torch.is_grad_enabled(), iter(jobs)
+    threads = torch.get_num_threads()
+    with_gradients = torch.is_grad_enabled()
+    waiting = iter(jobs)
 
     def alone(job: Callable[[], T]) -> T:
         torch.get_num_threads()  # a thread's first call would undo the next line
@@ -75,7 +77,8 @@ def side_by_side(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
     if len(opening) < 2:
         yield from in_turn(itertools.chain(opening, waiting))
         return
-    pool, running = ThreadPoolExecutor(threads, thread_name_prefix="mlg"), deque[Future[T]]()
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="mlg")
+    running = deque[Future[T]]()
     try:
         for job in itertools.chain(opening, waiting):
             running.append(pool.submit(alone, job))

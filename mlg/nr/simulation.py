@@ -136,7 +136,8 @@ def simulate(
     transmissions = validation.integer("transmissions", transmissions, 1, len(VERSIONS))
     validation.integer("max_frames", max_frames, 1)
     target, frames, risk = stopping_rule(target_errors, max_frames, confidence)
-    seed, slots = validation.seed(seed), link.slot.carrier.slots_per_frame
+    seed = validation.seed(seed)
+    slots = link.slot.carrier.slots_per_frame
     tallies = [_Tally() for _ in receivers]
 
     def jobs() -> Iterator[partial[dict[int, _Outcome]]]:
@@ -175,7 +176,8 @@ def _outcomes(
 
     Each receiver decodes, and is charged for, only the blocks that it still lacks.
     """
-    slot, slots = frame.link.slot, len(frame.bits)
+    slot = frame.link.slot
+    slots = len(frame.bits)
     buffers = {index: SoftBuffer(slot, slots) for index in receivers}
     failures: dict[int, list[int]] = {index: [] for index in receivers}
     for retransmission, rv in enumerate(VERSIONS[:transmissions]):

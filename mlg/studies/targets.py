@@ -122,7 +122,7 @@ def between_points(rows: dict[float, Row], metric: str, target: float) -> Crossi
     return Crossing("reached", value, low, high)
 
 
-def walked(
+def monotonic_crossing(
     measure: Callable[[float, bool], Row], metric: str, target: float, start: float
 ) -> Crossing:
     """The same for a curve without humps, from levels 1 dB apart. It suits a gentle slope.

@@ -46,9 +46,11 @@ class MLPDetector(LearnedDetector):
     def logits(self, y: Any, h: Any = None) -> Tensor:
         y, *gains = calling.arrived(self, y, h)
         equalised = y * gains[0].conj() / (gains[0].abs().square() + _DEEPEST_FADE) if gains else y
-        x, further = self._inputs(equalised, self.scale), []
+        x = self._inputs(equalised, self.scale)
+        further = []
         if self._sees_gains:
-            x, unit = x.clamp(-_FURTHEST, _FURTHEST), self.scale.new_ones(())
+            x = x.clamp(-_FURTHEST, _FURTHEST)
+            unit = self.scale.new_ones(())
             h, matched = self._inputs(gains[0], unit), self._inputs(y * gains[0].conj(), self.scale)
             further = [self._inputs(y, self.scale), h, matched, h.square().sum(-1, keepdim=True)]
         inputs = torch.cat([waves(x, self.options["frequencies"]), *further], -1)

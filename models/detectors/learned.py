@@ -39,7 +39,7 @@ class LearnedDetector(Detector):
 
     name: ClassVar[str]
     scale: Tensor
-    # What ``train`` uses unless it is told otherwise.
+    # What ``train`` uses by default.
     steps: ClassVar[int]
     batch_size: ClassVar[int] = 1024
     learning_rate: ClassVar[float] = 1e-2
@@ -84,7 +84,8 @@ class LearnedDetector(Detector):
 
         The input's scale is set from it.
         """
-        least, chosen = _LEAST_POWER * (1 + channel.interference_power), copy.deepcopy(rng)
+        least = _LEAST_POWER * (1 + channel.interference_power)
+        chosen = copy.deepcopy(rng)
         for _ in range(_MOST_BATCHES):
             start = copy.deepcopy(rng)
             y, *sent = LearnedDetector.draw(self, channel, count, rng)
@@ -132,8 +133,8 @@ class LearnedDetector(Detector):
         return max(math.ceil(_SPANS_PER_ROW * self._context_needed()), 1)
 
     def _kept(self, name: str, argument: Any) -> Any:
-        own = self.options.get(name)
-        return own if own is not None and np.array_equal(own, argument) else argument
+        checked = self.options.get(name)
+        return checked if checked is not None and np.array_equal(checked, argument) else argument
 
     def _inputs(self, z: Tensor, scale: Tensor) -> Tensor:
         """Complex ``[...]`` to real ``[..., 2]``, scaled and at the weights' precision."""
@@ -160,15 +161,15 @@ class Trainable(LearnedDetector):
     def loss(self, *batch: Tensor) -> Tensor:
         precision = next(self.detector.parameters()).real.dtype.to_complex()
         y, symbols, *h = (x.to(precision) if x.is_complex() else x for x in batch)
-        own = getattr(self.detector, "loss", super().loss)
-        if h and not takes(own, 3):
+        criterion = getattr(self.detector, "loss", super().loss)
+        if h and not takes(criterion, 3):
             name = type(self.detector).__name__
             raise InputError(f"under fading, write {name}.loss(self, y, symbols, h=None)")
         # A module of that name, such as nn.CrossEntropyLoss, takes logits.
         arguments = (
-            (self.logits(y, *h), symbols) if isinstance(own, nn.Module) else (y, symbols, *h)
+            (self.logits(y, *h), symbols) if isinstance(criterion, nn.Module) else (y, symbols, *h)
         )
-        value: Tensor = own(*arguments)
+        value: Tensor = criterion(*arguments)
         if value.ndim:
             raise InputError(f"{type(self.detector).__name__}.loss must return one number")
         return value

@@ -45,10 +45,15 @@ class ResidualDetector(LearnedDetector, LikelihoodDetector):
         name = f"the density that {type(self).__name__} learned"
         # Neither the points nor the SNR enter the density.
         layers = {k: v for k, v in self.named_children() if k not in ("constellation", "channel")}
-        own = {
+        attributes = {
             k: v for k, v in vars(self).items() if k in ("_parameters", "_buffers") or k[0] != "_"
         }
-        state = type(self), layers, own | {"training": 0}, self.channel.settings | {"snr_db": 0}
+        state = (
+            type(self),
+            layers,
+            attributes | {"training": 0},
+            self.channel.settings | {"snr_db": 0},
+        )
         return self._tabulated(self._in_pieces, name, self._spread(), _TABLES, state)
 
     @property
@@ -215,7 +220,8 @@ class ConditionedDetector(MetricDetector):
     @classmethod
     def options_for(cls, channel: Channel, options: Mapping[str, Any]) -> dict[str, Any]:
         """Its ranges, widened to hold the channel's INR and m."""
-        defaults, wider = inspect.signature(cls).parameters, {}
+        defaults = inspect.signature(cls).parameters
+        wider = {}
         for key in _RANGES:
             low, high = _range(key, options.get(key, defaults[key].default))
             if (value := channel.settings.get(key)) is not None:
@@ -257,8 +263,8 @@ class ConditionedDetector(MetricDetector):
         return super().residual_density().turned(turn_of(self._one_symbol()))
 
     def _context(self) -> tuple[Tensor, Tensor]:
-        channel = source_of(believed := self._one_symbol())
-        if not isinstance(channel, NakagamiChannel) or stage_of(believed, PulsedChannel):
+        channel = source_of(assumed := self._one_symbol())
+        if not isinstance(channel, NakagamiChannel) or stage_of(assumed, PulsedChannel):
             raise InputError("a conditioned detector needs a Nakagami channel's INR and m")
         for key in _RANGES:
             (low, high), value = self.options[key], getattr(channel, key)
@@ -270,7 +276,8 @@ class ConditionedDetector(MetricDetector):
         return self._encode(channel.inr_db, channel.m)
 
     def _encode(self, inr_db: Any, m: Any) -> tuple[Tensor, Tensor]:
-        scale, conditions = np.sqrt(1 + 10 ** (inr_db / 10)), [(inr_db - 12) / 10, np.log(m) - 0.7]
+        scale = np.sqrt(1 + 10 ** (inr_db / 10))
+        conditions = [(inr_db - 12) / 10, np.log(m) - 0.7]
         return self.scale.new_tensor(scale), self.scale.new_tensor(np.stack(conditions, -1))
 
 

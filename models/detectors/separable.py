@@ -102,5 +102,6 @@ class SeparableDetector(ConditionedDetector):
         variance, exponent = exact._tails(scale, conditions)
         squares = torch.from_numpy(table.KNOTS - 1)
         values = exact._beyond_gaussian(squares, variance, exponent, conditions)
-        inr, cubics = float(scale) ** 2 - 1, table.fit(to_numpy(values)[None])
+        inr = float(scale) ** 2 - 1
+        cubics = table.fit(to_numpy(values)[None])
         return SplineDensity(inr, True, 0.0, 1 / float(variance), 1.0, cubics)

@@ -74,13 +74,15 @@ class UnfoldedDetector(ConvolutionalDetector, CancellingDetector):
         rest = (r - mean) * (variance < UNSEEN)
         neighbours = torch.stack([_delayed(rest, way * lag) for way in (1, -1) for lag in _LAGS])
         mean = mean + (neighbours * torch.complex(*taps.chunk(2))).sum(0)
-        # Where only a pulse's phase can be foretold, the sample itself gives its envelope.
+        # Where only a pulse's phase can be predicted, the sample itself gives its envelope.
         in_phase = ((r - mean) * clues.phases.conj()).real
         mean = mean + (clues.phases * (along * in_phase)).sum(0)
 
         odds = clues.odds + _LEVER * gain
-        share, own = (x.clamp(max=_MOST_LOGIT).sigmoid() for x in (odds, odds + _LEVER * factor))
-        return mixed(mean, r, share), variance * (own + 2 * trust.sigmoid() * clues.unsure)
+        share, self_share = (
+            x.clamp(max=_MOST_LOGIT).sigmoid() for x in (odds, odds + _LEVER * factor)
+        )
+        return mixed(mean, r, share), variance * (self_share + 2 * trust.sigmoid() * clues.unsure)
 
     def prepare(self, *batch: Tensor) -> None:
         super().prepare(*batch)
@@ -90,7 +92,8 @@ class UnfoldedDetector(ConvolutionalDetector, CancellingDetector):
         """Return the cross-entropy of the last round, plus a small share of the earlier rounds'."""
         y, symbols, *h = batch
         link = self._link(y, *h)
-        sent, losses = link.gains * link.points[symbols].view(link.y.shape), []
+        sent = link.gains * link.points[symbols].view(link.y.shape)
+        losses = []
         for each in self._rounds(self.estimate, link, self.rounds)[1:]:
             nats = power(each.z - sent) / each.variance + each.variance.log()
             nats = nats + soft_symbols(each, link).evidence
@@ -134,12 +137,14 @@ class _Clues(NamedTuple):
 def _clues(r: Tensor, variance: Tensor) -> _Clues:
     chirps, fit_error = chirp.pulses(r, variance)
     bursts, left = chirp.with_rest(fit_error, r - chirps, variance)
-    odds, unsure = bursts.logit(_TINY), (left / variance - bursts).clamp(min=0)
+    odds = bursts.logit(_TINY)
+    unsure = (left / variance - bursts).clamp(min=0)
     guesses = torch.stack(
         [chirps, *(wiener.predicted_from_spectrum(r, variance, x)[0] for x in _WINDOWS)]
     )
     phases = guesses * (power(guesses) + variance / _LEVER**2).rsqrt()
-    off, scale = (r - guesses) * phases.conj(), variance.rsqrt()
+    off = (r - guesses) * phases.conj()
+    scale = variance.rsqrt()
     sizes = torch.cat([fit_error[None], power(r)[None], power(guesses), power(r - guesses)]).sqrt()
     seen = (variance < UNSEEN).to(variance)
     features = [

@@ -49,7 +49,8 @@ def export(detector: Detector, path: str | os.PathLike[str]) -> None:
     require_exportable(detector)
     import onnxruntime
 
-    graph, name = _Graph(detector).eval(), type(detector).__name__
+    graph = _Graph(detector).eval()
+    name = type(detector).__name__
     names = ["y", "h"] if calling.needs_gains(detector) else ["y"]
     try:
         with torch.no_grad(), _quiet():
@@ -145,9 +146,11 @@ def _checks(detector: Detector) -> Iterator[_Check]:
 def _fault(graph: _Graph, session: Any, names: list[str], check: _Check) -> str | None:
     arrived = [torch.view_as_complex(x) for x in check.inputs]
     try:
-        expected, logits = graph(*check.inputs).numpy(), graph.detector.logits(*arrived)
+        expected = graph(*check.inputs).numpy()
+        logits = graph.detector.logits(*arrived)
     except InputError:  # its logits are NaN
-        expected, logits = np.array(np.nan), torch.zeros(1)
+        expected = np.array(np.nan)
+        logits = torch.zeros(1)
     if np.isnan(expected).all() or (np.isnan(expected).any() and not check.may_overflow):
         fix = "its LLRs are NaN in torch too; guard its divisions and logarithms"
         return None if check.may_overflow else fix
@@ -169,7 +172,8 @@ def _fault(graph: _Graph, session: Any, names: list[str], check: _Check) -> str 
 
 def _inputs(detector: Detector, shape: tuple[int, int]) -> tuple[Tensor, ...]:
     """Like those of its assumed channel, which may have come from a file and be unable to draw."""
-    channel, generator = detector.channel, torch.Generator().manual_seed(sum(shape))
+    channel = detector.channel
+    generator = torch.Generator().manual_seed(sum(shape))
     points = detector.constellation.points.detach().to("cpu", torch.complex64)
     sent = channel.gain * points[torch.randint(len(points), shape, generator=generator)]
     noise, h = torch.randn(2, *shape, dtype=torch.complex64, generator=generator)

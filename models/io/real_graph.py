@@ -128,14 +128,15 @@ class _Parts(fx.Interpreter):
             raise InputError(f"{name} is not supported on complex values; apply it to real ones")
 
         def on(part: str) -> Any:
-            own, operation = list(args), node.target
-            own[_LINEAR[name]] = [
+            arguments = list(args)
+            operation = node.target
+            arguments[_LINEAR[name]] = [
                 [getattr(_pair(x), part) for x in each]
                 if isinstance(each, list)
                 else getattr(_pair(each), part)
                 for each in args[_LINEAR[name]]
             ]
-            return operation(*own, **options)  # type: ignore[operator]
+            return operation(*arguments, **options)  # type: ignore[operator]
 
         real, imag = on("real"), on("imag")
         return list(map(Pair, real, imag)) if isinstance(real, list | tuple) else Pair(real, imag)

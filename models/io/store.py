@@ -100,7 +100,8 @@ def load(
     if isinstance(constellation, Slot) and slot is None:
         constellation, slot = None, constellation
     record = read_weights(path, "detector", FORMAT_VERSION)
-    name, ours = record.get("model"), [*_ours(Detector), Receiver, *_ours(Receiver)]
+    name = record.get("model")
+    ours = [*_ours(Detector), Receiver, *_ours(Receiver)]
     chosen: Any = kind or {model_name(each): each for each in ours}.get(str(name))
     if chosen is None or model_name(chosen) != name:
         raise InputError(f"{path} holds the model {name!r:.60}; give that class as kind=")

@@ -100,7 +100,8 @@ class Masks(nn.Module):
             return Masked(y, touched, kept, removed)
 
         original = masked = segments[:, touched]
-        slots, gains = touched.nonzero()[:, 0], torch.ones(())
+        slots = touched.nonzero()[:, 0]
+        gains = torch.ones(())
         stages = zip(transforms, self.networks, levels, usual_levels, strict=True)
         for transform, network, level, usual in stages:
             spectra = transform.analysed(masked)
@@ -127,7 +128,8 @@ class _Network(nn.Module):
 
     def forward(self, level: Tensor, original: Tensor, usual: Tensor) -> Tensor:
         """The powers ``[n, windows, bins]``, now and before any mask, to the share that is kept."""
-        excess, shape = (level / usual).log1p(), (usual / usual.mean(-1, keepdim=True)).log()
+        excess = (level / usual).log1p()
+        shape = (usual / usual.mean(-1, keepdim=True)).log()
         features = excess / 2, (original / usual).log1p() / 2, shape.expand_as(level) / 2
         hidden = self.first(torch.stack(features, -1).permute(0, 3, 1, 2))
         for layer in self.layers:

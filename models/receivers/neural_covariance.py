@@ -36,7 +36,8 @@ class NeuralCovariance(SymbolCovariance, nn.Module):
         self.passes = nn.ModuleList(CovarianceNetwork(width) for _ in range(passes))
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
-        grid, h = grid.detach(), channel.h.detach()
+        grid = grid.detach()
+        h = channel.h.detach()
         with torch.no_grad():
             quiet = symbol_covariance.background(slot, grid, channel)
             hit = symbol_covariance.hit_symbols(slot, grid, h, quiet, combined(grid, h, quiet))
@@ -91,7 +92,8 @@ class CovarianceNetwork(nn.Module):
         white = torch.eye(antennas)
         spread_signal = _outer(h * (lost + _LEAST_LOST).sqrt())
         symbols, sinr = matched, gain / (1 + gain * lost)
-        hidden, covariance = torch.zeros(()), None
+        hidden = torch.zeros(())
+        covariance = None
         for network in self.rounds:
             if covariance is not None:
                 found = combined(y[:, :, None], h[:, :, None], covariance.detach()[:, None])

@@ -29,7 +29,8 @@ def at_each_point(
         return model(points, channel, **wider)
 
     def train_one(detector: Detector, source: Channel, index: int) -> None:
-        learner, points = trainable(detector), detector.constellation
+        learner = trainable(detector)
+        points = detector.constellation
         learner.check_training(source, None)
         # Points that differ only in what the model does not learn share one training.
         alike = learner.equivalent_source(source)

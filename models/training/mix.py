@@ -35,14 +35,17 @@ _DOPPLER_HZ, _ECHO_US = (10, 300), (0, 0.6)
 
 def training_links(slot: Slot, antennas: int, any_mcs: bool, seed: int) -> list[Uplink]:
     """All have the PRBs and pilots of ``slot``. Without ``any_mcs``, they have its MCS too."""
-    rng, links = np.random.default_rng([seed, 0]), []
+    rng = np.random.default_rng([seed, 0])
+    links = []
     for _ in range(_LINKS):
-        own = slot
+        link_slot = slot
         if any_mcs and rng.random() > _OWN_MCS_SHARE:
-            own = replace(slot, mcs=int(rng.choice(_OTHER_MCSS)), mcs_table=2)
-        channel = _pulses(own, shannon_snr_db(own, antennas) + rng.uniform(*_MARGIN_DB), rng)
+            link_slot = replace(slot, mcs=int(rng.choice(_OTHER_MCSS)), mcs_table=2)
+        channel = _pulses(
+            link_slot, shannon_snr_db(link_slot, antennas) + rng.uniform(*_MARGIN_DB), rng
+        )
         fading = str(rng.choice(_FADINGS)), rng.uniform(*_DOPPLER_HZ), rng.uniform(*_ECHO_US)
-        link = Uplink(own, channel, antennas, *fading)
+        link = Uplink(link_slot, channel, antennas, *fading)
         if rng.random() < _SATURATING_SHARE:
             link = replace(link, adc_bits=_ADC_BITS, adc_headroom_db=rng.uniform(*_HEADROOM_DB))
         links.append(link)
@@ -58,7 +61,8 @@ def _pulses(slot: Slot, snr_db: float, rng: np.random.Generator) -> Channel:
     def log_uniform(low: float, high: float) -> float:
         return math.exp(rng.uniform(math.log(low), math.log(high)))
 
-    level_db, rate_mhz = snr_db + rng.uniform(*_PULSE_TO_SIGNAL_DB), slot.sample_rate_mhz
+    level_db = snr_db + rng.uniform(*_PULSE_TO_SIGNAL_DB)
+    rate_mhz = slot.sample_rate_mhz
     kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
     if kind == "noise":
         length = max(log_uniform(*_BURST_US) * rate_mhz, 1.5)

@@ -63,7 +63,8 @@ class OneCycle(LightningModule):
         callback: Callable[[Epoch], None] | None,
     ) -> None:
         super().__init__()
-        self.detector, self.schedule = model.train(), schedule
+        self.detector = model.train()
+        self.schedule = schedule
         self.seed, self.callback = seed, callback
         self.epoch_steps = -(-schedule.steps // self.epochs)
         self.best: dict[str, Any] = {"loss": math.inf, "epoch": 0, "weights": None}

@@ -116,7 +116,8 @@ class ReceiverTraining(OneCycle):
         return Frame(link, int(rng.integers(2**63)), int(rng.integers(_ROWS)))
 
     def _loss(self, frame: Frame) -> Tensor:
-        slot, y = frame.link.slot, frame.received()[None]
+        slot = frame.link.slot
+        y = frame.received()[None]
         bits = torch.from_numpy(slot.code.encode(frame.bits, rv=0)).float()[None]
         receiver = self._by_slot[slot].train(self.detector.training)
         loss: Any = getattr(receiver, "loss", nn.BCEWithLogitsLoss())

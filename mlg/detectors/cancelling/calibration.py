@@ -49,7 +49,8 @@ class Calibration(NamedTuple):
             )
             if better > loss - _MATTERS:
                 break
-            parts, loss = _joined(parts, part._replace(share=share)), better
+            parts = _joined(parts, part._replace(share=share))
+            loss = better
             right = right.lerp(chances[part], share)
         return _joined(parts, _HEDGE) if min(x.round for x in parts) > 1 else parts, loss
 
@@ -67,13 +68,14 @@ class Calibration(NamedTuple):
         return torch.stack(chances).sum(0)
 
     def _chances(self, z: Tensor, gains: Tensor) -> Tensor:
-        points, sent = self.gaussian.constellation, torch.from_numpy(self.samples.symbols)
+        points = self.gaussian.constellation
+        sent = torch.from_numpy(self.samples.symbols)
         if has_bits(points.order):
             llr = self.gaussian.llr(z, gains).cpu() * (2 * points.bits.cpu() - 1)[sent]
             return llr.clamp(-2 * SURE, 2 * SURE).sigmoid()
         logs = [
-            self.gaussian.logits(*row).cpu().log_softmax(-1).gather(-1, own[:, None])
-            for *row, own in zip(z, gains, sent, strict=True)
+            self.gaussian.logits(*row).cpu().log_softmax(-1).gather(-1, symbols[:, None])
+            for *row, symbols in zip(z, gains, sent, strict=True)
         ]
         return torch.stack(logs).clamp(min=-2 * SURE).exp()
 

@@ -133,7 +133,8 @@ class CancellingDetector(TunedDetector):
                 f"a trace would freeze what {type(self).__name__} finds; do not trace it"
             )
         arrived = calling.arrived(self, y, h)
-        blend, gaussian = outside_graph(self._blend), self._gaussian()
+        blend = outside_graph(self._blend)
+        gaussian = self._gaussian()
         score, mix = (gaussian.llr, blend.llr) if bitwise else (gaussian.logits, blend.logits)
 
         def outcome(y: Tensor, *h: Tensor) -> Tensor:

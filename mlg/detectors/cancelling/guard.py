@@ -33,14 +33,16 @@ def stands_aside(
     The loop predicts each sample's disturbance from the others, so its likelihood is held out. It
     must lead by ``margin`` nats a sample for each nat by which the row's variance exceeds 1.
     """
-    own, level = soft_symbols(cleaned, link).evidence, _row_variance(link, assumed)
-    lead, variance = _lead(own, _evidence(link, level)), level
+    of_loop = soft_symbols(cleaned, link).evidence
+    level = _row_variance(link, assumed)
+    lead = _lead(of_loop, _evidence(link, level))
+    variance = level
     clear = lead >= _CLEAR_LEAD
     if (unclear := (~clear & (level > _QUIET)).flatten()).any():
         rows = link._replace(y=link.y[unclear], gains=link.gains[unclear])
         variance = level.expand(link.y.shape).clone()
         variance[unclear], evidence = _gaussian_bursts(rows, level[unclear])
-        lead[unclear] = _lead(own[unclear], evidence)
+        lead[unclear] = _lead(of_loop[unclear], evidence)
     return ~clear & (lead < margin * level.log()), variance
 
 
@@ -57,10 +59,11 @@ def _gaussian_bursts(link: Link, level: Tensor) -> tuple[Tensor, Tensor]:
 
     A sample's prior is half that of single impulses, and half what the rest of its block shows.
     """
-    length, subcarriers = link.y[0].numel(), link.y.shape[-1]
+    length = link.y[0].numel()
+    subcarriers = link.y.shape[-1]
     block = subcarriers * math.ceil(_BLOCK / subcarriers)
     levels = (_BURST_LEVELS.to(level)[:, None, None, None] * level).clamp(min=1)
-    logs = torch.stack([_evidence(link, own) for own in levels]).flatten(2)
+    logs = torch.stack([_evidence(link, each) for each in levels]).flatten(2)
     logs = pad(logs, (0, -length % block)).unflatten(2, (-1, block))  # [levels, rows, blocks, time]
     by_block = logs.sum(-1, keepdim=True)
     from_block = (by_block - logs + _shares(by_block).log()).softmax(0)
@@ -84,10 +87,10 @@ def _evidence(link: Link, variance: Tensor) -> Tensor:
     return soft_symbols(Cleaned(link.y, variance), link).evidence
 
 
-def _lead(own: Tensor, rival: Tensor) -> Tensor:
+def _lead(evidence: Tensor, rival: Tensor) -> Tensor:
     """In nats a sample, for each row."""
-    ratios = (own - rival).clamp(-_MOST_NATS, _MOST_NATS).exp()
-    return _row_mean((_OUTLIERS + (1 - _OUTLIERS) * ratios).log()) + _BENEFIT / own[0].numel()
+    ratios = (evidence - rival).clamp(-_MOST_NATS, _MOST_NATS).exp()
+    return _row_mean((_OUTLIERS + (1 - _OUTLIERS) * ratios).log()) + _BENEFIT / evidence[0].numel()
 
 
 def _row_mean(x: Tensor) -> Tensor:

@@ -56,7 +56,8 @@ def cancelling(estimate: Estimator, link: Link) -> Iterator[Cleaned]:
     error = power(gains).mean(-1, keepdim=True) * power(points - points.mean()).mean()
     crowding = _crowding(gains)
     while True:
-        r, variance = _in_time(y - signal), 1 + crowding * error
+        r = _in_time(y - signal)
+        variance = 1 + crowding * error
         shown = pad(variance.expand(r.shape), (prefix, 0), value=UNSEEN)
         found = estimate(pad(r, (prefix, 0)).flatten(1), shown.flatten(1))
         mean, spread = (x.reshape(shown.shape)[..., prefix:] for x in found)
@@ -69,7 +70,8 @@ def cancelling(estimate: Estimator, link: Link) -> Iterator[Cleaned]:
             mean, spread = extrinsic(mean, spread.mean(-1, keepdim=True), *cleaned)
         # Errors add as amplitudes, so the variance is damped by its root.
         roots = [x.clamp(min=_LEAST_ERROR).sqrt() for x in (spread, error)]
-        signal, error = mixed(mean, signal, damping), roots[0].lerp(roots[1], damping).square()
+        signal = mixed(mean, signal, damping)
+        error = roots[0].lerp(roots[1], damping).square()
         damping = _DAMPING
 
 
@@ -80,10 +82,13 @@ def soft_symbols(cleaned: Cleaned, link: Link) -> Symbols:
     if z.is_cpu and not tracked and not transforming():
         given = [to_numpy(x.contiguous()).ravel() for x in (z, gains, variance)]
         out = [np.empty_like(given[index]) for index in (0, 2, 2)]
-        own = to_numpy(points.to(torch.complex64))
-        threads.spread(kernels.soft_symbols, z.numel(), len(points) / 4, own, *given, *out)
+        single_points = to_numpy(points.to(torch.complex64))
+        threads.spread(
+            kernels.soft_symbols, z.numel(), len(points) / 4, single_points, *given, *out
+        )
         return Symbols(*(torch.from_numpy(x).view(z.shape) for x in out))
-    matched, moments = z * gains.conj(), torch.stack([points.real, points.imag, power(points)])
+    matched = z * gains.conj()
+    moments = torch.stack([points.real, points.imag, power(points)])
     sums = torch.stack([2 * matched.real, 2 * matched.imag, -power(gains)]) / variance
     with torch.autocast(z.device.type, enabled=False):  # mixed precision is for the estimator
         scores = moments.T @ sums.flatten(1)

@@ -25,7 +25,8 @@ def fitted_levels(residuals: Complexes, sample_weights: Floats | None = None) ->
         np.pad(mixture.settings[key], (0, COMPONENTS - len(mixture.settings[key])))
         for key in ("weights", "powers")
     )
-    powers, pairs = powers * mixture.interference_power, np.tile(weights, (COMPONENTS, 1))
+    powers = powers * mixture.interference_power
+    pairs = np.tile(weights, (COMPONENTS, 1))
     energy = (abs(residuals) ** 2).astype(np.float32)
     counts = 1.0 if sample_weights is None else sample_weights[1:] / sample_weights.mean()
     for _ in range(_FIT_ROUNDS):

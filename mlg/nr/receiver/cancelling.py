@@ -92,8 +92,11 @@ class Cancellation:
     def __init__(
         self, slot: Slot, cancellers: Canceller | CancellerRow | None, y: Tensor, guard: Guard
     ) -> None:
-        self._slot, self._cancellers, self._guard = slot, in_a_row(cancellers), guard
-        self._samples, self._raw = y, slot.carrier.demodulate(y)
+        self._slot = slot
+        self._cancellers = in_a_row(cancellers)
+        self._guard = guard
+        self._samples = y
+        self._raw = slot.carrier.demodulate(y)
         self._round = Round()
         self.slots = self._raw.shape[1]
         rounds = (x.rounds if isinstance(x, SlotCanceller) else _ROUNDS for x in self._cancellers)
@@ -107,7 +110,8 @@ class Cancellation:
         """
         carrier = self._slot.carrier
         rest = self._samples if signal is None else self._samples - signal.samples
-        before, masked = Round(number, self._round.masked), None
+        before = Round(number, self._round.masked)
+        masked = None
         shares_kept, needs_guard = [], False
         for canceller in self._cancellers:
             if isinstance(canceller, SlotCanceller):

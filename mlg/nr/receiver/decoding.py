@@ -58,7 +58,8 @@ class SoftBuffer:
 
         A code block that has passed its CRC takes no more LLRs, so a pulse cannot undo it.
         """
-        code, rows = self.slot.code, self.lacking.searchsorted(blocks)
+        code = self.slot.code
+        rows = self.lacking.searchsorted(blocks)
         soft = code.soft_buffer(len(blocks)) if self._soft is None else self._soft[rows]
         passed = self._passed[rows]
         before = soft[passed]
@@ -68,7 +69,8 @@ class SoftBuffer:
 
     def add(self, llr: Tensor, decode: Decode, sent: Array) -> None:
         """Decode with a frame's new LLRs, and go on lacking the blocks that are not as ``sent``."""
-        soft, results = self.summed(llr, self.lacking), list[Decoded]()
+        soft = self.summed(llr, self.lacking)
+        results = list[Decoded]()
         with holding(_results, results):
             bits, ok = decode(soft)
         wrong = ~ok | (bits != sent[self.lacking]).any(axis=1)

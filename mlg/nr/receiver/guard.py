@@ -72,7 +72,8 @@ class Guard(NamedTuple):
 
         What is left of a pulse is fitted here, since a covariance from the pilots cannot see it.
         """
-        slot, covariance = self.slot, quiet.repeat(1, SYMBOLS, 1, 1, 1)
+        slot = self.slot
+        covariance = quiet.repeat(1, SYMBOLS, 1, 1, 1)
         start = covariance[touched][:, None]
         fitted = symbol_covariance.fitted(slot, grid[:, touched], h[:, touched], start)
         covariance[touched] = fitted[:, 0]

@@ -162,8 +162,10 @@ class Receiver(RemembersArguments, nn.Module):
         sent, and still scrambled: symbol by symbol, from the lowest subcarrier of the first data
         symbol on.
         """
-        samples, carrier = checked_samples(self.slot, y), self.slot.carrier
-        slots, per_frame = carrier.slots_in(samples.shape[-1]), carrier.slots_per_frame
+        samples = checked_samples(self.slot, y)
+        carrier = self.slot.carrier
+        slots = carrier.slots_in(samples.shape[-1])
+        per_frame = carrier.slots_per_frame
         llr = torch.empty(len(samples), slots, self.slot.coded_bits, dtype=torch.float32)
         for row, row_samples in enumerate(samples):
             for number, frame in enumerate(row_samples.split(carrier.length(per_frame), -1)):

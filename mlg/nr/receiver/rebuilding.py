@@ -31,7 +31,8 @@ class WantedSignal:
         known = blocks.decoded[:, None].repeat(1, SYMBOLS)
         known[:, slot.pilot_symbols] = True
 
-        self._carrier, self._h = slot.carrier, h.detach()
+        self._carrier = slot.carrier
+        self._h = h.detach()
         self._variances = variances * ~known[..., None]
         self.grid = h * sent
         self.samples = slot.carrier.modulate(self.grid)
@@ -39,7 +40,8 @@ class WantedSignal:
     @cached_property
     def uncertainty(self) -> Tensor:
         """The variance of the error in each sample, ``[antennas, time]``."""
-        size, gains = self._carrier.fft_size, power(self._h)
+        size = self._carrier.fft_size
+        gains = power(self._h)
         in_symbol = (gains * self._variances).sum(-1).flatten(1) / size
         # A prefix also holds the echoes of the OFDM symbol before, which are not rebuilt.
         in_prefix = torch.maximum(gains.sum(-1).flatten(1) / size / 2, in_symbol)

@@ -35,7 +35,8 @@ class UplinkSweep:
     """
 
     def __init__(self, link: Uplink, axis: str, values: Any) -> None:
-        self._link, self.column = link, axis.removeprefix("slot.").removeprefix("link.")
+        self._link = link
+        self.column = axis.removeprefix("slot.").removeprefix("link.")
         self._group = next((x for x in KEYS if self.column in KEYS[x]), "channel")
         self.key = f"{self._group}.{self.column}"
         values = _SNRS_DB if values is None and axis.endswith("snr_db") else values
@@ -51,9 +52,9 @@ class UplinkSweep:
 
     def _channel_sweep(self, axis: str, values: Any) -> Sweep:
         slot, channel = self._link.slot, self._link.channel
-        own = {*channel.settings, "sir_db", "ebn0_db", "duty", "rotation_deg"} - {RATE_SETTING}
-        if axis.removeprefix("channel.") not in own:
-            keys = ", ".join([*sorted(own), *KEYS["slot"], *KEYS["link"]])
+        axes = {*channel.settings, "sir_db", "ebn0_db", "duty", "rotation_deg"} - {RATE_SETTING}
+        if axis.removeprefix("channel.") not in axes:
+            keys = ", ".join([*sorted(axes), *KEYS["slot"], *KEYS["link"]])
             raise InputError(f"sweep.axis: the uplink has no {axis}; choose from {keys}")
         bits = slot.bits_per_symbol * slot.block_size / slot.coded_bits
         return Sweep(channel, axis, values, bits=bits)
@@ -71,8 +72,8 @@ class UplinkSweep:
 
 def changed(link: Uplink, **settings: Any) -> Uplink:
     """A copy with some settings of the slot or of the link changed."""
-    own = {key: settings.pop(key) for key in KEYS["slot"] if key in settings}
-    slot = dataclasses.replace(link.slot, **own)
+    of_slot = {key: settings.pop(key) for key in KEYS["slot"] if key in settings}
+    slot = dataclasses.replace(link.slot, **of_slot)
     return dataclasses.replace(
         link, slot=slot, channel=at_slot_rate(link.channel, slot), **settings
     )
@@ -101,7 +102,7 @@ def measured(
     return journal.kept(kind, key, measure, place)
 
 
-def fresh(options: Mapping[str, Any]) -> dict[str, Any]:
+def with_other_samples(options: Mapping[str, Any]) -> dict[str, Any]:
     """With other samples, since the highest of several noisy values is too high."""
     return {**options, "seed": options["seed"] ^ 2**62}
 
@@ -115,22 +116,22 @@ def link_columns(link: Uplink, transmissions: int) -> Row:
     """The column ``settings`` names those that a title should give."""
     row = point_columns("", 0, link.channel)
     del row["constellation"], row["order"]
-    own = link.slot.settings() | {key: as_cell(getattr(link, key)) for key in KEYS["link"]}
-    own |= {"transmissions": transmissions}
+    of_link = link.slot.settings() | {key: as_cell(getattr(link, key)) for key in KEYS["link"]}
+    of_link |= {"transmissions": transmissions}
     if link.fading is None:
-        own |= {"fading": "none", "doppler_hz": None}
+        of_link |= {"fading": "none", "doppler_hz": None}
     usual = {x.name: x.default for kind in (Slot, Uplink) for x in dataclasses.fields(kind)}
     usual["transmissions"] = len(VERSIONS)
-    shown = [key for key in own if key in _ALWAYS_SHOWN or own[key] != usual[key]]
+    shown = [key for key in of_link if key in _ALWAYS_SHOWN or of_link[key] != usual[key]]
     of_channel = [key for key in row.pop("settings", "").split() if key != RATE_SETTING]
     sizes = {"block_size": link.slot.block_size, "peak_mbps": link.slot.peak_mbps}
-    return row | own | sizes | {"settings": " ".join([*of_channel, *shown])}
+    return row | of_link | sizes | {"settings": " ".join([*of_channel, *shown])}
 
 
 def best_of(rows: list[Row], axis: str) -> list[Row]:
     """At each point and for each receiver, the row whose MCS has the highest throughput."""
     groups = grouped(rows, [axis, "receiver"])
-    return [max(own, key=lambda row: (row["throughput_mbps"], -row["mcs"])) for own in groups]
+    return [max(group, key=lambda row: (row["throughput_mbps"], -row["mcs"])) for group in groups]
 
 
 def required_snr(
@@ -145,10 +146,10 @@ def required_snr(
     def measure(snr_db: float, roughly: bool) -> Row:
         there = dataclasses.replace(link, channel=link.channel.replace(snr_db=snr_db))
         frames = -(-options["max_frames"] // (_ROUGH if roughly else 1))
-        own = {**options, "max_frames": frames, "target_errors": None}
-        return measured(there, dict([receiver]), own, kind="search")[0]
+        effort = {**options, "max_frames": frames, "target_errors": None}
+        return measured(there, dict([receiver]), effort, kind="search")[0]
 
-    return targets.walked(measure, *goal, start_db)
+    return targets.monotonic_crossing(measure, *goal, start_db)
 
 
 def _result_columns(result: UplinkSimulation) -> Row:

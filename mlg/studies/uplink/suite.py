@@ -10,7 +10,7 @@ from mlg.channels.radar import RadarChannel
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import VERSIONS, Uplink
 from mlg.studies.rows import Row
-from mlg.studies.uplink.study import ReceiverMaker, best_of, changed, fresh, measured
+from mlg.studies.uplink.study import ReceiverMaker, best_of, changed, measured, with_other_samples
 
 SNR_DB = 15  # without interference, the best MCS on 1 to 4 antennas is then within the table
 MCSS = (0, 4, 9, 13, 16, 19, 22, 25, 28)
@@ -57,7 +57,8 @@ SCENARIOS = {
 
 def link_of(name: str, antennas: int, level_db: float) -> Uplink:
     """The default slot and fading. ``level_db`` is the INR within a pulse."""
-    scenario, slot = SCENARIOS[name], Slot()
+    scenario = SCENARIOS[name]
+    slot = Slot()
     channel: Channel = AWGNChannel(SNR_DB)
     if scenario.radar:
         levels: dict[str, Any] = {"snr_db": SNR_DB, "pulse_inr_db": level_db}
@@ -75,12 +76,12 @@ def at_best_mcs(
     """A row for each receiver. A short search picks its MCS, and fresh frames then measure it."""
     options = {"transmissions": len(VERSIONS), "target_errors": None, "seed": seed}
 
-    def rows_at(mcss: Mapping[str, int], own: Mapping[str, Any], kind: str) -> dict[str, Row]:
+    def rows_at(mcss: Mapping[str, int], effort: Mapping[str, Any], kind: str) -> dict[str, Row]:
         """Receivers that have the same MCS share their frames."""
         rows = []
         for mcs in sorted(set(mcss.values())):
             sharing = {name: receivers[name] for name in mcss if mcss[name] == mcs}
-            rows += measured(changed(link, mcs=mcs), sharing, own, kind=kind)
+            rows += measured(changed(link, mcs=mcs), sharing, effort, kind=kind)
         return {row["receiver"]: row for row in rows}
 
     searching = options | {"max_frames": max(frames // _SEARCH_SHARE, 1)}
@@ -91,7 +92,7 @@ def at_best_mcs(
             tried[name].append(row)
         due = {x: mcs for x in due if (mcs := _next_mcs(link, tried[x])) is not None}
     best = {name: best_of(rows, "receiver")[0]["mcs"] for name, rows in tried.items()}
-    final = rows_at(best, fresh(options) | {"max_frames": frames}, "best")
+    final = rows_at(best, with_other_samples(options) | {"max_frames": frames}, "best")
     return [
         final[name] | {"ms_per_slot": _cost_ms(make, changed(link, mcs=best[name]), seed)}
         for name, make in receivers.items()
