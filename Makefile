@@ -8,7 +8,7 @@ BENCHMARKS ?= speed uplink conformance radars radar_suite link_gains coded_desig
 SEED ?= 0
 BIN := $(VENV)/bin
 
-.PHONY: run test test-docs test-oldest test-launchers lint docs package benchmark pretrained clean
+.PHONY: run test test-slow test-docs test-oldest test-launchers lint docs package benchmark pretrained clean
 
 # ARGS that do more than choose a folder describe a run of their own, with mlg's own defaults.
 FIRST_RUN := $(if $(filter-out hydra.%,$(ARGS)),,'detectors=[mlg,cai,euclidean,ml,pretrained]')
@@ -18,6 +18,9 @@ run: $(VENV)/.installed
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-slow: $(VENV)/.installed
+	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal -m slow $(ARGS)
 
 test-docs: $(VENV)/.installed
 	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal -m manual $(ARGS)
@@ -29,7 +32,7 @@ test-oldest:
 		print(*(x.replace('>=', '==') for x in p['dependencies']), sep='\n')" > build/oldest.txt
 	build/oldest-venv/bin/pip install --quiet -c build/oldest.txt -e '.[dev]'
 	build/oldest-venv/bin/pytest -n logical --maxprocesses 4 --dist worksteal \
-		--ignore tests/models/test_export.py $(ARGS)
+		-m 'not launchers and not manual' --ignore tests/models/test_export.py $(ARGS)
 
 # Ray listens on every interface, so these run in a network namespace that has only loopback.
 test-launchers: $(VENV)/.installed
