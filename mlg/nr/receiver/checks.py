@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 from torch import Tensor
 
-from mlg.arrays import as_complex, as_tensor
+from mlg.arrays import Array, as_complex, as_tensor
 from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import MOST_ANTENNAS
@@ -26,9 +27,12 @@ def checked_samples(slot: Slot, y: Any) -> Tensor:
 
 def checked_llr(receiver: Any, slot: Slot, y: Tensor) -> Tensor:
     """The result of ``receiver.llr``."""
-    name = f"{type(receiver).__name__}.llr"
     shape = [len(y), slot.carrier.slots_in(y.shape[-1]), slot.coded_bits]
-    llr = as_tensor(f"the result of {name}", receiver.llr(y))
+    return as_llr(f"{type(receiver).__name__}.llr", receiver.llr(y), shape)
+
+
+def as_llr(name: str, result: Any, shape: list[int]) -> Tensor:
+    llr = as_tensor(f"the result of {name}", result)
     if list(llr.shape) != shape:
         raise InputError(f"{name} must return LLRs of the shape {shape}, not {list(llr.shape)}")
     if llr.is_complex():
@@ -40,10 +44,42 @@ def checked_llr(receiver: Any, slot: Slot, y: Tensor) -> Tensor:
 
 def checked_estimate(estimator: object, estimate: Any, grid: Tensor) -> ChannelEstimate:
     shapes = [list(grid.shape), [grid.shape[1]]]
-    is_pair = isinstance(estimate, tuple) and len(estimate) == 2
-    if not is_pair or [list(getattr(part, "shape", ())) for part in estimate] != shapes:
+    if _shapes(estimate) != shapes:
         raise InputError(
             f"{type(estimator).__name__} must return a ChannelEstimate, with h of the shape "
             f"{shapes[0]} and error of the shape {shapes[1]}"
         )
-    return ChannelEstimate(*estimate)
+    h, error = estimate
+    return ChannelEstimate(h.to(grid.dtype), error)
+
+
+def checked_symbols(combiner: object, result: Any, grid: Tensor) -> tuple[Tensor, Tensor]:
+    """In the grid's precision, since arithmetic with a covariance may give double."""
+    name, shape = type(combiner).__name__, list(grid.shape[1:])
+    if _shapes(result) != [shape, shape]:
+        raise InputError(
+            f"{name} must return the symbols and their SINRs, each of the shape {shape}, "
+            "which includes the pilot symbols"
+        )
+    symbols, sinr = result
+    if not symbols.is_complex() or sinr.is_complex():
+        raise InputError(f"{name} must return the complex symbols first, and then the real SINRs")
+    if not (sinr >= 0).all():
+        raise InputError(f"{name} returned a negative or NaN SINR; give a power ratio, not dB")
+    return symbols.to(grid.dtype), sinr.to(grid.dtype.to_real())
+
+
+def checked_blocks(decoder: object, result: Any, slot: Slot, blocks: int) -> tuple[Array, Array]:
+    shapes = [[blocks, slot.block_size], [blocks]]
+    if _shapes(result) != shapes:
+        raise InputError(
+            f"{type(decoder).__name__} must return bits of the shape {shapes[0]}, "
+            f"and CRCs of the shape {shapes[1]}"
+        )
+    bits, ok = result
+    return np.asarray(bits), np.asarray(ok, np.bool_)
+
+
+def _shapes(result: Any) -> list[list[int]]:
+    parts = result if isinstance(result, tuple) else [result]
+    return [list(getattr(part, "shape", ())) for part in parts]

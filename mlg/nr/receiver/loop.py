@@ -9,12 +9,11 @@ from torch import Tensor, nn
 
 from mlg import validation
 from mlg.arguments import RemembersArguments
-from mlg.arrays import Array, as_tensor, at_unit_peak, to_numpy
+from mlg.arrays import Array, at_unit_peak, to_numpy
 from mlg.cancellers.base import Canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
-from mlg.nr.receiver import overriding, steps
+from mlg.nr.receiver import checks, overriding, steps
 from mlg.nr.receiver.cancelling import Cancellation
-from mlg.nr.receiver.checks import checked_estimate, checked_llr, checked_samples
 from mlg.nr.receiver.combining import Combiner
 from mlg.nr.receiver.covariance import Covariance, checked_covariance
 from mlg.nr.receiver.decoding import Blocks, Decoder
@@ -126,17 +125,18 @@ class Receiver(RemembersArguments, nn.Module):
         """The gain of each resource element."""
         noise = self.covariance.on_pilots(self.slot, grid)
         estimator = self.estimator_step
-        return checked_estimate(estimator, estimator(self.slot, grid, noise), grid)
+        return checks.checked_estimate(estimator, estimator(self.slot, grid, noise), grid)
 
     def combine(self, grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
         """Each symbol's unbiased estimate and its SINR, both ``[slots, 14, subcarriers]``."""
-        symbols, sinr = self.combiner_step(grid, h, covariance)
-        return symbols, sinr
+        combiner = self.combiner_step
+        return checks.checked_symbols(combiner, combiner(grid, h, covariance), grid)
 
     def demap(self, symbols: Tensor, sinr: Tensor) -> Tensor:
         """The LLRs of the data symbols, ``[slots, coded bits]``."""
-        limit = self.covariance.llr_limit
-        llr = as_tensor("the result of the demapper", self.demapper_step(self.slot, symbols, sinr))
+        demapper, limit = self.demapper_step, self.covariance.llr_limit
+        shape = [len(symbols), self.slot.coded_bits]
+        llr = checks.as_llr(type(demapper).__name__, demapper(self.slot, symbols, sinr), shape)
         return llr.clamp(-limit, limit)
 
     @overriding.using_given_steps("decoder_step")
@@ -145,8 +145,8 @@ class Receiver(RemembersArguments, nn.Module):
 
         ``soft`` is NumPy ``[blocks, code blocks, columns, lifting size]``, for whole codewords.
         """
-        bits, ok = self.decoder_step(self.slot, soft, self.iterations)
-        return bits, ok
+        result = self.decoder_step(self.slot, soft, self.iterations)
+        return checks.checked_blocks(self.decoder_step, result, self.slot, len(soft))
 
     def decode_first(self, llr: Tensor) -> tuple[Array, Array]:
         """Like ``decode``, for the LLRs of first transmissions, ``[blocks, coded bits]``."""
@@ -162,7 +162,7 @@ class Receiver(RemembersArguments, nn.Module):
         sent, and still scrambled: symbol by symbol, from the lowest subcarrier of the first data
         symbol on.
         """
-        samples = checked_samples(self.slot, y)
+        samples = checks.checked_samples(self.slot, y)
         carrier = self.slot.carrier
         slots = carrier.slots_in(samples.shape[-1])
         per_frame = carrier.slots_per_frame
@@ -180,7 +180,7 @@ class Receiver(RemembersArguments, nn.Module):
         A row holds whole slots, numbered from 0. The bits are int8 ``[rows, slots, block_size]``,
         and the CRCs are bool ``[rows, slots]``, which is true where the check holds.
         """
-        llr = checked_llr(self, self.slot, checked_samples(self.slot, y))
+        llr = checks.checked_llr(self, self.slot, checks.checked_samples(self.slot, y))
         rows, slots, _ = llr.shape
         bits = np.empty((rows, slots, self.slot.block_size), np.int8)
         ok = np.empty((rows, slots), np.bool_)

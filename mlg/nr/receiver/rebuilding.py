@@ -23,7 +23,7 @@ class WantedSignal:
     def __init__(
         self, slot: Slot, h: Tensor, symbols: Tensor, sinr: Tensor, blocks: Blocks
     ) -> None:
-        sent, variances = soft_symbols(slot, symbols, sinr)
+        sent, variances = soft_symbols(slot, symbols.to(h.dtype), sinr.float())
         sent[:, slot.pilot_symbols] = 0
         sent[:, slot.pilot_symbols, ::2] = slot.pilots(len(sent))
         numbers = np.flatnonzero(to_numpy(blocks.decoded))

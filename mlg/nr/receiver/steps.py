@@ -31,15 +31,28 @@ def as_step(base: type[S], given: Any) -> S:
     if given is None:
         return base()
     step = given() if isinstance(given, type) and issubclass(given, base) else given
+    argument = base.__name__.lower()
+    rule = f"{argument} must be an mlg.nr.{base.__name__}"
+    if isinstance(step, str):
+        raise InputError(
+            f"{rule}, not {step!r}; in a command, add {argument}/{step}.yaml with --config-dir"
+        )
     if not isinstance(step, base):
-        argument = base.__name__.lower()
-        raise InputError(f"{argument} must be an mlg.nr.{base.__name__}, not {given!r:.40}")
+        raise InputError(f"{rule}, not {getattr(step, '__name__', type(step).__name__)}")
+    if base in _WITH_DEFAULTS.values() and _lacks_forward(type(step), base):
+        raise InputError(f"{type(step).__name__} would change nothing; name its method forward")
     return step
+
+
+def _lacks_forward(kind: Any, base: Any) -> bool:
+    return kind is not base and kind.forward is base.forward
 
 
 def as_covariance(given: Any) -> Covariance:
     if isinstance(given, str) and given in CANCELLERS:
         raise InputError(f'{given} is a canceller; write Receiver(slot, "symbol", "{given}")')
+    if isinstance(given, Canceller | list):
+        raise InputError("the covariance comes before the cancellers; write canceller=…")
     if not isinstance(given, Covariance | type):
         given = COVARIANCES[validation.choice("covariance", given, COVARIANCES)]
     return as_step(Covariance, given)

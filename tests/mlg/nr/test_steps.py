@@ -144,14 +144,17 @@ def test_a_step_that_an_override_would_ignore_is_refused():
         def decode(self, soft):
             return SLOT.code.decode(soft, 1)
 
-    given = {"canceller": "template", "estimator": type("Mine", (nr.Estimator,), {})}
+    given = {
+        "canceller": "template",
+        "estimator": spying(nr.Estimator, ["forward"], collections.Counter()),
+    }
     for name, step in given.items():
         with pytest.raises(ValueError, match=f"OwnLLRs overrides .* never uses its {name}"):
             OwnLLRs(SLOT, **{name: step}).llr(Y)
     with pytest.raises(ValueError, match="never uses its demapper"):
-        OwnDemap(SLOT, demapper=type("Mine", (nr.Demapper,), {}))(Y)
+        OwnDemap(SLOT, demapper=spying(nr.Demapper, ["forward"], collections.Counter()))(Y)
     with pytest.raises(ValueError, match="never uses its decoder"):
-        OwnDecode(SLOT, decoder=type("Mine", (nr.Decoder,), {}))(Y)
+        OwnDecode(SLOT, decoder=spying(nr.Decoder, ["forward"], collections.Counter()))(Y)
     assert not OwnLLRs(SLOT).llr(Y).any()
 
 
@@ -170,12 +173,57 @@ def test_an_llr_that_applies_the_canceller_itself_is_not_refused():
         ({"estimator": "wiener"}, "must be an mlg.nr.Estimator"),
         ({"canceller": ["template", "notch"]}, "unknown canceller"),
         ({"estimator": type("Bad", (nr.Estimator,), {"forward": lambda *a: a[2]})}, "Bad must"),
-        ({"demapper": type("Bad", (nr.Demapper,), {"forward": lambda *a: a[3]})}, "of the shape"),
+        ({"demapper": type("Bad", (nr.Demapper,), {"forward": lambda *a: a[3]})}, "Bad must"),
+        ({"demapper": type("Bad", (nr.Demapper,), {"demap": None})}, "name its method forward"),
+        ({"decoder": type("Bad", (nr.Decoder,), {"forward": lambda *a: a[2]})}, "Bad must"),
+        ({"covariance": ["template"]}, "write canceller="),
     ],
 )
 def test_a_bad_step_is_refused(step, message):
     with pytest.raises(ValueError, match=message):
         nr.Receiver(SLOT, **step)(Y)
+
+
+def changed_combiner(change):
+    class Changed(nr.Combiner):
+        def forward(self, grid, h, covariance):
+            return change(*super().forward(grid, h, covariance))
+
+    return Changed()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda symbols, sinr: symbols, "the symbols and their SINRs"),
+        (lambda symbols, sinr: (symbols[:, 2:], sinr[:, 2:]), "includes the pilot symbols"),
+        (lambda symbols, sinr: (sinr, symbols), "complex symbols first"),
+        (lambda symbols, sinr: (symbols, 10 * sinr.log10()), "not dB"),
+    ],
+)
+def test_a_combiners_wrong_result_is_refused(change, message):
+    with pytest.raises(ValueError, match=f"Changed .*{message}"):
+        nr.Receiver(SLOT, combiner=changed_combiner(change))(Y)
+
+
+def test_steps_and_overrides_may_return_double_precision():
+    class Precise(nr.Estimator):
+        def forward(self, slot, grid, noise):
+            h, error = super().forward(slot, grid, noise)
+            return h.cdouble(), error.double()
+
+    class Overriding(nr.Receiver):
+        def combine(self, grid, h, covariance):
+            return double(*super().combine(grid, h, covariance))
+
+    def double(symbols, sinr):
+        return symbols.cdouble(), sinr.double()
+
+    options = PATHS["cancellers"][1]
+    expected = run(nr.Receiver(SLOT, **options), 2)
+    steps = {"estimator": Precise(), "combiner": changed_combiner(double)}
+    assert run(nr.Receiver(SLOT, **options, **steps), 2) == expected
+    assert run(Overriding(SLOT, **options), 2) == expected
 
 
 def test_an_uplink_that_overrides_sample_is_refused_where_that_would_be_ignored():
