@@ -53,9 +53,10 @@ def run(config: Config, out: Run) -> None:
     unit = math.sqrt(validation.real("noise_power", config.noise_power, 1e-60, 1e60))
     belief = belief.rotated(config.rotation_deg) if config.rotation_deg else belief
     spec = components.trained_or(config.trained, config.detector, out)
+    if config.trained:  # now, or a note on the link of its training would precede the refusal
+        _require_axes(spec.build(constellation, belief), belief)
     detector = build({"": spec.build}, constellation, belief).detectors[""]
-    if rotation_of(belief) not in (0, rotation_of(detector.channel)) and not detector.assumed_model:
-        raise InputError("a trained detector keeps the axes that it learned; drop rotation_deg")
+    _require_axes(detector, belief)
     recording = Recording(paths.located(config.recording), config.pick, config.format)
     detector.require_link(belief)
     require_whole_frames(recording.length, frame := frame_of(belief))
@@ -96,6 +97,11 @@ def run(config: Config, out: Run) -> None:
             f"the samples' power is {excess_db:+.1f} dB from what the settings imply; "
             "check noise_power, SNR and INR"
         )
+
+
+def _require_axes(detector: Detector, belief: Channel) -> None:
+    if rotation_of(belief) not in (0, rotation_of(detector.channel)) and not detector.assumed_model:
+        raise InputError("a trained detector keeps the axes that it learned; drop rotation_deg")
 
 
 def _gains(

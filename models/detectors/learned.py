@@ -136,10 +136,10 @@ class LearnedDetector(Detector):
         checked = self.options.get(name)
         return checked if checked is not None and np.array_equal(checked, argument) else argument
 
-    def _inputs(self, z: Tensor, scale: Tensor) -> Tensor:
+    def _inputs(self, z: Tensor, scale: Tensor, far: float = FAR) -> Tensor:
         """Complex ``[...]`` to real ``[..., 2]``, scaled and at the weights' precision."""
         pairs = torch.stack([z.real, z.imag], -1) / scale[..., None]
-        return pairs.clamp(-FAR, FAR).to(self.scale.dtype)
+        return pairs.clamp(-far, far).to(self.scale.dtype)
 
 
 class Trainable(LearnedDetector):

@@ -23,6 +23,7 @@ from .learned import network
 from .residual import ConditionedDetector
 
 _TAILS_WIDTH = 16  # ample for two smooth functions of m
+_LARGEST_SQUARE = 1e37  # the sum of a few still fits single precision
 _KNEES = (0.5, 4.0, 32.0)  # in units of the noise's power, around which the noise blurs the density
 
 
@@ -63,7 +64,8 @@ class SeparableDetector(ConditionedDetector):
         return self.scale.new_tensor(np.sqrt(1 + power)), self.scale.new_tensor(conditions)
 
     def _score(self, residuals: Tensor, scale: Tensor, conditions: Tensor) -> Tensor:
-        squares = (self._inputs(residuals, scale) * scale[..., None]).square()
+        axes = self._inputs(residuals, scale, far=math.inf) * scale[..., None]
+        squares = axes.square().clamp(max=_LARGEST_SQUARE)
         variance, exponent = self._tails(scale, conditions)
         by_axis = self._beyond_gaussian(squares, variance, exponent, conditions[..., None, :])
         return (by_axis - squares / variance).sum(-1)
@@ -74,7 +76,7 @@ class SeparableDetector(ConditionedDetector):
         The interference's part in both depends only on m. So strong interference, whose tails show
         in the samples, teaches them for weak interference too.
         """
-        log_width, exponent = self.tails(conditions[..., :1]).split(1, -1)
+        log_width, exponent = self.tails(conditions[..., :1].to(self.scale)).split(1, -1)
         inr = scale[..., None].square() - 1
         return 1 + inr * log_width.exp(), exponent
 
