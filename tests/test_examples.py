@@ -54,6 +54,7 @@ def test_a_users_channel(run):
     assert rows[0]["sep"] == pytest.approx(expected, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_a_users_network(run, command, refusal, capsys):
     _, (learned, exact) = run("network.py", *SMALL, "steps=100", "batch_size=256")
     assert float(re.search(r"scorer: SEP (\S+),", capsys.readouterr().out)[1]) < 0.72
@@ -82,6 +83,7 @@ def test_sionnas_fading(run):
     assert script["seps"][mlg.MLDetector] == pytest.approx(row["sep"], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_users_canceller(run):
     assert len((EXAMPLES / "canceller.py").read_text().splitlines()) < 20
     small = ("constellation.order=16", "channel.snr_db=20", "sweep.values=0", "metrics=[gmi]")

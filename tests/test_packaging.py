@@ -5,6 +5,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 FOLDERS = {
     "mlg": "mlg",
@@ -14,6 +16,7 @@ FOLDERS = {
 }
 
 
+@pytest.mark.slow
 def test_the_wheel_is_complete_and_runs_beside_a_users_own_models_and_conf(tmp_path):
     source, site, home = (tmp_path / name for name in ("source", "site", "home"))
     expected = set()

@@ -6,6 +6,7 @@ import pytest
 job = importlib.import_module("mlg.experiments.running.job")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -9,6 +9,7 @@ from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin
 SMALL = ("constellation.order=16", "channel.snr_db=20")
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_run_folder_table_and_tensorboard(command, capsys):
     rows = command(*SMALL, "sweep.values=[8,-2.5,0]")
@@ -37,6 +38,7 @@ def test_run_folder_table_and_tensorboard(command, capsys):
     assert "sep" in EventAccumulator("out/tensorboard").Reload().Tags()["images"]
 
 
+@pytest.mark.slow
 def test_a_points_draws_depend_on_the_seed_and_the_point_alone(command):
     words = (*SMALL, "method=monte_carlo", "method.max_trials=1e4", "detectors=[mlg]")
     rows = command(*words, "sweep.values=[0,8]", "seed=0")
@@ -47,6 +49,7 @@ def test_a_points_draws_depend_on_the_seed_and_the_point_alone(command):
     assert command(*words, "sweep.values=[8]", "seed=1") != rows[1:]
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_no_errors_shows_a_bound_beside_the_computed_value(command, capsys):
     computed, counted = command(
@@ -63,6 +66,7 @@ def test_no_errors_shows_a_bound_beside_the_computed_value(command, capsys):
     assert "<3.68e-03" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "column", "values"),
     [
@@ -76,6 +80,7 @@ def test_axes_channels_and_shapes(command, words, column, values):
     assert [row[column] for row in command(*SMALL, "detectors=[mlg0]", *words)] == values
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_a_users_detector_is_one_class_and_one_yaml(command):
     Path("my_detector.py").write_text(
@@ -104,6 +109,7 @@ def test_regions(command):
     assert Path("out/regions.pdf").exists()
 
 
+@pytest.mark.slow
 def test_metrics_reach_tables_figures_tensorboard_and_reports(command, read_table, capsys):
     words = ("metrics=[gmi,mi,bler]", "code.k=64", "code.n=130", "code.max_blocks=300", "target=2")
     rows = command(*SMALL, *words, "detectors=[euclidean,ml]", "sweep.values=[0,8]")
@@ -119,6 +125,7 @@ def test_metrics_reach_tables_figures_tensorboard_and_reports(command, read_tabl
         assert {path.stem for path in Path(folder).glob("*.png")} == {"gmi", "mi", "bler"}
 
 
+@pytest.mark.slow
 def test_pulses_can_be_swept_and_memory_switches_to_monte_carlo(command, refusal):
     words = (*SMALL, "channel.inr_db=10", "method=both", "method.max_trials=8192")
     rows = command(*words, "detector=ml", "sweep.axis=duty", "sweep.values=[0.1,1]")[::2]
@@ -131,6 +138,7 @@ def test_pulses_can_be_swept_and_memory_switches_to_monte_carlo(command, refusal
     assert "needs a duty" in refusal("channel.length=5", folder="none")
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_the_rice_factor_is_an_axis_up_to_infinity(command):
     words = ("channel=awgn", "channel.snr_db=8", "constellation.order=4", "detectors=[ml]")
@@ -155,6 +163,7 @@ def test_a_setting_is_one_column_of_the_hparams(command):
     assert [key for key in start.hparams if "duty" in key] == ["duty"]
 
 
+@pytest.mark.slow
 def test_each_column_of_the_hparams_has_one_type_across_runs(command, hparams):
     small = ("constellation.order=2", "detectors=[euclidean]", "method.max_trials=100")
     small += ("method=monte_carlo",)

@@ -8,6 +8,7 @@ import mlg
 SMALL = ("constellation.order=4", "detector=ml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["de", "autoencoder"])
 def test_a_design_is_saved_and_reads_back(command, method):
     (row,) = command("experiment=design", *SMALL, f"method={method}", "effort=0.1")
@@ -21,6 +22,7 @@ def test_a_design_is_saved_and_reads_back(command, method):
     assert again["sep"] == pytest.approx(row["sep"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_start_and_several_operating_points(command):
     rows = command("experiment=design", *SMALL, "constellation=pam", "over.m=[1,3]", "effort=0.02")
     assert [row["m"] for row in rows] == [1, 3]
@@ -40,6 +42,7 @@ def test_ctrl_c_saves_the_design_and_leaves_the_run_unfinished(command, monkeypa
     assert not Path("out/run.json").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_design_compare(command):
     rows = command(
@@ -57,6 +60,7 @@ def test_design_compare_sweeps_only_if_asked(command, monkeypatch):
     assert not Path("out/sweep.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_design_is_set_beside_qam_on_every_metric(command, capsys):
     words = ("constellation.order=16", "channel.inr_db=20", "effort=0.02", "detector=ml")
     (row,) = command("experiment=design", *words)
@@ -67,6 +71,7 @@ def test_a_design_is_set_beside_qam_on_every_metric(command, capsys):
     assert "in SEP" not in printed
 
 
+@pytest.mark.slow
 def test_a_design_for_a_trained_detector_over_duties(command):
     command(
         "experiment=train", "model=gmm", "model.components=2", "steps=40", SMALL[0], folder="gmm"
@@ -77,6 +82,7 @@ def test_a_design_for_a_trained_detector_over_duties(command):
     assert sum(row["gmi"] - row["qam_gmi"] for row in rows) > -1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_a_design_under_fading_gives_its_difference_from_qam(command, capsys):
     words = "channel.rice_k=3", "objective=gmi", "effort=0.05"
@@ -97,6 +103,7 @@ CONDITIONS = ("over.inr_db=[9,15]", "over.rotation_deg=[0,45]")
 FOR_GMI = ("experiment=design", "objective=gmi", "channel.m=5", "channel.snr_db=14", "effort=0.02")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["de", "autoencoder"])
 def test_over_with_a_belief_designs_for_one_detector(command, capsys, method):
     rows = command(*FOR_GMI, *SMALL, *CONDITIONS, "belief.phase=uniform", f"method={method}")
@@ -116,6 +123,7 @@ def test_over_with_a_belief_designs_for_one_detector(command, capsys, method):
     assert sum(row["gmi"] - row["qam_gmi"] for row in rows) > -1e-3
 
 
+@pytest.mark.slow
 def test_a_model_that_follows_its_channel_is_held_by_a_belief(command):
     words = ("detector=pretrained", SMALL[0], "over.inr_db=[3,15]", "belief.inr_db=15")
     weak, _ = command(*FOR_GMI, *words)
@@ -125,6 +133,7 @@ def test_a_model_that_follows_its_channel_is_held_by_a_belief(command):
     assert mistaken < mlg.gmi(mlg.MLDetector(qam, truth), truth).value - 0.15
 
 
+@pytest.mark.slow
 def test_each_simulated_condition_has_its_paired_difference(command):
     rows = command(*FOR_GMI, *SMALL, "over.rice_k=[0,20]", "belief.m=1")
     for row in rows:
@@ -135,6 +144,7 @@ def test_each_simulated_condition_has_its_paired_difference(command):
     assert rows[0]["difference_from_qam"] == pytest.approx(mean, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_the_conditions_in_which_a_design_loses_are_named(command, capsys):
     """Points on a circle are too close for weak interference, and suit strong interference."""
     words = ("experiment=design", "detector=euclidean", "max_papr_db=0", "effort=0.01")
@@ -144,6 +154,7 @@ def test_the_conditions_in_which_a_design_loses_are_named(command, capsys):
     assert "loses to QAM in SEP at: INR 3 dB.\n" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_belief_that_cannot_act_is_refused_or_noted(command, refusal, capsys):
     assert "drop belief.snr_db" in refusal("experiment=design", "belief.snr_db=3")
     assert "unknown setting 'n'" in refusal("experiment=design_compare", "belief.n=3")
@@ -154,6 +165,7 @@ def test_a_belief_that_cannot_act_is_refused_or_noted(command, refusal, capsys):
     assert "trained at INR 20 dB, m = 2" in notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -167,6 +179,7 @@ def test_the_table_has_the_networks_sep_beside_the_detectors(command, capsys, wo
     assert float(line.split()[4]) == pytest.approx(row["sep"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_design_compare_names_its_methods_in_tensorboard_and_latex(command, hparams):
     command("experiment=design_compare", *SMALL, "seeds=2", "seconds=0.1")
     compared = {(line["constellation"], line["method"]) for line in hparams("out")}

@@ -66,6 +66,7 @@ def leaves(config, kind, prefix=""):
             yield prefix + key, [value] if "list" in str(hint) or "over." in prefix else value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [(name,) for name in job.EXPERIMENTS] + MORE, ids=" ".join)
 def test_every_key_is_heeded(case, command, monkeypatch):
     def stop(text):
@@ -110,6 +111,7 @@ def answer(raw, context, key, value):
     return ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [DETECT, ["experiment=design"], ["experiment=design_compare"]])
 @pytest.mark.parametrize("choice", ["detector=cai", "+detector.terms=1"])
 def test_trained_and_detector_exclude_each_other(refusal, words, choice):

@@ -12,6 +12,7 @@ SMALL = ("constellation.order=4", "channel.snr_db=12", "channel.m=5")
 STUDENT_T = 4.302653  # the 97.5 % quantile, with two degrees of freedom
 
 
+@pytest.mark.slow
 def test_a_model_trains_at_each_point_as_it_would_alone(command):
     rows = command(*SMALL, "detectors=[ml,gmm]", "sweep.values=[0,12]", "effort=0.15", "seed=1")
     assert all(row["gap_to_ml"] < 0.05 for row in rows)
@@ -20,6 +21,7 @@ def test_a_model_trains_at_each_point_as_it_would_alone(command):
     assert rows[1]["sep"] == pytest.approx(alone["sep"], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_seeds_give_the_mean_and_an_interval_that_includes_their_spread(command, capsys):
     words = (*SMALL, "detectors=[mlp,ml]", "sweep.values=0", "effort=0.005", "metrics=[sep,gmi]")
     singles = [command(*words, f"seed={seed}") for seed in (4, 5, 6)]
@@ -37,6 +39,7 @@ def test_seeds_give_the_mean_and_an_interval_that_includes_their_spread(command,
     assert f"{learned['sep']:.4f} ±" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_model_that_serves_any_snr_trains_once_along_it(command, monkeypatch):
     trainings, train = [], mlg.models.train
     monkeypatch.setattr("mlg.execution.workers._worker_count", lambda jobs: 0)
@@ -60,6 +63,7 @@ def test_regions_train_a_model_too(command, monkeypatch):
     assert row["gap_to_ml"] < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "words", "label", "noted"),
     [
@@ -86,6 +90,7 @@ def test_pretrained_needs_no_training_and_takes_no_keys(command, refusal, capsys
     assert "is trained already" in refusal("detector=pretrained", "+detector.width=3")
 
 
+@pytest.mark.slow
 def test_a_report_gives_each_settings_mean_and_spread_over_the_seeds(command, read_table, capsys):
     words = ("experiment=train", *SMALL, "model=mlp", "steps=10")
     rows = command("-m", *words, "model.width=4,16", "seed=0,1,2")

@@ -7,6 +7,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import mlg
 
 
+@pytest.mark.slow
 def test_train_then_compare_and_regions(command, refusal, read_table):
     words = ("experiment=train", "model=mlp", "model.width=32", "steps=80")
     learned, exact = command(*words)
@@ -44,6 +45,7 @@ def test_a_first_calls_compilation_is_not_timed(command, monkeypatch):
     assert row["symbols_per_s"] > 2**21 / 3600
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_benchmark(command, read_table):
     words = ("preset=quick", "effort=0.02", "pilots=[1000]", "models=[gmm]", "detectors=[ml,cai]")
@@ -65,6 +67,7 @@ def test_benchmark(command, read_table):
     assert all(Path(f"out/{name}.pdf").exists() for name in ("leaderboard", "pilots", "robustness"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["mlp", "gmm", "sequence"])
 def test_a_model_trains_under_fading(command, model):
     link = ("constellation.order=4", "channel.snr_db=12", "channel.inr_db=5", "channel.rice_k=0")

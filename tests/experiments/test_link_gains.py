@@ -5,6 +5,7 @@ import mlg
 pytest.importorskip("sionna")
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_gains_are_over_the_best_simple_receiver_and_hold_on_fresh_draws(
     command, tmp_path, monkeypatch
@@ -34,6 +35,7 @@ def test_gains_are_over_the_best_simple_receiver_and_hold_on_fresh_draws(
     assert (tmp_path / "out/link_gains.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_the_radar_is_called_simulated_and_measured_at_each_codeword_length(command, monkeypatch):
     monkeypatch.setattr("mlg.experiments.link_gains._on_links", lambda *given: [])
     monkeypatch.setattr("mlg.experiments.link_gains._BASELINES", ("mixture",))

@@ -48,6 +48,7 @@ def test_any_argument_is_a_key_an_axis_and_a_column(command, refusal):
     assert "unknown key 'channel.inr_db'" in refusal(*OWN, "channel.inr_db=3")
 
 
+@pytest.mark.slow
 def test_a_sampler_and_a_model_enter_the_benchmark(command):
     words = ("preset=quick", "seeds=1", "pilots=[]", "effort=0.05", "detectors=[ml]")
     levels = ("catalogue.strong.order=4", "catalogue.strong.snr_db=6")

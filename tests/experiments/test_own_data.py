@@ -15,6 +15,7 @@ def disturbance(count, inr_db, m):
     return channel(np.zeros(count, complex), torch.Generator().manual_seed(0)).numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_fit_finds_the_model_and_its_next_command_runs(command, capsys):
     np.save("capture.npy", 0.01 * np.exp(0.3j) * disturbance(100_000, 15, 3))
@@ -27,6 +28,7 @@ def test_fit_finds_the_model_and_its_next_command_runs(command, capsys):
     assert run["m"] == pytest.approx(3, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["bursty", "uniform phase"])
 def test_fit_says_when_it_is_poor(command, capsys, kind):
     rng = np.random.default_rng(0)
@@ -38,6 +40,7 @@ def test_fit_says_when_it_is_poor(command, capsys, kind):
     assert "POOR fit" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("centre", [127.5, 130.2 + 3j])
 def test_fit_sees_through_quantisation_an_offset_and_dropouts(command, capsys, centre):
     """With noise of one step, the quantiser alone would cost the INR 0.7 dB."""
@@ -83,6 +86,7 @@ def test_a_recording_of_the_model_gives_the_models_error_rate(command):
     assert ml["fitted_m"] == pytest.approx(2, rel=0.03)
 
 
+@pytest.mark.slow
 def test_analytic_and_learned_detectors_follow_a_rotated_recording(command):
     np.save("capture.npy", disturbance(200_000, 60, 5) * np.exp(0.6j))
     learned, fitted, clipped = command("experiment=train", *RECORDED, "model=gmm", "steps=200")
@@ -129,6 +133,7 @@ def test_detect_turns_an_analytic_detector_and_refuses_a_trained_one(command, re
     assert "drop rotation_deg" in refusal(*words, "trained=gmm.pt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [RECORDED, ("channel.rotation_deg=35",)])
 def test_the_pilot_study_fits_a_rotation(command, read_table, link):
     np.save("capture.npy", disturbance(40_000, 60, 20) * np.exp(0.6j))

@@ -20,6 +20,7 @@ def test_paper_items_run_alone(command, read_table):
     assert rates == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "snr_db"), [(4, 22), (8, 10), (16, 22)])
 def test_the_largest_gain_is_that_of_a_dense_monte_carlo_scan(detectors, order, snr_db):
     """Each curve has several peaks, and the highest is often the narrowest."""

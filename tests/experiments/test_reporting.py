@@ -129,6 +129,7 @@ def test_a_large_table_with_awkward_names_compiles_within_the_page(tmp_path, axi
     assert "Overfull" not in (tmp_path / "paper.log").read_text(errors="replace")
 
 
+@pytest.mark.slow
 def test_a_report_takes_the_runs_names_and_shows_small_rates(command, refusal, monkeypatch):
     drawn, draw = [], lines.of_metric
     monkeypatch.setattr(lines, "of_metric", lambda *a: drawn.append(draw(*a)) or drawn[-1])
@@ -165,6 +166,7 @@ def test_no_interval_passes_what_is_possible(metric, values, shown):
     assert printing.rate(row("a", method="monte_carlo", **measured), metric) == shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("split", [("detectors=[cai,ml]",), ("detector=cai,ml",)])
 def test_gains_come_from_the_merged_curves(command, read_table, split):
     words = ("constellation.order=4", "channel.inr_db=10", "sweep.axis=snr_db", "target=1e-2")

@@ -60,6 +60,7 @@ def workers_of(process):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("seed", range(2))
@@ -115,6 +116,7 @@ def measured(monkeypatch):
     return Counter
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -156,6 +158,7 @@ def only_on_pilots(detector, source, **options):
     return importlib.import_module("mlg.models").train(detector, source, **options)
 
 
+@pytest.mark.slow
 def test_design_compare_keeps_its_designs(command, measured, monkeypatch, read_table):
     words = ("experiment=design_compare", "constellation.order=2", "seeds=1", "seconds=0.1")
     measured.stop = 3
@@ -210,6 +213,7 @@ def epochs(monkeypatch):
 SMALL_RECEIVER = "model=neural_receiver model.windows=[] model.passes=1 slot.prbs=1 batch_size=1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -233,6 +237,7 @@ def test_an_interrupted_training_continues(command, epochs, capsys, words):
     assert epochs.calls == needed - 2
 
 
+@pytest.mark.slow
 def test_a_training_with_other_settings_starts_afresh(command, epochs):
     words = ("experiment=train", "model=gmm", "constellation.order=2", "steps=6")
     epochs.stop = 3
@@ -243,6 +248,7 @@ def test_a_training_with_other_settings_starts_afresh(command, epochs):
     assert epochs.calls == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "changes"),
     [
@@ -275,6 +281,7 @@ def test_trainings_at_each_point_are_kept(command, measured, epochs):
     assert epochs.calls == 2  # the two steps of the one training that was missing
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("mode", [[], ["-m"]], ids=["run", "sweep"])

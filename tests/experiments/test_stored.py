@@ -35,6 +35,7 @@ def detector_in(folder, row, channel):
     return kind(mlg.Constellation.load(folder / "constellation.csv"), channel)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS)
 def test_what_was_saved_scores_as_it_did(run, read_table):
     row = read_table(STORED / run / "results.csv")[0]
@@ -59,6 +60,7 @@ def test_a_detector_with_another_belief_gives_the_llrs_that_it_gave(name, llr):
     assert mlg.models.load(STORED / f"0.2.0/{name}.pt").llr(1 + 2j).tolist() == pytest.approx(llr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS)
 def test_a_checkpoint_resumes_to_the_stored_result(run, command, read_table):
     record = json.loads((STORED / run / "run.json").read_text())
@@ -69,6 +71,7 @@ def test_a_checkpoint_resumes_to_the_stored_result(run, command, read_table):
     assert row["sep_low"] <= found["sep_high"]
 
 
+@pytest.mark.slow
 def test_a_receiver_decodes_as_it_did_and_its_checkpoint_resumes(command, read_table):
     folder = STORED / RECEIVER
     row, receiver = read_table(folder / "results.csv")[0], mlg.models.load(folder / "detector.pt")
@@ -80,6 +83,7 @@ def test_a_receiver_decodes_as_it_did_and_its_checkpoint_resumes(command, read_t
     assert resumed["block_errors"] == pytest.approx(row["block_errors"], abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_a_report_reads_every_stored_row(command, read_table):
     rows = command("experiment=report", f"runs='{STORED}'")

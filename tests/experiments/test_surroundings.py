@@ -19,6 +19,7 @@ paths = importlib.import_module("mlg.experiments.running.paths")
 TINY = ("constellation.order=2", "detectors=[ml]", "sweep.values=[0]")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["m=1,seed=0", "a[1] (b)", "größe", "20240101_120000", "1e3"])
 def test_any_name_works_as_a_path(command, name):
     Path("in").mkdir()

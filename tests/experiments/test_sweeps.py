@@ -21,6 +21,7 @@ def stamps():
     return {path.parent.name: path.stat().st_mtime_ns for path in Path("out").glob("*/results.csv")}
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_completes_to_the_results_of_an_unbroken_one(command):
     rows = command(*SWEEP, folder="whole")
     assert [row["run"] for row in rows[::2]] == [
@@ -45,6 +46,7 @@ def test_a_killed_sweep_completes_to_the_results_of_an_unbroken_one(command):
     assert Path("out/results.csv").read_bytes() == Path("whole/results.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_nothing_is_reused_once_the_config_or_an_input_file_changes(command):
     words = ("-m", *POINT[1:], "constellation=file", "constellation.path=points.csv")
     Path("points.csv").write_text("1,0\n-1,0\n")
@@ -54,6 +56,7 @@ def test_nothing_is_reused_once_the_config_or_an_input_file_changes(command):
     assert command(*words, "method.target_errors=50")[0]["order"] == 3
 
 
+@pytest.mark.slow
 def test_nothing_is_reused_once_a_sigmf_dataset_changes(command):
     meta = {"global": {"core:datatype": "cf32_le", "core:dataset": "elsewhere.dat"}}
     Path("a.sigmf-meta").write_text(json.dumps(meta))

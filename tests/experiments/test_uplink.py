@@ -106,6 +106,7 @@ def test_bad_settings_are_refused(refusal, words, message):
     assert message in refusal(*SMALL, *words)
 
 
+@pytest.mark.slow
 def test_conformance_finds_the_snr_between_its_limits(command, capsys):
     words = "mcs=[2]", "prbs=[24]", "antennas=[2]", "max_frames=8"
     (row,) = command("experiment=conformance", *words)
@@ -131,6 +132,7 @@ def test_a_level_that_follows_the_axis_does_not_split_a_curve(command):
     assert len(mlg.plots.curves(rows, axis="width_us").axes[0].get_legend().get_texts()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_the_benchmark_gives_each_receivers_best_mcs(command):
     words = "scenarios=[q3n2]", "antennas=1", "pulse_inr_db=60", "frames=1", "receivers=[pilots]"
@@ -153,6 +155,7 @@ def test_the_search_for_an_mcs_passes_over_a_lesser_peak(monkeypatch):
     assert row["mcs"] == 16
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_a_cleaned_recording_is_valid_sigmf_with_an_annotation_for_each_pulse(command, refusal):
     radar = mlg.RadarChannel(0, pulse_inr_db=40, period_us=3000, rise_us=0.3)
@@ -203,6 +206,7 @@ def test_a_recording_that_turns_out_damaged_leaves_nothing(refusal):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_a_trained_receiver_is_logged_and_then_competes_on_another_slot(command, refusal):
     words = "experiment=train", "model=neural_receiver", "steps=1", "slot.prbs=2", "model.passes=1"
     rows = command(*words, "channel=radar", "link.antennas=1", folder="net")
@@ -239,6 +243,7 @@ class Scale(mlg.nr.Demapper):
 """
 
 
+@pytest.mark.slow
 def test_yaml_names_a_receivers_steps_and_a_learned_one_trains(command):
     Path("own_steps.py").write_text(STEPS)
     files = {

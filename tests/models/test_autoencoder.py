@@ -35,6 +35,7 @@ def test_cross_entropy_raises_the_information():
     assert rates[0].value > rates[1].value + 2 * rates[1].error
 
 
+@pytest.mark.slow
 def test_a_network_is_trained_with_the_mapper():
     found = models.design_autoencoder(4, CHANNEL, mlg.MLDetector, receiver="network", effort=0.4)
     own = mlg.sep(found.receiver, CHANNEL)

@@ -37,6 +37,7 @@ def run_with_a_fake_gpu(code):
     subprocess.run([sys.executable, "-c", FAKE_GPU + code], check=True)
 
 
+@pytest.mark.slow
 def test_the_command_never_starts_cuda_for_work_on_the_cpu():
     pytest.importorskip("sionna")
     run_with_a_fake_gpu("""
@@ -48,6 +49,7 @@ assert not started and gpu.initial_seed() == 123 and torch.cuda.is_available()
 """)
 
 
+@pytest.mark.slow
 def test_a_users_program_keeps_its_cuda_seed_and_sionna_its_gpu():
     pytest.importorskip("sionna")
     run_with_a_fake_gpu("""

@@ -32,6 +32,7 @@ class Plain(mlg.Detector):
         return learned - self.residuals(y, h).abs() ** 2 / 17
 
 
+@pytest.mark.slow
 def test_onnx_runtime_alone_gives_the_llrs(tmp_path):
     torch.manual_seed(0)
     detectors = {
@@ -80,6 +81,7 @@ def test_a_refusal_has_its_reason_and_leaves_no_file(tmp_path, detector, cause):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_command_exports_or_names_the_extra(command, refusal, monkeypatch, tmp_path):
     words = ("experiment=train", "model=metric", "steps=2", "constellation.order=2", "export=true")
     command(*words)
@@ -100,6 +102,7 @@ class Awkward(Plain):
         return self.layer(torch.stack(features, 1)).transpose(1, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make", [lambda: Awkward(QAM, CHANNEL), lambda: mlg.models.MLPDetector(QAM, CHANNEL.faded(), 8)]
 )
@@ -135,6 +138,7 @@ class WrongAt(Plain):
         return learned * (1 + torch.compiler.is_compiling() * self.where(y))[..., None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("where", "cause"),
     [

@@ -30,11 +30,13 @@ def saved(tmp_path):
     return tmp_path / "detector.pt"
 
 
+@pytest.mark.slow
 def test_learned_detectors_approach_exact_ml_and_never_beat_it(trained):
     result = mlg.sep(trained, CHANNEL)
     assert 0.6974862 - result.error <= result.value < 1.03 * 0.6974862
 
 
+@pytest.mark.slow
 def test_the_interface_is_that_of_the_analytic_detectors(trained):
     y = Y.reshape(8, 8).clone().requires_grad_()
     assert trained(y.detach().numpy()).shape == (8, 8)
@@ -44,6 +46,7 @@ def test_the_interface_is_that_of_the_analytic_detectors(trained):
     assert trained.llr(torch.tensor([0, 1e30j])).isfinite().all()
 
 
+@pytest.mark.slow
 def test_the_file_alone_restores_a_detector(trained, tmp_path):
     models.save(trained, tmp_path / "detector.pt")
     assert torch.equal(models.load(tmp_path / "detector.pt").logits(Y), trained.logits(Y))

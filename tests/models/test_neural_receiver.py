@@ -70,6 +70,7 @@ def test_open_masks_give_the_plain_demodulator():
     assert torch.allclose(grid, SLOT.carrier.demodulate(y), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_it_learns_and_then_beats_its_base_on_another_radar(trained):
     """Frame by frame, the cross-entropy resolves a gain that a few block errors cannot."""
     link = nr.Uplink(SLOT, mlg.RadarChannel(6, **PULSES, shape="nlfm", hop_mhz=0.2))
@@ -90,6 +91,7 @@ def test_it_learns_and_then_beats_its_base_on_another_radar(trained):
         assert gains.mean() > 4 * gains.std() / math.sqrt(len(gains))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slot", "antennas"),
     [
@@ -109,6 +111,7 @@ def test_its_file_serves_any_slot_at_any_scale(trained, tmp_path, slot, antennas
     assert not receiver.llr(torch.zeros_like(y)).isnan().any()
 
 
+@pytest.mark.slow
 def test_a_file_restores_the_same_llrs_and_refuses_the_symbol_link(trained, tmp_path):
     models.save(trained, path := tmp_path / "detector.pt")
     y, _ = nr.Uplink(SLOT, mlg.RadarChannel(9, **PULSES)).sample(1)
@@ -117,6 +120,7 @@ def test_a_file_restores_the_same_llrs_and_refuses_the_symbol_link(trained, tmp_
         models.load(path, mlg.Constellation.qam(4))
 
 
+@pytest.mark.slow
 def test_a_users_receiver_trains_to_the_known_optimum_and_resumes(tmp_path):
     link, options = (
         nr.Uplink(SLOT, mlg.AWGNChannel(5)),
@@ -138,6 +142,7 @@ def test_a_users_receiver_trains_to_the_known_optimum_and_resumes(tmp_path):
     assert (other.slot.prbs, other.log_factor) == (9, whole.log_factor)
 
 
+@pytest.mark.slow
 def test_weights_for_one_modulation_train_on_their_own_mcs_only(tmp_path):
     receiver = models.train(ForEachBit(SLOT), steps=2)
     models.save(receiver, tmp_path / "detector.pt")
@@ -145,6 +150,7 @@ def test_weights_for_one_modulation_train_on_their_own_mcs_only(tmp_path):
         models.load(tmp_path / "detector.pt", nr.Slot(mcs=2), kind=ForEachBit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slot", [nr.Slot(1, 15), nr.Slot(273, 60, mcs=27, mcs_table=2)])
 def test_the_mix_suits_extreme_slots_and_keeps_classes_out(slot):
     links = training_links(slot, antennas=8, any_mcs=True, seed=0)

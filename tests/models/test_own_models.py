@@ -72,6 +72,7 @@ def test_the_caller_names_the_class_and_the_channel(tmp_path):
         models.load(path, mlg.Constellation.pam(4), kind=Plain)
 
 
+@pytest.mark.slow
 def test_a_learned_density_goes_through_the_kernels_and_is_never_stale():
     detector = models.MetricDetector(QAM, CHANNEL)
     y = CHANNEL(QAM(torch.arange(2**17) % 4), torch.Generator().manual_seed(0))

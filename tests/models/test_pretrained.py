@@ -13,6 +13,7 @@ def pretrained(points, channel):
     return models.pretrained("conditioned", constellation=points, channel=channel)
 
 
+@pytest.mark.slow
 def test_it_matches_the_reference_values_of_exact_ml(sep_cases):
     cases = [x for x in sep_cases if type(x[0]) is mlg.MLDetector and 0.5 <= x[1].m <= 8]
     assert len(cases) > 5

@@ -7,6 +7,7 @@ import mlg
 QPSK = mlg.Constellation.qam(4)
 
 
+@pytest.mark.slow
 def test_it_learns_a_tone_saves_and_detects_without_block_edges(command, monkeypatch):
     """A slow tone ruins symbol-wise detection, and its neighbours give it away."""
     np.save("tone.npy", np.exp(0.02j * np.arange(20_000)))

@@ -26,12 +26,14 @@ def trained():
     return mlg.models.train(detector, steps=80, batch_size=1280)
 
 
+@pytest.mark.slow
 def test_it_learns_what_the_chirp_detector_cannot(trained):
     rival = mlg.ChirpDetector(QAM, LINK, rounds=2)
     mine, its = (mlg.simulate_gmi(each, LINK, trials=2**15, scale=1) for each in (trained, rival))
     assert mine.low > its.high
 
 
+@pytest.mark.slow
 def test_a_file_keeps_the_weights_and_the_calibration(trained, tmp_path):
     mlg.models.save(trained, tmp_path / "detector.pt")
     y = LINK(QAM(torch.arange(128) % 16), torch.Generator().manual_seed(0))
@@ -39,6 +41,7 @@ def test_a_file_keeps_the_weights_and_the_calibration(trained, tmp_path):
         assert torch.equal(mlg.models.load(tmp_path / "detector.pt").llr(y), trained.llr(y))
 
 
+@pytest.mark.slow
 def test_it_serves_other_frames_points_and_fading(trained):
     link, qpsk = Echoes(15).ofdm(128).faded(), mlg.Constellation.qam(4)
     moved, plain = trained.retarget(qpsk, link), mlg.EuclideanDetector(qpsk, link)
@@ -46,6 +49,7 @@ def test_it_serves_other_frames_points_and_fading(trained):
     assert mine.low > its.high
 
 
+@pytest.mark.slow
 def test_the_estimate_turns_with_its_input(trained):
     r = LINK(torch.zeros(1, 128), torch.Generator().manual_seed(0))
     variance = torch.full(r.shape, 9.0)

@@ -68,6 +68,7 @@ def test_the_mutual_information_is_the_mean_over_the_gain():
     assert abs(found - weights @ rates) < 2 * found.error < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [
@@ -87,6 +88,7 @@ def test_a_gain_of_one_changes_nothing_and_any_shape_broadcasts(kind):
         detector(y, h[:, :7])
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.sampled_from([mlg.EuclideanDetector, mlg.CAIDetector, mlg.MLGDetector, mlg.MLDetector]),

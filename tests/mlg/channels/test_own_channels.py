@@ -65,6 +65,7 @@ def test_an_off_centre_gaussian_matches_its_closed_form(snr_db):
     assert abs(found - (a + b - a * b)) < found.error < 1e-3 * found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", [Ellipse(18, degrees=30), Tones(15), Heavy(22)], ids=repr)
 def test_the_table_keeps_its_accuracy_and_quadrature_agrees_with_counting(channel):
     rng, density = np.random.default_rng(0), channel.residual_density()
@@ -89,6 +90,7 @@ def test_compiled_decisions_and_llrs_follow_the_users_formula(channel):
     assert torch.allclose(detector.llr(y), mlg.Detector.llr(detector, y), rtol=1e-5, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_rates_and_design_use_a_users_density():
     """A known offset and a turn change nothing, so this is AWGN at a quarter of the SNR."""
     shifted = Ellipse(10 + 10 * math.log10(4), 5 + 9j, (1.5, 1.5), 20)

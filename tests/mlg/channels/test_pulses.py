@@ -144,6 +144,7 @@ def test_blanking_is_tuned_and_lies_between_euclidean_and_ml():
     assert not tuned.llr(100.0).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "family"),
     [

@@ -34,6 +34,7 @@ def test_a_pulse_matches_one_that_is_oversampled_filtered_and_decimated(chirp, c
     assert np.linalg.norm(found - expected) < 0.01 * np.linalg.norm(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in WAVEFORMS if name != "dme"])
 def test_every_preset_has_its_mean_power(name):
     radar = mlg.RadarChannel.preset(name, 0, 40)
@@ -143,6 +144,7 @@ def test_intervals_hold_the_binomial_mixture_that_a_subcarrier_sees():
     assert np.mean([run.low < truth < run.high for run in runs]) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "expected"),
     [
@@ -160,6 +162,7 @@ def test_reference_rates(channel, expected):
     assert ml["gmi"] > euclidean["gmi"] - 0.01
 
 
+@pytest.mark.slow
 def test_a_memoryless_detector_believes_in_one_subcarrier():
     """There, steady interference is Gaussian."""
     frames = mlg.NakagamiChannel(20, 15, 5).ofdm(64).faded()
@@ -195,6 +198,7 @@ def test_the_figure_shows_the_pulses_power(channel):
     assert len(spectrogram.images) == 1
 
 
+@pytest.mark.slow
 def test_block_intervals_hold_when_a_frame_loses_all_its_codewords():
     """One hit in a frame drowns its eight codewords, and the others are clean."""
     frames = mlg.NakagamiChannel(10, 20, 100).pulsed(1e-4).ofdm(256)

@@ -76,6 +76,7 @@ def test_phase_codes_have_the_autocorrelation_that_defines_them():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

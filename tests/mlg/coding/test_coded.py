@@ -48,6 +48,7 @@ def test_the_scrambled_zero_codeword_does_as_real_codewords_do(k, n, order, snr_
     assert stats.binomtest(int(wrong.sum()), len(wrong), found.bler).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bits", "snr_db"), [(4, 6.3), (6, 10.5), (8, 14.4)])
 def test_qam_does_as_a_chain_that_is_all_sionnas(bits, snr_db):
     """A fifth of a dB would change the rate by half."""

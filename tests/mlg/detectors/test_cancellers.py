@@ -56,6 +56,7 @@ def on_radar(request):
     return KINDS[request.param](QAM, RADAR.ofdm(64, 16))
 
 
+@pytest.mark.slow
 def test_two_rounds_are_those_of_the_textbook():
     rng, points = np.random.default_rng(0), QAM.points.detach().numpy().astype(complex)
     gains = 4 * noise(rng, 1, 3, 8)
@@ -104,6 +105,7 @@ def test_llrs_blend_as_probabilities(llrs):
     assert blend.llr(list(each.float())).item() == pytest.approx(float(one - zero), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_chain_against_every_path():
     rng, powers = np.random.default_rng(1), np.array([0, 3, 40, 900.0])
     levels = Levels.of(powers, rng.random(4), rng.random((4, 4)))
@@ -128,6 +130,7 @@ def test_the_fitted_chain_has_the_pulses_length(length, ends):
     assert leaving == pytest.approx(ends, rel=0.15)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32), st.integers(30, 600), st.floats(-0.9, 0.9), st.floats(-0.5, 0.5))
 def test_a_chirp_is_found_in_noise_10_db_down(seed, width, sweep, offset):
     rng, t = np.random.default_rng(seed), np.arange(1000) - 500
@@ -148,6 +151,7 @@ def test_the_spectrum_foretells_a_tone_and_says_how_well():
     assert error < spread.mean() < 2  # the tone's leakage counts as a floor
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "row"),
     [("message_passing", 1), ("message_passing", 5), ("wiener", 9), ("chirp", 10), ("chirp", 12)],
@@ -193,6 +197,7 @@ def test_an_estimator_sees_the_prefix():
     np.testing.assert_allclose(variance[..., 2:], 101, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frame", [1, 64])
 @pytest.mark.parametrize("kind", KINDS.values())
 @torch.no_grad()
@@ -212,6 +217,7 @@ def test_built_for_a_radar_they_do_no_harm_on_weak_bursts(kind, frame):
         assert gmi(canceller, y) > gmi(mlg.EuclideanDetector(QAM, link), y) - 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS.values())
 @torch.no_grad()
 def test_the_signals_band_is_not_taken_for_interference(kind):
@@ -229,6 +235,7 @@ def test_the_signals_band_is_not_taken_for_interference(kind):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [mlg.AWGNChannel(20), gaussian(20, 12), gaussian(20, 25)])
 def test_no_harm_where_the_belief_is_wrong(on_radar, source):
     link = source.ofdm(64, 16)
@@ -259,6 +266,7 @@ def test_a_harmful_estimator_is_named_and_left_out():
     assert torch.equal(decided, mlg.EuclideanDetector(QAM, link)(y))
 
 
+@pytest.mark.slow
 def test_fading_and_a_code():
     link = RADAR.ofdm(64, 16).faded(coherence=8)
     detector = mlg.ChirpDetector(QAM, link)
@@ -266,6 +274,7 @@ def test_fading_and_a_code():
     assert mlg.simulate_coded(detector, link, max_blocks=64).bler < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0, 1e-30, 1e30])
 def test_any_finite_input_gives_finite_llrs(on_radar, size):
     y = size * torch.randn(2, 128, dtype=torch.complex64)
@@ -290,6 +299,7 @@ def test_it_pickles_without_its_caches(on_radar):
     assert len(pickle.dumps(on_radar)) < 20_000
 
 
+@pytest.mark.slow
 def test_on_a_capture_wiener_tunes_on_the_training_stretch(tmp_path):
     phase = np.cumsum(np.random.default_rng(0).normal(0.5, 0.02, 60_000))
     np.save(tmp_path / "tone.npy", np.exp(1j * phase))

@@ -62,6 +62,7 @@ def test_llrs_by_axis_with_the_bits_in_any_order(order):
     assert worst_error(detector.llr(y), detector, y) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "channel", [STEADY.replace(snr_db=40), STEADY.replace(snr_db=40).pulsed(0.1)]
 )
@@ -73,6 +74,7 @@ def test_far_points_are_skipped_without_changing_llrs(kind, channel):
     assert detector.llr(y).isfinite().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [30, 43])
 def test_a_large_order_matches_the_closed_form(snr_db):
     """From an SEP of 0.3 down to 1e-9, where the nearest neighbours are in the far tail."""
@@ -83,6 +85,7 @@ def test_a_large_order_matches_the_closed_form(snr_db):
     assert abs(found.value - axis * (2 - axis)) <= found.error <= 1e-2 * found.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["qam", "apsk"])
 def test_skipping_far_symbols_stays_within_the_error(monkeypatch, shape):
     channel = mlg.NakagamiChannel(30, 3, 2).pulsed(0.5)

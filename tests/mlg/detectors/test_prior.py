@@ -57,6 +57,7 @@ def test_any_labelling_with_and_without_fading(seed, order, faded):
         np.testing.assert_allclose(detector.llr(y, h, prior=prior), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "link"),
     [

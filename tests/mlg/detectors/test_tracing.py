@@ -15,6 +15,7 @@ def detector(request):
     return request.param(QAM, CHANNEL).double().requires_grad_(False)
 
 
+@pytest.mark.slow
 def test_a_trace_serves_other_samples_and_other_lengths(detector):
     for function in (detector, detector.llr):
         traced = torch.jit.trace(lambda y, own=function: own(y), Y[:5])
@@ -22,6 +23,7 @@ def test_a_trace_serves_other_samples_and_other_lengths(detector):
     assert torch.equal(torch.jit.trace(detector, Y)(Y[7:10]), detector(Y[7:10]))
 
 
+@pytest.mark.slow
 def test_compile_equals_the_plain_call(detector):
     compiled = torch.compile(detector.llr, backend="eager")
     assert torch.allclose(compiled(Y[:9]), detector.llr(Y[:9]), atol=1e-6)

@@ -57,6 +57,7 @@ def held(found, truth):
     return np.mean([run.low <= truth <= run.high for run in found])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", [RARE, Copied(8, 5)], ids=["built in", "a user's"])
 def test_rare_long_bursts(channel):
     detector, (seps, rates) = mlg.EuclideanDetector(QPSK, RARE), runs(channel)
@@ -66,6 +67,7 @@ def test_rare_long_bursts(channel):
         assert np.median([run.high - run.low for run in rates]) < 0.2
 
 
+@pytest.mark.slow
 def test_periodic_pulses_get_an_interval_as_wide_as_their_spread():
     twin = mlg.GaussianMixtureChannel(8, 10 * math.log10(2.5), [0.95, 0.05], [0, 1])
     detector, (seps, rates) = mlg.EuclideanDetector(QPSK, twin), runs(Periodic(8))
@@ -75,6 +77,7 @@ def test_periodic_pulses_get_an_interval_as_wide_as_their_spread():
         assert np.median([run.high - run.low for run in found]) < 3 * spread
 
 
+@pytest.mark.slow
 def test_a_tail_without_a_variance():
     """The truths are integrals of the characteristic function, from benchmarks/intervals.py."""
     seps, rates = runs(Stable(8))

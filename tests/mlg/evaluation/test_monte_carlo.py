@@ -10,6 +10,7 @@ QAM = mlg.Constellation.qam(16)
 SURE = 1 - 1e-5
 
 
+@pytest.mark.slow
 def test_reference_rates(sep_cases):
     for detector, channel, expected, tol in sep_cases:
         if expected > 1e-4:

@@ -8,6 +8,7 @@ import mlg
 QAM = mlg.Constellation.qam(16)
 
 
+@pytest.mark.slow
 def test_reference_rates(sep_cases):
     for detector, channel, expected, tol in sep_cases:
         result = mlg.sep(detector, channel)
@@ -34,6 +35,7 @@ def test_a_rate_below_the_range_of_doubles_is_a_bound():
     assert str(result) == "< 1e-280"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_error_covers_a_finer_run_and_monte_carlo_agrees(detectors, seed):
     rng = np.random.default_rng(seed)
@@ -115,6 +117,7 @@ def test_rates_agree_with_sample_means(kind):
         assert_close(information, -detector.logits(y).log_softmax(1)[range(len(y)), symbols])
 
 
+@pytest.mark.slow
 def test_sep_gradient_matches_finite_differences(kind):
     channel, rng = mlg.NakagamiChannel(14, 8, 2), np.random.default_rng(0)
     start, directions = torch.tensor(rng.normal(size=(5, 2))), rng.normal(size=(2, 5, 2))

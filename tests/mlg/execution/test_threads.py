@@ -24,6 +24,7 @@ JOBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 def test_results_do_not_depend_on_the_number_of_threads(job):
     before, results = torch.get_num_threads(), []

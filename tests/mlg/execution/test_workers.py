@@ -97,6 +97,7 @@ def test_what_cannot_run_in_a_worker_gets_one_note_and_few_jobs_run_twice(
     assert len((tmp_path / "runs").read_text()) <= 20 + 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_worker_that_is_killed_while_it_writes_is_replaced(two_cores, tmp_path, seed):
     delays = np.random.default_rng(seed).uniform(0, 0.06, 6)  # about as long as the writing takes
@@ -129,6 +130,7 @@ def test_a_worker_whose_child_holds_its_pipe_cannot_hang_the_command(two_cores, 
     os.kill(int((tmp_path / "child").read_text()), signal.SIGKILL)  # so it was still running
 
 
+@pytest.mark.slow
 def test_parallel_numba_code_before_the_fork_gets_one_note():
     code = """if True:
         import numba, torch
@@ -172,6 +174,7 @@ def test_workers_end_with_a_command_that_is_killed():
         assert process.communicate(timeout=60)[0] == b""  # each worker holds the pipe open
 
 
+@pytest.mark.slow
 def test_a_command_gives_the_same_results_in_workers(command, two_cores):
     words = ["constellation.order=4", "sweep.values=[0,4,8]", "method=both", "target=0.3"]
     words += ["channel.snr_db=10", "method.max_trials=1e4"]

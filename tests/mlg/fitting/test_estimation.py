@@ -10,6 +10,7 @@ def residuals(count, inr_db, m, seed=0):
     return channel(np.zeros(count, complex), torch.Generator().manual_seed(seed)).numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("inr_db", "m", "degrees"), [(10, 0.5, 31), (10, 2, -20), (20, 5, 44)])
 def test_everything_is_recovered_in_real_units(inr_db, m, degrees):
     samples = residuals(200_000, inr_db, m) * 3e-4 * np.exp(1j * np.radians(degrees))
@@ -24,6 +25,7 @@ def test_everything_is_recovered_in_real_units(inr_db, m, degrees):
     assert found.m_error < 0.03 * m
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_over_seeds():
     found = [mlg.estimate_interference(residuals(2000, 8, 2, seed)) for seed in range(30)]
     for name, true in [("m", 2), ("inr_db", 8)]:

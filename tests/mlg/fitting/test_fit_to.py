@@ -53,6 +53,7 @@ def chirps(tmp_path_factory):
     return mlg.RecordedChannel.load(path, 20, 24)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("link", "duty"),
     [
@@ -80,6 +81,7 @@ def test_a_search_that_finds_no_pulse_says_so(monkeypatch):
         training_samples(NAKAGAMI.pulsed(1e-4, 1e6), ordered=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [mlg.MixtureDetector, mlg.ClippedDetector, mlg.BlankingDetector])
 @pytest.mark.parametrize("link", [RARE, RareBursts(20, 15)])
 def test_the_length_of_pulses_does_not_change_a_memoryless_fit(kind, link):
@@ -95,6 +97,7 @@ def test_training_starts_from_a_batch_with_pulses():
         assert mlg.models.train(model, steps=1, seed=seed).scale > 2.8  # 1 in noise alone
 
 
+@pytest.mark.slow
 def test_ml_takes_a_circular_model_of_a_radar():
     (row,) = rates(RADAR, mlg.MLDetector, 2**18).values()
     assert row["fitted_family"] == "circular"
@@ -104,6 +107,7 @@ def test_ml_takes_a_circular_model_of_a_radar():
         mlg.mutual_information(QAM, RADAR.faded())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "family"),
     [
@@ -125,6 +129,7 @@ def test_ml_finds_the_family_of_a_channel_that_hides_its_density(model, family):
     assert mlg.gmi(fitted, model, tol=3e-3) > exact - 0.015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level_db", [10, 30, 55])
 def test_the_circular_density_is_normalised_and_its_kernels_agree_with_torch(level_db):
     truth = mlg.ConstantAmplitudeChannel(25, level_db - 6).pulsed(0.25)
@@ -204,6 +209,7 @@ def test_an_assumed_channel_that_cannot_be_sampled_leaves_the_llrs_unscaled():
     assert mlg.simulate_coded(detector, NAKAGAMI, max_blocks=5).scale == 1
 
 
+@pytest.mark.slow
 def test_a_model_trained_on_another_channel_is_not_rescaled_for_its_own(tmp_path):
     model = mlg.models.GMMDetector(QAM, mlg.AWGNChannel(10), components=2)
     link = mlg.NakagamiChannel(10, 5, 2)
@@ -213,6 +219,7 @@ def test_a_model_trained_on_another_channel_is_not_rescaled_for_its_own(tmp_path
     assert mlg.simulate_coded(mlg.models.train(model, steps=30), link, max_blocks=1).scale != 1
 
 
+@pytest.mark.slow
 def test_gmi_intervals_hold_where_single_impulses_are_rare():
     link = NAKAGAMI.pulsed(1e-4)
     detector = mlg.EuclideanDetector(QAM, link)
@@ -221,6 +228,7 @@ def test_gmi_intervals_hold_where_single_impulses_are_rare():
     assert sum(run.low < truth < run.high for run in runs) >= 19
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subcarriers", [None, 64])
 def test_blanking_follows_the_fade_and_so_beats_every_fixed_threshold(subcarriers):
     link = mlg.MiddletonChannel(20, 20, 0.02)
@@ -237,6 +245,7 @@ def test_a_threshold_that_is_given_stays_absolute():
     assert erased.tolist() == [False, True, False]
 
 
+@pytest.mark.slow
 def test_each_subcarrier_gets_the_variance_of_a_tones_leakage():
     link = Tone(20, 20).ofdm(64, 16)
     detector = mlg.SubcarrierVarianceDetector(QAM, link)

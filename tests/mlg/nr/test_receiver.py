@@ -79,6 +79,7 @@ def test_unseen_pulses_do_not_poison_the_soft_buffer():
     assert nr.Receiver(SLOT)(SLOT.modulate(grid).flatten(2))[1].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES[::4], ids=lambda case: case.fading)
 def test_pilots_reaches_the_standards_throughput(case):
     slot = nr.Slot(prbs=case.prbs, mcs=case.mcs)

@@ -45,6 +45,7 @@ def run(receiver, transmissions):
     return nr.simulate(receiver, LINK, transmissions, max_frames=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PATHS)
 def test_a_spy_in_each_step_is_called_on_each_path_and_changes_nothing(path):
     (kind, options), calls = PATHS[path], collections.Counter()
@@ -258,6 +259,7 @@ class Level(nn.Module, nr.Covariance):
         return variance * torch.eye(len(grid))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["demapper", "covariance"])
 def test_a_learned_step_trains_from_its_start_saves_and_loads(tmp_path, name):
     step = {"demapper": Scale, "covariance": Level}[name](5.0)

@@ -200,6 +200,7 @@ def test_a_users_canceller_serves_the_uplink_clean_and_the_symbol_link():
     assert torch.equal(mlg.clean(y, detector), mlg.clean(y, Notch))
 
 
+@pytest.mark.slow
 def test_the_template_cancels_on_the_symbol_link_through_the_prefixes():
     link = mlg.RadarChannel(20, 24, 20, 83, 0, shape="frank64", rise_us=0.2).ofdm(64, 16)
     detector = mlg.CancellingDetector(mlg.Constellation.qam(16), link, 3, "template")

@@ -45,6 +45,7 @@ def test_the_kernel_equals_the_detector_in_torch(objective, kind):
     assert np.allclose(along_sphere(slope), along_sphere(leaf.grad.numpy()), atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [mlg.MixtureDetector, mlg.ClippedDetector, mlg.BlankingDetector])
 def test_the_surrogate_is_the_detectors_gmi_and_has_its_slope(kind):
     problem = posed(8, RADAR, kind, objective="gmi")
@@ -70,6 +71,7 @@ def test_paired_intervals_hold_the_closed_form():
     assert np.median([each.error for each in found]) < 0.1 * abs(exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["de", "autoencoder"])
 def test_four_points_under_rayleigh_fading_are_as_good_as_qpsk(method):
     design = mlg.design_de if method == "de" else mlg.models.design_autoencoder
@@ -84,6 +86,7 @@ def test_four_points_under_rayleigh_fading_are_as_good_as_qpsk(method):
     assert abs(gap.value) < 0.01 * qpsk + gap.error < 0.03 * qpsk
 
 
+@pytest.mark.slow
 def test_a_design_under_fading_gains_on_fresh_samples_and_repeats():
     channel = mlg.NakagamiChannel(12, 3, 2).faded(rice_k=4)
     found, again = (

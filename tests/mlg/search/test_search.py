@@ -31,6 +31,7 @@ def test_soft_sep_kernel_matches_torch_and_tends_to_the_sep(kind, phase):
     assert Surrogate(problem, 8)(points[0])[0] == pytest.approx(exact, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("inr_db", "name"), [(5, "ml"), (12, "mlg")])
 def test_order_4_is_near_the_best_known(design, reference, detectors, inr_db, name):
     (best,) = [
@@ -46,6 +47,7 @@ def test_order_4_is_near_the_best_known(design, reference, detectors, inr_db, na
     assert abs(fresh.value - found.sep.value) < fresh.error
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_and_the_minimum_distance_holds(design):
     channel = mlg.NakagamiChannel(15, 20, 2)
     first, again = (design(6, channel, min_distance=0.9, **QUICK) for _ in range(2))
@@ -122,12 +124,14 @@ def test_other_losses_match_torch_and_tend_to_the_evaluators(kind, objective):
     assert Surrogate(problem, 8)(points)[0] == pytest.approx(problem.score(points), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_design_for_the_gmi_nears_the_record(design):
     channel = mlg.NakagamiChannel(20, 20, 2)
     found = design(16, channel, mlg.MLDetector, objective="gmi", effort=0.05)
     assert mlg.gmi(mlg.MLDetector(found.constellation, channel), channel) > 1.1341 - 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("papr_db", [0, 1])
 def test_the_peak_power_is_limited(design, papr_db):
     found = design(8, mlg.AWGNChannel(12), objective="ber", max_papr_db=papr_db, **QUICK)
@@ -138,6 +142,7 @@ def test_the_peak_power_is_limited(design, papr_db):
     assert found.value < 1.001 * psk
 
 
+@pytest.mark.slow
 def test_a_capture_is_designed_for_in_its_own_axes():
     model = mlg.NakagamiChannel(0, 60, 0.15)
     capture = mlg.RecordedChannel(np.exp(0.5j) * model.draw_disturbance(100_000, 0), 8, 15)
