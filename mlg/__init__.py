@@ -15,7 +15,7 @@ from mlg.moved import MovedModules as _MovedModules
 if _typing.TYPE_CHECKING:
     from mlg.public import *  # noqa: F403
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _sys.meta_path.append(_MovedModules())
 

@@ -97,9 +97,8 @@ def test_killed_at_random_moments_it_ends_with_the_unbroken_results(
     assert not {".progress", "unfinished.json"} & set(os.listdir("out"))
 
 
-@pytest.fixture
-def measured(monkeypatch):
-    """Counts the measurements, and presses Ctrl-C at the one whose number is ``stop``."""
+def interrupting(monkeypatch, owner, method):
+    """Counts the method's calls, and presses Ctrl-C before the one whose number is ``stop``."""
 
     class Counter:
         calls, stop = 0, None
@@ -108,12 +107,17 @@ def measured(monkeypatch):
         Counter.calls += 1
         if Counter.calls == Counter.stop:
             raise KeyboardInterrupt
-        return score(*arguments)
+        return original(*arguments)
 
-    score = Scoring.__call__
-    monkeypatch.setattr(Scoring, "__call__", counting)
-    monkeypatch.setattr("mlg.execution.workers._worker_count", lambda jobs: 0)
+    original = getattr(owner, method)
+    monkeypatch.setattr(owner, method, counting)
     return Counter
+
+
+@pytest.fixture
+def measured(monkeypatch):
+    monkeypatch.setattr("mlg.execution.workers._worker_count", lambda jobs: 0)
+    return interrupting(monkeypatch, Scoring, "__call__")
 
 
 @pytest.mark.slow
@@ -193,21 +197,8 @@ def test_the_library_keeps_no_journal(tmp_path, monkeypatch):
 
 @pytest.fixture
 def epochs(monkeypatch):
-    """Counts the epochs, and presses Ctrl-C before the one whose number is ``stop`` is saved."""
-
-    class Counter:
-        calls, stop = 0, None
-
-    def counting(*arguments):
-        Counter.calls += 1
-        if Counter.calls == Counter.stop:
-            raise KeyboardInterrupt
-        return save(*arguments)
-
     saver = importlib.import_module("mlg.models.training.lightning_runner")._Saver
-    save = saver.on_train_epoch_end
-    monkeypatch.setattr(saver, "on_train_epoch_end", counting)
-    return Counter
+    return interrupting(monkeypatch, saver, "on_train_epoch_end")
 
 
 SMALL_RECEIVER = "model=neural_receiver model.windows=[] model.passes=1 slot.prbs=1 batch_size=1"
