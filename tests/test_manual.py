@@ -59,6 +59,8 @@ def test_commands_in_the_text_name_real_keys_and_benchmarks(as_reader):
     commands = re.findall(r"`(mlg [^`]*=[^`]*)`", text)
     assert commands
     for command in commands:
+        if " -m " in command:  # Hydra shows the config only of a single job, so take the first
+            command = re.sub(r" -m(?= )|,\S+", "", command)
         line = " ".join(command.split()) + " --cfg job" * ("--help" not in command)
         subprocess.run(["bash", "-c", line], check=True, capture_output=True)
     for names in re.findall(r"BENCHMARKS=('[a-z_\s]+'|[a-z_]+)", text):

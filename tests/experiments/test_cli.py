@@ -73,6 +73,10 @@ def test_bad_input_gets_one_line_and_leaves_nothing(refusal, words, cause):
     assert not list(Path().iterdir())
 
 
+def test_a_sweep_cannot_show_its_config(refusal):
+    assert "--multirun and --cfg" in refusal("-m", "channel.m=2,5", "--cfg", "job")
+
+
 def test_a_refused_run_leaves_an_earlier_one_alone(command, refusal):
     command("constellation.order=2", "detectors=[ml]", "sweep.values=[0]")
     before = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
