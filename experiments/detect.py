@@ -53,7 +53,7 @@ def run(config: Config, out: Run) -> None:
     unit = math.sqrt(validation.real("noise_power", config.noise_power, 1e-60, 1e60))
     belief = belief.rotated(config.rotation_deg) if config.rotation_deg else belief
     spec = components.trained_or(config.trained, config.detector, out)
-    if config.trained:  # now, or a note on the link of its training would precede the refusal
+    if config.trained and rotation_of(belief):  # before build, whose note would precede the refusal
         _require_axes(spec.build(constellation, belief), belief)
     detector = build({"": spec.build}, constellation, belief).detectors[""]
     _require_axes(detector, belief)

@@ -138,9 +138,8 @@ def detectors(
         if name not in models:
             refuse_untrained("detector", name)
             catalogue.require_known("detector", name, [*classical, *models])
-        from ...models.training.at_each_point import (
-            at_each_point,  # Lightning loads only if it is needed
-        )
+        # Lightning loads only if it is needed.
+        from ...models.training.at_each_point import at_each_point
 
         spec = described(catalogue.contents("model", name), "model")
         seeds = range(config.seed, config.seed + trainings)

@@ -9,11 +9,11 @@ import torch
 from torch import Tensor, nn
 
 from mlg.arguments import RemembersOwnArguments
-from mlg.arrays import Array, Integers, as_tensor, to_numpy
+from mlg.arrays import Array, Integers, to_numpy
+from mlg.nr.receiver.checks import as_llr
 from mlg.nr.receiver.context import holding
 from mlg.nr.slot import Slot
 from mlg.nr.transport import Decoded
-from mlg.validation import InputError
 
 Decode = Callable[[Array], tuple[Array, Array]]
 _buffer: ContextVar["SoftBuffer | None"] = ContextVar("soft_buffer", default=None)
@@ -106,13 +106,8 @@ class Blocks:
 
     def update(self, llr: Tensor) -> None:
         """Take new LLRs for the pending blocks. The others keep theirs."""
-        llr = as_tensor("the result of demap", llr)
         shape = [int(self.pending.sum()), self._buffer.slot.coded_bits]
-        if list(llr.shape) != shape or llr.is_complex():
-            raise InputError(
-                f"the demapper must return real LLRs of the shape {shape}, not {list(llr.shape)}"
-            )
-        llr = llr.float()
+        llr = as_llr("demap", llr, shape)
         self.llr = llr if self.pending.all() else self.llr.index_put((self.pending,), llr)
 
     def decode(self, decode: Decode) -> int:
