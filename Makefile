@@ -3,7 +3,7 @@ PYTHON ?= python3
 TORCH ?= torch==2.13.0
 VENV ?= .venv
 # By default, those that write the tables and figures of the manual.
-BENCHMARKS ?= speed uplink conformance radars radar_suite link_gains coded_designs robust_designs \
+BENCHMARKS ?= speed uplink conformance radars radar_suite pairing causal link_gains coded_designs robust_designs \
 	design_methods leaderboard pretrained paper front_page
 SEED ?= 0
 BIN := $(VENV)/bin

@@ -73,7 +73,7 @@ def run(config: Config, out: Run) -> None:
     labels = out.labels = {each.name: each.full_label for each in specs}
     for metric in metrics:
         printing.sweep(rows, metric, sweep.column, labels, config.method)
-    printing.differences_table(rows, labels, sweep.column)
+    printing.differences_table(rows, labels, sweep.column, confidence=config.method.confidence)
     if config.target is not None:
         gains = [own[0] for own in grouped(rows, ["constellation", "detector"])]
         out.table([{key: row[key] for key in _GAINS} for row in gains], "gains")

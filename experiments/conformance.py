@@ -6,7 +6,7 @@ from typing import Any
 
 from mlg import validation
 from mlg.execution import journal
-from mlg.plots import rankings
+from mlg.plots import suites
 from mlg.studies.rows import Row
 from mlg.studies.uplink import conformance
 from mlg.studies.uplink.conformance import CASES, Case
@@ -14,7 +14,7 @@ from mlg.validation import InputError
 
 from .building import receivers
 from .building.config import as_list
-from .reporting import printing
+from .reporting import uplink_tables
 from .running import terminal
 from .running.run import Run
 
@@ -30,22 +30,23 @@ class Config(receivers.ReceiversConfig):
 def run(config: Config, out: Run) -> None:
     cases, specs = _chosen(config), receivers.chosen(config, out)
     frames = validation.integer("max_frames", config.max_frames, 1)
-    labels = out.labels = {each.name: each.label for each in specs}
+    out.labels = {each.name: each.label for each in specs}
+    makers = {each.name: each.build for each in specs}
 
-    def measure(place: int, case: Case, spec: receivers.ReceiverSpec) -> list[Row]:
-        test = partial(conformance.tested, case, (spec.name, spec.build), frames, config.seed)
-        return journal.kept("case", [case, spec.name], lambda: [test()], [place])
+    def measure(place: int, case: Case) -> list[Row]:
+        test = partial(conformance.tested, case, makers, frames, config.seed)
+        return journal.kept("case", case, test, [place])
 
     out.progress.listed = "case"
-    pairs = [(case, spec) for case in cases for spec in specs]
-    jobs = [partial(measure, place, *pair) for place, pair in enumerate(pairs)]
-    rows = out.results([row for (row,) in terminal.track_jobs(jobs, "Testing")])
-    printing.conformance(rows, labels)
-    out.figure("conformance", rankings.margins(rows, labels))
+    jobs = [partial(measure, place, case) for place, case in enumerate(cases)]
+    rows = out.results([row for own in terminal.track_jobs(jobs, "Testing") for row in own])
+    uplink_tables.conformance(rows, out.labels)
+    out.figures(suites.conformance_figures(rows, out.labels))
     for row in rows:
         series = f"{row['receiver']},mcs={row['mcs']},prbs={row['prbs']},antennas={row['antennas']}"
         shown = row | {"settings": "fading mcs prbs antennas"}
-        out.tensorboard.hparams(series, shown, {k: row[k] for k in ("required_db", "margin_db")})
+        levels = {key: row[key] for key in ("required_db", "margin_db", "gain_db")}
+        out.tensorboard.hparams(series, shown, levels)
 
 
 def _chosen(config: Config) -> list[Case]:

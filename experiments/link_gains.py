@@ -13,7 +13,11 @@ from mlg.coding import ldpc
 from mlg.execution import journal
 from mlg.plots import gains
 from mlg.studies import targets
-from mlg.studies.rows import Row, grouped
+from mlg.studies.curves import Curves
+from mlg.studies.measuring import Code
+from mlg.studies.rows import Row, grouped, grouped_by
+from mlg.studies.scoring import Scoring
+from mlg.studies.sweep import Sweep
 from mlg.validation import InputError
 
 from .building import components, design_records
@@ -25,9 +29,8 @@ from .running.run import Run
 _QAM = mlg.Constellation.qam(16)
 _WORKING_GMI = 2.44  # bits, at which the default code loses 1 % of its blocks in noise alone
 _ABOVE_INR_DB = 16  # an SNR at which QAM surely has that GMI
-_LOWEST_SNR_DB, _HIGHEST_SNR_DB, _STEP_DB = 8, 58, 2  # noise alone needs about the lowest
+_LOWEST_SNR_DB, _HIGHEST_SNR_DB = 8, 58  # noise alone needs about the lowest
 _LEAST_ERRORS = 25  # blocks, however long the code, so that a clean run clears the target
-_COARSE = 5  # times fewer blocks, to see roughly where a waterfall lies
 # The simple receivers: for any interference, for pulses, and for a radar's narrow band under OFDM.
 _SIMPLE, _FOR_PULSES = ("euclidean", "mixture"), ("clipped", "blanking")
 _BASELINES = (*_SIMPLE, *_FOR_PULSES, "subcarrier_variance")
@@ -72,6 +75,11 @@ class _Entry(NamedTuple):
     k: int = ldpc.K  # at a code rate of 1/2
 
 
+class _Required(NamedTuple):
+    row: Row
+    crossing: targets.Crossing
+
+
 def run(config: Config, out: Run) -> None:
     links = {name: _LINKS[validation.choice("link", name, _LINKS)] for name in config.links}
     inr_db = validation.real("inr_db", config.inr_db, 0, 25)
@@ -85,12 +93,10 @@ def run(config: Config, out: Run) -> None:
 
     entries = _under_radar(config, out) + _on_links(config, links, sources, out)
     out.progress.listed = "required"
-    jobs = [
-        partial(journal.kept, "required", index, partial(_required, config, entry), [index])
-        for index, entry in enumerate(entries)
-    ]
-    rows = [row for (row,) in terminal.track_jobs(jobs, "Coded links")]
-    rows = [row for own in grouped(rows, _CURVE) for row in _with_gains(own)]
+    jobs = [partial(_required, config, entry, place) for place, entry in enumerate(entries)]
+    found = terminal.track_jobs(jobs, "Coded links")
+    curves = grouped_by(found, lambda each: tuple(each.row[key] for key in _CURVE))
+    rows = [row for own in curves for row in _with_gains(own)]
     out.table(rows)
     out.figure("link_gains", gains.by_link(rows, _BASELINES))
     for own in grouped(rows, _CURVE):
@@ -153,38 +159,39 @@ def _design(config: Config, objective: str, link: str, source: mlg.Channel) -> d
     return design_records.packed_points(design.constellation)
 
 
-def _required(config: Config, entry: _Entry) -> list[Row]:
-    """The SNR from which the target holds, up to a step past the first level that is well clear."""
+def _required(config: Config, entry: _Entry, place: int) -> _Required:
     spec = components.named(entry.detector)
     # A waterfall steepens with √k, so a longer code needs fewer errors for as tight an interval.
     fewer = math.ceil(config.block_errors * math.sqrt(ldpc.K / entry.k))
     errors = min(max(fewer, _LEAST_ERRORS), config.block_errors)
-    blocks = math.ceil(errors / config.target)
-    code = {"k": entry.k, "n": 2 * entry.k, "target_errors": errors, "max_blocks": blocks}
-    curve = partial(mlg.compare, entry.points, entry.channel, spec.build, axis="snr_db")
-    curve = partial(curve, metrics=["bler"], seed=config.seed)
-
+    code = Code(entry.k, 2 * entry.k, errors, max_blocks=math.ceil(errors / config.target))
+    curves = Curves(
+        entry.constellation,
+        entry.points,
+        {spec.name: spec.build},
+        Sweep(entry.channel, "snr_db", _HIGHEST_SNR_DB),
+        Scoring(["bler"], code=code),
+        config.seed,
+        config.target,
+    )
     # A level that fails costs few blocks, so the search for the waterfall climbs.
-    coarse = code | {"max_blocks": math.ceil(blocks / _COARSE)}
-    levels = range(_LOWEST_SNR_DB, _HIGHEST_SNR_DB, _STEP_DB)
-    passing = (x for x in levels if curve(values=x, code=coarse)[0]["bler"] < config.target / 2)
-    top = next(passing, levels[-1]) + _STEP_DB
-    row, _ = curve(values=[0, top], target=config.target, code=code)
+    crossing = curves.crossing(spec.name, [], start=_LOWEST_SNR_DB)
+
     design = {"qam": "", "sep_design": ", SEP design", "gmi_design": ", GMI design"}
-    own = {"link": entry.link, "title": entry.title, "order": _QAM.order}
-    own |= {"inr_db": config.inr_db, "m": row["m"], "code_k": entry.k}
-    own["constellation"] = entry.constellation
-    own |= {"detector": entry.detector, "label": spec.label + design[entry.constellation]}
+    row = {"link": entry.link, "title": entry.title, "order": _QAM.order}
+    row |= {"inr_db": config.inr_db, "m": entry.channel.settings.get("m"), "code_k": entry.k}
+    row["constellation"] = entry.constellation
+    row |= {"detector": entry.detector, "label": spec.label + design[entry.constellation]}
     # The gain is known only once the link's other receivers are.
-    return [own | {key: row[key] for key in targets.COLUMNS if not key.startswith("gain")}]
+    levels = targets.columns(crossing, crossing, config.target)
+    row |= {key: x for key, x in levels.items() if not key.startswith("gain")}
+    journal.kept("required", place, lambda: [row], [place])
+    return _Required(row, crossing)
 
 
-def _with_gains(rows: list[Row]) -> list[Row]:
+def _with_gains(found: list[_Required]) -> list[Row]:
     """Over the simple receiver that needs the least SNR."""
-    found = list(map(targets.crossing_of, rows))
-    rivals = [n for n, row in enumerate(rows) if row["detector"] in _BASELINES]
-    best = min(rivals, key=lambda n: found[n].value or math.inf)
-    return [
-        row | targets.columns(own, found[best], row["target"]) | {"over": rows[best]["detector"]}
-        for row, own in zip(rows, found, strict=True)
-    ]
+    rivals = [each for each in found if each.row["detector"] in _BASELINES]
+    best = min(rivals, key=lambda each: each.crossing.value or math.inf)
+    over = {"over": best.row["detector"]}
+    return [row | targets.columns(own, best.crossing, row["target"]) | over for row, own in found]

@@ -4,19 +4,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from mlg import validation
 from mlg.execution import journal
 from mlg.nr.uplink import Uplink
-from mlg.plots import lines
-from mlg.studies.rows import Row, as_shown, grouped, phrase
+from mlg.plots import suites
+from mlg.studies.rows import Row, grouped
 from mlg.studies.uplink import study, suite
 from mlg.validation import InputError
 
 from .building import receivers
 from .building.config import as_list
-from .reporting import printing
+from .reporting import uplink_tables
 from .running import terminal
 from .running.run import Run
 
@@ -29,18 +27,27 @@ class Config(receivers.ReceiversConfig):
     antennas: Any
     pulse_inr_db: Any
     frames: int
+    echo_doppler_hz: float = 0
+    burst_duty: float = suite.BURST_DUTY
+    mcs: int | None = None
 
 
 def run(config: Config, out: Run) -> None:
     cells, specs = _cells(config), receivers.chosen(config, out)
     frames = validation.integer("frames", config.frames, 1)
     makers = {each.name: each.build for each in specs}
-    study.try_out(makers, cells[0][1])
+    first = cells[0][1]
+    study.try_out(makers, first if config.mcs is None else study.changed(first, mcs=config.mcs))
+    if not any(link.channel.settings.get("burst") for _, link in cells):
+        out.unused("burst_duty", "on these scenarios, which have no bursts")
 
     def measure(scenario: str, link: Uplink) -> list[Row]:
-        rows = suite.at_best_mcs(link, makers, frames, config.seed)
+        rows = suite.throughputs(link, makers, frames, config.seed, config.mcs)
+        settings = link.channel.settings
+        stated: Row = {"scenario": scenario, "fixed_mcs": config.mcs}
+        stated["burst_duty"] = settings["burst_duty"] if settings.get("burst") else None
         # Continuous interference has its mean power at all times.
-        return [{"scenario": scenario, _LEVEL: row["inr_db"]} | row for row in rows]
+        return [stated | {_LEVEL: row["inr_db"]} | row for row in rows]
 
     out.progress.listed = "cell"
     jobs = [
@@ -51,8 +58,9 @@ def run(config: Config, out: Run) -> None:
     out.labels = {each.name: each.label for each in specs}
     figures = {}
     for own in grouped(rows, ["antennas"]):
-        printing.radar_benchmark(own, out.labels)
-        figures[f"throughput_{own[0]['antennas']}"] = partial(_figure, own, out.labels)
+        uplink_tables.radar_benchmark(own, out.labels)
+        for name, draw in suites.benchmark_figures(own, out.labels).items():
+            figures[f"{name}_{own[0]['antennas']}"] = draw
     out.figures(figures)
     for own in grouped(rows, ["scenario", "antennas", "receiver"]):
         series = f"{own[0]['receiver']},{own[0]['scenario']},antennas={own[0]['antennas']}"
@@ -67,24 +75,10 @@ def _cells(config: Config) -> list[tuple[str, Uplink]]:
     ]
     if {validation.choice("scenario", name, suite.SCENARIOS) for name in scenarios} == {"none"}:
         raise InputError("scenarios must name an interferer, such as q3n2")
+    duty = validation.real("burst_duty", config.burst_duty, 1e-3, 1)
     return [
-        (name, suite.link_of(name, antennas, level))
+        (name, suite.link_of(name, antennas, level, config.echo_doppler_hz, duty))
         for antennas in as_list("antennas", config.antennas)
         for name in scenarios
         for level in (levels[:1] if name == "none" else levels)
     ]
-
-
-def _figure(rows: list[Row], labels: dict[str, str]) -> Figure:
-    """A panel for each scenario, with the first receiver's rate without interference across it."""
-    panels, clear = [], None
-    for own in grouped(list(map(as_shown, rows)), ["scenario"]):
-        if (name := own[0]["scenario"]) == "none":
-            clear = "no interference", own[0]["throughput_mbps"]
-            continue
-        series = [(labels[line[0]["receiver"]], line) for line in grouped(own, ["receiver"])]
-        axis = _LEVEL if suite.SCENARIOS[name].radar else "inr_db"
-        panels.append((series, lines.Frame(axis, suite.SCENARIOS[name].title)))
-    antennas = phrase("antennas", rows[0]["antennas"])
-    title = f"Simulated, at each receiver's best MCS: SNR {suite.SNR_DB} dB, {antennas}"
-    return lines.side_by_side(panels, "throughput_mbps", title, clear)

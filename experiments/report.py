@@ -1,21 +1,31 @@
 """``experiment=report``: merge run folders into one table, figures, Markdown and LaTeX."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mlg import validation
 from mlg.studies import differences, targets
-from mlg.studies.metrics import checked, present
-from mlg.studies.rows import MOVED, Row, grouped
+from mlg.studies.metrics import checked, differences_in, is_sampled, present
+from mlg.studies.rows import Row, as_shown, grouped, grouped_by, with_baseline
 from mlg.studies.uplink import study
 from mlg.validation import InputError
 
 from .building.config import BaseConfig
-from .reporting import figures, latex, printing, seeds, tables
+from .reporting import figures, printing, seeds, tables
+from .reporting.document import Document
 from .reporting.merging import MergedRuns
+from .reporting.suites import SECTIONS
 from .running import errors, paths
 from .running.run import Run
+
+_OWN_METRICS: dict[str, Sequence[str]] = {
+    "uplink": study.METRICS,
+    "radar_benchmark": ["throughput_mbps"],
+    "conformance": [],
+    "link_gains": [],
+}
 
 
 @dataclass
@@ -35,53 +45,131 @@ def run(config: Config, out: Run) -> None:
             raise InputError(f"{folder} is not a folder; check runs")
     merged = MergedRuns(folders)
     if not merged.rows:
-        cause = "; ".join(merged.problems[:3]) or "check runs"
+        cause = "; ".join([*merged.problems, *merged.left_out([])][:3]) or "check runs"
         raise InputError(f"no finished run with error rates was found; {cause}")
     if out.folder.resolve() in merged.records:
         raise InputError(
             f"the report would overwrite the run in {out.folder}; choose another folder"
         )
-    publish(merged, out, config)
-    for problem in merged.problems:
-        errors.note(problem)
+    for omission in publish(merged, out, config):
+        errors.note(omission)
 
 
-def publish(merged: MergedRuns, out: Run, config: Config) -> None:
-    look = _look(merged, config)
-    asked = [name for record in merged.records.values() for name in _metrics_of(record)]
+def publish(merged: MergedRuns, out: Run, config: Config) -> list[str]:
+    """Write the report, and return what it does not include."""
+    document = Document(merged, _look(merged, config), out)
     held = present(merged.rows)
-    metrics = [x for x in dict.fromkeys(asked) if x in held]
-    metrics = metrics if config.metrics is None else checked(config.metrics)
-    for name in (name for name in metrics if name not in held):
-        raise InputError(f"no run has measured {name}; choose metrics from {', '.join(held)}")
+    for name in () if config.metrics is None else checked(config.metrics):
+        if name not in held:
+            advice = f"choose metrics from {', '.join(held)}" if held else "drop metrics"
+            raise InputError(f"no run has measured {name}; {advice}")
+
+    def metrics_of(rows: list[Row]) -> list[str]:
+        runs = (own[0] for own in grouped(rows, ["run"]))
+        asked = config.metrics or [name for run in runs for name in _metrics_of(run, merged)]
+        return [name for name in dict.fromkeys(asked) if name in present(rows)]
+
     out.table(merged.rows)
-    rows = merged.distinct()
-    keys = _keys(merged, rows)
-    if aimed := [row for row in merged.rows if row.get("target") is not None]:
-        out.table(_gains(aimed, [key for key in keys if key not in merged.swept.values()]), "gains")
-    markdown = tables.markdown(rows, keys, metrics, merged.problems)
-    if len(means := seeds.averaged(rows, keys, merged.confidence)) < len(rows):
-        rows, keys = means, _keys(merged, means)
-        out.table(seeds.summary(means, keys), "means")
-        markdown = f"{tables.means(means, keys, metrics)}\nEach seed:\n\n{markdown}"
-        printing.means(means, keys, metrics[0], look.labels)
-    out.text("results.md", markdown)
-    out.text("results.tex", _latex(merged, rows, metrics, look))
+    curves = [row for row in merged.rows if row["experiment"] not in SECTIONS]
+    if metrics := metrics_of(curves):
+        _add_values(merged.distinct(curves), metrics, document)
+        _add_differences(curves, metrics, document)
+    else:
+        out.unused("scale", "on these runs, whose figures are linear")
+    if merged.at_best_mcs:
+        _add_best_mcs(document)
+    _add_gains([row for row in merged.rows if row.get("target") is not None], document)
+    for experiment, add in SECTIONS.items():
+        if rows := [row for row in merged.rows if row["experiment"] == experiment]:
+            add(rows, metrics_of(rows), document)
+    omissions = [*merged.problems, *merged.left_out(document.reported)]
+    document.write(omissions)
+    return omissions
+
+
+def _metrics_of(row: Row, merged: MergedRuns) -> Sequence[str]:
+    """Those that a row's run asked for."""
+    own = _OWN_METRICS.get(row["experiment"])
+    return checked(merged.configs[row["run"]].get("metrics")) if own is None else own
+
+
+def _add_values(rows: list[Row], metrics: list[str], document: Document) -> None:
+    document.reported |= {row["run"] for row in document.merged.rows if _has_any(row, metrics)}
+    each_seed = tables.markdown(rows, document.keys(rows), metrics)
+    if len(means := document.over_seeds(rows)) < len(rows):
+        rows, keys = means, document.keys(means)
+        document.out.table(seeds.summary(means, keys), "means")
+        document.add_markdown(tables.means(means, keys, metrics))
+        document.add_markdown(each_seed, "Each seed")
+        printing.means(means, keys, metrics[0], document.look.labels)
+    else:
+        document.add_markdown(each_seed)
     for metric in metrics:
-        for name, figure in figures.draw(rows, merged.varied, merged.swept, metric, look):
-            out.figure(name, figure)
+        document.add_curves(rows, metric)
 
 
-def _keys(merged: MergedRuns, rows: list[Row]) -> list[str]:
-    """The columns that tell these rows apart."""
-    along = next((axis for axis in merged.swept.values() if axis in MOVED), None)
-    return differences.keys(rows, merged.varied, along) or ["detector"]
+def _has_any(row: Row, metrics: list[str]) -> bool:
+    return row["experiment"] not in SECTIONS and any(row.get(x) is not None for x in metrics)
 
 
-def _metrics_of(record: dict[str, Any]) -> list[str]:
-    return checked(
-        study.METRICS if record["experiment"] == "uplink" else record["config"].get("metrics")
-    )
+def _add_differences(
+    rows: list[Row], metrics: list[str], document: Document, prefix: str = ""
+) -> None:
+    """Each receiver less the first of its run. A share of the peak would only repeat the Mbit/s."""
+    repeated = ["throughput"] if "throughput_mbps" in metrics else []
+    if not (columns := differences_in(rows, [x for x in metrics if x not in repeated])):
+        return
+    runs = grouped(rows, ["run", "scenario"])
+    named = [row for own in runs for row in with_baseline(own, document.look.labels)]
+    paired = document.over_seeds([row for row in named if differences_in([row], metrics)])
+    keys = list(dict.fromkeys([*document.keys(paired), "detector", "versus"]))
+    document.add_markdown(tables.markdown(paired, keys, columns), "Paired differences")
+    for column in columns:
+        document.add_curves(paired, column, prefix)
+
+
+def _add_best_mcs(document: Document) -> None:
+    document.out.table(document.merged.at_best_mcs, "best_mcs")
+    rows = [as_shown(row) | {"mcs": "best"} for row in document.merged.at_best_mcs]
+    means, metric = document.over_seeds(rows), "throughput_mbps"
+    document.add_markdown(tables.markdown(means, document.keys(means), [metric]), "At the best MCS")
+    document.add_curves(means, metric, "best_mcs_")
+    _add_differences(rows, [metric], document, "best_mcs_")
+
+
+def _add_gains(rows: list[Row], document: Document) -> None:
+    """One row for each search of a level. The suites have tables and figures of their own."""
+    merged = document.merged
+    curves = [row for row in rows if row["run"] in merged.swept]
+    found = targets.one_for_each_search(curves, lambda x: merged.swept[x["run"]], merged.varied)
+    if listed := [*_gain_rows(found, document), *(x for x in rows if x["experiment"] in SECTIONS)]:
+        document.out.table(listed, "gains")
+
+    def goal(row: Row) -> tuple[str, str, str, float]:
+        metric = "bler" if row.get("receiver") else _metrics_of(row, merged)[0]
+        return row["experiment"], metric, targets.level_of(merged.swept[row["run"]]), row["target"]
+
+    for number, own in enumerate(groups := grouped_by(found, goal), 1):
+        _, metric, level, _ = goal(own[0])
+        own = [row | {"method": "monte_carlo"} if is_sampled(row, metric) else row for row in own]
+        own = document.over_seeds(own)
+        shared = differences.shared_title(own, document.look.labels)
+        title = f"{targets.heading(own, metric, level)}, {shared}"
+        columns = ["required_db", "gain_db"] if any(x["gain_db"] for x in own) else ["required_db"]
+        document.add_markdown(tables.markdown(own, document.keys(own), columns), title)
+        for column in columns:
+            ending = f"_{number}" if len(groups) > 1 else ""
+            document.add_levels(own, column, title, ending)
+
+
+def _gain_rows(searches: list[Row], document: Document) -> list[Row]:
+    """The rows of ``gains.csv``: what sets each search apart, and what it found."""
+    keys = [key for key in document.keys(searches) if key not in ("method", "detector")]
+    rows = []
+    for row in searches:
+        named = ["receiver"] if row.get("receiver") else ["constellation", "order", "detector"]
+        rows.append({key: row.get(key) for key in (*named, *keys, *targets.COLUMNS)})
+    return rows
 
 
 def _look(merged: MergedRuns, config: Config) -> figures.Look:
@@ -101,21 +189,3 @@ def _look(merged: MergedRuns, config: Config) -> figures.Look:
             )
         labels[names[validation.choice("name in labels", key, names)]] = str(label)
     return figures.Look(labels, config.scale, config.title)
-
-
-def _latex(merged: MergedRuns, rows: list[Row], metrics: list[str], look: figures.Look) -> str:
-    rows = [row | {"confidence": merged.confidence(row)} for row in rows]
-    found = [
-        table
-        for metric in metrics
-        for _, axis, own in figures.kinds(rows, merged.varied, merged.swept, metric)
-        for table in latex.tables(own, merged.varied, axis, metric, look.labels, look.title)
-    ]
-    return "\n\\bigskip\n".join(found)
-
-
-def _gains(rows: list[Row], keys: list[str]) -> list[Row]:
-    """One row for each curve."""
-    columns = list(dict.fromkeys(["constellation", "order", "detector", *keys]))
-    curves = grouped(rows, [key for key in columns if key != "method"])
-    return [{key: own[0].get(key) for key in (*columns, *targets.COLUMNS)} for own in curves]

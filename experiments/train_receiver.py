@@ -13,7 +13,7 @@ from mlg.validation import InputError
 from ..models.training.mix import shannon_snr_db
 from ..models.training.receiver_training import default_links
 from .building import receivers, training
-from .reporting import printing
+from .reporting import uplink_tables
 from .running import terminal
 from .running.run import Run
 
@@ -37,6 +37,8 @@ def run(config: training.Config, out: Run) -> None:
     if own_channel or out.overrode_within("channel"):
         links = [receivers.uplink(slot, config.channel, settings, out)]
         tests = {config.channel["name"]: links[0]}
+        for key, reason in receivers.idle_keys(links).items():
+            out.unused(key, reason)
     else:
         antennas = nr.Uplink(slot, AWGNChannel(0), **settings).antennas
         if "adc_bits" in settings:  # it replaces the converter of each link that has one
@@ -61,7 +63,7 @@ def run(config: training.Config, out: Run) -> None:
     out.table(rows)
     own = {f"bler/{x['scenario']}": x["bler"] for x in rows if x["receiver"] == spec.name}
     out.tensorboard.hparams("", rows[0], own)
-    printing.scenarios(rows, out.labels, f"Trained in {seconds:.0f} s.")
+    uplink_tables.scenarios(rows, out.labels, f"Trained in {seconds:.0f} s.")
 
 
 def _checked(group: str, settings: dict[str, Any]) -> dict[str, Any]:
@@ -73,5 +75,4 @@ def _checked(group: str, settings: dict[str, Any]) -> dict[str, Any]:
 def _scenario(name: str, slot: nr.Slot, antennas: int, settings: dict[str, Any]) -> nr.Uplink:
     link = suite.link_of(name, antennas, _PULSE_INR_DB)
     snr_db = round(shannon_snr_db(slot, antennas) + _MARGIN_DB)
-    link = dataclasses.replace(link, channel=link.channel.replace(snr_db=snr_db))
-    return study.changed(link, **slot.settings(), **settings)
+    return study.changed(study.at_snr(link, snr_db), **slot.settings(), **settings)

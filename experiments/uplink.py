@@ -5,18 +5,20 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
-from mlg import nr
+from mlg import nr, validation
 from mlg.plots import lines
+from mlg.studies import differences, targets
 from mlg.studies.curves import POINT
 from mlg.studies.measuring import Method
+from mlg.studies.metrics import differences_in
 from mlg.studies.rows import MOVED, Row, as_shown, grouped
-from mlg.studies.uplink import study
+from mlg.studies.uplink import gains, study
 from mlg.studies.uplink.study import UplinkSweep
 from mlg.validation import InputError
 
 from .building import receivers
 from .building.config import SweepConfig, as_list
-from .reporting import printing
+from .reporting import figures, printing, uplink_tables
 from .running import errors, terminal
 from .running.run import Run
 
@@ -40,6 +42,7 @@ class UplinkConfig:
     echo_us: float
     adc_bits: int | None
     adc_headroom_db: float | None
+    echo_doppler_hz: float = 0
 
 
 @dataclass(kw_only=True)
@@ -52,6 +55,7 @@ class Config(receivers.ReceiversConfig):
     target_errors: int | None
     confidence: float
     sweep: SweepConfig
+    target: float | None = None
 
 
 def run(config: Config, out: Run) -> None:
@@ -64,7 +68,11 @@ def run(config: Config, out: Run) -> None:
         for value, *own in zip(sweeps[0].values, *(x.links for x in sweeps), strict=True)
         for link in own
     }
-    study.try_out(makers, first := sweeps[0].links[0])
+    if config.target is not None:
+        validation.real("target", config.target, *gains.TARGET_RANGE)
+    first = sweeps[0].links[0]
+    nr.simulate([], first, **options)  # refuses bad options before any work starts
+    study.try_out(makers, first)
 
     out.progress.listed = POINT
     jobs = [
@@ -76,14 +84,28 @@ def run(config: Config, out: Run) -> None:
     if len(sweeps) > 1:
         winners = {(row[axis], row["receiver"]): row["mcs"] for row in study.best_of(rows, axis)}
         rows = [row | {"best_mcs": winners[row[axis], row["receiver"]]} for row in rows]
-        again = partial(study.measured, options=study.with_other_samples(options), kind="best")
+        again = study.with_other_samples(options)
         jobs = [
-            partial(again, links[value, mcs], {name: makers[name]}, leading={axis: value})
-            for (value, name), mcs in winners.items()
+            partial(
+                study.measured,
+                link,
+                makers,
+                again,
+                {axis: value},
+                kind="best",
+                mcss={name: winners[value, name] for name in makers},
+            )
+            for value, link in zip(sweeps[0].values, sweeps[0].links, strict=True)
         ]
-        best = out.results([row for (row,) in terminal.track_jobs(jobs, "Best MCS")], "best_mcs")
+        best = [row for own in terminal.track_jobs(jobs, "Best MCS") for row in own]
+    if config.target is not None:
+        with terminal.Meter("Searching") as meter:
+            rows = gains.with_gains(rows, sweeps, makers, options, config.target, meter.show)
     out.labels = {each.name: each.label for each in specs}
-    _publish(out.results(rows), best, axis, config, out)
+    rows = out.results(rows)
+    _publish(rows, best and out.results(best, "best_mcs"), axis, config, out)
+    if config.target is not None:
+        _publish_gains(rows, axis, config, out)
     out.interference(first.channel)
     if not any(row["throughput"] for row in rows):
         errors.note("no block was decoded; raise the SNR, and check that an LLR is ln P(1)/P(0)")
@@ -100,6 +122,10 @@ def _sweeps(config: Config, out: Run) -> list[UplinkSweep]:
         raise InputError(f"a list of MCSs cannot be compared along {axis}; give one slot.mcs")
     if out.overrode(sweeps[0].key):
         errors.note(f"sweep.axis={axis} replaces {sweeps[0].key}")
+    for key, reason in receivers.idle_keys(sweeps[0].links).items():
+        out.unused(key, reason)
+        if key == sweeps[0].key:
+            errors.note(f"sweep.axis={axis} has no effect {reason}")
     return sweeps
 
 
@@ -108,17 +134,37 @@ def _publish(rows: list[Row], best: list[Row], axis: str, config: Config, out: R
     for own in grouped(rows, ["mcs"] if best else []):
         for metric in ("throughput_mbps" if best else "throughput", "bler"):
             printing.sweep(own, metric, axis, out.labels, method)
+    printing.differences_table(rows, out.labels, axis, study.RANKED, config.confidence)
     draw = partial(lines.curves, axis=axis, labels=out.labels)
-    makers = {metric: partial(draw, rows, metric) for metric in study.METRICS}
+    shown = [*study.METRICS, *differences_in(rows, study.RANKED)]
+    makers = {metric: partial(draw, rows, metric) for metric in shown}
     if best:
-        printing.best_mcs(best, axis, out.labels)
+        uplink_tables.best_mcs(best, axis, out.labels, config.confidence)
         envelope = [row | {"mcs": "best"} for row in best]
         makers["best_mcs"] = partial(draw, envelope, "throughput_mbps")
-        rows += map(as_shown, envelope)
+        for difference in differences_in(best, ["throughput_mbps"]):
+            makers["best_mcs_diff"] = partial(draw, envelope, difference)
+        rows = [*rows, *map(as_shown, envelope)]
     out.figures(makers)
     for own in grouped(rows, ["receiver", "mcs"] if best else ["receiver"]):
         series = own[0]["receiver"] + f",mcs={own[0]['mcs']}" * bool(best)
         out.tensorboard.curve(series, own, axis)
-        means = {f"mean_{x}": statistics.fmean(row[x] for row in own) for x in study.METRICS}
+        means: Row = {f"mean_{x}": statistics.fmean(row[x] for row in own) for x in study.METRICS}
+        if axis in targets.AXES:
+            means |= {key: own[0].get(key) for key in ("required_db", "gain_db")}
         moving = dict.fromkeys([MOVED.get(axis, axis), axis])
         out.tensorboard.hparams(series, own[0] | moving, means)
+
+
+def _publish_gains(rows: list[Row], axis: str, config: Config, out: Run) -> None:
+    level = targets.level_of(axis)
+    found = targets.one_for_each_search(rows, lambda _: axis)
+    leading = dict.fromkeys(["receiver", "mcs", *([] if level == axis else [axis])])
+    out.table([{key: row[key] for key in (*leading, *targets.COLUMNS)} for row in found], "gains")
+    uplink_tables.required(found, level, out.labels, config.confidence)
+    shown = [row | {"run": "", "experiment": "uplink"} for row in found]
+    shared = differences.shared_title(shown, out.labels)
+    look = figures.Look(out.labels, title=f"{targets.heading(found, 'bler', level)}, {shared}")
+    for metric in ["required_db", "gain_db"] if len(out.labels) > 1 else ["required_db"]:
+        for name, figure in figures.draw(shown, [], {"": axis}, metric, look):
+            out.figure(name, figure)

@@ -21,7 +21,10 @@ def real(name: str, value: Any, low: float, high: float) -> float:
     except (TypeError, ValueError):
         number = math.nan
     if not low <= number <= high:
-        raise InputError(f"{name} must be a number from {low:g} to {high:g}, got {value!r}")
+        least, most = f"{low:g}", f"{high:g}"
+        if float(least) <= number <= float(most):  # rounding has moved a limit past the value
+            least, most = str(low), str(high)
+        raise InputError(f"{name} must be a number from {least} to {most}, got {value!r}")
     return number
 
 

@@ -7,6 +7,7 @@ from benchmarks.helpers.publishing import Row, publish, run_once, span
 
 QAM = mlg.Constellation.qam(16)
 SOURCE = mlg.NakagamiChannel(20, inr_db=15, m=5)
+TARGET, LEVELS_DB = 1e-2, (8, 34)  # the BLER, and the SNRs between which it is sought
 # Each link of link_gains with its baseline detector, and its word in the design's file name.
 LINKS = {
     "Continuous": (SOURCE, mlg.EuclideanDetector, "steady"),
@@ -28,18 +29,8 @@ def changes(original: mlg.Channel) -> dict[str, tuple[mlg.Channel, int]]:
     }
 
 
-def required(constellations: Any, channel: mlg.Channel, detectors: Any, k: int) -> list[Row]:
-    """Rows with the SNR for a BLER of 0.01, at a code rate of 1/2."""
-    return mlg.compare(
-        constellations,
-        channel,
-        detectors,
-        axis="snr_db",
-        values=[8, 34],
-        metrics=["bler"],
-        target=1e-2,
-        code={"k": k, "n": 2 * k, "target_errors": 50, "max_blocks": 5000},
-    )
+def code_of(k: int) -> dict[str, Any]:
+    return {"k": k, "n": 2 * k, "target_errors": 50, "max_blocks": 5000}
 
 
 def gains(
@@ -54,8 +45,17 @@ def gains(
     def outdated(points: mlg.Constellation, true: mlg.Channel) -> mlg.Detector:
         return mlg.MLDetector(points, original.replace(snr_db=true.snr_db))
 
-    detectors = {"simple": simple, "ml": mlg.MLDetector, "outdated": outdated}
-    rows = required({"qam": QAM, "design": design}, channel, detectors, k)
+    detectors: dict[str, Any] = {"simple": simple, "ml": mlg.MLDetector, "outdated": outdated}
+    rows = mlg.compare(
+        {"qam": QAM, "design": design},
+        channel,
+        detectors,
+        axis="snr_db",
+        values=LEVELS_DB,
+        metrics=["bler"],
+        target=TARGET,
+        code=code_of(k),
+    )
     found = {row["detector"]: row for row in rows if row["constellation"] == "design"}
     return [found[name] for name in ("ml", "outdated", "simple")]
 

@@ -3,8 +3,7 @@
 import csv
 import math
 from pathlib import Path
-
-from scipy.optimize import brentq
+from typing import Any
 
 import mlg
 from benchmarks.helpers.measuring import table, verdict
@@ -38,12 +37,10 @@ def under_interference() -> None:
 
 
 def required_db(points: mlg.Constellation, near: float) -> float:
-    def surplus(snr_db: float) -> float:
-        channel = mlg.AWGNChannel(snr_db)
-        rate = mlg.gmi(mlg.MLDetector(points, channel), channel, tol=1e-5)
-        return rate - 0.8 * math.log2(points.order)
-
-    return float(brentq(surplus, near - 1, near + 1, xtol=1e-4))
+    options: dict[str, Any] = {"axis": "snr_db", "values": [near - 1, near + 1], "tol": 1e-5}
+    options |= {"metrics": ["gmi"], "target": 0.8 * math.log2(points.order)}
+    row, _ = mlg.compare(points, mlg.AWGNChannel(near), mlg.MLDetector, **options)
+    return float(row["required_db"])
 
 
 def in_noise() -> None:

@@ -4,10 +4,15 @@ import shutil
 from functools import partial
 
 import mlg
-from benchmarks.designs.coded_designs import LINKS, QAM, required
+from benchmarks.designs.coded_designs import LEVELS_DB, LINKS, QAM, TARGET, code_of
 from benchmarks.helpers.publishing import ROOT, Row, publish, run_once, span
 from mlg.execution import workers
 from mlg.studies import targets
+from mlg.studies.beliefs import Receiver
+from mlg.studies.curves import Curves
+from mlg.studies.measuring import Code
+from mlg.studies.scoring import Scoring
+from mlg.studies.sweep import Sweep
 
 DESIGN = (
     *("experiment=design", "objective=gmi", "detector=ml", "channel.m=5", "channel.inr_db=15"),
@@ -16,18 +21,20 @@ DESIGN = (
 # Each design is made near the SNR at which the code starts to work on its link.
 KEYS = {"Continuous": ["channel.snr_db=21"], "Pulses": ["channel.snr_db=19", "channel.duty=0.3"]}
 ROTATIONS_DEG = (0, 10, 22.5, 35, 45)  # three of them are not among those designed for
-Curve = tuple[mlg.Constellation, mlg.Detector | type[mlg.Detector]]
+Curve = tuple[mlg.Constellation, Receiver]
 
 
 def gains(curves: list[Curve], channel: mlg.Channel, k: int = 512) -> list[Row]:
     """Of each curve over the first."""
 
-    def level(points: mlg.Constellation, detector: mlg.Detector | type[mlg.Detector]) -> Row:
-        return required(points, channel, detector, k)[0]
+    def level(points: mlg.Constellation, detector: Receiver) -> targets.Crossing:
+        sweep = Sweep(channel, "snr_db", LEVELS_DB)
+        scoring = Scoring(["bler"], code=Code(**code_of(k)))
+        search = Curves(points.name, points, {"": detector}, sweep, scoring, 0, TARGET)
+        return search.crossing("", search.at(LEVELS_DB[0]))
 
-    rows = workers.in_workers([partial(level, *curve) for curve in curves])
-    first, *others = map(targets.crossing_of, rows)
-    return [targets.columns(own, first, rows[0]["target"]) for own in others]
+    first, *others = workers.in_workers([partial(level, *curve) for curve in curves])
+    return [targets.columns(own, first, TARGET) for own in others]
 
 
 def lines_of(link: str) -> list[list[str]]:

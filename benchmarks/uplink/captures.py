@@ -8,7 +8,7 @@ from pathlib import Path
 import mlg
 from benchmarks.helpers.networks import trained
 from benchmarks.helpers.publishing import interval, publish
-from benchmarks.helpers.sensitivity import block_errors, ends, resampled
+from benchmarks.helpers.sensitivity import SEED
 from benchmarks.uplink.radars import NETWORK, ON_HOPPING, SLOT, receiver
 from mlg import nr
 from mlg.execution.workers import forking, in_workers
@@ -28,20 +28,20 @@ def on_uplink(folder: Path) -> None:
         for file in FILES.values()
     ]
     trained()
-    jobs = [partial(block_errors, receiver(x), link, FRAMES) for x in RECEIVERS for link in links]
+    simulate = partial(nr.simulate, transmissions=1, seed=SEED, max_frames=FRAMES)
+    jobs = [partial(simulate, receiver(x), link) for x in RECEIVERS for link in links]
     with forking():
-        found = iter(map(resampled, in_workers(jobs)))
-    rates = {name: [next(found) for _ in links] for name in RECEIVERS}
+        found = iter(in_workers(jobs))
+    results = {name: [next(found) for _ in links] for name in RECEIVERS}
     rows = [
         ["Network" if name == NETWORK else f"`{name}`"]
-        + [interval(*ends(each), form=".2f") for each in own]
-        for name, own in rates.items()
+        + [interval(x.bler, x.bler_low, x.bler_high, form=".2f") for x in own]
+        for name, own in results.items()
     ]
-    pairs = zip(rates[NETWORK], rates["symbol"], strict=True)
-    differences = (interval(*ends(own - rival), form="+.2f") for own, rival in pairs)
-    publish(
-        "uplink_captures", ["Receiver", *FILES], [*rows, ["Network minus `symbol`", *differences]]
-    )
+    pairs = zip(results[NETWORK], results["symbol"], strict=True)
+    differences = (own.versus(rival) for own, rival in pairs)
+    paired = [interval(x.bler, x.bler_low, x.bler_high, form="+.2f") for x in differences]
+    publish("uplink_captures", ["Receiver", *FILES], [*rows, ["Network minus `symbol`", *paired]])
 
 
 if __name__ == "__main__":

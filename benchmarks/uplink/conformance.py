@@ -1,4 +1,4 @@
-"""The twelve tests of TS 38.104, for the receiver that stands for a base station's."""
+"""The twelve tests of TS 38.104, for the receiver `pilots`."""
 
 from benchmarks.helpers.publishing import publish, ran, span
 

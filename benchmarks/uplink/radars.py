@@ -7,12 +7,13 @@ import mlg
 from benchmarks.helpers.fixed_masks import with_fixed_masks
 from benchmarks.helpers.measuring import table, verdict
 from benchmarks.helpers.networks import FORMS, trained, training_seconds
-from benchmarks.helpers.publishing import interval, publish
-from benchmarks.helpers.sensitivity import ends, needed_db
+from benchmarks.helpers.publishing import publish
+from benchmarks.helpers.sensitivity import gain, level_db, needed, snr
 from mlg import models, nr
-from mlg.arrays import Floats
 from mlg.channels.streams import seeded
 from mlg.execution.workers import forking, in_workers
+from mlg.nr.receiver.steps import COVARIANCES
+from mlg.studies.targets import Crossing
 
 SLOT = nr.Slot()
 FRAMES, HOPPING_FRAMES = 40, 100
@@ -28,8 +29,8 @@ OTHERS = {
     "DME pulse pairs": mlg.RadarChannel.preset("dme", 0, pulse_inr_db=40),
     "Continuous Nakagami, INR 5 dB": mlg.NakagamiChannel(0, 5, m=2),
 }
-CLASSICAL = ("symbol", "blanking", "template")
-ON_HOPPING = ("symbol", "blanking", "wiener", "chirp", "template")
+CLASSICAL = ("weighted", "symbol", "blanking", "template")
+ON_HOPPING = ("weighted", "symbol", "blanking", "wiener", "chirp", "template")
 NETWORK = "neural_receiver"
 STARTS_DB = {1: 15, 2: 9}  # by antennas, what the link needs without a radar
 Case = tuple[str, int, str, int]  # the interference, the antennas, the receiver and the frames
@@ -44,7 +45,7 @@ def receiver(name: str) -> nr.Receiver:
     if name == "untrained":
         with seeded(0):
             return models.NeuralReceiver(SLOT)
-    return nr.Receiver(SLOT, *([name] if name in ("pilots", "symbol") else ["symbol", name]))
+    return nr.Receiver(SLOT, *([name] if name in COVARIANCES else ["symbol", name]))
 
 
 def link(name: str, antennas: int) -> nr.Uplink:
@@ -52,25 +53,17 @@ def link(name: str, antennas: int) -> nr.Uplink:
     return nr.Uplink(SLOT, channel.replace(snr_db=STARTS_DB[antennas]), antennas)
 
 
-def measured(cases: list[Case]) -> dict[tuple[str, int, str], Floats]:
-    def needed(radar: str, antennas: int, name: str, frames: int) -> Floats:
-        return needed_db(receiver(name), link(radar, antennas), frames)
+def measured(cases: list[Case]) -> dict[tuple[str, int, str], Crossing]:
+    def search(radar: str, antennas: int, name: str, frames: int) -> Crossing:
+        return needed(receiver(name), link(radar, antennas), frames)
 
     with forking():
-        found = in_workers([partial(needed, *case) for case in cases])
+        found = in_workers([partial(search, *case) for case in cases])
     return {case[:3]: each for case, each in zip(cases, found, strict=True)}
 
 
-def snr(values: Floats) -> str:
-    return interval(*ends(values))
-
-
-def gain(rival: Floats, own: Floats) -> str:
-    return interval(*ends(rival - own), form="+.2f")
-
-
-def lowest(candidates: list[Floats]) -> Floats:
-    return min(candidates, key=lambda values: float(values[0]))
+def lowest(candidates: list[Crossing]) -> Crossing:
+    return min(candidates, key=level_db)
 
 
 def hopping() -> None:
@@ -97,11 +90,12 @@ def hopping() -> None:
     rows.append(["One antenna: the default network", snr(alone), gain(rival, alone)])
     header = ["Receiver", "SNR (dB)", "Gain over the best canceller (dB)"]
     publish("hopping", header, rows)
-    lead, loss = best - found["Hopping", 2, NETWORK], found["None", 2, NETWORK] - clear
+    lead = level_db(best) - level_db(found["Hopping", 2, NETWORK])
+    loss = level_db(found["None", 2, NETWORK]) - level_db(clear)
     verdicts = [
         verdict("Minutes of training", training_seconds(NETWORK) / 60, "≤", 10),
-        verdict("dB behind pilots, without interference", loss[0], "≤", 0.3),
-        verdict("dB ahead of the best classical receiver, hopping radar", lead[0], "≥", 1.5),
+        verdict("dB behind pilots, without interference", loss, "≤", 0.3),
+        verdict("dB ahead of the best classical receiver, hopping radar", lead, "≥", 1.5),
     ]
     table(["The neural receiver", "Measured", "Target", ""], verdicts)
 
@@ -111,7 +105,7 @@ def by_class() -> None:
     found = measured([(x, 2, name, FRAMES) for x in names for name in (*CLASSICAL, NETWORK)])
     for radar in names:
         *classical, own = (found[radar, 2, name] for name in (*CLASSICAL, NETWORK))
-        gains = gain(classical[0], own), gain(lowest(classical), own)
+        gains = gain(found[radar, 2, "symbol"], own), gain(lowest(classical), own)
         rows.append([radar, *map(snr, (*classical, own)), *gains])
     header = ["Interference", *(f"`{name}`" for name in CLASSICAL), "Network"]
     publish("radar_classes", [*header, "Its gain over `symbol`", "Over the best"], rows)

@@ -20,17 +20,19 @@ link:
   fading: TDLC300  # TDLA30, TDLB100, TDLC300 or none
   doppler_hz: 100
   echo_us: 0.3  # the mean delay of the interference's echoes; with 0 it has none
+  echo_doppler_hz: 0  # the greatest Doppler shift of those echoes; with 0 they stay still for 10 ms
   adc_bits: null  # with a number, a converter clips and quantises the samples
-  adc_headroom_db: null  # its full scale over the RMS of signal plus noise; null is 3 dB for each bit
+  adc_headroom_db: null  # its full scale over the RMS of one subcarrier; null is 3 dB for each bit
 channel:
   snr_db: 20  # the SNR of one resource element at one antenna
   inr_db: 20  # the interference's mean power in the sampled band, over the noise there
 receiver: null
-receivers: [pilots, symbol]  # also scalar, blanking, wiener, chirp, template, template+wiener, or a .pt file
+receivers: [pilots, symbol]  # also scalar, weighted, blanking, wiener, chirp, template, template+wiener, or a .pt file
 transmissions: 4  # the most transmissions of one block; 1 turns HARQ off
 max_frames: 60  # the most 10 ms frames at each point
 target_errors: 30  # a point ends sooner, once this many frames have had a block error
 confidence: 0.95
+target: null  # a BLER such as 0.1; gains.csv then has the SNR that each receiver needs, and its gain in dB
 sweep:
   axis: snr_db  # or sir_db, ebn0_db, or a key of the channel, the slot or the link
   values: null  # a list, one number or start:step:stop; null is a range that suits the axis

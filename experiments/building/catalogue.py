@@ -2,16 +2,20 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import hydra
+import yaml
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
 from mlg.channels.stages import stage_keys
+from mlg.files.storage import decode
 from mlg.validation import InputError
 
 from ..running import paths
@@ -39,6 +43,7 @@ def contents(group: str, name: str) -> dict[str, Any]:
     """Those of ``<group>/<name>.yaml``, with its name added."""
     require_known(group, name, known(group))
     path = f"{group}/{name}"
+    note_empty_keys(path)
     sources = GlobalHydra.instance().config_loader().get_sources()
     own = next(each for each in sources if each.is_config(path)).load_config(path)
     # Composing takes a tenth of a second, and only a file that refers to others needs it.
@@ -46,6 +51,24 @@ def contents(group: str, name: str) -> dict[str, Any]:
     file = hydra.compose(path) if composed else OmegaConf.create({group: own.config})
     found: Any = OmegaConf.to_container(file.get(group, file), resolve=True)
     return {**found, "name": name}
+
+
+def note_empty_keys(name: str) -> None:
+    """A key without a value in a user's file reads as null, though it is more often a slip."""
+    for source in GlobalHydra.instance().config_loader().get_sources():
+        path = Path(source.path, name.removesuffix(".yaml") + ".yaml")
+        if source.scheme() == "file" and path.is_file():
+            for key in _empty_keys(yaml.compose(decode(path.read_bytes()), yaml.SafeLoader)):
+                message = f"{key} has no value in {path}, so it is null; give it one, or write null"
+                warnings.warn(message, stacklevel=1)
+            return
+
+
+def _empty_keys(node: yaml.Node | None) -> Iterator[str]:
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if value.tag.endswith(":null") and not value.value:
+            yield key.value
+        yield from (f"{key.value}.{inner}" for inner in _empty_keys(value))
 
 
 def target(group: str, settings: dict[str, Any]) -> Callable[..., Any]:

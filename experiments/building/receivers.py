@@ -45,12 +45,17 @@ def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Ru
     if components.takes_rate(channel):
         channel = channel | {RATE_SETTING: slot.sample_rate_mhz}
         out.unused(f"channel.{RATE_SETTING}", "on the uplink, which samples at the slot's rate")
-    made = nr.Uplink(slot, components.channel(channel), **link)
-    if made.fading is None:
-        out.unused("link.doppler_hz", "without fading")
-    if not made.channel.interference_power:
-        out.unused("link.echo_us", "without interference")
-    return made
+    return nr.Uplink(slot, components.channel(channel), **link)
+
+
+def idle_keys(links: list[nr.Uplink]) -> dict[str, str]:
+    """The keys that have no effect on any of these links, each with its reason."""
+    idle = {}
+    if all(link.fading is None for link in links):
+        idle["link.doppler_hz"] = "without fading"
+    if not any(link.channel.interference_power for link in links):
+        idle |= dict.fromkeys(["link.echo_us", "link.echo_doppler_hz"], "without interference")
+    return idle
 
 
 def described(settings: dict[str, Any], group: str = "receiver") -> ReceiverSpec:

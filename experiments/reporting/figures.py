@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from mlg.files.storage import plain_name
 from mlg.plots import lines, rankings
 from mlg.studies import differences
-from mlg.studies.metrics import METRICS, is_sampled
+from mlg.studies.metrics import METRICS, QUANTITIES, is_sampled
 from mlg.studies.rows import Row, grouped
 
 T = TypeVar("T")
@@ -51,6 +51,8 @@ def draw(
     look: Look = Look(),  # noqa: B008
 ) -> Iterator[tuple[str, Figure]]:
     """Figures with their names."""
+    if metric not in METRICS:  # a difference or a level may be negative
+        look = look._replace(scale="linear")
     for stem, axis, own in kinds(rows, settings, swept, metric):
         for parts, figure in _of_one_kind(own, settings, axis, metric, look):
             yield plain_name("_".join(filter(None, [*stem, *parts]))), figure
@@ -94,7 +96,7 @@ def _scale(rows: list[Row], metric: str) -> str:
     invisible = any(row[f"{metric}_high"] < _LEAST_ON_LINEAR for row in rows)
     return (
         "log"
-        if invisible and not METRICS[metric].more_is_better
+        if invisible and not QUANTITIES[metric].more_is_better
         else lines.default_scale(rows, metric)
     )
 

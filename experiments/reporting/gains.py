@@ -23,6 +23,7 @@ def with_merged_gains(rows: list[Row], configs: dict[str, Any], swept: dict[str,
 
     merged: dict[int, Row] = {}
     aimed = [row for row in rows if row.get("target") is not None and row["run"] in swept]
+    aimed = [row for row in aimed if "detector" in row]  # the uplink's search needs no sweep
     for own in grouped_by(aimed, comparison):
         if len(grouped(own, ["run"])) == 1:
             continue
@@ -41,7 +42,8 @@ def _crossing(rows: list[Row], axis: str, metric: str, target: float) -> targets
     searched = [targets.crossing_of(own[0]) for own in grouped(rows, ["run"])]
     if len(searched) == 1:
         return searched[0]
-    between = targets.between_points({row[axis]: row for row in measured}, metric, target)
+    known = {row[axis]: row for row in measured}
+    between = targets.crossing(known, max(known), None, metric, target)
     if between.low is not None and between.high is not None:
         for own in searched:
             if own.value is not None and between.low <= own.value <= between.high:

@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from mlg.studies import differences
-from mlg.studies.metrics import METRICS, has_interval, only_bounded
+from mlg.studies.metrics import METRICS, QUANTITIES, has_interval, only_bounded
 from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
 
 # In points, for the 345 by 550 of the article class. Lengths are fixed, so they hold in any class.
-_PAGE_WIDTH, _PADDING, _VALUE_WIDTH = 340, 12, 58
-_AXIS_WIDTH, _NAME_WIDTH = 46, 110
+_PAGE_WIDTH, _PADDING = 340, 12
+_VALUE_WIDTH, _SHORT_VALUE_WIDTH = 58, 47  # the second holds a value with two decimals
+_AXIS_WIDTH, _NAME_WIDTH = 46, 92
 _LEAST_SPAN = 180  # so that a heading is not squeezed over one column
 _MOST_LINES = 32  # of text in one table, which leaves room for its heading and its note
 _CHARACTER, _WIDEST_CHARACTER = 5.2, 10  # points, at the size of 9 that the tables have
@@ -61,17 +62,21 @@ def tables(
     names = {
         own[0]["detector"]: detector_label(own[0], labels) for own in grouped(rows, ["detector"])
     }
-    if not METRICS[metric].per_detector:
-        names = {rows[0]["detector"]: METRICS[metric].label}
+    if not QUANTITIES[metric].per_detector:
+        names = {rows[0]["detector"]: QUANTITIES[metric].label}
     first = (axis_label(axis), _AXIS_WIDTH) if axis else ("", _NAME_WIDTH)
-    fitting = (_PAGE_WIDTH - first[1] - _PADDING) // (_VALUE_WIDTH + _PADDING)
+    fitting = (_PAGE_WIDTH - first[1] - _PADDING) // (_value_width(metric) + _PADDING)
     title = differences.shared_title(rows, labels, axis) if title is None else title
-    heading = f"{METRICS[metric].axis_label}{_code(rows) * (metric == 'bler')}: {title}"
+    heading = f"{QUANTITIES[metric].axis_label}{_code(rows) * (metric == 'bler')}: {title}"
     heading = heading.removesuffix(": ")
     for columns in _even_parts(list(names.items()), fitting):
         shown = [line for line in lines if any(name in line.rows for name, _ in columns)]
         for page in _pages(shown, first[1], metric):
             yield _table(heading, first, dict(columns), page, metric)
+
+
+def _value_width(metric: str) -> int:
+    return _SHORT_VALUE_WIDTH if QUANTITIES[metric].decimals <= 2 else _VALUE_WIDTH
 
 
 def _code(rows: list[Row]) -> str:
@@ -130,7 +135,8 @@ def _pages(lines: list[_Line], name_width: int, metric: str) -> Iterator[list[_L
 def _table(
     heading: str, first: tuple[str, int], columns: dict[str, str], lines: list[_Line], metric: str
 ) -> str:
-    values_width = len(columns) * (_VALUE_WIDTH + _PADDING)
+    value_width = _value_width(metric)
+    values_width = len(columns) * (value_width + _PADDING)
     span = max(first[1] + values_width, _LEAST_SPAN)
 
     def across(content: str) -> str:
@@ -144,7 +150,7 @@ def _table(
     end = " \\tabularnewline"
     body = [across(_escaped(heading, span)) + end, "\\hline"]
     body += [
-        cells(first[0], [_escaped(x, _VALUE_WIDTH) for x in columns.values()]) + end,
+        cells(first[0], [_escaped(x, value_width) for x in columns.values()]) + end,
         "\\hline",
     ]
     for index, line in enumerate(lines):
@@ -153,7 +159,7 @@ def _table(
         body.append(cells(line.name, [_value(line.rows.get(x), metric) for x in columns]) + end)
     rows = [line.rows[name] for line in lines for name in columns if name in line.rows]
     body += ["\\hline", across(f"\\footnotesize {_note(rows, metric)}") + end]
-    widths = f"p{{{span - values_width}pt}}" + f"p{{{_VALUE_WIDTH}pt}}" * len(columns)
+    widths = f"p{{{span - values_width}pt}}" + f"p{{{value_width}pt}}" * len(columns)
     spacing = "\\renewcommand{\\arraystretch}{1.2}"
     opening = (
         f"\\noindent{{\\fontsize{{9}}{{11}}\\selectfont{spacing}\\begin{{tabular}}{{{widths}}}"
@@ -162,19 +168,23 @@ def _table(
 
 
 def _has_interval(row: Row, metric: str) -> bool:
-    return has_interval(row, metric) and not only_bounded(row, metric)
+    return metric not in METRICS or (has_interval(row, metric) and not only_bounded(row, metric))
 
 
 def _value(row: Row | None, metric: str) -> str:
     if row is None:
         return "--"
+    if metric not in METRICS:
+        return _derived_value(row, metric)
     value, low, high = (row[metric + end] for end in ("", "_low", "_high"))
     if bounded := only_bounded(row, metric):
         value = high
-    small = not METRICS[metric].more_is_better and 0 < value < 0.01
+    small = not QUANTITIES[metric].more_is_better and 0 < value < 0.01
     exponent = int(f"{value:.2e}".partition("e")[2]) if small else 0
     unit, power = 10.0**exponent, f"{{\\cdot}}10^{{{exponent}}}" if small else ""
-    digits = 2 if small else 3 if value >= 0.1 or METRICS[metric].more_is_better else 4
+    digits = METRICS[metric].decimals_in(row)
+    if not METRICS[metric].more_is_better and value < 0.1:
+        digits = 2 if small else 4
     if bounded:
         return f"$<{_rounded(value / unit, digits, math.ceil)}{power}$"
     shown = f"${value / unit:.{digits}f}{power}$"
@@ -183,7 +193,26 @@ def _value(row: Row | None, metric: str) -> str:
     # Rounded outwards, so that the interval never claims more than was measured.
     digits = digits - 1 if small and high - low > unit else digits
     ends = _rounded(low / unit, digits, math.floor), _rounded(high / unit, digits, math.ceil)
-    interval = f"$[{ends[0]},\\allowbreak {ends[1]}]\\allowbreak{power}$"
+    return _above_interval(shown, *ends, power)
+
+
+def _derived_value(row: Row, metric: str) -> str:
+    """A difference, or a level that may not have been found, or may lack a limit."""
+    value, low, high = (row[metric + end] for end in ("", "_low", "_high"))
+    kind = QUANTITIES[metric]
+    if value is None:
+        return "--" if row["required_db"] is not None else row["target_status"] or "not reached"
+    if kind.signed and value == low == high == 0:
+        return "baseline"
+    digits = kind.decimals_in(row)
+    shown = f"${round(value, digits) + 0.0:{'+' if kind.signed else ''}.{digits}f}$"
+    least = "?" if low is None else _rounded(low, digits, math.floor)
+    most = "?" if high is None else _rounded(high, digits, math.ceil)
+    return _above_interval(shown, least, most)
+
+
+def _above_interval(shown: str, low: str, high: str, power: str = "") -> str:
+    interval = f"$[{low},\\allowbreak {high}]\\allowbreak{power}$"
     return f"{shown}\\par\\fontsize{{6.5}}{{8}}\\selectfont {interval}"
 
 
@@ -199,18 +228,20 @@ def _one_digit(error: float) -> str:
 
 def _note(rows: list[Row], metric: str) -> str:
     notes = []
-    if sampled := [row for row in rows if _has_interval(row, metric)]:
+    if sampled := [x for x in rows if has_interval(x, metric) and not only_bounded(x, metric)]:
         levels = {row.get("confidence") for row in sampled}
         level = f"{100 * level:g}\\,\\% " if len(levels) == 1 and (level := levels.pop()) else ""
         notes.append(f"Brackets give {level}confidence intervals.")
     if counts := sorted({row["seeds"] for row in sampled if row.get(f"{metric}_std")}):
         seeds = " or ".join(map(str, counts))
         notes.append(f"They include the spread over {seeds} seeds, where the seed matters.")
+    if metric not in METRICS:
+        return " ".join([*notes, *_derived_notes(rows, metric)])
     if exact := [r for r in rows if not has_interval(r, metric) and not only_bounded(r, metric)]:
         errors = [
             max(r[f"{metric}_high"] - r[metric], r[metric] - r[f"{metric}_low"]) for r in exact
         ]
-        if METRICS[metric].more_is_better:
+        if QUANTITIES[metric].more_is_better:
             within = f"{_one_digit(max(errors))} bit"
         else:
             shares = (error / row[metric] for error, row in zip(errors, exact, strict=True))
@@ -221,6 +252,16 @@ def _note(rows: list[Row], metric: str) -> str:
     if any(only_bounded(row, metric) for row in rows):
         notes.append("$<$ marks an upper bound.")
     return " ".join(notes)
+
+
+def _derived_notes(rows: list[Row], metric: str) -> Iterator[str]:
+    if metric.endswith("_diff"):
+        yield "Differences are paired on the same samples."
+    if not all(has_interval(row, metric) for row in rows):
+        yield "For an integrated value, brackets give its numerical error."
+    found = (row for row in rows if row[metric] is not None)
+    if any(None in (row[f"{metric}_low"], row[f"{metric}_high"]) for row in found):
+        yield "? marks a limit that the samples do not give."
 
 
 def _escaped(words: str, width: float) -> str:

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,16 @@ _IN_COLUMNS = (
     *("detectors", "sweep", "pilots", "metrics"),
     *("slot", "link", "receivers", "transmissions"),
 )
-_WITHOUT_RATES = ("report", "paper", "fit", "detect", "conformance", "clean", "radar_benchmark")
+_IN_COLUMNS_OF = {
+    "conformance": ("mcs", "prbs", "antennas"),
+    "radar_benchmark": (
+        *("scenarios", "antennas", "pulse_inr_db"),
+        *("echo_doppler_hz", "burst_duty", "mcs"),
+    ),
+}
+_WITHOUT_RATES = ("report", "paper", "fit", "detect", "clean")
+# These tables are read, or follow from results.csv.
+_COVERED = ("results.csv", "best_mcs.csv", "gains.csv", "leaderboard.csv")
 _NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[+-]?\d+)?)", re.ASCII)
 _FILE_KEYS = (".path", ".pick", ".format", ".train_fraction")
 
@@ -38,19 +47,21 @@ class MergedRuns:
         self.problems: list[str] = []
         self.records: dict[Path, dict[str, Any]] = {}
         self._root = Path(os.path.commonpath(folders)) if folders else Path()
-        tables = {}
+        tables, at_best = {}, {}
         for path in self._find(folders, records.RUN):
             with self._noting():
                 record = records.read(path, "experiment", "seed", "config", "overrides")
                 # Beside a failure, a finished run is from before the settings or inputs changed.
                 if not self._wanted(record) or path.with_name(records.FAILURE).exists():
                     continue
+                if "best_mcs.csv" in record.get("files", ()):
+                    at_best[path.parent] = records.read_results(path.parent, record, "best_mcs")
                 if record["experiment"] not in _WITHOUT_RATES:
                     tables[path.parent] = records.read_results(path.parent, record)
                 if record["experiment"] != "report":
                     self.records[path.parent] = record
         self._account(folders)
-        settings = {folder: _flat(self.records[folder]["config"]) for folder in tables}
+        settings = {folder: _settings(self.records[folder]) for folder in tables}
         for folder, own in settings.items():
             _name_bit_order(own, tables[folder])
         keys = dict.fromkeys(key for own in settings.values() for key in own)
@@ -58,6 +69,7 @@ class MergedRuns:
             k for k in keys if len({own[k] for own in settings.values() if k in own}) > 1
         ]
         self.rows: list[Row] = []
+        self.at_best_mcs: list[Row] = []
         self.swept: dict[str, str] = {}  # by run, the axis along which its rows lie
         for folder, table in tables.items():
             record = self.records[folder]
@@ -67,9 +79,8 @@ class MergedRuns:
                 axis = record["config"]["sweep"]["axis"] or default
                 self.swept[head["run"]] = column_of(re.sub(r"^(channel|slot|link)\.", "", axis))
             tail = {"seed": record["seed"]} | {k: settings[folder].get(k) for k in self.varied}
-            self.rows += [
-                head | row | {k: v for k, v in tail.items() if k not in row} for row in table
-            ]
+            for merged, rows in ((self.rows, table), (self.at_best_mcs, at_best.get(folder, []))):
+                merged += [head | x | {k: v for k, v in tail.items() if k not in x} for x in rows]
         self.configs = {self._name(folder): self.records[folder]["config"] for folder in tables}
         self.rows = with_merged_gains(self.rows, self.configs, self.swept)
 
@@ -78,6 +89,19 @@ class MergedRuns:
         config = self.configs[row["run"]]
         method = config.get("method") or {}
         return float(config.get("confidence") or method.get("confidence") or Method.confidence)
+
+    def left_out(self, reported: Collection[str]) -> list[str]:
+        """What finished, and yet is in no table of a report that shows the ``reported`` runs."""
+        found = []
+        for folder, record in self.records.items():
+            name = self._name(folder)
+            if name not in reported:
+                kind = record["experiment"]
+                found.append(f"left out: {name}, a run of {kind} that has none of these metrics")
+                continue
+            others = [x for x in record.get("files", ()) if x not in _COVERED]
+            found += [f"left out: {name}/{x}" for x in others if records.is_table(folder / x)]
+        return found
 
     def labels(self) -> dict[str, str]:
         """Those that the runs gave their detectors, unless two would then look the same."""
@@ -93,19 +117,19 @@ class MergedRuns:
         has_designs = any(row["experiment"].startswith("design") for row in self.rows)
         return DESIGNS | shown if has_designs else shown
 
-    def distinct(self) -> list[Row]:
-        """The rows, with those that a varied setting left unchanged given once, without it.
+    def distinct(self, rows: list[Row]) -> list[Row]:
+        """Some of the rows, with those that a varied setting left unchanged given once, without it.
 
         That takes other rows of the same runs that did change, as a model's do beside exact ML's.
         """
-        results = [k for k in dict.fromkeys(k for row in self.rows for k in row) if k != "run"]
+        results = [k for k in dict.fromkeys(k for row in rows for k in row) if k != "run"]
         results = [key for key in results if key not in self.varied]
         by_run = {
             own[0]["run"]: tuple(row.get(key) for row in own for key in results)
-            for own in grouped(self.rows, ["run"])
+            for own in grouped(rows, ["run"])
         }
         kept: list[Row] = []
-        for alike in grouped(self.rows, results):
+        for alike in grouped(rows, results):
             if len({by_run[row["run"]] for row in alike}) > 1:
                 moot = {k: None for k in self.varied if len({row.get(k) for row in alike}) > 1}
                 alike = [alike[0] | moot]
@@ -181,6 +205,11 @@ def _natural(path: Path) -> list[list[Any]]:
     """A key that sorts the numbers in names by value: terms=5 before terms=10."""
     pieces = (_NUMBER.split(name) for name in path.parts)
     return [[float(x) if k % 2 else x for k, x in enumerate(own)] + [0.0] for own in pieces]
+
+
+def _settings(record: dict[str, Any]) -> dict[str, Any]:
+    in_columns = _IN_COLUMNS_OF.get(record["experiment"], ())
+    return {key: x for key, x in _flat(record["config"]).items() if key not in in_columns}
 
 
 def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:

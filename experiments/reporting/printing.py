@@ -1,21 +1,27 @@
 """Rows of results as tables on the terminal."""
 
 import math
-import statistics
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from mlg.detectors.analytic import LABELS
 from mlg.studies import differences
 from mlg.studies.measuring import Method
-from mlg.studies.metrics import METRICS, has_interval, is_sampled, only_bounded, present
-from mlg.studies.rows import Row, axis_label, detector_label, grouped, phrase, text
+from mlg.studies.metrics import (
+    METRICS,
+    QUANTITIES,
+    differences_in,
+    has_interval,
+    is_sampled,
+    only_bounded,
+    present,
+)
+from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
 
 from ..running.terminal import table
 
 _LOPSIDED = 30  # per cent; a wider interval is shown by its ends
 _LEAST_PERCENT = 0.1  # a margin that rounded to 0.0 would read as exact
 SPREAD = ("std", "min", "max")
-_AT_BEST = "Each MCS was chosen first, and then simulated again on fresh samples."
 
 
 def rate(row: Row, name: str = "sep") -> str:
@@ -128,22 +134,33 @@ def means(rows: list[Row], keys: list[str], metric: str, labels: Mapping[str, st
     table(heading, ["", "seeds", "mean", *SPREAD], body, note)
 
 
-def differences_table(rows: list[Row], labels: dict[str, str], axis: str | None = None) -> None:
-    """On a capture: each detector less the first, with the paired interval."""
-    metrics = [m for m in present(rows) if any(row.get(f"{m}_diff") is not None for row in rows)]
-    if not metrics:
+def differences_table(
+    rows: list[Row],
+    labels: dict[str, str],
+    axis: str | None = None,
+    metrics: Sequence[str] | None = None,
+    confidence: float = 0.95,
+) -> None:
+    """On the uplink or a capture: each receiver or detector less the first, paired."""
+    if not (columns := differences_in(rows, metrics or present(rows))):
         return
-    first = next(row for row in rows if row.get(f"{metrics[0]}_diff") is None)
+    first = next(row for row in rows if row.get(columns[0]) is None)
     apart = differences.keys(rows, (), axis) if axis else ["detector"]
     body = [
         [differences.legend_entry(row, apart, labels)]
-        + [_span(row, f"{m}_diff", "+.4f") for m in metrics]
+        + [span(row, name, f"+.{QUANTITIES[name].decimals_in(row)}f") for name in columns]
         for row in rows
         if row["detector"] != first["detector"]
     ]
-    note = "Paired over the segments of the capture. An interval that excludes 0 ranks the two."
-    header = ["", *(METRICS[name].label for name in metrics)]
+    header = ["", *(QUANTITIES[name].axis_label for name in columns)]
+    parts = "frame" if "receiver" in first else "segment of the capture"
+    note = paired_note(parts, confidence)
     table(f"Difference from {detector_label(first, labels)}", header, body, note)
+
+
+def paired_note(parts: str = "frame", confidence: float = 0.95) -> str:
+    level = f"{100 * confidence:g} %"
+    return f"Paired by {parts}, at {level} confidence. An interval that excludes 0 ranks the two."
 
 
 def gains(rows: list[Row], metric: str, axis: str, labels: dict[str, str]) -> None:
@@ -152,8 +169,8 @@ def gains(rows: list[Row], metric: str, axis: str, labels: dict[str, str]) -> No
     body = [
         [
             differences.legend_entry(row, apart, labels),
-            _span(row, "required_db", ".2f") or row["target_status"],
-            "" if row is rows[0] else _span(row, "gain_db", "+.2f"),
+            span(row, "required_db", ".2f") or row["target_status"],
+            "" if row is rows[0] else span(row, "gain_db", "+.2f"),
         ]
         for row in rows
     ]
@@ -169,8 +186,8 @@ def link_gains(rows: list[Row]) -> None:
     body = [
         [
             row["label"],
-            _span(row, "required_db", ".2f") or row["target_status"],
-            "baseline" if row["detector"] == row["over"] else _span(row, "gain_db", "+.2f"),
+            span(row, "required_db", ".2f") or row["target_status"],
+            "baseline" if row["detector"] == row["over"] else span(row, "gain_db", "+.2f"),
         ]
         for row in rows
     ]
@@ -180,63 +197,7 @@ def link_gains(rows: list[Row]) -> None:
     table(heading, ["", f"SNR for a BLER of {first['target']:g} (dB)", "gain (dB)"], body)
 
 
-def best_mcs(rows: list[Row], axis: str, labels: dict[str, str]) -> None:
-    names = [own[0]["receiver"] for own in grouped(rows, ["receiver"])]
-    body = [[text(own[0][axis]), *map(_at_mcs, own)] for own in grouped(rows, [axis])]
-    header = [axis_label(axis), *(labels[name] for name in names)]
-    table("Throughput (Mbit/s) at the best of the listed MCSs", header, body, _AT_BEST)
-
-
-def conformance(rows: list[Row], labels: dict[str, str]) -> None:
-    body = [
-        [
-            f"{row['fading']}, {row['doppler_hz']} Hz",
-            *(str(row[key]) for key in ("mcs", "prbs", "antennas")),
-            labels[row["receiver"]],
-            _span(row, "required_db", ".1f") or "not reached",
-            f"{row['standard_db']:.1f}",
-            "" if row["margin_db"] is None else f"{row['margin_db']:.1f}",
-            "passes" if row["passed"] else "undecided" if _may_pass(row) else "FAILS",
-        ]
-        for row in rows
-    ]
-    header = ["Fading", "MCS", "PRBs", "Antennas", "Receiver", "Needs", "Standard", "Margin", ""]
-    note = "Simulated, with 95 % intervals. If a case is undecided or has a ?, raise max_frames."
-    table("SNR (dB) for 70 % of the peak throughput, TS 38.104", header, body, note)
-
-
-def _may_pass(row: Row) -> bool:
-    least = row["required_db_low"]
-    return row["required_db"] is not None and (least is None or least <= row["standard_db"])
-
-
-def radar_benchmark(rows: list[Row], labels: dict[str, str]) -> None:
-    """For one number of antennas."""
-    body = [
-        [own[0]["scenario"], text(own[0]["pulse_inr_db"]), *map(_at_mcs, own)]
-        for own in grouped(rows, ["scenario", "pulse_inr_db"])
-    ]
-    costs = [statistics.fmean(x["ms_per_slot"] for x in own) for own in grouped(rows, ["receiver"])]
-    body.append(["CPU ms for a slot", "", *(f"{cost:.1f}" for cost in costs)])
-    heading = f"Throughput (Mbit/s) with HARQ, {phrase('antennas', rows[0]['antennas'])}"
-    table(heading, ["Scenario", "Pulse INR (dB)", *labels.values()], body, _AT_BEST)
-
-
-def scenarios(rows: list[Row], labels: dict[str, str], note: str) -> None:
-    """Uplink receivers at one SNR, without HARQ."""
-    body = [
-        [own[0]["scenario"], *(_span(row, "bler", ".3f") for row in own)]
-        for own in grouped(rows, ["scenario"])
-    ]
-    point = ", ".join(phrase(key, rows[0][key]) for key in ("snr_db", "mcs", "antennas"))
-    table(f"BLER of first transmissions, {point}", ["Scenario", *labels.values()], body, note)
-
-
-def _at_mcs(row: Row) -> str:
-    return f"{_span(row, 'throughput_mbps', '.1f')} at MCS {row['mcs']}"
-
-
-def _span(row: Row, column: str, form: str) -> str:
+def span(row: Row, column: str, form: str) -> str:
     value, low, high = (row.get(column + end) for end in ("", "_low", "_high"))
     ends = ", ".join("?" if end is None else format(end, form) for end in (low, high))
     return "" if value is None else f"{value:{form}} [{ends}]"

@@ -2,17 +2,17 @@
 
 import re
 
-from mlg.studies.metrics import METRICS
+from mlg.studies.metrics import METRICS, QUANTITIES
 from mlg.studies.rows import Row, text
 
 from . import printing
 
 
-def markdown(rows: list[Row], keys: list[str], metrics: list[str], problems: list[str]) -> str:
-    header = [cell for name in metrics for cell in (METRICS[name].label, "low", "high")]
+def markdown(rows: list[Row], keys: list[str], metrics: list[str]) -> str:
+    labels = [METRICS[x].label if x in METRICS else QUANTITIES[x].axis_label for x in metrics]
+    header = [cell for label in labels for cell in (label, "low", "high")]
     body = [[cell for name in metrics for cell in _values(row, name)] for row in rows]
-    listed = "".join(f"\n- {_markdown(problem)}" for problem in problems)
-    return _table(rows, keys, header, body) + (f"\nNot included:\n{listed}\n" if problems else "")
+    return _table(rows, keys, header, body)
 
 
 def means(rows: list[Row], keys: list[str], metrics: list[str]) -> str:
@@ -32,13 +32,15 @@ def _table(rows: list[Row], keys: list[str], header: list[str], body: list[list[
         names = ["receiver" if key == "detector" else key for key in keys]
     lines = [names + header, ["---"] * len(keys + header)]
     lines += [[text(row.get(key)) for key in keys] + x for row, x in zip(rows, body, strict=True)]
-    return "".join(f"| {' | '.join(map(_markdown, line))} |\n" for line in lines)
+    return "".join(f"| {' | '.join(map(escaped, line))} |\n" for line in lines)
 
 
 def _values(row: Row, metric: str) -> list[str]:
     if row.get(metric) is None:
         return [""] * 3
     low, high = row[f"{metric}_low"], row[f"{metric}_high"]
+    if metric not in METRICS:
+        return ["" if x is None else f"{x:.5g}" for x in (row[metric], low, high)]
     return [
         printing.rate(row, metric).partition(" ")[0],
         f"{low:.5g}" if low else "",
@@ -46,5 +48,5 @@ def _values(row: Row, metric: str) -> list[str]:
     ]
 
 
-def _markdown(cell: str) -> str:
+def escaped(cell: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(cell.split()))

@@ -22,6 +22,7 @@ from omegaconf import DictConfig, open_dict
 
 import mlg
 from mlg import validation
+from mlg.channels.radar import is_swept
 from mlg.execution import workers
 from mlg.files.recordings import companions
 from mlg.nr.receiver.steps import STEPS
@@ -100,9 +101,14 @@ def _run_experiment(raw: DictConfig, context: Any, folder: Path, reuse: bool, ad
         if settings := getattr(config, group, None):
             _complete(group, settings, context.runtime.choices.get(group), overrides)
     run = Run(folder, config, overrides, _fingerprint(config))
+    for group, option in context.runtime.choices.items():
+        if option and not group.startswith("hydra/"):
+            catalogue.note_empty_keys(f"{group.partition('@')[0]}/{option}")
+    catalogue.note_empty_keys(context.job.config_name or "config")
     if reuse and run.reuse():
         print(f"Already finished: {folder}", file=sys.stderr)
         return
+    _note_sweep_of_chips(getattr(config, "channel", None) or {}, run)
     with run.progress.recording(advice), contextlib.closing(run.tensorboard):
         module.run(config, run)
     run.finish()
@@ -121,6 +127,12 @@ def _complete(group: str, settings: dict[str, Any], choice: str | None, words: l
     by_pulse = settings.get("pulse_inr_db") is not None and f"{group}.inr_db" not in typed_keys
     if by_pulse and not catalogue.requires(group, settings, "inr_db"):
         settings["inr_db"] = None
+
+
+def _note_sweep_of_chips(channel: dict[str, Any], run: Run) -> None:
+    """The class cannot tell its default sweep, which ``channel=radar`` gives, from a typed one."""
+    if channel.get("name") == "radar" and not is_swept(channel.get("shape") or "lfm"):
+        run.unused("channel.sweep_mhz", "on a pulse of chips")
 
 
 def _fingerprint(config: BaseConfig) -> str:

@@ -16,6 +16,7 @@ _TEXT = {
     *("run", "experiment", "scenario", "constellation", "channel", "detector", "method"),
     *("bit_order", "settings", "receiver"),
 }
+_CONSTELLATION_HEADER = b"i,q"
 _FORMULA = ("=", "+", "-", "@", "'")
 
 
@@ -50,13 +51,25 @@ def checksum(path: Path) -> str:
     return hashlib.sha256("\n".join(_lines(path)).encode()).hexdigest()
 
 
-def read_results(folder: Path, record: dict[str, Any]) -> list[dict[str, Any]]:
-    """A run's ``results.csv``, provided that it is what the run wrote.
+def is_table(path: Path) -> bool:
+    """Whether a run's file is a table of results. A constellation is a CSV file too."""
+    if path.suffix != ".csv" or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return not file.readline().startswith(_CONSTELLATION_HEADER)
+
+
+def read_results(
+    folder: Path, record: dict[str, Any], name: str = "results"
+) -> list[dict[str, Any]]:
+    """A run's ``results.csv`` or another of its tables, provided that it is what the run wrote.
 
     A spreadsheet rounds numbers when it saves them, so an edited table cannot be trusted.
     """
-    path = folder / "results.csv"
-    if not path.is_file() or checksum(path) != record.get("results_checksum"):
+    path = folder / f"{name}.csv"
+    # Before 0.5, only results.csv had a checksum.
+    is_checked = name == "results" or f"{name}_checksum" in record
+    if not path.is_file() or (is_checked and checksum(path) != record.get(f"{name}_checksum")):
         raise InputError(f"{path} was removed or edited after its run; run that job again")
     rows = [{k: _value(k, cell) for k, cell in row.items()} for row in csv.DictReader(_lines(path))]
     header = list(rows[0]) if rows else []

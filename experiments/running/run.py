@@ -23,6 +23,7 @@ from mlg.validation import InputError
 
 from ..building.config import BaseConfig
 from . import errors, records
+from .earlier import EarlierFiles
 from .progress import Progress
 from .tensorboard_log import TensorBoardLog
 
@@ -36,9 +37,10 @@ class Run:
         self.folder, self.config = folder, config
         self.overrides, self.fingerprint = overrides, fingerprint
         self.tensorboard = TensorBoardLog(folder / "tensorboard", config.seed, overrides)
-        self.progress = Progress(folder, fingerprint, self._so_far, self._named_channel)
+        self.progress = Progress(folder, fingerprint, self._unfinished, self._named_channel)
         self.labels: dict[str, str] = {}  # of its detectors, so that a report can use them too
         self._files: set[str] = set()
+        self._earlier = EarlierFiles(folder, config.experiment)
 
     def overrode(self, key: str) -> bool:
         return any(override.lstrip("+").startswith(f"{key}=") for override in self.overrides)
@@ -114,8 +116,9 @@ class Run:
         versions = {"python": platform.python_version(), "mlg": mlg.__version__}
         versions |= {package: version(package) for package in _PACKAGES}
         record = self._so_far() | {"versions": versions, "labels": self.labels}
-        if "results.csv" in self._files:
-            record["results_checksum"] = records.checksum(self.folder / "results.csv")
+        for name in (x for x in ("results", "best_mcs") if f"{x}.csv" in self._files):
+            record[f"{name}_checksum"] = records.checksum(self.folder / f"{name}.csv")
+        self._earlier.remove_outdated(self._files)
         self._seal(record | {"fingerprint": self.fingerprint, "files": sorted(self._files)})
         print(f"Saved in {self.folder}", file=sys.stderr)
 
@@ -130,6 +133,9 @@ class Run:
     def _so_far(self) -> dict[str, Any]:
         record = {"experiment": self.config.experiment, "seed": self.config.seed}
         return record | {"config": asdict(self.config), "overrides": self.overrides}
+
+    def _unfinished(self) -> dict[str, Any]:
+        return self._so_far() | self._earlier.for_record()
 
     def _seal(self, record: dict[str, Any]) -> None:
         self.progress.unmark()

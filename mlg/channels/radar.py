@@ -28,6 +28,7 @@ _ALTERNATIVES = (("inr_db", "pulse_inr_db"), ("period_us", "rate_hz"))
 _MOST_WIDTH, _PERIODS = 2**16, (2, 1e8)  # in samples
 _MOST_BURST = 10_000  # pulses
 _MOST_FINE_SAMPLES = 2**22  # of a pulse that has no closed form
+_NO_SWEEP = "a pulse of chips has no sweep, so sweep_mhz is 0"
 # The bins of NTIA TM 18-527 for CBRS, the FCC's DFS test waveforms, and DME's pulse pairs.
 WAVEFORMS: dict[str, dict[str, Any]] = {
     "cbrs_p0n1": {"width_us": (0.5, 2.5), "period_us": (909, 1111), "sweep_mhz": 0},
@@ -160,6 +161,9 @@ class RadarChannel(Channel):
         given = {key: value for key, value in given.items() if value is not None}
         if len(chips_of(given.get("shape", "lfm"))) > 1:
             own = own | {"sweep_mhz": 0}
+        if given.get("sweep_mhz") and not is_swept((own | given).get("shape", "lfm")):
+            warnings.warn(_NO_SWEEP, stacklevel=2)
+            given["sweep_mhz"] = 0
         own = {key: value for key, value in own.items() if key not in _cleared(given)} | given
         return cls(snr_db, inr_db, offset_mhz=offset_mhz, bandwidth_mhz=bandwidth_mhz, **own)
 
@@ -208,9 +212,9 @@ class RadarChannel(Channel):
 
     def _checked_pulses(self) -> Pulses:
         rate, chips = self.bandwidth_mhz, chips_of(self.shape)
-        if not (isinstance(self.shape, str) and self.shape in SWEPT):
+        if not is_swept(self.shape):
             if self.sweep_mhz not in (0, _SWEEP_MHZ):
-                warnings.warn("a pulse of chips has no sweep, so sweep_mhz is 0", stacklevel=4)
+                warnings.warn(_NO_SWEEP, stacklevel=4)
             self.sweep_mhz = 0.0
         width, sweep, offset = map(_ends, (self.width_us, self.sweep_mhz, self.offset_mhz))
         # The main lobe reaches 1/width beyond the sweep. From further away than the next channel,
@@ -272,10 +276,22 @@ class RadarChannel(Channel):
 _DEFAULTS = {name: x.default for name, x in inspect.signature(RadarChannel).parameters.items()}
 
 
+def usual_settings(name: str | None) -> dict[str, Any]:
+    """Those that go without saying for a channel of this name. It is empty, unless for a radar."""
+    if name != "radar" and name not in WAVEFORMS:
+        return {}
+    own = {key: _DEFAULTS[key] for key in _ALWAYS_SHOWN[2:]} | WAVEFORMS.get(str(name), {})
+    return {k: tuple(map(float, x)) if isinstance(x, tuple) else x for k, x in own.items()}
+
+
 def _cleared(given: dict[str, Any]) -> dict[str, None]:
     """The settings whose alternatives are given."""
     pairs = [*_ALTERNATIVES, *(pair[::-1] for pair in _ALTERNATIVES)]
     return {other: None for key, other in pairs if given.get(key) is not None}
+
+
+def is_swept(shape: Any) -> bool:
+    return isinstance(shape, str) and shape in SWEPT
 
 
 def _period_or_rate(period_us: Any, rate_hz: Any, rate: float) -> tuple[Any, Any]:

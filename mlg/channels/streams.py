@@ -21,6 +21,14 @@ class Stream(np.random.Generator):
         self.row: int | None = None
 
 
+def balanced_frequencies() -> tuple[float, ...]:
+    """Sinusoids along the rows, in cycles a row, that ``spread_over_rows`` makes cancel in a mean.
+
+    The strongest come first. The first axis places a radar's bursts, whose edges need harmonics.
+    """
+    return tuple(float(x) for x in (*_STEPS[0] * np.arange(1, 3), *_STEPS[1:4], 3 * _STEPS[0]))
+
+
 def spread_over_rows(rng: np.random.Generator, count: int) -> Floats:
     """Uniform numbers for one row, such that the rows of one call cover their range evenly."""
     if not isinstance(rng, Stream) or rng.row is None:

@@ -20,8 +20,9 @@ from mlg.detectors.base import Detector
 from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.monte_carlo import stopping_rule
+from mlg.evaluation.paired import Ratio
 from mlg.evaluation.sampled_gmi import llr_scale
-from mlg.evaluation.transmitter import Transmitter, by_segment
+from mlg.evaluation.transmitter import Sums, Transmitter
 from mlg.validation import InputError
 
 TARGET_ERRORS, MAX_BLOCKS = 100, 100_000
@@ -47,6 +48,7 @@ class CodedSimulation:
     scale: float
     by_stretch: tuple[float, ...] = field(default=(), compare=False)
     bit_order: tuple[int, ...] = ()
+    _parts: Ratio | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         rate = intervals.as_text(self.bler, self.low, self.high)
@@ -92,15 +94,16 @@ def simulate_coded(
     code = ldpc_code(k, n, len(order), iterations).with_bit_order(order)
     link = Transmitter([detector], channel, seed, codeword=code.symbols)
     scale, segments = _scale(detector, channel, seed, scale), link.sampler.segments
-    counts, packed = np.zeros((2, segments), np.int64), link.layout.codewords  # blocks and errors
+    sums = Sums(link, 2)  # of the blocks and the errors
+    packed = link.layout.codewords
     bursts = intervals.RowSums()
     largest = min(max(_MOST_BITS // len(code.carried) // 64, 1) * 64 // packed, link.most_rows)
     batch = min(max(_FIRST_BATCH // packed, segments), link.most_rows)
     # Codewords that share an OFDM symbol fail together, so the count waits for many failed rows.
     least_hit = min(_LEAST_BURSTS, target) * (packed > 1)
     with evaluating(detector), torch.no_grad():
-        while left := cap - int(counts[0].sum()):
-            if (missing := target - counts[1].sum()) <= 0 and bursts.hit >= least_hit:
+        while left := cap - int(sums.totals[0]):
+            if (missing := target - sums.totals[1]) <= 0 and bursts.hit >= least_hit:
                 break
             sent = link.send(min(batch, -(-left // packed)))
             llr = np.ascontiguousarray(sent.through(detector.llr, np.complex64), np.float32)
@@ -111,20 +114,23 @@ def simulate_coded(
             if packed == 1:
                 tried &= wrong.cumsum() - wrong < missing
             by_row = [x.reshape(-1, packed).sum(axis=1) for x in (tried, tried & wrong)]
-            counts += [by_segment(x, segments) for x in by_row]
+            sums.add(*by_row)
             bursts.add(by_row[1])
             batch = min(2 * batch, max(largest, segments))
-    blocks, errors = counts.sum(axis=1).tolist()
+    blocks, errors = map(int, sums.totals)
     low, high = intervals.error_rate(errors, blocks, errors == target and packed == 1, risk)
+    unseen = 1.0
     if packed > 1:
         in_one_burst = min(link.layout.channel.memory_length / code.symbols, packed)
-        unseen = in_one_burst if bursts.hit < _LEAST_BURSTS else 0
-        least, most = (x * bursts.rows / blocks for x in bursts.interval(max(unseen, 1), risk))
+        unseen = max(in_one_burst, 1) if bursts.hit < _LEAST_BURSTS else 1
+        least, most = (x * bursts.rows / blocks for x in bursts.interval(unseen, risk))
         low, high = min(low, least), min(max(high, most), 1.0)
     length = link.sampler.capture_length / code.symbols
-    low, high = intervals.allowing_for_capture((low, high), counts[1] / 1, counts[0], length, risk)
-    rates = intervals.stretch_rates(counts[1] / 1, counts[0])
-    return CodedSimulation(errors / blocks, low, high, errors, blocks, scale, rates, order)
+    sent, lost = sums.by_segment
+    low, high = intervals.allowing_for_capture((low, high), lost, sent, length, risk)
+    rates = intervals.stretch_rates(lost, sent)
+    ratio = sums.ratio(sums.by_part[1], sums.by_part[0], unseen)
+    return CodedSimulation(errors / blocks, low, high, errors, blocks, scale, rates, order, ratio)
 
 
 def checked_scale(scale: float | str | None) -> float | str | None:

@@ -1,7 +1,6 @@
 """Confidence intervals that hold when a run stops at a target error count."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,12 +71,6 @@ def batch_means(sums: Floats, counts: Array, risk: float) -> list[tuple[float, f
 def stretch_rates(sums: Floats, counts: Array) -> tuple[float, ...]:
     """Nothing, unless there are segments and each was tried."""
     return tuple((sums / counts).tolist()) if len(sums) > 1 and counts.all() else ()
-
-
-def paired_margin(first: Sequence[float], second: Sequence[float], risk: float) -> float:
-    """Half the interval of the difference between two rates, from their values by segment."""
-    spans = batch_means(np.subtract(first, second), np.ones(len(first)), risk)
-    return max(high - low for low, high in spans) / 2
 
 
 class RowSums:

@@ -1,7 +1,7 @@
 """Error rates by counting errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import overload
 
 import numpy as np
@@ -13,7 +13,8 @@ from mlg.constellations import labelling
 from mlg.detectors.base import Detector
 from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
-from mlg.evaluation.transmitter import Transmitter
+from mlg.evaluation.paired import Ratio
+from mlg.evaluation.transmitter import Sums, Transmitter
 
 TARGET_ERRORS = 10_000
 MAX_TRIALS = 10_000_000
@@ -40,6 +41,8 @@ class Simulation:
     bit_errors: int | None = None
     by_stretch: tuple[float, ...] = field(default=(), compare=False)
     ber_by_stretch: tuple[float, ...] = field(default=(), compare=False)
+    _sep_parts: Ratio | None = field(default=None, compare=False)
+    _ber_parts: Ratio | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         rate = intervals.as_text(self.sep, self.low, self.high)
@@ -125,46 +128,59 @@ class _Tally:
         self.detector, self.target, self.link = detector, target, link
         self.labels = to_numpy(detector.constellation.labels).astype(np.uint16)
         self.bits = len(self.labels).bit_length() - 1
-        # The trials, errors and wrong bits on each segment.
-        self.counts = np.zeros((3, link.sampler.segments), np.int64)
+        self.sums = Sums(link, 3)  # of the trials, the errors and the wrong bits
         self.bursts = intervals.RowSums(), intervals.RowSums()
         self.unseen, self.typical = link.layout.burst, False
 
     @property
     def finished(self) -> bool:
         varied = not self.link.layout.in_order or self.bursts[0].hit >= _LEAST_BURSTS
-        return bool(self.counts[1].sum() >= self.target) and varied and self.typical
+        return bool(self.sums.totals[1] >= self.target) and varied and self.typical
 
     def add(self, symbols: Integers, decided: Integers) -> None:
         flipped = self.labels.take(symbols) ^ self.labels.take(decided)
-        missing, segments = self.target - self.counts[1].sum(), self.counts.shape[1]
+        missing = self.target - int(self.sums.totals[1])
         self.unseen, self.typical = self.link.unseen_symbols, self.link.missed_energy is None
-        if self.link.layout.in_order:
-            self.bursts[0].add(np.count_nonzero(flipped, axis=1))
-            self.bursts[1].add(np.bitwise_count(flipped).sum(axis=1))
-        elif np.count_nonzero(flipped) >= missing:
+        if not self.link.layout.in_order and np.count_nonzero(flipped) >= missing:
             flipped = flipped[: np.flatnonzero(flipped)[missing - 1] + 1]
-        for index in range(segments):
-            own = flipped[index::segments]
-            wrong = np.bitwise_count(own).sum()
-            self.counts[:, index] += np.array([own.size, np.count_nonzero(own), wrong], np.int64)
+        errors, wrong = flipped != 0, np.bitwise_count(flipped)
+        if self.link.layout.in_order:
+            errors, wrong = errors.sum(axis=1), wrong.sum(axis=1)
+            self.bursts[0].add(errors)
+            self.bursts[1].add(wrong)
+        trials = np.full(len(flipped), flipped.shape[1], np.int32)
+        self.sums.add(trials, errors.ravel(), wrong.ravel())
 
     def result(self, risk: float) -> Simulation:
-        trials, errors, wrong = self.counts.sum(axis=1).tolist()
+        trials, errors, wrong = map(int, self.sums.totals)
         run, link = (errors, trials, errors == self.target, risk), self.link
+        counts, by_part = self.sums.by_segment, self.sums.by_part
 
         def widened(interval: tuple[float, float], row: int, bits: int) -> tuple[float, float]:
             if link.layout.in_order:
                 sums = self.bursts[row - 1].interval(self.unseen * max(bits / 2, 1), risk)
                 low, high = (x / link.layout.length / bits for x in sums)
                 interval = min(interval[0], low), min(max(interval[1], high), 1.0)
-            hits, length = self.counts[row] / bits, link.sampler.capture_length
-            return intervals.allowing_for_capture(interval, hits, self.counts[0], length, risk)
+            hits, length = counts[row] / bits, link.sampler.capture_length
+            return intervals.allowing_for_capture(interval, hits, counts[0], length, risk)
 
-        symbol = errors / trials, *widened(intervals.error_rate(*run), 1, 1), errors, trials
-        seps = intervals.stretch_rates(self.counts[1] / 1, self.counts[0])
+        of_symbols = Simulation(
+            errors / trials,
+            *widened(intervals.error_rate(*run), 1, 1),
+            errors,
+            trials,
+            by_stretch=intervals.stretch_rates(counts[1], counts[0]),
+            _sep_parts=self.sums.ratio(by_part[1], by_part[0], self.unseen),
+        )
         if not labelling.has_bits(len(self.labels)):
-            return Simulation(*symbol, by_stretch=seps)
-        bounds = widened(intervals.bit_error_rate(wrong, self.bits, *run), 2, self.bits)
-        bers = intervals.stretch_rates(self.counts[2] / self.bits, self.counts[0])
-        return Simulation(*symbol, wrong / (self.bits * trials), *bounds, wrong, seps, bers)
+            return of_symbols
+        low, high = widened(intervals.bit_error_rate(wrong, self.bits, *run), 2, self.bits)
+        return replace(
+            of_symbols,
+            ber=wrong / (self.bits * trials),
+            ber_low=low,
+            ber_high=high,
+            bit_errors=wrong,
+            ber_by_stretch=intervals.stretch_rates(counts[2] / self.bits, counts[0]),
+            _ber_parts=self.sums.ratio(by_part[2] / self.bits, by_part[0], self.unseen / 2),
+        )

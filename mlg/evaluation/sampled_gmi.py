@@ -18,8 +18,9 @@ from mlg.detectors.analytic import MLDetector
 from mlg.detectors.base import Detector
 from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
+from mlg.evaluation.paired import Ratio
 from mlg.evaluation.scaling import best_scale
-from mlg.evaluation.transmitter import Transmitter, by_segment
+from mlg.evaluation.transmitter import Sums, Transmitter
 
 TRIALS = 2**19  # good to about 0.005 bit
 _CALIBRATION, _MOST_CALIBRATION = 2**14, 2**19  # symbols
@@ -45,6 +46,7 @@ class SampledGMI:
     trials: int
     scale: float
     by_stretch: tuple[float, ...] = field(default=(), compare=False)
+    _parts: Ratio | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         limits = f"[{self.low:.4f}, {self.high:.4f}]"
@@ -75,14 +77,13 @@ def simulate_gmi(
     rows, batch = max(trials // length, 1), max(_BATCH // length, segments)
     sums, tail = intervals.RowSums(), intervals.Tail()
     rivals = {scale * factor: intervals.RowSums() for factor in _RIVAL_SCALES if searched}
-    lost, sent = np.zeros((2, segments))
+    parts = Sums(link, 2)
     while sums.rows < rows:
         against = against_sent(detector, link.send(min(batch, rows - sums.rows)))
         by_symbol = bits_lost(against, scale)
         tail.add(by_symbol)
         sums.add(by_row := by_symbol.sum(axis=1))
-        lost += by_segment(by_row, segments)
-        sent += by_segment(np.full(len(by_row), length), segments)
+        parts.add(by_row, np.full(len(by_row), length))
         single = against.clip(-1e30, 1e30).astype(np.float32)
         for other, own in rivals.items():
             own.add(bits_lost(single, other).sum(axis=1))
@@ -91,15 +92,20 @@ def simulate_gmi(
     if link.missed_energy:
         in_burst = against_sent(detector, link.send_burst(_BURST_ROWS))
         unseen = max(unseen, link.layout.burst * float(bits_lost(in_burst, scale).mean()))
+    lost, sent = parts.by_segment
+    beyond = tail.beyond(bits, risk)
     spans = [np.divide(sums.interval(unseen, risk), length)]
     spans += map(np.array, intervals.batch_means(lost, sent, risk))
-    most = max(high for _, high in spans) + tail.beyond(bits, risk) / sent.sum()
+    most = max(high for _, high in spans) + beyond / sent.sum()
     at_rivals = [own.interval(unseen, risk)[0] / length for own in rivals.values()]
     least = min(low for low, _ in spans) - max(spans[0][0] - min(at_rivals, default=math.inf), 0)
     value = bits - float(lost.sum() / sent.sum())
     rates = tuple(bits - x for x in intervals.stretch_rates(lost, sent))
     low = max(bits - float(most), min(value, 0.0))
-    return SampledGMI(value, low, bits - max(float(least), 0.0), int(sent.sum()), scale, rates)
+    high = bits - max(float(least), 0.0)
+    lost_by_part, sent_by_part = parts.by_part
+    ratio = parts.ratio(bits * sent_by_part - lost_by_part, sent_by_part, unseen + beyond)
+    return SampledGMI(value, low, high, int(sent.sum()), scale, rates, ratio)
 
 
 def simulate_mi(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlg.arrays import Array
+from mlg.arrays import Array, Floats
 from mlg.channels.audit import warn
 from mlg.channels.base import Channel
 from mlg.channels.layout import ROW, Layout
@@ -13,6 +13,7 @@ from mlg.channels.recorded import SEGMENTS
 from mlg.channels.sampling import TYPICAL_POWER, Batch, Sampler
 from mlg.detectors import calling
 from mlg.detectors.base import Detector
+from mlg.evaluation.paired import MOST_PARTS, Ratio
 from mlg.validation import InputError
 
 _MOST_SAMPLES = 2**20  # in one batch
@@ -96,6 +97,42 @@ class Transmitter:
         return max(self.layout.shared, 1 if self.missed_energy is None else self.layout.burst)
 
 
-def by_segment(values: Array, segments: int) -> Array:
-    """The sums of a batch's rows, for each segment of a capture."""
-    return np.array([values[index::segments].sum() for index in range(segments)])
+class Sums:
+    """Several sums over a run's rows, kept for each of its independent parts.
+
+    The parts are a capture's segments. On a model, the rows take turns among a fixed number of
+    parts, so that a row lies in the same part in each run that meets it.
+    """
+
+    def __init__(self, link: Transmitter, kinds: int) -> None:
+        self._of_capture = math.isfinite(link.sampler.capture_length)
+        parts = link.sampler.segments if self._of_capture else MOST_PARTS
+        self.by_part = np.zeros((kinds, parts))
+        self._rows = 0
+
+    def add(self, *by_row: Array) -> None:
+        """One batch's values of each kind."""
+        first = 0 if self._of_capture else self._rows
+        for sums, values in zip(self.by_part, by_row, strict=True):
+            sums += np.roll(by_segment(values, len(sums)), first)
+        self._rows += len(by_row[0])
+
+    @property
+    def totals(self) -> Floats:
+        return np.asarray(self.by_part.sum(axis=1))
+
+    @property
+    def by_segment(self) -> Floats:
+        """``[kinds, segments]``. A model has one segment."""
+        return self.by_part if self._of_capture else self.totals[:, None]
+
+    def ratio(self, numerators: Floats, denominators: Floats, unseen: float) -> Ratio:
+        """From two rows of ``by_part``. ``unseen`` is in the units of the numerators."""
+        change = unseen / denominators.sum()
+        return Ratio.of(numerators, denominators, change, of_capture=self._of_capture)
+
+
+def by_segment(values: Array, segments: int) -> Floats:
+    """The sums of a batch's rows, which take turns among the segments."""
+    padded = np.pad(values, (0, -len(values) % segments))
+    return np.asarray(padded.reshape(-1, segments).sum(axis=0), np.float64)

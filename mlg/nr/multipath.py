@@ -44,15 +44,14 @@ class Fading(NamedTuple):
         cls, profile: str, doppler_hz: float, antennas: int, frames: int, rng: np.random.Generator
     ) -> "Fading":
         """It runs on for that many frames."""
-        sinusoids = math.ceil(1.1 * math.pi * doppler_hz * frames * FRAME_S) + _SPARE_SINUSOIDS
+        sinusoids = _sinusoid_count(doppler_hz, frames)
         powers = _profile(profile)[1] / sinusoids
         amplitudes = _gaussian(rng, antennas, sinusoids, len(powers)) * np.sqrt(powers)
         return cls(profile, doppler_hz, torch.from_numpy(amplitudes.astype(np.complex64)))
 
     def gains(self, frame: int, step_s: float, count: int) -> Tensor:
         """``[antennas, count, paths]``, at even steps from the start of a frame."""
-        shifts_hz, tones = _sinusoids(self.doppler_hz, self.amplitudes.shape[1], step_s, count)
-        return tones @ (self.amplitudes * _phasors(shifts_hz * frame * FRAME_S)[:, None])
+        return _gains(self.amplitudes, self.doppler_hz, frame, step_s, count)
 
     def apply(self, x: Tensor, sample_rate_mhz: float, frame: int) -> Tensor:
         """A frame ``[time]`` to ``[antennas, time]``.
@@ -81,7 +80,7 @@ class Fading(NamedTuple):
 
 
 def echo_margin(echo_samples: float) -> int:
-    """The samples at each end of its input that ``through_echoes`` uses up."""
+    """The samples at each end of its input that the echoes use up."""
     return math.ceil(_LONGEST_ECHO * echo_samples) + 4 * _RINGING
 
 
@@ -96,15 +95,89 @@ def through_echoes(
     margin = echo_margin(echo_samples)
     if not echo_samples:
         return _phasors(rng.random(antennas))[:, None] * x[margin:-margin]
+    delays, gains = _echoes(antennas, echo_samples, rng)
+    coarse, fine = _delay_factors(delays, len(x))
+    response = ((coarse * gains) @ fine).flatten(1)
+    echoed: Tensor = torch.fft.ifft(response.mul_(torch.fft.fft(x, response.shape[1])))
+    return echoed[:, margin : len(x) - margin]
+
+
+class FadingEchoes(NamedTuple):
+    """Echoes whose gains fade independently, each as a path of ``Fading`` does.
+
+    ``delays`` ``[antennas, echoes]`` are in samples, and have the mean ``echo_samples``.
+    """
+
+    echo_samples: float
+    doppler_hz: float
+    delays: Floats
+    amplitudes: Tensor
+
+    @classmethod
+    def drawn(
+        cls,
+        echo_samples: float,
+        doppler_hz: float,
+        antennas: int,
+        frames: int,
+        rng: np.random.Generator,
+    ) -> "FadingEchoes":
+        """They start as the still echoes of the same ``rng``, and run on for that many frames."""
+        delays, at_start = _echoes(antennas, echo_samples, rng)
+        count = _sinusoid_count(doppler_hz, frames)
+        free = torch.from_numpy(_gaussian(rng, antennas, count, _ECHOES)).to(at_start)
+        # Independent Gaussians are independent of their deviations from their mean. So they remain
+        # independent Gaussians if that mean is drawn first.
+        deviations = (free - free.mean(1, keepdim=True)) / math.sqrt(count * _ECHOES)
+        return cls(echo_samples, doppler_hz, delays, at_start / count + deviations)
+
+    def apply(self, x: Tensor, sample_rate_mhz: float, frame: int) -> Tensor:
+        """Like ``through_echoes``. The gains are exact at knots, and linear between them."""
+        margin = echo_margin(self.echo_samples)
+        length = len(x) - 2 * margin
+        hop = max(int(min(_MOST_CYCLES * sample_rate_mhz * 1e6 / self.doppler_hz, length)), 1)
+        blocks = -(-length // hop)
+        step_s = hop / sample_rate_mhz / 1e6
+        knots = _gains(self.amplitudes, self.doppler_hz, frame, step_s, blocks + 1)
+        ramp = (torch.arange(hop) / hop).to(x)
+
+        coarse, fine = _delay_factors(self.delays, len(x))
+        spectrum = torch.fft.fft(x, coarse.shape[1] * _FINE)
+        out = x.new_zeros(len(knots), length)
+        for antenna, echo in np.ndindex(self.delays.shape):
+            response = torch.outer(coarse[antenna, :, echo], fine[antenna, echo]).flatten()
+            delayed = torch.fft.ifft(response.mul_(spectrum))[margin : margin + length]
+            at_knots = knots[antenna, :, echo, None]
+            gains = torch.addcmul(at_knots[:-1], at_knots.diff(dim=0), ramp).flatten()
+            out[antenna].addcmul_(gains[:length], delayed)
+        return out
+
+
+def _echoes(antennas: int, echo_samples: float, rng: np.random.Generator) -> tuple[Floats, Tensor]:
+    """Their delays ``[antennas, echoes]``, and their gains ``[antennas, 1, echoes]``."""
     delays = echo_samples * np.minimum(rng.exponential(size=(antennas, _ECHOES)), _LONGEST_ECHO)
-    gains = torch.from_numpy(_gaussian(rng, antennas, 1, _ECHOES) / math.sqrt(_ECHOES)).to(x)
-    size = 2 * _FINE * next_fast_len(-(-len(x) // (2 * _FINE)), real=True)
-    # Each frequency is a coarse one plus a fine one, so the sum over echoes is a matrix product.
+    gains = _gaussian(rng, antennas, 1, _ECHOES) / math.sqrt(_ECHOES)
+    return delays, torch.from_numpy(gains.astype(np.complex64))
+
+
+def _delay_factors(delays: Floats, length: int) -> tuple[Tensor, Tensor]:
+    """``[antennas, n, echoes]`` and ``[antennas, echoes, _FINE]``, for a DFT of n·_FINE points.
+
+    Each frequency is a coarse one plus a fine one, so an echo's response is their outer product.
+    """
+    size = 2 * _FINE * next_fast_len(-(-length // (2 * _FINE)), real=True)
     coarse = _phasors(-np.fft.fftfreq(size)[::_FINE, None] * delays[:, None])
     fine = _phasors(-delays[..., None] * np.arange(_FINE) / size)
-    response = ((coarse * gains) @ fine).flatten(1)
-    echoed: Tensor = torch.fft.ifft(response.mul_(torch.fft.fft(x, size)))
-    return echoed[:, margin : len(x) - margin]
+    return coarse, fine
+
+
+def _sinusoid_count(doppler_hz: float, frames: int) -> int:
+    return math.ceil(1.1 * math.pi * doppler_hz * frames * FRAME_S) + _SPARE_SINUSOIDS
+
+
+def _gains(amplitudes: Tensor, doppler_hz: float, frame: int, step_s: float, count: int) -> Tensor:
+    shifts_hz, tones = _sinusoids(doppler_hz, amplitudes.shape[1], step_s, count)
+    return tones @ (amplitudes * _phasors(shifts_hz * frame * FRAME_S)[:, None])
 
 
 @lru_cache(3)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple, overload
+from typing import overload
 
 import torch
 
@@ -14,6 +14,8 @@ from mlg.evaluation import intervals
 from mlg.evaluation.intervals import ClusteredRate
 from mlg.evaluation.monte_carlo import stopping_rule
 from mlg.execution.threads import in_turn, side_by_side
+from mlg.nr import pairing
+from mlg.nr.pairing import Frames, Outcome, UplinkDifference
 from mlg.nr.receiver.checks import checked_llr
 from mlg.nr.receiver.decoding import SoftBuffer
 from mlg.nr.receiver.loop import Receiver
@@ -31,6 +33,7 @@ class UplinkSimulation:
 
     ``throughput`` is a share of the peak: the blocks delivered over the slots used, with their
     retransmissions. ``errors`` of ``blocks`` failed at first, in ``frames`` independent frames.
+    ``outcomes`` has the ``errors``, the blocks ``delivered`` and the ``slots_used`` of each frame.
     """
 
     bler: float
@@ -43,10 +46,32 @@ class UplinkSimulation:
     errors: int
     blocks: int
     frames: int
+    outcomes: tuple[Outcome, ...] = field(default=(), compare=False)
+    _met: Frames | None = field(default=None, compare=False)
 
     @property
     def throughput_mbps(self) -> float:
         return self.throughput * self.peak_mbps
+
+    def versus(self, other: "UplinkSimulation") -> UplinkDifference:
+        """Return this result less the ``other``, paired by frame, at this one's confidence.
+
+        Both must come from the same link and seed, though their MCSs may differ. If one stopped
+        sooner, only the frames that both have met count.
+
+        Examples:
+            >>> import mlg
+            >>> slot = mlg.nr.Slot(prbs=4)
+            >>> link = Uplink(slot, mlg.RadarChannel(15, pulse_inr_db=40))
+            >>> plain, better = simulate(
+            ...     [Receiver(slot), Receiver(slot, "symbol")], link, max_frames=8
+            ... )
+            >>> better.versus(plain).throughput_mbps_low > 0
+            True
+        """
+        if not isinstance(other, UplinkSimulation) or not (self._met and other._met):
+            raise InputError("versus compares two results of mlg.nr.simulate")
+        return pairing.difference((self._met, self.outcomes), (other._met, other.outcomes))
 
     def __repr__(self) -> str:
         return (
@@ -56,28 +81,14 @@ class UplinkSimulation:
         )
 
 
-class _Outcome(NamedTuple):
-    """Of one frame's blocks at one receiver."""
-
-    errors: int
-    delivered: int
-    slots_used: int
-
-
 @dataclass
 class _Tally:
-    errors: ClusteredRate = field(default_factory=ClusteredRate)
-    delivered: ClusteredRate = field(default_factory=ClusteredRate)
+    outcomes: list[Outcome] = field(default_factory=list)
     frames_with_errors: int = 0
-    most_slots_used: int = 0
-    most_lost: int = 0
 
-    def add(self, outcome: _Outcome, slots: int) -> None:
-        self.errors.add(outcome.errors, slots)
-        self.delivered.add(outcome.delivered, outcome.slots_used)
+    def add(self, outcome: Outcome) -> None:
+        self.outcomes.append(outcome)
         self.frames_with_errors += outcome.errors > 0
-        self.most_slots_used = max(self.most_slots_used, outcome.slots_used)
-        self.most_lost = max(self.most_lost, slots - outcome.delivered)
 
 
 @overload
@@ -112,12 +123,12 @@ def simulate(
     max_frames: int = MAX_FRAMES,
     confidence: float = 0.95,
 ) -> UplinkSimulation | list[UplinkSimulation]:
-    """Send frames to a receiver, or the same frames to each of a list, in constant memory.
+    """Send frames to a receiver, or the same frames to each of a list.
 
     The first transmissions are the rows of ``link.sample`` with this seed. A block that fails is
     sent again 10 ms later, with the next of the redundancy versions 0, 2, 3 and 1, and its LLRs are
     added, except to code blocks that have passed their CRC. The intervals take whole frames as the
-    independent trials.
+    independent trials. To rank two results, call ``versus`` on one of them.
 
     Args:
         transmissions: the most for one block, from 1 to 4. With 1, there is no HARQ.
@@ -137,10 +148,9 @@ def simulate(
     validation.integer("max_frames", max_frames, 1)
     target, frames, risk = stopping_rule(target_errors, max_frames, confidence)
     seed = validation.seed(seed)
-    slots = link.slot.carrier.slots_per_frame
     tallies = [_Tally() for _ in receivers]
 
-    def jobs() -> Iterator[partial[dict[int, _Outcome]]]:
+    def jobs() -> Iterator[partial[dict[int, Outcome]]]:
         for row in range(frames):
             due = {n: x for n, x in enumerate(receivers) if tallies[n].frames_with_errors < target}
             if not due:
@@ -152,8 +162,9 @@ def simulate(
         for outcomes in run(jobs()):
             for index, outcome in outcomes.items():
                 if tallies[index].frames_with_errors < target:
-                    tallies[index].add(outcome, slots)
-    results = [_result(tally, link, transmissions, risk) for tally in tallies]
+                    tallies[index].add(outcome)
+    met = Frames.of(link, seed, risk)
+    results = [_result(tally.outcomes, met, transmissions) for tally in tallies]
     return results if isinstance(receiver, Sequence) else results[0]
 
 
@@ -171,7 +182,7 @@ def _check(receivers: list[Receiver], link: Uplink) -> None:
 
 def _outcomes(
     receivers: dict[int, Receiver], frame: Frame, transmissions: int
-) -> dict[int, _Outcome]:
+) -> dict[int, Outcome]:
     """Whole frames are sent again, so that all receivers get the same samples.
 
     Each receiver decodes, and is charged for, only the blocks that it still lacks.
@@ -194,25 +205,31 @@ def _outcomes(
             buffer.add(llr, receiver.decode, frame.bits)
             failures[index].append(len(buffer.lacking))
     return {
-        index: _Outcome(counts[0], slots - counts[-1], slots + sum(counts[:-1]))
+        index: Outcome(counts[0], slots - counts[-1], slots + sum(counts[:-1]))
         for index, counts in failures.items()
     }
 
 
-def _result(tally: _Tally, link: Uplink, transmissions: int, risk: float) -> UplinkSimulation:
-    errors, delivered, slots = tally.errors, tally.delivered, link.slot.carrier.slots_per_frame
+def _result(outcomes: list[Outcome], met: Frames, transmissions: int) -> UplinkSimulation:
+    slots = met.slots
+    errors, delivered = ClusteredRate(), ClusteredRate()
+    for outcome in outcomes:
+        errors.add(outcome.errors, slots)
+        delivered.add(outcome.delivered, outcome.slots_used)
     # The run may have missed a frame whose blocks need more transmissions than any that it met.
-    more = math.ceil(_FRAMES_FOR_TAIL / errors.clusters)
-    worst = slots - tally.most_lost, tally.most_slots_used + more * slots
+    more = math.ceil(_FRAMES_FOR_TAIL / len(outcomes))
+    worst = min(x.delivered for x in outcomes), max(x.slots_used for x in outcomes) + more * slots
     if worst[1] > transmissions * slots:
         worst = 0, transmissions * slots
     return UplinkSimulation(
         errors.rate,
-        *errors.interval((0, slots), (slots, slots), risk),
+        *errors.interval((0, slots), (slots, slots), met.risk),
         delivered.rate,
-        *delivered.interval(worst, (slots, slots), risk),
-        link.slot.peak_mbps,
+        *delivered.interval(worst, (slots, slots), met.risk),
+        met.peak_mbps,
         errors.hits,
         errors.trials,
-        errors.clusters,
+        len(outcomes),
+        tuple(outcomes),
+        met,
     )

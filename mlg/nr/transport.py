@@ -9,9 +9,9 @@ from mlg.coding import ldpc
 from mlg.kernels.ldpc import accumulate
 from mlg.nr.sequences import CRC16, CRC24A, CRC24B, NO_CRC, gold
 
-# Base stations decode by min-sum, which recovers from wrong LLRs however large they are. Our
-# sum-product decoder does as well under unseen pulses only if one transmission adds no more than
-# this. At ±20 it would lose a quarter of the throughput there, and make every baseline too weak.
+# A pulse that the receiver has not seen gives large, wrong LLRs, from which no decoder recovers.
+# So one transmission adds no more than this. At ±20, `pilots` would lose a quarter of its
+# throughput under a radar, and every gain over it would look too large.
 MOST_LLR = 8.0
 _MOST_WITH_SHORT_CRC = 3824  # bits of a transport block
 _LARGEST_CODE_BLOCK = {1: 8448, 2: 3840}  # by base graph

@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +27,8 @@ MOST_ANTENNAS = 8
 VERSIONS = (0, 2, 3, 1)  # the redundancy versions that HARQ sends in turn
 RATE_SETTING = "bandwidth_mhz"  # by which a source takes its sample rate
 _MOST_DOPPLER_HZ, _MOST_ECHO_US = 5000, 20
-_HEADROOM_DB_PER_BIT = 3
+_HEADROOM_DB_PER_BIT = 3  # half of the converter's range
+_LATER = ("echo_doppler_hz",)  # settings that version 0.4 did not have
 _MOST_SAMPLES = 2**31  # of one call of ``sample``, which is 16 GB
 _BITS, _FADING, _NOISE, _INTERFERENCE, _ECHOES = range(5)  # each has a random stream of its own
 
@@ -46,8 +47,12 @@ class Uplink:
         echo_us: the mean delay of the eight echoes by which the interference reaches each
             antenna. With 0 there are no echoes, and the antennas differ only in phase.
         adc_bits: with a number from 1 to 24, a converter clips and quantises I and Q.
-        adc_headroom_db: by how much its full scale exceeds the RMS of signal plus noise. Its gain
-            does not follow the interference. None takes 3 dB for each bit, half of its range.
+        adc_headroom_db: by how much its full scale exceeds the RMS of I or Q on one subcarrier,
+            for signal plus noise. The samples are weaker than that, since the signal fills only a
+            part of the band. None takes 3 dB for each bit. The gain does not follow interference.
+        echo_doppler_hz: the greatest Doppler shift of the interference's echoes. Each of them then
+            fades, and runs on through the retransmissions. With 0, the echoes stay still for a
+            frame, and are new in the next.
 
     Examples:
         >>> import mlg
@@ -65,6 +70,7 @@ class Uplink:
     echo_us: float = 0.3
     adc_bits: int | None = None
     adc_headroom_db: float | None = None
+    echo_doppler_hz: float = 0
 
     def __post_init__(self) -> None:
         if not isinstance(self.slot, Slot) or not isinstance(self.channel, Channel):
@@ -75,6 +81,9 @@ class Uplink:
             fading=_checked_fading(self.fading),
             doppler_hz=validation.real("doppler_hz", self.doppler_hz, 0, _MOST_DOPPLER_HZ),
             echo_us=validation.real("echo_us", self.echo_us, 0, _MOST_ECHO_US),
+            echo_doppler_hz=validation.real(
+                "echo_doppler_hz", self.echo_doppler_hz, 0, _MOST_DOPPLER_HZ
+            ),
         )
         if self.adc_bits is not None:
             vars(self).update(adc_bits=validation.integer("adc_bits", self.adc_bits, 1, 24))
@@ -82,6 +91,12 @@ class Uplink:
             validation.real("adc_headroom_db", self.adc_headroom_db, -20, 140)
             if self.adc_bits is None:
                 raise InputError("adc_headroom_db needs a converter; set adc_bits too")
+
+    def __repr__(self) -> str:
+        """Checkpoints know their links by this text, so a later setting shows only if set."""
+        names = [x.name for x in fields(self) if x.name not in _LATER or getattr(self, x.name)]
+        settings = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
+        return f"{type(self).__qualname__}({settings})"
 
     def sample(self, rows: int, seed: int = 0) -> tuple[Tensor, Tensor]:
         """Independent 10 ms frames of first transmissions, and the bits that they carry.
@@ -104,7 +119,8 @@ class Uplink:
 class Frame:
     """The transport blocks of one frame, and their retransmissions in the frames that follow.
 
-    The fading runs on through those frames. The interference and its echoes are new in each.
+    The fading runs on through those frames, and so do echoes that fade. The interference is new in
+    each frame, and so are echoes that stay still.
     """
 
     link: Uplink
@@ -142,15 +158,22 @@ class Frame:
         link = self.link
         echo_samples = link.echo_us * link.slot.sample_rate_mhz
         rng = self._stream(_INTERFERENCE, retransmission)
-        rng.row = self.row
+        # First transmissions cover a radar's ranges evenly. If retransmissions did so too, each
+        # frame of a seed would have the same shift between its pulses and those that follow.
+        rng.row = None if retransmission else self.row
         drawn = link.channel.draw_interference(
             rng, length + 2 * multipath.echo_margin(echo_samples)
         )
         if not drawn.any():
             return None
         source = torch.from_numpy(drawn.astype(np.complex64))
-        rng = self._stream(_ECHOES, retransmission)
-        return multipath.through_echoes(source, link.antennas, echo_samples, rng)
+        if not link.echo_doppler_hz:
+            rng = self._stream(_ECHOES, retransmission)
+            return multipath.through_echoes(source, link.antennas, echo_samples, rng)
+        echoes = multipath.FadingEchoes.drawn(
+            echo_samples, link.echo_doppler_hz, link.antennas, len(VERSIONS), self._stream(_ECHOES)
+        )
+        return echoes.apply(source, link.slot.sample_rate_mhz, retransmission)
 
     def _stream(self, purpose: int, retransmission: int = 0) -> Stream:
         seeds = np.random.SeedSequence(self.seed, spawn_key=(purpose, retransmission))

@@ -16,8 +16,8 @@ from mlg import validation
 from mlg.arrays import Array
 from mlg.plots import style
 from mlg.studies import differences
-from mlg.studies.metrics import METRICS, has_interval, only_bounded, present
-from mlg.studies.rows import BELIEF, Row, as_shown, axis_label, grouped, text
+from mlg.studies.metrics import QUANTITIES, differences_in, has_interval, only_bounded, present
+from mlg.studies.rows import BELIEF, Row, as_shown, axis_label, grouped, text, with_baseline
 from mlg.validation import InputError
 
 Rows = list[Row]
@@ -48,15 +48,19 @@ def curves(
     """Plot the rows of ``mlg.compare``, as a list or a DataFrame: a curve for each detector.
 
     Args:
-        metric: by default the first that the rows have, of sep, ber, mi, gmi and bler.
+        metric: by default the first that the rows have, of sep, ber, mi, gmi and bler. It may also
+            be a paired difference, such as ``"throughput_mbps_diff"``.
         axis: the column to plot against; by default the one that was swept.
         scale: ``"log"`` or ``"linear"``. The default is log, unless most rates lie near 1.
         labels: legend entries by detector name.
     """
     rows = _records(rows)
-    metric = validation.choice("metric", metric or present(rows)[0], present(rows))
+    offered = [*present(rows), *differences_in(rows, present(rows))]
+    metric = validation.choice("metric", metric or offered[0], offered)
+    if QUANTITIES[metric].signed:
+        rows = [row for row in with_baseline(rows, labels or {}) if row.get(metric) is not None]
     axis = validation.choice("axis", axis or differences.axis(rows) or "snr_db", rows[0])
-    if not METRICS[metric].per_detector:
+    if not QUANTITIES[metric].per_detector:
         first = grouped(rows, ["detector"])[0]
         rows = [row | {"detector": None} for row in first]
     frame = Frame(axis, differences.shared_title(rows, labels, axis))
@@ -74,8 +78,8 @@ def series_of(rows: Rows, axis: str, labels: Mapping[str, str] | None = None) ->
 
 def default_scale(rows: Rows, rate: str) -> str:
     known = [row[rate] for row in rows if row.get(rate) is not None]
-    crowded = not METRICS[rate].waterfall and statistics.median(known) > _CROWDED
-    return "linear" if crowded or METRICS[rate].more_is_better else "log"
+    crowded = not QUANTITIES[rate].waterfall and statistics.median(known) > _CROWDED
+    return "linear" if crowded or QUANTITIES[rate].more_is_better else "log"
 
 
 def of_metric(
@@ -85,7 +89,7 @@ def of_metric(
     scale: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    if METRICS[rate].waterfall:
+    if QUANTITIES[rate].waterfall:
         series = _around_waterfalls(series, frame.column, rate)
     scale = scale or default_scale([row for _, rows in series for row in rows], rate)
     validation.choice("scale", scale, ("log", "linear"))
@@ -143,8 +147,9 @@ def side_by_side(
             axes.remove()
         for axes in grid[:, 1:].flat:
             axes.set_ylabel("")
-        grid[0, 0].set_ylim(bottom=0)
-        figure.suptitle(title, size=9)
+        if not QUANTITIES[rate].signed:
+            grid[0, 0].set_ylim(bottom=0)
+        figure.suptitle(style.literal(title), size=9)
         entries = grid[0, 0].get_legend_handles_labels()
         figure.legend(*entries, loc="outside lower center", ncols=max(columns + 1, 3))
     return figure
@@ -167,7 +172,8 @@ def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> No
             shown: dict[str, Any] = dict(look, mfc="none")
             if any(has_interval(row, rate) for row in own):
                 shown["linestyle"] = look["linestyle"] if len(methods) == 1 else "none"
-                axes.errorbar(x, y, (y - low, high - y), elinewidth=0.7, capsize=1.5, **shown)
+                axes.plot(x, y, **shown)
+                style.intervals(axes, x, y, low, high, look["color"])
             else:
                 shown["marker"] = look["marker"] if len(methods) == 1 else "none"
                 axes.plot(x, y, markevery=_every(x, index), **shown)
@@ -177,21 +183,15 @@ def _draw(axes: Axes, series: Series, frame: Frame, rate: str, scale: str) -> No
                 beside = offset_copy(axes.transData, style.figure_of(axes), side, units="points")
                 axes.plot(x[bounded], high[bounded], color=look["color"], **arrow)
                 axes.lines[-1].set_transform(beside)
-                _join_bounds(axes, x, np.where(bounded, high, y), bounded, look)
                 any_bounded = True
     if any_bounded:
         axes.add_line(Line2D([], [], label="upper bound", color="grey", **arrow))
     axes.set_yscale(scale)
-    if not METRICS[rate].more_is_better:
+    if QUANTITIES[rate].signed:
+        axes.axhline(0, color="grey", lw=0.8)
+    if not QUANTITIES[rate].more_is_better:
         axes.set_ylim(top=min(axes.get_ylim()[1], 1.5 if scale == "log" else 1.02))
-    _dress(axes, frame, METRICS[rate].axis_label)
-
-
-def _join_bounds(axes: Axes, x: Array, y: Array, bounded: Array, look: dict[str, Any]) -> None:
-    """A faint line from a value to a bound beside it, or the curve would seem to end there."""
-    for left in np.flatnonzero(bounded[:-1] != bounded[1:]):
-        pair = slice(left, left + 2)
-        axes.plot(x[pair], y[pair], color=look["color"], ls=look["linestyle"], alpha=0.4)
+    _dress(axes, frame, QUANTITIES[rate].axis_label)
 
 
 def gaps(series: Series, frame: Frame) -> Figure:

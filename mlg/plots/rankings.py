@@ -9,7 +9,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from mlg.plots import style
-from mlg.studies.metrics import METRICS, only_bounded
+from mlg.studies.metrics import METRICS, QUANTITIES, only_bounded
 from mlg.studies.rows import Row
 
 
@@ -59,30 +59,6 @@ def rate_against_cost(rows: list[Row], labels: dict[str, str]) -> Figure:
     return figure
 
 
-def margins(rows: list[Row], labels: dict[str, str]) -> Figure:
-    """For each conformance case, how much less SNR a receiver needs than the standard allows."""
-    names = [
-        f"{row['fading']}, MCS {row['mcs']}, {row['prbs']} PRBs, {row['antennas']} antennas"
-        for row in rows
-    ]
-    cases, looks = list(dict.fromkeys(names)), style.detector_lines(labels)
-    with style.figure(5, 1.1 + 0.2 * len(cases)) as figure:
-        axes = figure.subplots()
-        for name, row in zip(names, rows, strict=True):
-            look: dict[str, Any] = looks[row["receiver"]] | {"linestyle": "none", "capsize": 1.5}
-            levels = np.array([row[f"required_db{end}"] for end in ("_high", "", "_low")], float)
-            least, margin, most = row["standard_db"] - levels
-            label = style.literal(labels[row["receiver"]]) if name == cases[0] else None
-            bar = [[margin - least], [most - margin]]
-            axes.errorbar(margin, cases.index(name), xerr=bar, label=label, **look)
-        axes.axvline(0, color="grey")
-        axes.set_yticks(range(len(cases)), cases)
-        axes.set(xlabel="Margin to the limit of TS 38.104 (dB)", ylim=(len(cases) - 0.5, -0.5))
-        axes.grid(True)
-        figure.legend(loc="outside lower right", ncols=3)
-    return figure
-
-
 def heat_map(rows: list[Row], labels: dict[str, str], title: str) -> Figure:
     """Cells show the SEP, and are shaded by the gap to exact ML on the true channel."""
     truths = list(dict.fromkeys(row["mismatch"] for row in rows))
@@ -116,12 +92,14 @@ def dots(
             _dot(axes, place, row, metric, (row[f"{metric}_low"], row[f"{metric}_high"]), looks)
         axes.set_yticks(range(len(entries)), [style.literal(label) for label, _ in entries])
         highs = [row[f"{metric}_high"] for _, row in entries]
-        wide = max(highs) > 10 * min(highs) and not METRICS[metric].more_is_better
+        wide = not QUANTITIES[metric].more_is_better and max(highs) > 10 * min(highs)
+        if QUANTITIES[metric].signed:
+            axes.axvline(0, color="grey", lw=0.8)
         if scale == "log" or (scale is None and wide):
             axes.set_xscale("log")
         else:
             axes.locator_params(axis="x", nbins=4)
-        axes.set_xlabel(METRICS[metric].axis_label)
+        axes.set_xlabel(QUANTITIES[metric].axis_label)
         axes.set(title=style.literal(title, style.COLUMN), ylim=(len(entries) - 0.5, -0.5))
         axes.grid(True)
     return figure
@@ -131,10 +109,11 @@ def _dot(
     axes: Axes, place: int, row: Row, metric: str, span: tuple[float, float], looks: dict[str, Row]
 ) -> None:
     """An upper bound is an arrowhead, and a learned detector is hollow."""
-    value, (low, high), colour = row[metric], span, looks[str(row.get("detector"))]["color"]
+    value, colour = row[metric], looks[str(row.get("detector"))]["color"]
+    low, high = span
     if not only_bounded(row, metric):
-        bar = [[max(value - low, 0)], [max(high - value, 0)]]
+        style.intervals(axes, place, value, low, high, colour, across=True)
         face = "white" if row.get("parameters") else colour
-        axes.errorbar(value, place, xerr=bar, marker="o", color=colour, mfc=face, capsize=2)
+        axes.plot(value, place, marker="o", color=colour, mfc=face)
     else:
         axes.plot(high, place, marker="<", color=colour)

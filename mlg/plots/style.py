@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import textwrap
 import zlib
 from collections.abc import Iterable, Iterator
@@ -18,6 +19,7 @@ from matplotlib.figure import Figure
 from mlg.arrays import Array
 
 COLUMN = 54  # characters that fit across a journal column
+_NO_BREAK = "\N{NO-BREAK SPACE}"  # keeps a number on one line with its unit
 _TITLE_MARGIN = 0.85  # some lines have wider letters than others
 
 # Okabe and Ito's palette, and then Paul Tol's, which colour-blind readers can tell apart.
@@ -33,7 +35,7 @@ _DETECTORS = (
     *("unfolded", "subcarrier_variance", "pretrained"),
 )
 # The uplink's receivers never share a figure with most detectors, so they take those places.
-_RECEIVERS = {"scalar": 4, "pilots": 3, "symbol": 0, "template": 2}
+_RECEIVERS = {"scalar": 4, "pilots": 3, "weighted": 1, "symbol": 0, "template": 2}
 _PLACES = {name: place for place, name in enumerate(_DETECTORS)} | _RECEIVERS
 _MARKERS = "o^sDvPX"
 _DASHES = ("-", "-.", "--", ":")
@@ -127,12 +129,37 @@ def detector_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     return {name: line(place) for name, place in places.items()}
 
 
+def intervals(
+    axes: Axes, places: Any, value: Any, low: Any, high: Any, colour: str, across: bool = False
+) -> None:
+    """Error bars, upright or ``across``. A limit that is None or NaN is an arrow on that side."""
+    places, value = np.atleast_1d(places), np.array(value, float, ndmin=1)
+    below, above = value - np.array(low, float), np.array(high, float) - value
+    look: dict[str, Any] = {"fmt": "none", "color": colour, "elinewidth": 0.7, "capsize": 1.5}
+    prefix = "x" if across else ""  # of Matplotlib's arguments
+
+    def draw(chosen: Array, lengths: Any, **arrows: Any) -> None:
+        x, y = (value, places) if across else (places, value)
+        axes.errorbar(
+            x[chosen], y[chosen], **{"xerr" if across else "yerr": lengths}, **arrows, **look
+        )
+
+    known = np.isfinite(value)
+    lengths = np.nan_to_num([below, above]).clip(0)
+    draw(known, lengths[:, known])
+    for open_side, arrow in ((below, "uplims"), (above, "lolims")):
+        if (is_open := known & np.isnan(open_side)).any():
+            draw(is_open, lengths.sum(axis=0)[is_open], **{prefix + arrow: True})
+
+
 def literal(text: str, width: int | None = None) -> str:
     """Users' text, shown as typed: no mathematics, and no hiding behind a leading underscore.
 
     With ``width``, it is broken into lines of at most that many characters.
     """
-    text = textwrap.fill(text, width, break_on_hyphens=False) if width else text
+    if width:
+        with_units = re.sub(r"(?<=\d) (?=[^\W\d])", _NO_BREAK, text)
+        text = textwrap.fill(with_units, width, break_on_hyphens=False).replace(_NO_BREAK, " ")
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 

@@ -15,9 +15,10 @@ from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import MLDetector
 from mlg.detectors.base import Detector
-from mlg.evaluation import paired
 from mlg.evaluation.estimate import Estimate
+from mlg.evaluation.paired import Ratio
 from mlg.identity import Cache, value_of
+from mlg.search import losses
 from mlg.search.problem import Problem, as_array, mean_of
 from mlg.search.samples import Samples
 from mlg.studies import beliefs
@@ -55,7 +56,7 @@ class SampledProblem(Problem):
 
     def score(self, points: Floats) -> float:
         found = self._losses(Constellation(points), self._backed_off, _RANKING, precise=False)
-        return float(np.mean([each.by_part for each in found]))
+        return float(np.mean([each.value for each in found]))
 
     def improves(self, points: Floats, other: Floats, precise: bool) -> bool:
         changes = self._changes(Constellation(points), Constellation(other), _TESTING, precise)
@@ -110,14 +111,14 @@ class SampledProblem(Problem):
     ) -> list[Estimate]:
         """In the loss on each channel, from the same samples."""
         new, old = (self._losses(each, self.channels, stream, precise) for each in (points, other))
-        return [paired.difference(*pair) for pair in zip(new, old, strict=True)]
+        return [losses.difference(*pair) for pair in zip(new, old, strict=True)]
 
     def _losses(
         self, points: Constellation, channels: list[Channel], stream: int, precise: bool
-    ) -> list[paired.Losses]:
+    ) -> list[Ratio]:
         trials, found = self.method(precise).max_trials, []
         for channel in channels:
             source = channel if stream == _REPORTING else replay.for_training(channel)
             detector = self._optimised(points, channel)
-            found.append(paired.losses(self.objective, detector, source, self.seed, stream, trials))
+            found.append(losses.losses(self.objective, detector, source, self.seed, stream, trials))
         return found

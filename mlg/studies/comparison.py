@@ -78,7 +78,8 @@ def compare(
         metrics: any of ``sep``, ``ber``, ``mi``, ``gmi`` and ``bler``. The default is the first
             two.
         target: a value of the first metric. Each row then gives the level at which its curve
-            reaches that value, and the gain in dB over the first curve.
+            reaches that value, and the gain in dB over the first curve. A simulated gain is
+            paired, since all curves meet the same samples.
         code: arguments of ``simulate_coded``, such as ``k`` and ``n``. Eb/N0 includes the code rate
             if these are given, or if the BLER is measured.
         belief: the settings in which the detectors' assumed channel differs from the true one.
@@ -136,7 +137,8 @@ def compare(
             searches = [partial(study.crossing, name, own) for name in receivers]
             found = dict(zip(receivers, in_workers(searches), strict=True))
             first = first or next(iter(found.values()))
-            own = [row | targets.columns(found[row["detector"]], first, target) for row in own]
+            gains = {x: targets.columns(found[x], first, target, confidence) for x in found}
+            own = [row | gains[row["detector"]] for row in own]
         rows += own
     return rows
 

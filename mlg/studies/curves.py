@@ -15,7 +15,7 @@ from mlg.execution.workers import in_workers
 from mlg.studies import targets
 from mlg.studies.beliefs import Receiver, build
 from mlg.studies.learned import TrainedAtEachPoint
-from mlg.studies.rows import Row, grouped, point_columns
+from mlg.studies.rows import PARTS, Row, grouped, point_columns
 from mlg.studies.scoring import Scoring
 from mlg.studies.seeds import mean_over_seeds
 from mlg.studies.sweep import Sweep, seed_at
@@ -79,6 +79,8 @@ class Curves:
             is_model = isinstance(receivers[first["detector"]], TrainedAtEachPoint)
             varies = is_model or any(row != first for row in others)
             confidence = scoring.method.confidence
+            if varies:
+                first.pop(PARTS, None)  # pairing would leave out the spread between trainings
             means.append(mean_over_seeds([first, *others], confidence) if varies else first)
         return means
 
@@ -131,19 +133,24 @@ class Curves:
             filled += right
         return filled
 
-    def crossing(self, detector: str, rows: list[Row]) -> targets.Crossing:
-        """Where one detector's curve, begun in ``rows``, reaches the target."""
+    def crossing(
+        self, detector: str, rows: list[Row], start: float | None = None
+    ) -> targets.Crossing:
+        """Where one detector's curve, begun in ``rows``, reaches the target.
+
+        With a ``start``, the search climbs from there, and not down from the top of the sweep.
+        """
         assert self.target is not None
         metric = self.scoring.metrics[0]
         own = [row for row in rows if row["detector"] == detector and row.get(metric) is not None]
-        own = grouped(own, ["method"])[0]
-        method = replace(self.scoring.method, name=own[0]["method"])
-        scoring = replace(self.scoring, metrics=[metric], method=method)
+        own = [row for row in own if row["method"] == own[0]["method"]]
+        method = replace(self.scoring.method, name=own[0]["method"]) if own else self.scoring.method
+        scoring = replace(self.scoring, metrics=[metric], method=method, with_parts=True)
         rough = targets.roughly(scoring, self.target)
 
         def scored(value: float, how: Scoring) -> Row:
             alone = {detector: self.receivers[detector]}
-            # The same samples at every level make a simulated curve smooth.
+            # The same samples at every level make a simulated curve smooth, and pair the curves.
             return self._scores(alone, value, how, self.seed)[0]
 
         def measure(value: float, roughly: bool) -> Row:
@@ -152,4 +159,4 @@ class Curves:
             return journal.kept("search", key, partial(scored, value, how))
 
         known = {row[self.sweep.column]: row for row in own}
-        return targets.crossing(known, self.sweep.values[-1], measure, metric, self.target)
+        return targets.crossing(known, self.sweep.values[-1], measure, metric, self.target, start)

@@ -10,6 +10,7 @@ from mlg.coding import ldpc, simulation
 from mlg.evaluation.adaptive import TOLERANCE, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.monte_carlo import MAX_TRIALS, TARGET_ERRORS, stopping_rule
+from mlg.evaluation.paired import Ratio
 from mlg.evaluation.sampled_gmi import TRIALS
 
 
@@ -69,12 +70,12 @@ class Bench(NamedTuple):
 
 @dataclass(frozen=True)
 class Measured:
-    """A value, its limits, its values on each segment of a capture, and further columns."""
+    """A value, its limits, its sums over a simulation's independent parts, and more columns."""
 
     value: float
     low: float
     high: float
-    by_stretch: Sequence[float] = ()
+    parts: Ratio | None = None
     details: dict[str, Any] = field(default_factory=dict)
 
     @classmethod

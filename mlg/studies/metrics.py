@@ -37,6 +37,8 @@ class Metric:
     unit = "bits/symbol"  # of a rate of data
     method: str | None = None  # "monte_carlo", if numerical integration cannot serve
     needs_bits = per_detector = True
+    signed = False  # it is a difference, so 0 is what it is compared with
+    decimals = 3  # in a table, unless it is an error rate
     waterfall = False  # it falls from 1 to 0 within a dB or so
 
     def measure(self, detector: Detector, bench: Bench) -> Measured:
@@ -60,6 +62,11 @@ class Metric:
     def most(self, row: Row) -> float:
         """The highest value that it can have at a row's operating point."""
         return math.log2(row["order"]) if self.more_is_better else 1.0
+
+    def decimals_in(self, row: Row) -> int:
+        """A narrow allocation has a small rate, which needs one more."""
+        is_small = self.unit == "Mbit/s" and (row.get("peak_mbps") or math.inf) < 10
+        return self.decimals + is_small
 
     @property
     def more_is_better(self) -> bool:
@@ -99,10 +106,8 @@ class SEP(Metric):
         )
         for x in runs:
             counts = {"errors": x.errors, "trials": x.trials}
-            ber = (
-                None if x.ber is None else Measured(x.ber, x.ber_low, x.ber_high, x.ber_by_stretch)
-            )
-            found.append((Measured(x.sep, x.low, x.high, x.by_stretch, counts), ber))
+            ber = None if x.ber is None else Measured(x.ber, x.ber_low, x.ber_high, x._ber_parts)
+            found.append((Measured(x.sep, x.low, x.high, x._sep_parts, counts), ber))
         return found
 
     def _computed(
@@ -161,7 +166,7 @@ class GMI(Metric):
             rate, scale = gmi_and_scale(detector, bench.channel, None, bench.method.tol)
             return Measured.within(rate, detector.constellation.capacity, gmi_scale=scale)
         run = simulate_gmi(detector, bench.channel, trials=bench.trials, **bench.sampling)
-        return Measured(run.gmi, run.low, run.high, run.by_stretch, {"gmi_scale": run.scale})
+        return Measured(run.gmi, run.low, run.high, run._parts, {"gmi_scale": run.scale})
 
 
 class BLER(Metric):
@@ -172,7 +177,7 @@ class BLER(Metric):
         details: Row = {"block_errors": run.errors, "blocks": run.blocks, "llr_scale": run.scale}
         details |= {"code_k": bench.code.k, "code_n": bench.code.n}
         details["bit_order"] = " ".join(map(str, run.bit_order))
-        return Measured(run.bler, run.low, run.high, run.by_stretch, details)
+        return Measured(run.bler, run.low, run.high, run._parts, details)
 
     def check(self, points: Constellation, channel: Channel, code: Code) -> None:
         ldpc_code(code.k, code.n, len(bit_order_for(points, code.bit_order)), code.iterations)
@@ -192,6 +197,7 @@ class Throughput(Metric):
 
 class ThroughputMbps(Throughput):
     name, label = "throughput_mbps", "Throughput (Mbit/s)"
+    unit, decimals = "Mbit/s", 2
 
     def most(self, row: Row) -> float:
         return float(row["peak_mbps"])
@@ -201,7 +207,30 @@ class ThroughputMbps(Throughput):
         return self.label
 
 
+class Derived(Metric):
+    """It follows from a metric, and tables and figures show it like a rate of data."""
+
+    def __init__(self, name: str, label: str, unit: str, decimals: int, signed: bool) -> None:
+        self.name, self.label, self.unit = name, label, unit
+        self.decimals, self.signed = decimals, signed
+
+    @property
+    def axis_label(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
 METRICS = {x.name: x for x in (SEP(), BER(), MI(), GMI(), Throughput(), ThroughputMbps(), BLER())}
+_DERIVED = (
+    Derived("sep_diff", "SEP difference", "", 4, signed=True),
+    Derived("ber_diff", "BER difference", "", 4, signed=True),
+    Derived("gmi_diff", "GMI gain", GMI.unit, 4, signed=True),
+    Derived("throughput_diff", "Throughput gain", Throughput.unit, 3, signed=True),
+    Derived("throughput_mbps_diff", "Throughput gain", "Mbit/s", 2, signed=True),
+    Derived("bler_diff", "BLER difference", "", 4, signed=True),
+    Derived("required_db", "Required level", "dB", 2, signed=False),
+    Derived("gain_db", "Gain", "dB", 2, signed=True),
+)
+QUANTITIES = METRICS | {x.name: x for x in _DERIVED}  # all that tables and figures can show
 
 
 def checked(metrics: str | Iterable[str] | None) -> list[str]:
@@ -216,14 +245,20 @@ def present(rows: list[Row]) -> list[str]:
     return [name for name in METRICS if any(row.get(name) is not None for row in rows)]
 
 
+def differences_in(rows: list[Row], metrics: Iterable[str]) -> list[str]:
+    """The columns of paired differences that the rows have for these metrics."""
+    names = (f"{metric}_diff" for metric in metrics)
+    return [name for name in names if any(row.get(name) is not None for row in rows)]
+
+
 def only_bounded(row: Row, metric: str = "sep") -> bool:
     """Whether an error rate cannot be told from zero, so that its upper limit is shown instead."""
-    errors = METRICS[metric].errors
+    errors = QUANTITIES[metric].errors
     return errors is not None and not (row[f"{metric}_low"] or row.get(errors))
 
 
 def is_sampled(row: Row, metric: str) -> bool:
-    return METRICS[metric].is_sampled(row)
+    return QUANTITIES[metric].is_sampled(row)
 
 
 def has_interval(row: Row, metric: str) -> bool:

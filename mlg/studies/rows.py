@@ -1,20 +1,24 @@
 """Rows of ``results.csv``: their leading columns, and how tables and figures name them."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from mlg.channels.base import Channel
+from mlg.channels.radar import usual_settings
 from mlg.channels.settings import as_cell
 from mlg.detectors.analytic import LABELS
 
 Row = dict[str, Any]
+T = TypeVar("T")
 
 POINT = ("constellation", "order", "channel", "phase", "snr_db", "inr_db", "sir_db", "m")
 SHAPES = {"qam": "QAM", "psk": "PSK", "pam": "PAM", "apsk": "APSK", "hexagonal": "hexagonal"}
 DESIGNS = {"de": "DE design", "autoencoder": "Autoencoder design"}
 BELIEF = "belief."
+PARTS = "parts"  # in a row of a search for a target: the fields of the metric's ``Ratio``
 # Axes that move another setting.
 MOVED: dict[str | None, str] = {"sir_db": "inr_db", "ebn0_db": "snr_db", "pulse_inr_db": "inr_db"}
+_DB_DECIMALS = 2  # in a title; a level that follows from another has many
 _AXES = {
     "sir_db": "SIR (dB)",
     "inr_db": "INR (dB)",
@@ -37,6 +41,7 @@ _AXES = {
     "fading": "Fading",
     "doppler_hz": "Doppler shift (Hz)",
     "echo_us": "Mean delay of the echoes (µs)",
+    "echo_doppler_hz": "Doppler shift of the echoes (Hz)",
     "dmrs_symbols": "Pilot symbols",
     "spacing_khz": "Subcarrier spacing (kHz)",
 }
@@ -71,6 +76,8 @@ _FORMS = {
     "fading": "{}",
     "doppler_hz": "Doppler {} Hz",
     "echo_us": "echoes after {} µs",
+    "echo_doppler_hz": "echo Doppler {} Hz",
+    "versus": "versus {}",
     "code.k": "k = {}",
     "code.n": "n = {}",
     "code.scale": "LLR scale: {}",
@@ -83,6 +90,7 @@ _PHRASES = {
     ("fading", "none"): "no fading",
     ("mcs", "best"): "best MCS",
     ("echo_us", 0): "no echoes",
+    ("echo_doppler_hz", 0): "still echoes",
     ("transmissions", 1): "no HARQ",
 }
 _CHANNELS = {
@@ -90,6 +98,7 @@ _CHANNELS = {
     "awgn": "AWGN",
     "middleton": "class A",
     "recorded": "recorded interference",
+    **{f"cbrs_{x}n{k}": f"radar {x.upper()}N#{k}" for x in ("p0", "q3") for k in (1, 2, 3)},
 }
 # Rows from before 0.3 do not list their further settings.
 _ONCE_UNLISTED = ("duty", "length", "a", "weights", "powers", "ordered")
@@ -132,6 +141,15 @@ def as_shown(row: Row) -> Row:
     return blank | row | {"detector": row["receiver"]}
 
 
+def with_baseline(rows: list[Row], labels: Mapping[str, str]) -> list[Row]:
+    """One run's rows as they are shown. Their differences are from the first, which they name."""
+    shown = list(map(as_shown, rows))
+    baseline = {"versus": detector_label(shown[0], labels)}
+    return [
+        row | baseline | {"settings": " ".join([*further_settings(row), "versus"])} for row in shown
+    ]
+
+
 def column_of(setting: str) -> str:
     return f"channel.{setting}" if setting in _TAKEN else setting
 
@@ -147,8 +165,8 @@ def grouped(rows: list[Row], by: Sequence[str]) -> list[list[Row]]:
     return grouped_by(rows, lambda row: tuple(row.get(key) for key in by))
 
 
-def grouped_by(rows: list[Row], key: Callable[[Row], Hashable]) -> list[list[Row]]:
-    groups: dict[Hashable, list[Row]] = {}
+def grouped_by(rows: Sequence[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    groups: dict[Hashable, list[T]] = {}
     for row in rows:
         groups.setdefault(key(row), []).append(row)
     return list(groups.values())
@@ -168,7 +186,10 @@ def phrase(column: str, value: Any) -> str:
     if column.startswith(("plus.", "first.")):  # of one source in a sum
         source, _, key = column.partition(".")
         return f"{source} {phrase(key, value)}"
-    name, shown = column.removeprefix(BELIEF), f"{value:g}" if isinstance(value, float) else value
+    name = column.removeprefix(BELIEF)
+    if name.endswith("_db") and isinstance(value, float):
+        value = round(value, _DB_DECIMALS)
+    shown = f"{value:g}" if isinstance(value, float) else value
     if name.endswith(("_us", "_mhz", "_hz", "burst")) and isinstance(value, str):  # a range
         shown = value.strip("[]").replace(".0,", ",").removesuffix(".0").replace(", ", " to ")
     if (column, value) in _PHRASES:
@@ -180,20 +201,27 @@ def phrase(column: str, value: Any) -> str:
 
 
 def title(row: Row, axis: str | None = None) -> str:
-    """Everything in a row that stays fixed along ``axis``. What is None is left out."""
+    """Everything in a row that stays fixed along ``axis``.
+
+    What is None is left out, and so is what follows from a radar's name or from its pulse INR.
+    """
     order, shape = row["order"], SHAPES.get(row["constellation"])
     parts = [order and phrase("order", order), shape or row["constellation"]]
     if order and shape:
         parts = [f"{order}-{shape}"]
-    moving = {axis, MOVED.get(axis)}
+    further = further_settings(row)
+    usual = usual_settings(row["channel"])
+    left_out = {axis, MOVED.get(axis)} | {k for k, x in usual.items() if row.get(k) == as_cell(x)}
+    if "pulse_inr_db" in further and row["pulse_inr_db"] is not None and axis != "inr_db":
+        left_out.add("inr_db")
 
     def fixed(*columns: str) -> list[str]:
-        return [phrase(k, row[k]) for k in columns if k not in moving and row[k] is not None]
+        return [phrase(k, row[k]) for k in columns if k not in left_out and row[k] is not None]
 
     parts += fixed("snr_db", "inr_db", "m")
     parts.append(_CHANNELS.get(row["channel"], (row["channel"] or "").replace("_", " ")))
     parts += fixed("phase") if row["phase"] != "nakagami" else []
-    return ", ".join(filter(None, parts + fixed(*further_settings(row))))
+    return ", ".join(filter(None, parts + fixed(*further)))
 
 
 def detector_label(row: Row, labels: Mapping[str, str] | None = None) -> str:

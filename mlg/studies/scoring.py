@@ -1,26 +1,30 @@
 """Detectors' metrics at one operating point, as the closing columns of ``results.csv``."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import TypeGuard
 
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_integrable
+from mlg.channels.recorded import SEGMENTS
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.detectors.calling import uses_order
-from mlg.evaluation.intervals import paired_margin
+from mlg.evaluation import paired
+from mlg.evaluation.paired import Ratio
 from mlg.studies.measuring import Bench, Code, Measured, Method, Results
 from mlg.studies.metrics import METRICS
-from mlg.studies.rows import Row
+from mlg.studies.rows import PARTS, Row
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """What to measure, and how."""
+    """What to measure, and how. ``with_parts`` adds what pairing needs, for the first metric."""
 
     metrics: Sequence[str] = ("sep",)
     method: Method = field(default_factory=Method)
     code: Code = field(default_factory=Code)
+    with_parts: bool = False
 
     def check(self, points: Constellation, channel: Channel) -> None:
         for name in self.metrics:
@@ -42,8 +46,11 @@ class Scoring:
                     more = metric.measure_all(entered, bench)
                     found = [old | new for old, new in zip(found, more, strict=True)]
             for name, own in zip(detectors, found, strict=True):
-                paired = self._differences(own, found[0]) if len(found) > 1 else {}
-                rows.append({"detector": name, "method": method} | _columns(own | paired))
+                differences = self._differences(own, found[0]) if len(found) > 1 else {}
+                row = {"detector": name, "method": method} | _columns(own | differences)
+                if self.with_parts and (first := own[self.metrics[0]]) and first.parts:
+                    row[PARTS] = asdict(first.parts)
+                rows.append(row)
         return rows
 
     def _methods(self, detectors: list[Detector], channel: Channel) -> list[str]:
@@ -55,14 +62,16 @@ class Scoring:
     def _differences(self, own: Results, first: Results) -> Results:
         """All detectors meet the same segments, so most of what widens their limits cancels."""
         found: Results = {}
-        for name, a in own.items():
-            if a and a.by_stretch and (b := first[name]) and b.by_stretch:
-                margin = paired_margin(a.by_stretch, b.by_stretch, 1 - self.method.confidence)
-                gap = a.value - b.value
-                found[f"{name}_diff"] = (
-                    None if own is first else Measured(gap, gap - margin, gap + margin)
-                )
+        for name, mine in own.items():
+            theirs = first[name]
+            if mine and theirs and _on_all_segments(mine.parts) and _on_all_segments(theirs.parts):
+                gap = paired.difference(mine.parts, theirs.parts, 1 - self.method.confidence)
+                found[f"{name}_diff"] = None if own is first else Measured(*gap)
         return found
+
+
+def _on_all_segments(parts: Ratio | None) -> TypeGuard[Ratio]:
+    return parts is not None and parts.of_capture and parts.parts == SEGMENTS
 
 
 def _columns(results: Results) -> Row:

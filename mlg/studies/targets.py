@@ -2,18 +2,24 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mlg import validation
+from mlg.evaluation import paired
+from mlg.evaluation.paired import Ratio
+from mlg.studies import differences
+from mlg.studies.goals import Goal, SimulatedLevel
 from mlg.studies.metrics import METRICS, only_bounded
-from mlg.studies.rows import Row
+from mlg.studies.rows import MOVED, PARTS, Row, as_shown, axis_label, grouped
 from mlg.studies.scoring import Scoring
 from mlg.validation import InputError
+
+Measure = Callable[[float, bool], Row]  # from a level, and whether a rough result is enough
 
 COLUMNS = (
     *("target", "target_status"),
@@ -21,19 +27,25 @@ COLUMNS = (
 )
 AXES = ("snr_db", "sir_db", "ebn0_db")
 _SCAN_DB = 1.0  # half the width of the narrowest hump seen, that of CAI
-_RESOLUTION_DB, _REACHES_DB = 0.05, (0.125, 0.5, 1.0, 2.0)
+_STEP_DB = 2.0  # from a start; a shallow curve then needs few levels, and a steep one is bisected
+_RESOLUTION_DB = 0.05
 _INTERPOLATION_DB = 0.002  # what a straight line over that resolution can miss by
-_MOST_STEPS = 6  # of that size, in search of a level that is clear of the target
+_REACHES_DB = (0.125, 0.5, 1.0, 2.0, 4.0, 6.0)  # in search of a level clear of the target
+_WORST_BOUND = 10  # times the target; above that, a run without errors says nothing about it
 _SCAN_TOL, _SCAN_ERRORS = 2e-2, 5
 
 
 class Crossing(NamedTuple):
-    """A limit is None where the sweep's range does not contain it."""
+    """A limit is None where the measured levels do not contain it.
+
+    ``simulated`` is what pairs it with another crossing from the same samples.
+    """
 
     status: str
     value: float | None = None
     low: float | None = None
     high: float | None = None
+    simulated: SimulatedLevel | None = None
 
 
 def check(target: float, metric: str, axis: str) -> None:
@@ -56,93 +68,160 @@ def roughly(scoring: Scoring, target: float) -> Scoring:
 def crossing(
     known: dict[float, Row],
     top: float,
-    measure: Callable[[float, bool], Row],
+    measure: Measure | None,
     metric: str,
     target: float,
+    start: float | None = None,
 ) -> Crossing:
-    """The level beyond which the target holds, up to the ``top`` of the sweep.
+    """The level beyond which the target holds. Every search for a level, on either link, is this.
 
-    ``known`` has the sweep's rows by level, and ``measure(level, roughly)`` gives further ones.
-    Curves have humps, so the scan runs down from the top until the target first fails.
+    Curves have humps, so a scan runs down from the ``top`` until the target first fails. The search
+    then bisects, and reaches out on each side for a level that is clear of the target.
+
+    Args:
+        known: finished rows by level. The scan ends at the lowest of them.
+        measure: gives further rows, all from the same samples. Without it, nothing is known between
+            two levels, so the limits are the nearest levels that are clear of the target.
+        start: with it, rough measurements lead from there to the crossing. The scan then begins
+            where the target holds at two levels in a row, and may go down as far as a level can.
     """
-    rows, excess = dict(known), partial(_excess, metric, target)
+    curve = _Curve(Goal(metric, target), known, measure)
+    if start is None:
+        levels = sorted(known) if measure is None else _filled(sorted({*known, top}))
+    else:
+        start = curve.rough_crossing(start, top)
+        levels = _steps(start, validation.DB_RANGE[0])[:0:-1] + curve.climbed(_steps(start, top))
+    bottom = levels[0]
 
-    def holds(level: float, rough: bool) -> bool:
-        if level not in rows:
-            rows[level] = measure(level, rough)
-        undecided = excess(rows[level], "worst") > 0 >= excess(rows[level], "best")
-        if undecided and (rough or level in vague):
-            rows[level] = measure(level, False)
-        return excess(rows[level], "") <= 0
-
-    vague = {level for level, row in known.items() if only_bounded(row, metric)}
-    levels = _filled(sorted({*known, top}))
-    failing = next((x for x in reversed(levels) if not holds(x, x not in known)), None)
+    failing = next((level for level in reversed(levels) if not curve.holds(level)), None)
     if failing == levels[-1]:
         return Crossing("not reached")
-    if only_bounded(rows[levels[-1]], metric) and excess(rows[levels[-1]], "worst") > 0:
+    if all(map(curve.goal.clearly_holds, curve.rows.values())):
+        return Crossing("always met", None, None, bottom)
+    highest = curve.rows[levels[-1]]
+    if only_bounded(highest, metric) and highest[f"{metric}_high"] > _WORST_BOUND * target:
         return Crossing("too few trials")
-    if all(excess(row, "worst") <= 0 for row in rows.values()):
-        return Crossing("always met", None, None, levels[0])
-    if failing is not None:
-        below, above = failing, levels[levels.index(failing) + 1]
+    if measure is None or failing is None:
+        return curve.read_off()
+    below, above = curve.bisected(failing, levels[levels.index(failing) + 1])
+    return curve.read_off(curve.around(below, above, bottom, top))
+
+
+class _Curve:
+    """The ``rows`` that a search has, by level."""
+
+    def __init__(self, goal: Goal, known: dict[float, Row], measure: Measure | None) -> None:
+        self.goal = goal
+        self.rows = dict(known)
+        self._measure = measure
+        self._roughly = measure and cache(lambda level: measure(level, True))
+        self._in_full: set[float] = set()  # the other rows are rough, or from other samples
+
+    def in_full(self, level: float) -> Row:
+        if self._measure and level not in self._in_full:
+            self.rows[level] = self._measure(level, False)
+            self._in_full.add(level)
+        return self.rows[level]
+
+    def holds(self, level: float) -> bool:
+        """Measured no more exactly than it takes to tell."""
+        if self._roughly and level not in self.rows:
+            self.rows[level] = self._roughly(level)
+        if self.goal.is_undecided(self.rows[level]):
+            self.in_full(level)
+        return self.goal.excess(self.rows[level]) <= 0
+
+    def rough_crossing(self, start: float, top: float) -> float:
+        """The nearest level that seems to hold, while the one below it seems to fail."""
+
+        def seems_to_hold(level: float) -> bool:
+            return not self._roughly or self.goal.excess(self._roughly(level)) <= 0
+
+        if not seems_to_hold(start):
+            upward = _steps(start, top)
+            return next(filter(seems_to_hold, upward), upward[-1])
+        return list(itertools.takewhile(seems_to_hold, _steps(start, validation.DB_RANGE[0])))[-1]
+
+    def climbed(self, levels: list[float]) -> list[float]:
+        """The first of ``levels``, up to two in a row at which the target holds."""
+        for count, pair in enumerate(itertools.pairwise(levels), 2):
+            if all(map(self.holds, pair)):
+                return levels[:count]
+        return levels
+
+    def bisected(self, below: float, above: float) -> tuple[float, float]:
+        """Once neither end is clear of the target, a finer step would resolve only chance."""
         while above - below > _RESOLUTION_DB:
+            if all(self.goal.is_undecided(self.rows[end]) for end in (below, above)):
+                break
             middle = (below + above) / 2
-            below, above = (below, middle) if holds(middle, False) else (middle, above)
-        # Each limit needs a level nearby that is clear of the target, or it would be far too wide.
-        for edge, way, limit in ((below, -1, "best"), (above, 1, "worst")):
-            for reach in _REACHES_DB:
-                near = (row for level, row in rows.items() if 0 <= way * (level - edge) <= reach)
-                if any(way * excess(row, limit) <= 0 for row in near):
-                    break
-                if levels[0] < edge + way * reach < levels[-1]:
-                    holds(edge + way * reach, False)
+            fails = self.goal.excess(self.in_full(middle)) > 0
+            below, above = (middle, above) if fails else (below, middle)
+        return below, above
 
-    value, low, high = (_last_crossing(rows, excess, limit) for limit in ("", "best", "worst"))
-    status = "too few trials" if failing is None else "reached"
-    return Crossing(status, value, _shifted(low, -1), _shifted(high, 1))
+    def around(self, below: float, above: float, bottom: float, top: float) -> list[float]:
+        """Levels measured in full, out to one on each side that is clear of the target."""
+
+        def ends_above(row: Row) -> bool:
+            return self.goal.clearly_holds(row) or only_bounded(row, self.goal.metric)
+
+        downward = self._outward(below, bottom, above - below, self.goal.clearly_fails)
+        return sorted(downward + self._outward(above, top, above - below, ends_above))
+
+    def _outward(
+        self, edge: float, end: float, step: float, is_clear: Callable[[Row], bool]
+    ) -> list[float]:
+        """It takes the levels that have a row. Where those lie too far apart, it adds one."""
+        way, passed = math.copysign(1, end - edge), [edge]
+        for reach in (min(x, abs(end - edge)) for x in _REACHES_DB if x >= step):
+            if is_clear(self.in_full(passed[-1])):
+                break
+            within = [x for x in self.rows if way * passed[-1] < way * x <= way * edge + reach]
+            for level in sorted(within, key=lambda x: way * x) or [edge + way * reach]:
+                if level not in passed and not is_clear(self.in_full(passed[-1])):
+                    passed.append(level)
+        self.in_full(passed[-1])
+        return passed
+
+    def read_off(self, near: list[float] | None = None) -> Crossing:
+        """``near`` are the levels around the crossing, which were measured on the same samples."""
+        goal, rows = self.goal, self.rows
+        value, low, high = (goal.crossed_at(rows, limit) for limit in ("value", "best", "worst"))
+        low = None if low is None else low - _INTERPOLATION_DB
+        high = None if high is None else high + _INTERPOLATION_DB
+        if self._measure is None:
+            low = max((x for x in rows if goal.clearly_fails(rows[x])), default=None)
+            unclear = max(x for x in rows if not goal.clearly_holds(rows[x]))
+            high = min((x for x in rows if x > unclear), default=None)
+        if value is None:
+            return Crossing("too few trials", None, low, high)
+        simulated = None
+        if near and near[0] <= value <= near[-1] and all(rows[x].get(PARTS) for x in near):
+            simulated = SimulatedLevel(goal, near, [Ratio(**rows[x][PARTS]) for x in near])
+        return Crossing("reached", value, low, high, simulated)
 
 
-def between_points(rows: dict[float, Row], metric: str, target: float) -> Crossing:
-    """The same from finished rows alone, by level.
-
-    The curve is unknown between two levels, so the limits are the nearest levels that are clearly
-    on either side of the target.
-    """
-    levels, excess = sorted(rows), partial(_excess, metric, target)
-    if excess(rows[levels[-1]], "") > 0:
-        return Crossing("not reached")
-    unclear = [level for level in levels if excess(rows[level], "worst") > 0]
-    if not unclear:
-        return Crossing("always met", None, None, levels[0])
-    if (value := _last_crossing(rows, excess, "")) is None:
-        return Crossing("too few trials")
-    low = max((level for level in levels if excess(rows[level], "best") > 0), default=None)
-    high = min((level for level in levels if level > unclear[-1]), default=None)
-    return Crossing("reached", value, low, high)
+def level_of(axis: str) -> str:
+    """The column whose level a sweep along ``axis`` searches."""
+    return axis if axis in AXES else "snr_db"
 
 
-def monotonic_crossing(
-    measure: Callable[[float, bool], Row], metric: str, target: float, start: float
-) -> Crossing:
-    """The same for a curve without humps, from levels 1 dB apart. It suits a gentle slope.
+def one_for_each_search(
+    rows: list[Row], axis_of: Callable[[Row], str], settings: Sequence[str] = ()
+) -> list[Row]:
+    """A run repeats a search's columns in each row of its curve. Here its level is cleared."""
+    cleared = []
+    for row in rows:
+        level = level_of(axis_of(row))
+        cleared.append(as_shown(row) | dict.fromkeys([level, MOVED.get(level, level), "sir_db"]))
+    apart = [key for key in differences.keys(cleared, settings, None) if key != "method"]
+    return [curve[0] for curve in grouped(cleared, apart)]
 
-    Rough measurements lead from ``start`` to the crossing. Full ones then reach out on each side,
-    until a level is clear of the target.
-    """
-    excess, level = partial(_excess, metric, target), start
-    least, most = validation.DB_RANGE
-    way = _SCAN_DB if excess(measure(level, True), "") > 0 else -_SCAN_DB
-    while least < level + way < most and way * excess(measure(level + way, True), "") > 0:
-        level += way
-    rows = {x: measure(x, False) for x in (level, level + way) if least <= x <= most}
-    for _ in range(_MOST_STEPS):
-        if excess(rows[lowest := min(rows)], "best") <= 0 and lowest - _SCAN_DB >= least:
-            rows[lowest - _SCAN_DB] = measure(lowest - _SCAN_DB, False)
-        if excess(rows[highest := max(rows)], "worst") > 0 and highest + _SCAN_DB <= most:
-            rows[highest + _SCAN_DB] = measure(highest + _SCAN_DB, False)
-    value, low, high = (_last_crossing(rows, excess, limit) for limit in ("", "best", "worst"))
-    return Crossing("not reached" if value is None else "reached", value, low, high)
+
+def heading(rows: list[Row], metric: str, level: str) -> str:
+    """What the rows' searches were for, as in "SNR for a BLER of 0.1"."""
+    name = axis_label(level).removesuffix(" (dB)")
+    return f"{name} for a {METRICS[metric].label} of {rows[0]['target']:g}"
 
 
 def crossing_of(row: Row) -> Crossing:
@@ -150,38 +229,30 @@ def crossing_of(row: Row) -> Crossing:
     return Crossing(*(row[key] for key in COLUMNS[1:5]))
 
 
-def columns(own: Crossing, first: Crossing, target: float) -> Row:
-    """The gain is how many dB less this entry needs than the first. Their limits add up."""
+def columns(own: Crossing, first: Crossing, target: float, confidence: float = 0.95) -> Row:
+    """The gain is how many dB less this entry needs than the first.
+
+    Its limits are paired if both were simulated. Otherwise the limits of the two levels add up.
+    """
 
     def less(a: float | None, b: float | None) -> float | None:
         return None if a is None or b is None else a - b
 
-    gains = less(first.value, own.value), less(first.low, own.high), less(first.high, own.low)
+    gain = less(first.value, own.value)
+    ends = less(first.low, own.high), less(first.high, own.low)
     if own is first:
-        gains = (gains[0],) * 3
-    return dict(zip(COLUMNS, (target, *own, *gains), strict=True))
+        ends = gain, gain
+    elif own.simulated and first.simulated:
+        _, low, high = paired.difference(first.simulated, own.simulated, 1 - confidence)
+        ends = (low, high) if math.isfinite(high - low) else (None, None)
+    values = target, own.status, own.value, own.low, own.high, gain, *ends
+    return dict(zip(COLUMNS, values, strict=True))
 
 
-def _excess(metric: str, target: float, row: Row, limit: str) -> float:
-    """How far a row misses the target. Error rates are nearly straight in their logarithm."""
-    if METRICS[metric].more_is_better:
-        return float(target - row[metric + {"": "", "best": "_high", "worst": "_low"}[limit]])
-    rate = row[metric + {"": "", "best": "_low", "worst": "_high"}[limit]]
-    return math.log(rate / target) if rate else -math.inf
-
-
-def _last_crossing(
-    rows: dict[float, Row], excess: Callable[[Row, str], float], limit: str
-) -> float | None:
-    curve = [(level, excess(rows[level], limit)) for level in sorted(rows, reverse=True)]
-    for (right, less), (left, more) in itertools.pairwise(curve):
-        if less > 0:
-            break
-        if more > 0:
-            # With no errors on the right there is no slope, only the two ends.
-            share = more / (more - less) if less > -math.inf else {"best": 0.0}.get(limit, 0.5)
-            return left + share * (right - left)
-    return None
+def _steps(start: float, end: float) -> list[float]:
+    """From ``start`` toward ``end``."""
+    count = math.floor(abs(end - start) / _STEP_DB)
+    return [start + math.copysign(k * _STEP_DB, end - start) for k in range(count + 1)]
 
 
 def _filled(levels: list[float]) -> list[float]:
@@ -191,7 +262,3 @@ def _filled(levels: list[float]) -> list[float]:
         between = np.linspace(left, right, math.ceil((right - left) / _SCAN_DB - 1e-9) + 1)
         filled += [*between[1:-1].tolist(), right]
     return filled
-
-
-def _shifted(level: float | None, way: int) -> float | None:
-    return None if level is None else level + way * _INTERPOLATION_DB

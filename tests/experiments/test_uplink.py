@@ -9,6 +9,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import mlg
 from mlg import nr
 from mlg.studies.uplink import suite
+from mlg.studies.uplink.study import changed
 
 SMALL = ("experiment=uplink", "slot.prbs=2", "max_frames=2", "channel=awgn")
 
@@ -25,7 +26,9 @@ def test_rows_keep_the_order_given_and_equal_the_librarys(command):
         assert rows[0][key] == getattr(own, key)
     tags = EventAccumulator("out/tensorboard/pilots").Reload().Tags()["scalars"]
     assert {"vs_snr_db_x1000/throughput", "vs_snr_db_x1000/log10_bler"} <= set(tags)
-    assert {x.stem for x in Path("out").glob("*.png")} == {"bler", "throughput", "throughput_mbps"}
+    assert {x.stem for x in Path("out").glob("*.png")} == {
+        *("bler", "throughput", "throughput_mbps", "bler_diff", "throughput_mbps_diff")
+    }
 
 
 @pytest.mark.parametrize(
@@ -145,13 +148,14 @@ def test_the_benchmark_gives_each_receivers_best_mcs(command):
 def test_the_search_for_an_mcs_passes_over_a_lesser_peak(monkeypatch):
     """Above MCS 16 every block is sent again, so MCS 28 is a peak, but not the highest."""
 
-    def measured(link, receivers, options, kind):
+    def measured(link, receivers, options, kind, mcss):
+        link = changed(link, mcs=mcss["x"])
         fails = link.slot.mcs > 16
         row = {"receiver": "x", "mcs": link.slot.mcs, "bler": float(fails)}
         return [row | {"throughput_mbps": link.slot.peak_mbps / (1 + 1.2 * fails)}]
 
     monkeypatch.setattr(suite, "measured", measured)
-    (row,) = suite.at_best_mcs(suite.link_of("none", 4, 0), {"x": nr.Receiver}, 8, 0)
+    (row,) = suite.throughputs(suite.link_of("none", 4, 0), {"x": nr.Receiver}, 8, 0)
     assert row["mcs"] == 16
 
 
@@ -196,7 +200,9 @@ def test_a_users_canceller_is_a_receiver_under_its_own_name(command):
     )
     words = "--config-dir", "conf", *SMALL, "sweep.values=9"
     plain, idle = command(*words, "receivers=[symbol,idle]")
-    assert [plain | {"receiver": "idle"}] == [idle]
+    assert idle["bler_diff"] == idle["throughput_diff"] == 0
+    idle = {key: x for key, x in idle.items() if "_diff" not in key}
+    assert idle.items() <= (plain | {"receiver": "idle"}).items()
     assert [idle] == command(*words, "receiver=symbol", "receiver.canceller=idle", folder="one")
 
 

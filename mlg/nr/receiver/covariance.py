@@ -1,4 +1,4 @@
-"""The noise and interference that a receiver assumes, as deployed base stations estimate them."""
+"""The noise and interference that a receiver assumes, and its estimates from the pilots."""
 
 import math
 
@@ -15,6 +15,7 @@ from mlg.validation import InputError
 # A receiver scales its samples to a peak of 1. Single precision resolves nothing far below this.
 LEAST_VARIANCE = 1e-12
 _UNUSUAL = 3  # standard deviations, from which one PRB is taken to differ from the others
+_EXCESSIVE = 3.0  # standard deviations; with fewer, chance costs blocks where there is no radar
 
 
 class Covariance(RemembersOwnArguments):
@@ -49,7 +50,7 @@ class Covariance(RemembersOwnArguments):
 
 
 class ScalarCovariance(Covariance):
-    """One variance for each antenna and slot, as in srsRAN. That gives MRC."""
+    """One variance for each antenna and slot, which is what srsRAN estimates. That gives MRC."""
 
     llr_limit = 20.0
 
@@ -59,13 +60,40 @@ class ScalarCovariance(Covariance):
 
 
 class PilotCovariance(Covariance):
-    """A covariance for each PRB, with shrinkage, as in NVIDIA Aerial. That gives IRC."""
+    """A covariance for each PRB, which is what NVIDIA Aerial estimates. That gives IRC.
+
+    Aerial also shrinks it toward white noise, but the rule in ``shrunk`` is mlg's own.
+    """
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
         residuals = pilot_residuals(slot, grid, channel).unflatten(-1, (-1, PRB))
         samples = residuals.permute(1, 3, 0, 2, 4).flatten(-2).to(torch.complex128)
         count = samples.shape[-1]
         return shrunk(samples @ samples.mH / count, count)[:, None]
+
+
+class WeightedCovariance(PilotCovariance):
+    """That of the pilots, plus the excess power of each PRB in each OFDM symbol, at each antenna.
+
+    The excess is what arrives beyond the power of the wanted signal and the noise. It counts only
+    where the random data cannot explain it.
+    """
+
+    def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
+        def by_prb(values: Tensor) -> Tensor:
+            """To ``[slots, 14, PRBs, antennas]``."""
+            return values.unflatten(-1, (-1, PRB)).mean(-1).movedim(0, -1)
+
+        covariance = super().estimate(slot, grid, channel)
+        noise = covariance.diagonal(0, -2, -1).real.float()
+        gains = power(channel.h)
+        signal = by_prb(gains)
+        excess = by_prb(power(grid)) - signal - noise
+
+        of_data = power(slot.constellation.points).var(correction=0) * by_prb(gains.square())
+        deviation = ((of_data + 2 * signal * noise + noise.square()) / PRB).sqrt()
+        significant = excess.where(excess > _EXCESSIVE * deviation, 0)
+        return torch.add(covariance, torch.diag_embed(significant))
 
 
 def checked_covariance(

@@ -41,8 +41,10 @@ class Receiver(RemembersArguments, nn.Module):
 
     Args:
         covariance: how the receiver estimates noise and interference. ``"scalar"`` takes one
-            variance for each antenna, and ``"pilots"`` a covariance for each PRB. ``"symbol"`` also
-            takes one for each OFDM symbol that a pulse has hit. You may also pass a ``Covariance``.
+            variance for each antenna, and ``"pilots"`` a covariance for each PRB. ``"weighted"``
+            adds the excess power of each PRB in each OFDM symbol to that. ``"symbol"`` takes a
+            covariance for each OFDM symbol that a pulse has hit. You may also pass a
+            ``Covariance``.
         canceller: subtracts interference from the samples first. It is ``"blanking"``,
             ``"wiener"``, ``"chirp"``, ``"template"``, an ``mlg.Canceller``, or a list of those that
             act in a row. Where they do not help, the receiver keeps the original samples.

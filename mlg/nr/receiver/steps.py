@@ -7,7 +7,12 @@ from mlg.cancellers.base import CANCELLERS, Canceller, as_canceller
 from mlg.identity import is_ours
 from mlg.nr.receiver.cancelling import CancellerRow, in_a_row
 from mlg.nr.receiver.combining import Combiner
-from mlg.nr.receiver.covariance import Covariance, PilotCovariance, ScalarCovariance
+from mlg.nr.receiver.covariance import (
+    Covariance,
+    PilotCovariance,
+    ScalarCovariance,
+    WeightedCovariance,
+)
 from mlg.nr.receiver.decoding import Decoder
 from mlg.nr.receiver.demapping import Demapper
 from mlg.nr.receiver.estimation import Estimator
@@ -15,7 +20,12 @@ from mlg.nr.receiver.symbol_covariance import SymbolCovariance
 from mlg.validation import InputError
 
 S = TypeVar("S")
-COVARIANCES = {"scalar": ScalarCovariance, "pilots": PilotCovariance, "symbol": SymbolCovariance}
+COVARIANCES = {
+    "scalar": ScalarCovariance,
+    "pilots": PilotCovariance,
+    "weighted": WeightedCovariance,
+    "symbol": SymbolCovariance,
+}
 # The base class of each step, by the constructor's argument. These four are their own defaults.
 _WITH_DEFAULTS = {
     "estimator": Estimator,

@@ -2,22 +2,27 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+from mlg import validation
 from mlg.channels.settings import as_cell
 from mlg.execution import journal
+from mlg.nr.pairing import Frames
 from mlg.nr.receiver.loop import Receiver
 from mlg.nr.simulation import UplinkSimulation, simulate
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import RATE_SETTING, VERSIONS, Uplink, at_slot_rate
 from mlg.studies import targets
 from mlg.studies.curves import POINT
-from mlg.studies.rows import Row, grouped, point_columns, text
+from mlg.studies.goals import Goal
+from mlg.studies.rows import PARTS, Row, grouped, point_columns, text
 from mlg.studies.sweep import Sweep, listed
 from mlg.validation import InputError
 
 ReceiverMaker = Callable[[Slot], Receiver]
 METRICS = ("throughput", "throughput_mbps", "bler")
+RANKED = ("throughput_mbps", "bler")  # whose paired differences tables and figures show
 
 KEYS = {
     "slot": [field.name for field in dataclasses.fields(Slot)],
@@ -26,6 +31,7 @@ KEYS = {
 _ALWAYS_SHOWN = ("prbs", "mcs", "antennas", "fading", "doppler_hz")  # in titles
 _SNRS_DB = list(range(0, 36, 4))
 _ROUGH = 8  # times fewer frames, to see on which side of a target a level lies
+_ENDINGS = ("", "_low", "_high")
 
 
 class UplinkSweep:
@@ -48,7 +54,7 @@ class UplinkSweep:
         elif values is None:
             raise InputError(f"{axis} has no default range; give sweep.values")
         self.values = listed(values)
-        self.links = [self._at(value) for value in self.values]
+        self.links = [self.at(value) for value in self.values]
 
     def _channel_sweep(self, axis: str, values: Any) -> Sweep:
         slot, channel = self._link.slot, self._link.channel
@@ -59,7 +65,7 @@ class UplinkSweep:
         bits = slot.bits_per_symbol * slot.block_size / slot.coded_bits
         return Sweep(channel, axis, values, bits=bits)
 
-    def _at(self, value: Any) -> Uplink:
+    def at(self, value: Any) -> Uplink:
         try:
             if self._group == "channel":
                 return dataclasses.replace(self._link, channel=self._along_channel.at(value).truth)
@@ -86,19 +92,39 @@ def measured(
     leading: Row | None = None,
     place: Sequence[int] = (),
     kind: str = POINT,
+    mcss: Mapping[str, int] | None = None,
 ) -> list[Row]:
-    """A row for each receiver. ``options`` go to ``simulate``, and ``leading`` adds columns.
+    """A row for each receiver, with its paired difference from the first.
 
-    An open journal keeps the rows as a piece of that ``kind``, at that ``place`` among its others.
+    Args:
+        options: the arguments of ``simulate``.
+        leading: further columns.
+        place: an open journal keeps the rows as a piece of that ``kind``, sorted by this.
+        mcss: each receiver's own MCS, in place of the link's.
     """
-    point = link_columns(link, options["transmissions"]) | (leading or {})
+    chosen = mcss or dict.fromkeys(receivers, link.slot.mcs)
+    links = {mcs: changed(link, mcs=mcs) if mcss else link for mcs in chosen.values()}
+    points = {
+        mcs: link_columns(each, options["transmissions"]) | (leading or {})
+        for mcs, each in links.items()
+    }
 
     def measure() -> list[Row]:
-        results = simulate([make(link.slot) for make in receivers.values()], link, **options)
-        named = zip(receivers, results, strict=True)
-        return [point | {"receiver": name} | _result_columns(x) for name, x in named]
+        results: dict[str, UplinkSimulation] = {}
+        for mcs, each in links.items():
+            sharing = [name for name in receivers if chosen[name] == mcs]
+            found = simulate([receivers[name](each.slot) for name in sharing], each, **options)
+            results.update(zip(sharing, found, strict=True))
+        first = results[next(iter(receivers))]
+        rows = []
+        for name in receivers:
+            row = points[chosen[name]] | {"receiver": name} | _result_columns(results[name])
+            if len(receivers) > 1:
+                row |= _difference_columns(results[name], first)
+            rows.append(row)
+        return rows
 
-    key = [point, repr(link.channel), list(receivers), dict(options)]
+    key = [list(points.values()), repr(link.channel), list(chosen.items()), dict(options)]
     return journal.kept(kind, key, measure, place)
 
 
@@ -134,26 +160,51 @@ def best_of(rows: list[Row], axis: str) -> list[Row]:
     return [max(group, key=lambda row: (row["throughput_mbps"], -row["mcs"])) for group in groups]
 
 
-def required_snr(
-    link: Uplink,
+def required_level(
+    link_at: Callable[[float], Uplink],
     receiver: tuple[str, ReceiverMaker],
     options: Mapping[str, Any],
-    goal: tuple[str, float],
+    goal: Goal,
     start_db: float,
 ) -> targets.Crossing:
-    """The SNR at which a metric reaches its target, which are the ``goal``."""
+    """The level at which a receiver reaches the goal. The search starts at ``start_db``.
 
-    def measure(snr_db: float, roughly: bool) -> Row:
-        there = dataclasses.replace(link, channel=link.channel.replace(snr_db=snr_db))
+    All levels and receivers meet the same ``max_frames`` frames, so their gains can be paired.
+    """
+    name, make = receiver
+    # HARQ changes nothing about first transmissions.
+    transmissions = 1 if goal.metric == "bler" else options["transmissions"]
+
+    def simulated(link: Uplink, effort: Mapping[str, Any]) -> Row:
+        result = simulate(make(link.slot), link, **effort)
+        parts = Frames.of(link, effort["seed"]).ratio(goal.metric, result.outcomes)
+        return _result_columns(result) | {PARTS: dataclasses.asdict(parts)}
+
+    def measure(level: float, roughly: bool) -> Row:
+        link = link_at(level)
         frames = -(-options["max_frames"] // (_ROUGH if roughly else 1))
-        effort = {**options, "max_frames": frames, "target_errors": None}
-        return measured(there, dict([receiver]), effort, kind="search")[0]
+        effort = {**options, "transmissions": transmissions}
+        effort |= {"max_frames": frames, "target_errors": None}
+        return journal.kept("search", [repr(link), name, effort], partial(simulated, link, effort))
 
-    return targets.monotonic_crossing(measure, *goal, start_db)
+    return targets.crossing({}, validation.DB_RANGE[1], measure, *goal, start=start_db)
+
+
+def at_snr(link: Uplink, snr_db: float) -> Uplink:
+    return dataclasses.replace(link, channel=link.channel.replace(snr_db=snr_db))
 
 
 def _result_columns(result: UplinkSimulation) -> Row:
-    ends = ("", "_low", "_high")
-    row = {x + end: getattr(result, x + end) for x in ("bler", "throughput") for end in ends}
-    row |= {f"throughput_mbps{end}": row[f"throughput{end}"] * result.peak_mbps for end in ends}
+    row = {x + end: getattr(result, x + end) for x in ("bler", "throughput") for end in _ENDINGS}
+    row |= {f"throughput_mbps{end}": row[f"throughput{end}"] * result.peak_mbps for end in _ENDINGS}
     return row | {"block_errors": result.errors, "blocks": result.blocks, "frames": result.frames}
+
+
+def _difference_columns(result: UplinkSimulation, first: UplinkSimulation) -> Row:
+    """They are empty for the first itself."""
+    difference = None if result is first else result.versus(first)
+    return {
+        f"{metric}_diff{end}": difference and getattr(difference, metric + end)
+        for metric in METRICS
+        for end in _ENDINGS
+    }

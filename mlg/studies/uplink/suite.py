@@ -9,15 +9,17 @@ from mlg.channels.base import Channel
 from mlg.channels.radar import RadarChannel
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import VERSIONS, Uplink
-from mlg.studies.rows import Row
+from mlg.studies.rows import Row, phrase
 from mlg.studies.uplink.study import ReceiverMaker, best_of, changed, measured, with_other_samples
 
 SNR_DB = 15  # without interference, the best MCS on 1 to 4 antennas is then within the table
 MCSS = (0, 4, 9, 13, 16, 19, 22, 25, 28)
 _FIRST_MCS = {1: 19, 2: 22}  # by antennas; a search starts there, or else at 25
 _CONTINUOUS_DB = -20  # at a pulse's level, continuous interference would leave nothing to measure
-_SEARCH_SHARE = 3  # times fewer frames for each MCS that is tried; with less, the fades decide
+_SEARCH_SHARE = 2  # times fewer frames for each MCS that is tried; with less, the fades decide
+_MOST_SEARCH_FRAMES = 16  # all MCSs meet the same fades, so more would seldom change the choice
 _TIMED_FRAMES = 2
+BURST_DUTY = 0.5  # our choice; NIST's test signals, with one burst in 80 ms, have about 0.04
 _REAL = {"rise_us": 0.1, "pulse_error_db": -25}
 _NTIA = _REAL | {"rate_hz": (300, 3000)}
 _CHIRPS = _NTIA | {"random_direction": True}
@@ -41,13 +43,13 @@ SCENARIOS = {
     "q3n2": Scenario("Q3N#2", _CHIRPS | {"waveform": "cbrs_q3n2", "burst": (2, 8)}),
     "q3n3": Scenario("Q3N#3", _CHIRPS | {"waveform": "cbrs_q3n3", "burst": (8, 24)}),
     "hopping": Scenario(
-        "Hopping radar",
+        "Hopping radar, no pauses",
         _REAL
         | {"waveform": "cbrs_q3n2", "width_us": 20, "rate_hz": 1650}
         | {"shape": "nlfm", "sweep_mhz": 2, "hop_mhz": 1.5},
     ),
     "saturating": Scenario(
-        "Q3N#2, saturating ADC",
+        "Q3N#2, no pauses, saturating ADC",
         _CHIRPS | {"waveform": "cbrs_q3n2"},
         {"adc_bits": 12, "adc_headroom_db": 15},
     ),
@@ -55,48 +57,97 @@ SCENARIOS = {
 }
 
 
-def link_of(name: str, antennas: int, level_db: float) -> Uplink:
-    """The default slot and fading. ``level_db`` is the INR within a pulse."""
+def link_of(
+    name: str,
+    antennas: int,
+    level_db: float,
+    echo_doppler_hz: float = 0,
+    burst_duty: float = BURST_DUTY,
+) -> Uplink:
+    """The default slot and fading. ``level_db`` is the INR within a pulse.
+
+    ``burst_duty`` applies only to a radar that sends bursts.
+    """
     scenario = SCENARIOS[name]
     slot = Slot()
     channel: Channel = AWGNChannel(SNR_DB)
     if scenario.radar:
         levels: dict[str, Any] = {"snr_db": SNR_DB, "pulse_inr_db": level_db}
+        if "burst" in scenario.radar:
+            levels["burst_duty"] = burst_duty
         channel = RadarChannel.preset(
             **levels, **scenario.radar, bandwidth_mhz=slot.sample_rate_mhz
         )
     elif name == "nakagami":
         channel = NakagamiChannel(SNR_DB, level_db + _CONTINUOUS_DB, m=2)
-    return Uplink(slot, channel, antennas, **scenario.link)
+    return Uplink(slot, channel, antennas, echo_doppler_hz=echo_doppler_hz, **scenario.link)
 
 
-def at_best_mcs(
-    link: Uplink, receivers: Mapping[str, ReceiverMaker], frames: int, seed: int
+def throughputs(
+    link: Uplink,
+    receivers: Mapping[str, ReceiverMaker],
+    frames: int,
+    seed: int,
+    mcs: int | None = None,
 ) -> list[Row]:
-    """A row for each receiver. A short search picks its MCS, and fresh frames then measure it."""
+    """A row for each receiver, at that MCS or else at its best, which other frames have chosen."""
     options = {"transmissions": len(VERSIONS), "target_errors": None, "seed": seed}
+    if mcs is None:
+        few = min(max(frames // _SEARCH_SHARE, 1), _MOST_SEARCH_FRAMES)
+        mcss = _best_mcss(link, receivers, options | {"max_frames": few})
+    else:
+        mcss = dict.fromkeys(receivers, mcs)
+    final = with_other_samples(options) | {"max_frames": frames}
+    rows = measured(link, receivers, final, kind="best", mcss=mcss)
+    return [
+        row | {"ms_per_slot": _cost_ms(make, changed(link, mcs=row["mcs"]), seed)}
+        for row, make in zip(rows, receivers.values(), strict=True)
+    ]
 
-    def rows_at(mcss: Mapping[str, int], effort: Mapping[str, Any], kind: str) -> dict[str, Row]:
-        """Receivers that have the same MCS share their frames."""
-        rows = []
-        for mcs in sorted(set(mcss.values())):
-            sharing = {name: receivers[name] for name in mcss if mcss[name] == mcs}
-            rows += measured(changed(link, mcs=mcs), sharing, effort, kind=kind)
-        return {row["receiver"]: row for row in rows}
 
-    searching = options | {"max_frames": max(frames // _SEARCH_SHARE, 1)}
+def conditions(rows: list[Row]) -> str:
+    """What the rows of one table or figure share, and what their numbers rest on."""
+    first = rows[0]
+    fixed_mcs = first.get("fixed_mcs")
+    parts = [
+        f"SNR {SNR_DB} dB",
+        phrase("antennas", first["antennas"]),
+        "each receiver's best MCS" if fixed_mcs is None else phrase("mcs", fixed_mcs),
+        phrase("echo_doppler_hz", first.get("echo_doppler_hz") or 0),
+    ]
+    if len(levels := pulse_levels(rows)) == 1:
+        parts.insert(1, phrase("pulse_inr_db", levels[0]))
+    if duties := [row.get("burst_duty") or BURST_DUTY for row in rows if row.get("burst")]:
+        parts.append(f"burst duty {100 * duties[0]:g} %")
+    return ", ".join(parts)
+
+
+def pulse_levels(rows: list[Row]) -> list[float]:
+    """Those of the radars among the rows."""
+    radars = (row for row in rows if SCENARIOS[row["scenario"]].radar)
+    return sorted({row["pulse_inr_db"] for row in radars})
+
+
+def name_of(row: Row, with_level: bool = False) -> str:
+    """Of a row's scenario. Continuous interference always has its own level."""
+    scenario = SCENARIOS[row["scenario"]]
+    if scenario.radar:
+        return f"{scenario.title}, {row['pulse_inr_db']:g} dB" if with_level else scenario.title
+    has_level = row["inr_db"] is not None
+    return f"{scenario.title}, {phrase('inr_db', row['inr_db'])}" if has_level else scenario.title
+
+
+def _best_mcss(
+    link: Uplink, receivers: Mapping[str, ReceiverMaker], options: Mapping[str, Any]
+) -> dict[str, int]:
     tried: dict[str, list[Row]] = {name: [] for name in receivers}
     due = dict.fromkeys(receivers, _FIRST_MCS.get(link.antennas, 25))
     while due:
-        for name, row in rows_at(due, searching, "search").items():
-            tried[name].append(row)
+        searching = {name: receivers[name] for name in due}
+        for row in measured(link, searching, options, kind="search", mcss=due):
+            tried[row["receiver"]].append(row)
         due = {x: mcs for x in due if (mcs := _next_mcs(link, tried[x])) is not None}
-    best = {name: best_of(rows, "receiver")[0]["mcs"] for name, rows in tried.items()}
-    final = rows_at(best, with_other_samples(options) | {"max_frames": frames}, "best")
-    return [
-        final[name] | {"ms_per_slot": _cost_ms(make, changed(link, mcs=best[name]), seed)}
-        for name, make in receivers.items()
-    ]
+    return {name: best_of(rows, "receiver")[0]["mcs"] for name, rows in tried.items()}
 
 
 def _cost_ms(make: ReceiverMaker, link: Uplink, seed: int) -> float:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -5,7 +7,7 @@ from scipy.special import j0
 
 import mlg
 from mlg import nr
-from mlg.nr.multipath import Fading, through_echoes
+from mlg.nr.multipath import Fading, FadingEchoes, echo_margin, through_echoes
 from mlg.nr.uplink import Frame
 
 SLOT = nr.Slot(prbs=4)
@@ -143,6 +145,7 @@ class OwnForward(mlg.AWGNChannel):
         (mlg.AWGNChannel(0), {"fading": "TDLD30"}, "unknown fading"),
         (mlg.AWGNChannel(0), {"doppler_hz": -1}, "doppler_hz must"),
         (mlg.AWGNChannel(0), {"echo_us": np.nan}, "echo_us must"),
+        (mlg.AWGNChannel(0), {"echo_doppler_hz": -1}, "echo_doppler_hz must"),
         (mlg.RadarChannel(0, 80), {}, "limit is 90"),
         (mlg.AWGNChannel(0), {"adc_headroom_db": 9}, "set adc_bits"),
         (None, {}, "Uplink takes"),
@@ -151,3 +154,58 @@ class OwnForward(mlg.AWGNChannel):
 def test_a_link_that_cannot_be_is_refused(channel, options, message):
     with pytest.raises(ValueError, match=message):
         nr.Uplink(SLOT, channel, **options)
+
+
+@pytest.mark.parametrize("echo_samples", [0, 3])
+def test_fading_echoes_follow_jakess_spectrum_through_the_frames_and_keep_their_power(echo_samples):
+    rate_mhz, doppler_hz = 0.002, 60  # a frame is then 20 samples
+    echoes = FadingEchoes.drawn(echo_samples, doppler_hz, 300, 4, np.random.default_rng(0))
+    carrier = torch.ones(20 + 2 * echo_margin(echo_samples), dtype=torch.complex64)
+    gains = torch.cat([echoes.apply(carrier, rate_mhz, frame) for frame in range(4)], 1).numpy()
+    assert np.mean(abs(gains) ** 2) == pytest.approx(1, abs=0.06)
+    correlation = [(gains[:, lag:] * gains[:, : 80 - lag].conj()).mean() for lag in range(60)]
+    assert correlation == pytest.approx(j0(2 * np.pi * doppler_hz * np.arange(60) / 2000), abs=0.07)
+
+
+def test_echoes_start_from_the_still_ones_and_run_on_into_a_retransmission():
+    class Carrier(Tone):
+        def interference(self, rng, count):
+            return np.full(count, self.interference_power**0.5, complex)
+
+    still = nr.Uplink(SLOT, Carrier(-40, 60), 8)
+    frames = (Frame(replace(still, echo_doppler_hz=x), 0, 0) for x in (0, 30))
+    (first, second), (moving, later) = ([x.received(n) / 1e3 for n in (0, 1)] for x in frames)
+    assert mean_power((moving - first)[:, :50]) < 1e-3 < 0.1 < mean_power((moving - first)[:, -50:])
+    assert mean_power(later[:, 0] - moving[:, -1]) < 1e-3 < 0.1 < mean_power(second - first)
+
+
+def test_a_link_without_moving_echoes_keeps_the_text_that_checkpoints_know_it_by():
+    link = nr.Uplink(SLOT, mlg.AWGNChannel(0))
+    assert repr(link).endswith("echo_us=0.3, adc_bits=None, adc_headroom_db=None)")
+    assert repr(replace(link, echo_doppler_hz=3)).endswith("=None, echo_doppler_hz=3.0)")
+
+
+def test_the_pulses_of_a_retransmission_do_not_follow_those_of_the_first_by_one_shift():
+    """If they did, a seed's throughput would not approach the truth, however long it ran."""
+    radar = mlg.RadarChannel(-40, pulse_inr_db=60, period_us=1000, sweep_mhz=0)
+    link = nr.Uplink(SLOT, radar, 1, None, echo_us=0)
+
+    def phase(y):
+        return complex(torch.fft.fft(y[0].abs())[10].sgn())
+
+    frames = (Frame(link, 0, row) for row in range(40))
+    shifts = [phase(frame.received(1)) / phase(frame.received(0)) for frame in frames]
+    assert abs(np.mean(shifts)) < 0.4
+
+
+@pytest.mark.parametrize(("prbs", "true_db"), [(24, 17.4), (1, 24.2)])
+def test_the_converters_headroom_refers_to_one_subcarrier(prbs, true_db):
+    """Over the RMS of the samples it is more, since the signal fills only a part of the band."""
+    slot, quiet = nr.Slot(prbs=prbs), mlg.AWGNChannel(15)
+    y, _ = nr.Uplink(slot, quiet, 1, None).sample(1)
+    saturating = mlg.RadarChannel(15, pulse_inr_db=80, sweep_mhz=0)
+    clipped, _ = nr.Uplink(slot, saturating, 1, None, adc_bits=12, adc_headroom_db=15).sample(1)
+    peak = float(clipped.real.max()) ** 2
+    on_grid = mean_power(slot.demodulate(y)[..., slot.data_symbols, :])
+    assert 10 * np.log10(peak / (on_grid / 2)) == pytest.approx(15, abs=0.1)
+    assert 10 * np.log10(peak / (mean_power(y) / 2)) == pytest.approx(true_db, abs=0.15)

@@ -199,7 +199,7 @@ def test_intervals_cover_the_truth_when_a_frames_slots_fail_together(snr_db, fra
 
     def outcomes(receivers, frame, transmissions):
         count = int(np.ceil(needs / rng.exponential()))
-        return {0: simulation._Outcome(20 * (count > 1), 20 * (count <= 4), 20 * min(count, 4))}
+        return {0: simulation.Outcome(20 * (count > 1), 20 * (count <= 4), 20 * min(count, 4))}
 
     monkeypatch.setattr(simulation, "_outcomes", outcomes)
     monkeypatch.setattr(simulation, "side_by_side", simulation.in_turn)

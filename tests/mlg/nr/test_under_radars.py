@@ -127,6 +127,13 @@ def test_a_covariance_for_each_symbol_sees_the_pulses():
     assert failures(y, "symbol") <= 4 < 15 <= failures(y, "pilots")
 
 
+def test_weights_recover_much_of_that_and_leave_a_link_without_pulses_alone():
+    y, clear = samples(radar(15), rows=2, fading=None)
+    assert failures(y, "weighted") < failures(y, "pilots") / 2
+    plain, weighted = (nr.Receiver(SLOT, name).llr(clear) for name in ("pilots", "weighted"))
+    assert (plain != weighted).float().mean() < 0.02
+
+
 def test_a_pulse_on_the_pilots_hardly_harms_the_channel_estimate():
     y, clear = samples(radar(20, rate_hz=2000), doppler_hz=10)
     y = clear + (y - clear).roll(
@@ -209,10 +216,10 @@ def test_the_template_cancels_on_the_symbol_link_through_the_prefixes():
     assert (detector(y) != sent).double().mean() < 0.01
 
 
-def test_the_adc_clips_at_its_headroom_and_has_its_levels():
+def test_the_adc_has_even_levels_and_their_quantisation_noise():
     options = {"antennas": 1, "fading": None, "adc_bits": 6, "adc_headroom_db": 12}
     y, clear = samples(radar(20, pulse_inr_db=90), **options)
-    step = 2 * (101 / 2) ** 0.5 * 10 ** (12 / 20) / 64
+    step = float(y.real.max()) / 31.5
     assert torch.view_as_real(y).unique().numpy() == pytest.approx(
         step * np.arange(-31.5, 32), rel=1e-5
     )

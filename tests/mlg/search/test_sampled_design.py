@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.special import erfc
 
 import mlg
-from mlg.evaluation import paired
+from mlg.search import losses
 from mlg.search.constraints import normalised
 from mlg.search.posing import posed
 from mlg.search.surrogate import Surrogate
@@ -64,7 +64,7 @@ def test_paired_intervals_hold_the_closed_form():
     exact = bpsk_under_rayleigh(3) - bpsk_under_rayleigh(3 - 10 * math.log10(2))
     detectors = [mlg.MLDetector(x, channel) for x in (mlg.Constellation.pam(2), near)]
     found = [
-        paired.difference(*(paired.losses("sep", x, channel, seed, 0, 2**16) for x in detectors))
+        losses.difference(*(losses.losses("sep", x, channel, seed, 0, 2**16) for x in detectors))
         for seed in range(40)
     ]
     assert sum(abs(each.value - exact) <= each.error for each in found) >= 36

@@ -121,4 +121,4 @@ def test_limits_stay_tight_when_the_crossing_lies_on_a_scanned_level(true_db):
     known = {level: measure(level, False) for level in (0, 26)}
     found = targets.crossing(known, 26, measure, "bler", 1e-2)
     expected = [true_db + math.log10(share) / 2 for share in (1, 0.8, 1.2)]
-    assert found[1:] == pytest.approx(expected, abs=0.005)
+    assert found[1:4] == pytest.approx(expected, abs=0.005)
