@@ -37,11 +37,11 @@ template: |
   detect    Symbols and LLRs from a recording
               mlg experiment=detect recording=rx.cf32 noise_power=1e-6 channel.snr_db=20 channel.inr_db=12
   uplink    Throughput and BLER of receivers on a 5G uplink, along the SNR or any setting
-              mlg experiment=uplink channel=cbrs_q3n2 slot.mcs=16 link.antennas=2 'receivers=[pilots,symbol,template]'
+              mlg experiment=uplink channel=cbrs_q3n2 slot.mcs=16 'receivers=[pilots,weighted,symbol]' target=0.1
               mlg experiment=uplink channel=awgn 'slot.mcs=[4,10,16]' sweep.values=0:4:12
   conformance   The SNR that a receiver needs in the 5G standard's twelve uplink tests
               mlg experiment=conformance prbs=24 antennas=2
-  radar_benchmark   Uplink receivers at their best MCS, on a fixed suite of simulated radars
+  radar_benchmark   Uplink receivers and their paired gains, on a fixed suite of simulated radars
               mlg experiment=radar_benchmark suite=quick
   clean     Subtract the pulses from a recording, and write the result as SigMF
               mlg experiment=clean recording=rx.sigmf-meta canceller=template
