@@ -149,17 +149,18 @@ def _add_gains(rows: list[Row], document: Document) -> None:
         metric = "bler" if row.get("receiver") else _metrics_of(row, merged)[0]
         return row["experiment"], metric, targets.level_of(merged.swept[row["run"]]), row["target"]
 
-    for number, own in enumerate(groups := grouped_by(found, goal), 1):
+    for own in (groups := grouped_by(found, goal)):
         _, metric, level, _ = goal(own[0])
         own = [row | {"method": "monte_carlo"} if is_sampled(row, metric) else row for row in own]
         own = document.over_seeds(own)
         shared = differences.shared_title(own, document.look.labels)
         title = f"{targets.heading(own, metric, level)}, {shared}"
-        columns = ["required_db", "gain_db"] if any(x["gain_db"] for x in own) else ["required_db"]
-        document.add_markdown(tables.markdown(own, document.keys(own), columns), title)
-        for column in columns:
-            ending = f"_{number}" if len(groups) > 1 else ""
-            document.add_levels(own, column, title, ending)
+        ending = f"_{level}_for_{metric}={own[0]['target']:g}" if len(groups) > 1 else ""
+        shown = {"required_db": own}
+        if not all(map(targets.is_baseline, own)) and len(own) > 1:
+            shown["gain_db"] = targets.with_baselines(own, document.look.labels)
+        for column, searches in shown.items():
+            document.add_levels(searches, column, title, ending)
 
 
 def _gain_rows(searches: list[Row], document: Document) -> list[Row]:

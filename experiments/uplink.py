@@ -165,6 +165,9 @@ def _publish_gains(rows: list[Row], axis: str, config: Config, out: Run) -> None
     shown = [row | {"run": "", "experiment": "uplink"} for row in found]
     shared = differences.shared_title(shown, out.labels)
     look = figures.Look(out.labels, title=f"{targets.heading(found, 'bler', level)}, {shared}")
-    for metric in ["required_db", "gain_db"] if len(out.labels) > 1 else ["required_db"]:
-        for name, figure in figures.draw(shown, [], {"": axis}, metric, look):
+    by_column = {"required_db": shown}
+    if len(out.labels) > 1:
+        by_column["gain_db"] = targets.with_baselines(shown, out.labels)
+    for column, searches in by_column.items():
+        for name, figure in figures.draw(searches, [], {"": axis}, column, look):
             out.figure(name, figure)

@@ -9,7 +9,7 @@ from mlg.files.storage import plain_name
 from mlg.plots import lines, rankings
 from mlg.studies import differences
 from mlg.studies.metrics import METRICS, QUANTITIES, is_sampled
-from mlg.studies.rows import Row, grouped
+from mlg.studies.rows import Row, grouped, phrase
 
 T = TypeVar("T")
 _MOST_CURVES, _MOST_DOTS = 8, 40
@@ -62,7 +62,9 @@ def _of_one_kind(
     rows: list[Row], settings: list[str], axis: str | None, metric: str, look: Look
 ) -> Iterator[tuple[list[str], Figure]]:
     def title(shown: list[Row]) -> str:
-        return differences.shared_title(shown, look.labels) if look.title is None else look.title
+        if look.title is None:
+            return differences.shared_title(shown, look.labels)
+        return with_baseline(look.title, shown)
 
     curves = grouped(rows, _apart(rows, settings, axis))
     if axis is None or all(len({row[axis] for row in curve}) == 1 for curve in curves):
@@ -89,6 +91,13 @@ def _of_one_kind(
         for page, some in _pages(series, _MOST_CURVES):
             figure = lines.of_metric(some, frame, metric, scale)
             yield [*(own[0][key] for key in split), page], figure
+
+
+def with_baseline(title: str, rows: list[Row]) -> str:
+    """A difference means nothing without its baseline, so any title is followed by that."""
+    (baseline, *others) = {row.get("versus") for row in rows}
+    named = None if others or baseline is None else phrase("versus", baseline)
+    return ", ".join(filter(None, [title, named]))
 
 
 def _scale(rows: list[Row], metric: str) -> str:

@@ -8,7 +8,7 @@ from mlg.studies.metrics import checked
 from mlg.studies.rows import Row, grouped, grouped_by
 
 # Runs that differ only in these keys are parts of one comparison.
-_PARTS = ("sweep", "detector", "detectors")
+_PARTS = ("sweep", "detector", "detectors", "receiver", "receivers")
 
 
 def with_merged_gains(rows: list[Row], configs: dict[str, Any], swept: dict[str, str]) -> list[Row]:
@@ -23,9 +23,11 @@ def with_merged_gains(rows: list[Row], configs: dict[str, Any], swept: dict[str,
 
     merged: dict[int, Row] = {}
     aimed = [row for row in rows if row.get("target") is not None and row["run"] in swept]
-    aimed = [row for row in aimed if "detector" in row]  # the uplink's search needs no sweep
     for own in grouped_by(aimed, comparison):
         if len(grouped(own, ["run"])) == 1:
+            continue
+        if "receiver" in own[0]:
+            merged |= _over_first_receiver(own, swept[own[0]["run"]])
             continue
         run, first = own[0]["run"], None
         metric, target = checked(configs[run].get("metrics"))[0], own[0]["target"]
@@ -34,6 +36,23 @@ def with_merged_gains(rows: list[Row], configs: dict[str, Any], swept: dict[str,
             first = first or found
             merged |= {id(row): row | targets.columns(found, first, target) for row in points}
     return [merged.get(id(row), row) for row in rows]
+
+
+def _over_first_receiver(rows: list[Row], axis: str) -> dict[int, Row]:
+    """For runs of one receiver each, by the ``id`` of a row. The others' gains are paired already.
+
+    The uplink's search does not end with the sweep, so each run's own level stands.
+    """
+    alone = [run for run in grouped(rows, ["run"]) if len(grouped(run, ["receiver"])) == 1]
+    point = ["mcs"] if axis in targets.AXES else ["mcs", axis]
+    merged = {}
+    for compared in grouped([row for run in alone for row in run], point):
+        first = targets.crossing_of(compared[0])
+        for row in compared:
+            if row["receiver"] != compared[0]["receiver"]:
+                gain = targets.columns(targets.crossing_of(row), first, row["target"])
+                merged[id(row)] = row | gain
+    return merged
 
 
 def _crossing(rows: list[Row], axis: str, metric: str, target: float) -> targets.Crossing:

@@ -21,6 +21,7 @@ from ..running.terminal import table
 
 _LOPSIDED = 30  # per cent; a wider interval is shown by its ends
 _LEAST_PERCENT = 0.1  # a margin that rounded to 0.0 would read as exact
+_ENOUGH_FRAMES = 20  # with fewer, a paired interval misses too often under slow fading
 SPREAD = ("std", "min", "max")
 
 
@@ -153,14 +154,16 @@ def differences_table(
         if row["detector"] != first["detector"]
     ]
     header = ["", *(QUANTITIES[name].axis_label for name in columns)]
-    parts = "frame" if "receiver" in first else "segment of the capture"
-    note = paired_note(parts, confidence)
+    note = paired_note(rows, confidence)
     table(f"Difference from {detector_label(first, labels)}", header, body, note)
 
 
-def paired_note(parts: str = "frame", confidence: float = 0.95) -> str:
-    level = f"{100 * confidence:g} %"
-    return f"Paired by {parts}, at {level} confidence. An interval that excludes 0 ranks the two."
+def paired_note(rows: list[Row], confidence: float = 0.95) -> str:
+    parts = "frame" if "receiver" in rows[0] else "segment of the capture"
+    note = f"Paired by {parts}, at {100 * confidence:g} % confidence."
+    if any(row.get("frames", _ENOUGH_FRAMES) < _ENOUGH_FRAMES for row in rows):
+        return f"{note} With fewer than {_ENOUGH_FRAMES} frames, this is only a guide."
+    return f"{note} An interval that excludes 0 ranks the two."
 
 
 def gains(rows: list[Row], metric: str, axis: str, labels: dict[str, str]) -> None:

@@ -10,7 +10,7 @@ from mlg.studies.metrics import QUANTITIES, differences_in
 from mlg.studies.rows import Row, as_shown, grouped, phrase, text
 from mlg.studies.uplink import conformance, suite
 
-from . import seeds, tables
+from . import figures, seeds, tables
 from .document import Document
 
 _ENDINGS = ("", "_low", "_high", "_std")
@@ -24,13 +24,13 @@ def radar_benchmark(rows: list[Row], metrics: list[str], document: Document) -> 
     rows = [x | {key: configs[x["run"]].get(key, usual[key]) for key in usual} for x in rows]
     conditions = ["antennas", "fixed_mcs", *usual]
     for group in _groups(rows, conditions, ["scenario", "pulse_inr_db"], document):
-        name_of = partial(suite.name_of, with_level=len(suite.pulse_levels(group.rows)) > 1)
+        name_of = suite.namer(group.rows, look.labels)
         title = f"simulated, {suite.conditions(group.rows)}"
         for metric in metrics:
             for column in (metric, *differences_in(group.rows, [metric])):
                 _add_tables(group, name_of, column, title, document)
-            figures = suites.benchmark_figures(group.rows, look.labels, look.title, metric)
-            document.add_figures(figures, "benchmark_", group.ending)
+            makers = suites.benchmark_figures(group.rows, look.labels, look.title, metric)
+            document.add_figures(makers, "benchmark_", group.ending)
 
 
 def conformance_tests(rows: list[Row], metrics: list[str], document: Document) -> None:
@@ -43,8 +43,8 @@ def conformance_tests(rows: list[Row], metrics: list[str], document: Document) -
         _add_tables(group, name_of, "required_db", title, document)
         if len(grouped(group.rows, ["receiver"])) > 1 and "gain_db" in group.rows[0]:
             _add_tables(group, name_of, "gain_db", title, document)
-        figures = suites.conformance_figures(group.rows, look.labels, look.title)
-        document.add_figures(figures, "", group.ending)
+        makers = suites.conformance_figures(group.rows, look.labels, look.title)
+        document.add_figures(makers, "", group.ending)
 
 
 def link_gains(rows: list[Row], metrics: list[str], document: Document) -> None:
@@ -106,15 +106,17 @@ def _add_tables(
     """A line for each case, and a column for each receiver."""
     rows, labels = group.rows, document.look.labels
     title = ", ".join([title, *group.settings])
+    shared = {"method": "monte_carlo"}
     if QUANTITIES[column].signed and (baseline := rows[0]["versus"]):
-        title = f"versus {labels.get(baseline, baseline)}; {title}"
+        shared["versus"] = labels.get(baseline, baseline)
         rows = [row for row in rows if row["receiver"] != baseline]
     kept = ["run", "receiver", "detector", "seeds", "target_status", "required_db", "block_errors"]
     kept += [column + ending for ending in _ENDINGS]
     cells = [
-        {key: row.get(key) for key in kept}
-        | {"scenario": labels.get(row.get("scenario", ""), name_of(row)), "method": "monte_carlo"}
-        for row in rows
+        {key: row.get(key) for key in kept} | shared | {"scenario": name_of(row)} for row in rows
     ]
     document.add_latex(cells, None, column, title)
-    document.add_markdown(tables.markdown(cells, ["scenario", "detector"], [column]), title)
+    document.add_markdown(
+        tables.markdown(cells, ["scenario", "detector"], [column]),
+        figures.with_baseline(title, cells),
+    )

@@ -12,7 +12,8 @@ def markdown(rows: list[Row], keys: list[str], metrics: list[str]) -> str:
     labels = [METRICS[x].label if x in METRICS else QUANTITIES[x].axis_label for x in metrics]
     header = [cell for label in labels for cell in (label, "low", "high")]
     body = [[cell for name in metrics for cell in _values(row, name)] for row in rows]
-    return _table(rows, keys, header, body)
+    are_means = any(row.get(f"{name}_std") for row in rows for name in metrics)
+    return _table(rows, [*keys, "seeds"] if are_means else keys, header, body)
 
 
 def means(rows: list[Row], keys: list[str], metrics: list[str]) -> str:
@@ -43,7 +44,7 @@ def _values(row: Row, metric: str) -> list[str]:
         return ["" if x is None else f"{x:.5g}" for x in (row[metric], low, high)]
     return [
         printing.rate(row, metric).partition(" ")[0],
-        f"{low:.5g}" if low else "",
+        f"{low:.5g}" if low or METRICS[metric].more_is_better else "",
         f"{high:.5g}",
     ]
 

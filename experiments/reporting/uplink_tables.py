@@ -1,5 +1,6 @@
 """The uplink's own tables on the terminal."""
 
+import math
 import statistics
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -12,6 +13,7 @@ from ..running.terminal import table
 from .printing import paired_note, span
 
 _AT_BEST = "Each MCS was chosen first, and then simulated again on fresh samples."
+_FRAMES_TIMES_TARGET = 8  # half as many bound a BLER by the target only if no block is lost
 _Lines = list[tuple[list[str], list[Row]]]  # each line's leading cells, and its row by receiver
 
 
@@ -34,9 +36,10 @@ def required(rows: list[Row], level: str, labels: Mapping[str, str], confidence:
         ]
         for row in rows
     ]
-    note = f"Gain: dB less than the first receiver needs. {paired_note(confidence=confidence)}"
-    if any("?" in cell for line in body for cell in line[1:]):
-        note += " ?: too few frames to give this limit; raise max_frames."
+    note = f"Gain: dB less than the first receiver needs. {paired_note(rows, confidence)}"
+    if any("?" in line[1] or line[1] == "too few trials" for line in body):
+        enough = math.ceil(_FRAMES_TIMES_TARGET / rows[0]["target"])
+        note += f" Too few frames to give every limit; raise max_frames, to {enough} or more."
     heading = f"BLER of {rows[0]['target']:g} for first transmissions"
     table(heading, ["", axis_label(level), "gain (dB)"], body, note)
 
@@ -121,7 +124,7 @@ def _differences(
     if others:
         cell = partial(span, column=f"{metric}_diff", form=form)
         header, body = _abreast(leading, [(x, rows[1:]) for x, rows in lines], cell, labels)
-        note = paired_note(confidence=confidence)
+        note = paired_note([row for _, rows in lines for row in rows], confidence)
         table(f"{heading} over {labels[first['receiver']]}", header, body, note)
 
 

@@ -61,6 +61,8 @@ def _explain(error: BaseException) -> str:
     if unknown := re.search(r"Could not override '([^']*)'|Key '([^']*)' not in", first):
         key = unknown[1] or getattr(error, "full_key", None) or unknown[2]
         return f"unknown key {key!r}; add --help to the command to list the keys"
+    if isinstance(error, OmegaConfBaseException) and "of type 'ListConfig'" in first:
+        return f"{error.full_key} takes one value; for several, add -m and write them as a,b"
     if isinstance(error, OmegaConfBaseException):
         return f"{error.full_key}: {first}" if error.full_key else first
     if isinstance(error, HydraException):

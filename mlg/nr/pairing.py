@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mlg.channels.settings import as_cell
 from mlg.channels.streams import balanced_frequencies
 from mlg.channels.summed import is_radar
 from mlg.evaluation import paired
@@ -38,7 +39,9 @@ class Frames(NamedTuple):
     def of(cls, link: Uplink, seed: int, risk: float = 0.05) -> "Frames":
         of_slot = {k: x for k, x in link.slot.settings().items() if k not in _OF_THE_SIGNAL}
         of_link = {x.name: getattr(link, x.name) for x in fields(link) if x.name != "slot"}
-        origin = {"seed": seed} | of_slot | of_link | {"channel": repr(link.channel)}
+        of_channel = {key: as_cell(x) for key, x in link.channel.settings.items()}
+        # The channel's text also has its class and a capture's digest.
+        origin = {"seed": seed} | of_slot | of_channel | of_link | {"channel": repr(link.channel)}
         balanced = balanced_frequencies() if is_radar(link.channel) else ()
         return cls(origin, link.slot.carrier.slots_per_frame, link.slot.peak_mbps, risk, balanced)
 

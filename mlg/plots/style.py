@@ -20,6 +20,7 @@ from mlg.arrays import Array
 
 COLUMN = 54  # characters that fit across a journal column
 _NO_BREAK = "\N{NO-BREAK SPACE}"  # keeps a number on one line with its unit
+_OPEN_ARROW = 1.0  # its length if neither limit is known, which happens only to levels in dB
 _TITLE_MARGIN = 0.85  # some lines have wider letters than others
 
 # Okabe and Ito's palette, and then Paul Tol's, which colour-blind readers can tell apart.
@@ -44,6 +45,7 @@ _SETTINGS: Any = {
     "mathtext.fontset": "stix",
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.formatter.useoffset": False,
     "axes.linewidth": 0.6,
     "legend.fontsize": 8,
     "grid.linewidth": 0.4,
@@ -149,7 +151,10 @@ def intervals(
     draw(known, lengths[:, known])
     for open_side, arrow in ((below, "uplims"), (above, "lolims")):
         if (is_open := known & np.isnan(open_side)).any():
-            draw(is_open, lengths.sum(axis=0)[is_open], **{prefix + arrow: True})
+            other_side = lengths.sum(axis=0)[is_open]
+            draw(
+                is_open, np.where(other_side > 0, other_side, _OPEN_ARROW), **{prefix + arrow: True}
+            )
 
 
 def literal(text: str, width: int | None = None) -> str:

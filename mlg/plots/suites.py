@@ -75,12 +75,12 @@ def _along_levels(rows: list[Row], metric: str, title: str, labels: Mapping[str,
             (detector_label(line[0], labels), sorted(line, key=lambda row: row["pulse_inr_db"]))
             for line in grouped(own, ["receiver"])
         ]
-        panels.append((series, lines.Frame(axis, scenario.title)))
+        panels.append((series, lines.Frame(axis, labels.get(own[0]["scenario"], scenario.title))))
     return lines.side_by_side(panels, metric, title, clear)
 
 
 def _by_scenario(rows: list[Row], metric: str, title: str, labels: Mapping[str, str]) -> Figure:
-    name_of = partial(suite.name_of, with_level=len(suite.pulse_levels(rows)) > 1)
+    name_of = suite.namer(rows, labels)
     return _bars(rows, metric, QUANTITIES[metric].axis_label, name_of, labels, title)
 
 

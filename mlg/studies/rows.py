@@ -144,10 +144,12 @@ def as_shown(row: Row) -> Row:
 def with_baseline(rows: list[Row], labels: Mapping[str, str]) -> list[Row]:
     """One run's rows as they are shown. Their differences are from the first, which they name."""
     shown = list(map(as_shown, rows))
-    baseline = {"versus": detector_label(shown[0], labels)}
-    return [
-        row | baseline | {"settings": " ".join([*further_settings(row), "versus"])} for row in shown
-    ]
+    return [versus(row, detector_label(shown[0], labels)) for row in shown]
+
+
+def versus(row: Row, baseline: str) -> Row:
+    """With its baseline as a setting, which titles then give, and which keeps curves apart."""
+    return row | {"versus": baseline, "settings": " ".join([*further_settings(row), "versus"])}
 
 
 def column_of(setting: str) -> str:

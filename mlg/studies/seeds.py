@@ -54,8 +54,12 @@ def _spread(column: str, values: list[float], mean: Row, confidence: float) -> R
 
 
 def _possible(column: str, row: Row) -> tuple[float, float]:
-    """A difference or a level in dB may be any number."""
-    return (0.0, METRICS[column].most(row)) if column in METRICS else (-math.inf, math.inf)
+    """A level in dB may be any number."""
+    if column in METRICS:
+        return 0.0, METRICS[column].most(row)
+    if column in ("sep_diff", "ber_diff", "bler_diff", "throughput_diff"):
+        return -1.0, 1.0
+    return -math.inf, math.inf
 
 
 def _is_number(value: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from mlg.evaluation.paired import Ratio
 from mlg.studies import differences
 from mlg.studies.goals import Goal, SimulatedLevel
 from mlg.studies.metrics import METRICS, only_bounded
-from mlg.studies.rows import MOVED, PARTS, Row, as_shown, axis_label, grouped
+from mlg.studies.rows import MOVED, PARTS, Row, as_shown, axis_label, grouped, versus
 from mlg.studies.scoring import Scoring
 from mlg.validation import InputError
 
@@ -72,6 +72,7 @@ def crossing(
     metric: str,
     target: float,
     start: float | None = None,
+    bottom: float = validation.DB_RANGE[0],
 ) -> Crossing:
     """The level beyond which the target holds. Every search for a level, on either link, is this.
 
@@ -83,14 +84,14 @@ def crossing(
         measure: gives further rows, all from the same samples. Without it, nothing is known between
             two levels, so the limits are the nearest levels that are clear of the target.
         start: with it, rough measurements lead from there to the crossing. The scan then begins
-            where the target holds at two levels in a row, and may go down as far as a level can.
+            where the target holds at two levels in a row, and may go down to the ``bottom``.
     """
     curve = _Curve(Goal(metric, target), known, measure)
     if start is None:
         levels = sorted(known) if measure is None else _filled(sorted({*known, top}))
     else:
-        start = curve.rough_crossing(start, top)
-        levels = _steps(start, validation.DB_RANGE[0])[:0:-1] + curve.climbed(_steps(start, top))
+        start = curve.rough_crossing(start, bottom, top)
+        levels = _steps(start, bottom)[:0:-1] + curve.climbed(_steps(start, top))
     bottom = levels[0]
 
     failing = next((level for level in reversed(levels) if not curve.holds(level)), None)
@@ -131,7 +132,7 @@ class _Curve:
             self.in_full(level)
         return self.goal.excess(self.rows[level]) <= 0
 
-    def rough_crossing(self, start: float, top: float) -> float:
+    def rough_crossing(self, start: float, bottom: float, top: float) -> float:
         """The nearest level that seems to hold, while the one below it seems to fail."""
 
         def seems_to_hold(level: float) -> bool:
@@ -140,7 +141,7 @@ class _Curve:
         if not seems_to_hold(start):
             upward = _steps(start, top)
             return next(filter(seems_to_hold, upward), upward[-1])
-        return list(itertools.takewhile(seems_to_hold, _steps(start, validation.DB_RANGE[0])))[-1]
+        return list(itertools.takewhile(seems_to_hold, _steps(start, bottom)))[-1]
 
     def climbed(self, levels: list[float]) -> list[float]:
         """The first of ``levels``, up to two in a row at which the target holds."""
@@ -222,6 +223,21 @@ def heading(rows: list[Row], metric: str, level: str) -> str:
     """What the rows' searches were for, as in "SNR for a BLER of 0.1"."""
     name = axis_label(level).removesuffix(" (dB)")
     return f"{name} for a {METRICS[metric].label} of {rows[0]['target']:g}"
+
+
+def with_baselines(searches: list[Row], labels: Mapping[str, str]) -> list[Row]:
+    """Each names what its gain is over, which is the latest baseline up to it."""
+    has_shapes = len(grouped(searches, ["constellation"])) > 1
+    apart = ["constellation", "detector"] if has_shapes else ["detector"]
+    named, baseline = [], searches[0]
+    for row in searches:
+        baseline = row if is_baseline(row) else baseline
+        named.append(versus(row, differences.legend_entry(baseline, apart, labels)))
+    return named
+
+
+def is_baseline(row: Row) -> bool:
+    return bool(row["gain_db"] == row["gain_db_low"] == row["gain_db_high"] == 0)
 
 
 def crossing_of(row: Row) -> Crossing:

@@ -202,6 +202,7 @@ def test_a_doppler_shift_counts_while_one_point_of_the_sweep_fades(command, caps
         ((*SMALL, "confidence=1"), "from 0.5 to 0.999999999999, got 1.0"),
         ((*SMALL, "target=1"), "target must be"),
         ((*BENCHMARK, "mcs=40"), "from 0 to 28, got 40"),
+        ((*BENCHMARK, "echo_doppler_hz=[0,30]"), "takes one value; for several, add -m"),
         ((*BENCHMARK, "burst_duty=0"), "burst_duty must be"),
         ((*BENCHMARK, "echo_doppler_hz=-1"), "echo_doppler_hz must be"),
     ],
@@ -218,3 +219,32 @@ def test_the_presets_draw_the_period_and_the_suite_draws_the_rate():
     assert pulses_a_second() == pytest.approx(768, rel=0.01)
     assert pulses_a_second(rate_hz=(300, 3000)) == pytest.approx(1650, rel=0.01)
     assert suite.link_of("q3n2", 2, 40).channel.rate_hz == (300, 3000)
+
+
+SEARCH = (*SMALL, "slot.prbs=1", "link.fading=none", "target=0.3", "sweep.values=6")
+
+
+@pytest.mark.slow
+def test_a_sweep_over_receivers_gives_gains_over_the_first(command, read_table):
+    command("-m", *SEARCH, "channel=radar", "receivers=[pilots],[symbol]")
+    plain, better = read_table("out/gains.csv")
+    assert better["gain_db"] == pytest.approx(plain["required_db"] - better["required_db"])
+    assert better["gain_db"] > 1
+
+
+@pytest.mark.slow
+def test_gains_over_different_baselines_stay_apart_and_name_them_under_any_title(command):
+    command(*SEARCH, "receivers=[pilots,scalar]", folder="runs/a")
+    command(*SEARCH, "receivers=[scalar,pilots]", "link.antennas=1", folder="runs/b")
+    command("experiment=report", "runs=runs", "title=")
+    (gains,) = (table for table in latex().split("bigskip") if "Gain (dB)" in table)
+    assert "versus IRC from pilots" in gains
+    assert "versus One variance" in gains
+    command("experiment=report", "runs=runs/a", "title=", folder="one")
+    assert "Throughput gain (Mbit/s): versus IRC from pilots" in latex("one")
+
+
+def test_a_search_along_the_sir_ends_where_the_inr_would_leave_its_range(command):
+    words = "channel=nakagami", "channel.snr_db=-20", "sweep.axis=sir_db", "receivers=[pilots]"
+    (row,) = command(*SEARCH, *words, "max_frames=1")
+    assert row["target_status"] == "not reached"

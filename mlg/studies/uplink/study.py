@@ -1,9 +1,13 @@
 """Receivers side by side on the uplink, as rows of results."""
 
+import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from mlg import validation
 from mlg.channels.settings import as_cell
@@ -187,7 +191,19 @@ def required_level(
         effort |= {"max_frames": frames, "target_errors": None}
         return journal.kept("search", [repr(link), name, effort], partial(simulated, link, effort))
 
-    return targets.crossing({}, validation.DB_RANGE[1], measure, *goal, start=start_db)
+    least, most = validation.DB_RANGE
+    bottom = _furthest(link_at, start_db, min(least, start_db))
+    top = _furthest(link_at, start_db, max(most, start_db))
+    return targets.crossing({}, top, measure, *goal, start=start_db, bottom=bottom)
+
+
+def _furthest(link_at: Callable[[float], Uplink], start_db: float, end_db: float) -> float:
+    """The level nearest to the end that has a link. An SIR, say, must keep the INR in its range."""
+    for level in np.linspace(end_db, start_db, math.ceil(abs(end_db - start_db)) + 1).tolist():
+        with contextlib.suppress(InputError):
+            link_at(level)
+            return float(level)
+    return start_db
 
 
 def at_snr(link: Uplink, snr_db: float) -> Uplink:

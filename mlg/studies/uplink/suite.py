@@ -1,8 +1,10 @@
 """A fixed suite of simulated interferers, and each receiver's throughput at its best MCS there."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
+
+import torch
 
 from mlg.channels.analytic import AWGNChannel, NakagamiChannel
 from mlg.channels.base import Channel
@@ -128,13 +130,18 @@ def pulse_levels(rows: list[Row]) -> list[float]:
     return sorted({row["pulse_inr_db"] for row in radars})
 
 
-def name_of(row: Row, with_level: bool = False) -> str:
-    """Of a row's scenario. Continuous interference always has its own level."""
-    scenario = SCENARIOS[row["scenario"]]
-    if scenario.radar:
-        return f"{scenario.title}, {row['pulse_inr_db']:g} dB" if with_level else scenario.title
-    has_level = row["inr_db"] is not None
-    return f"{scenario.title}, {phrase('inr_db', row['inr_db'])}" if has_level else scenario.title
+def namer(rows: list[Row], labels: Mapping[str, str]) -> Callable[[Row], str]:
+    """What names each row's scenario, with its level unless a title can give that."""
+    has_levels = len(pulse_levels(rows)) > 1
+
+    def name_of(row: Row) -> str:
+        scenario = SCENARIOS[row["scenario"]]
+        title = labels.get(row["scenario"], scenario.title)
+        if scenario.radar:
+            return f"{title}, {row['pulse_inr_db']:g} dB" if has_levels else title
+        return title if row["inr_db"] is None else f"{title}, {phrase('inr_db', row['inr_db'])}"
+
+    return name_of
 
 
 def _best_mcss(
@@ -151,11 +158,16 @@ def _best_mcss(
 
 
 def _cost_ms(make: ReceiverMaker, link: Uplink, seed: int) -> float:
-    """The processor time from a slot's samples to its bits, summed over all threads."""
+    """The processor time from a slot's samples to its bits. Idle threads would add to it."""
     receiver, (y, bits) = make(link.slot).eval(), link.sample(_TIMED_FRAMES, seed)
-    began = time.process_time()
-    receiver(y)
-    return 1e3 * (time.process_time() - began) / bits.shape[:2].numel()
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        began = time.process_time()
+        receiver(y)
+        return 1e3 * (time.process_time() - began) / bits.shape[:2].numel()
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _next_mcs(link: Uplink, tried: list[Row]) -> int | None:

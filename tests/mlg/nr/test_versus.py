@@ -61,7 +61,7 @@ def test_two_mcss_meet_the_same_fading_and_pair(results):
     ("link", "seed", "cause"),
     [
         (LINK, 1, "seed"),
-        (replace(LINK, channel=RADAR.replace(snr_db=11)), 0, "channel"),
+        (replace(LINK, channel=RADAR.replace(snr_db=11)), 0, "snr_db"),
         (replace(LINK, echo_doppler_hz=30), 0, "echo_doppler_hz"),
         (replace(LINK, slot=replace(SLOT, prbs=1)), 0, "prbs"),
     ],
