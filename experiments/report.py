@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mlg import validation
-from mlg.studies import differences, targets
+from mlg.studies import differences, searches, targets
 from mlg.studies.metrics import checked, differences_in, is_sampled, present
 from mlg.studies.rows import Row, as_shown, grouped, grouped_by, with_baseline
 from mlg.studies.uplink import study
@@ -141,33 +141,33 @@ def _add_gains(rows: list[Row], document: Document) -> None:
     """One row for each search of a level. The suites have tables and figures of their own."""
     merged = document.merged
     curves = [row for row in rows if row["run"] in merged.swept]
-    found = targets.one_for_each_search(curves, lambda x: merged.swept[x["run"]], merged.varied)
+    found = searches.one_row_each(curves, lambda x: merged.swept[x["run"]], merged.varied)
     if listed := [*_gain_rows(found, document), *(x for x in rows if x["experiment"] in SECTIONS)]:
         document.out.table(listed, "gains")
 
     def goal(row: Row) -> tuple[str, str, str, float]:
         metric = "bler" if row.get("receiver") else _metrics_of(row, merged)[0]
-        return row["experiment"], metric, targets.level_of(merged.swept[row["run"]]), row["target"]
+        return row["experiment"], metric, searches.level_of(merged.swept[row["run"]]), row["target"]
 
     for own in (groups := grouped_by(found, goal)):
         _, metric, level, _ = goal(own[0])
         own = [row | {"method": "monte_carlo"} if is_sampled(row, metric) else row for row in own]
         own = document.over_seeds(own)
         shared = differences.shared_title(own, document.look.labels)
-        title = f"{targets.heading(own, metric, level)}, {shared}"
+        title = f"{searches.heading(own, metric, level)}, {shared}"
         ending = f"_{level}_for_{metric}={own[0]['target']:g}" if len(groups) > 1 else ""
         shown = {"required_db": own}
-        if not all(map(targets.is_baseline, own)) and len(own) > 1:
-            shown["gain_db"] = targets.with_baselines(own, document.look.labels)
-        for column, searches in shown.items():
-            document.add_levels(searches, column, title, ending)
+        if not all(map(searches.is_baseline, own)) and len(own) > 1:
+            shown["gain_db"] = searches.with_baselines(own, document.look.labels)
+        for column, named in shown.items():
+            document.add_levels(named, column, title, ending)
 
 
-def _gain_rows(searches: list[Row], document: Document) -> list[Row]:
+def _gain_rows(found: list[Row], document: Document) -> list[Row]:
     """The rows of ``gains.csv``: what sets each search apart, and what it found."""
-    keys = [key for key in document.keys(searches) if key not in ("method", "detector")]
+    keys = [key for key in document.keys(found) if key not in ("method", "detector")]
     rows = []
-    for row in searches:
+    for row in found:
         named = ["receiver"] if row.get("receiver") else ["constellation", "order", "detector"]
         rows.append({key: row.get(key) for key in (*named, *keys, *targets.COLUMNS)})
     return rows

@@ -7,7 +7,7 @@ from typing import Any
 
 from mlg import nr, validation
 from mlg.plots import lines
-from mlg.studies import differences, targets
+from mlg.studies import differences, searches, targets
 from mlg.studies.curves import POINT
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import differences_in
@@ -84,31 +84,36 @@ def run(config: Config, out: Run) -> None:
     if len(sweeps) > 1:
         winners = {(row[axis], row["receiver"]): row["mcs"] for row in study.best_of(rows, axis)}
         rows = [row | {"best_mcs": winners[row[axis], row["receiver"]]} for row in rows]
-        again = study.with_other_samples(options)
-        jobs = [
-            partial(
-                study.measured,
-                link,
-                makers,
-                again,
-                {axis: value},
-                kind="best",
-                mcss={name: winners[value, name] for name in makers},
-            )
-            for value, link in zip(sweeps[0].values, sweeps[0].links, strict=True)
-        ]
-        best = [row for own in terminal.track_jobs(jobs, "Best MCS") for row in own]
+        best = _at_best_mcss(sweeps[0], makers, study.with_other_samples(options), winners)
     if config.target is not None:
         with terminal.Meter("Searching") as meter:
             rows = gains.with_gains(rows, sweeps, makers, options, config.target, meter.show)
     out.labels = {each.name: each.label for each in specs}
     rows = out.results(rows)
-    _publish(rows, best and out.results(best, "best_mcs"), axis, config, out)
+    if best:
+        best = out.results(best, "best_mcs")
+    _publish(rows, best, axis, config, out)
     if config.target is not None:
         _publish_gains(rows, axis, config, out)
     out.interference(first.channel)
     if not any(row["throughput"] for row in rows):
         errors.note("no block was decoded; raise the SNR, and check that an LLR is ln P(1)/P(0)")
+
+
+def _at_best_mcss(
+    sweep: UplinkSweep,
+    makers: dict[str, study.ReceiverMaker],
+    options: dict[str, Any],
+    winners: dict[tuple[Any, str], int],
+) -> list[Row]:
+    """``winners`` has the MCS for each value of the sweep and each receiver."""
+
+    def measure(value: Any, link: nr.Uplink) -> list[Row]:
+        mcss = {name: winners[value, name] for name in makers}
+        return study.measured(link, makers, options, {sweep.column: value}, kind="best", mcss=mcss)
+
+    jobs = [partial(measure, *point) for point in zip(sweep.values, sweep.links, strict=True)]
+    return [row for own in terminal.track_jobs(jobs, "Best MCS") for row in own]
 
 
 def _sweeps(config: Config, out: Run) -> list[UplinkSweep]:
@@ -157,17 +162,17 @@ def _publish(rows: list[Row], best: list[Row], axis: str, config: Config, out: R
 
 
 def _publish_gains(rows: list[Row], axis: str, config: Config, out: Run) -> None:
-    level = targets.level_of(axis)
-    found = targets.one_for_each_search(rows, lambda _: axis)
+    level = searches.level_of(axis)
+    found = searches.one_row_each(rows, lambda _: axis)
     leading = dict.fromkeys(["receiver", "mcs", *([] if level == axis else [axis])])
     out.table([{key: row[key] for key in (*leading, *targets.COLUMNS)} for row in found], "gains")
     uplink_tables.required(found, level, out.labels, config.confidence)
     shown = [row | {"run": "", "experiment": "uplink"} for row in found]
     shared = differences.shared_title(shown, out.labels)
-    look = figures.Look(out.labels, title=f"{targets.heading(found, 'bler', level)}, {shared}")
+    look = figures.Look(out.labels, title=f"{searches.heading(found, 'bler', level)}, {shared}")
     by_column = {"required_db": shown}
     if len(out.labels) > 1:
-        by_column["gain_db"] = targets.with_baselines(shown, out.labels)
-    for column, searches in by_column.items():
-        for name, figure in figures.draw(searches, [], {"": axis}, column, look):
+        by_column["gain_db"] = searches.with_baselines(shown, out.labels)
+    for column, named in by_column.items():
+        for name, figure in figures.draw(named, [], {"": axis}, column, look):
             out.figure(name, figure)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -12,10 +12,9 @@ import numpy as np
 from mlg import validation
 from mlg.evaluation import paired
 from mlg.evaluation.paired import Ratio
-from mlg.studies import differences
 from mlg.studies.goals import Goal, SimulatedLevel
 from mlg.studies.metrics import METRICS, only_bounded
-from mlg.studies.rows import MOVED, PARTS, Row, as_shown, axis_label, grouped, versus
+from mlg.studies.rows import PARTS, Row
 from mlg.studies.scoring import Scoring
 from mlg.validation import InputError
 
@@ -200,44 +199,6 @@ class _Curve:
         if near and near[0] <= value <= near[-1] and all(rows[x].get(PARTS) for x in near):
             simulated = SimulatedLevel(goal, near, [Ratio(**rows[x][PARTS]) for x in near])
         return Crossing("reached", value, low, high, simulated)
-
-
-def level_of(axis: str) -> str:
-    """The column whose level a sweep along ``axis`` searches."""
-    return axis if axis in AXES else "snr_db"
-
-
-def one_for_each_search(
-    rows: list[Row], axis_of: Callable[[Row], str], settings: Sequence[str] = ()
-) -> list[Row]:
-    """A run repeats a search's columns in each row of its curve. Here its level is cleared."""
-    cleared = []
-    for row in rows:
-        level = level_of(axis_of(row))
-        cleared.append(as_shown(row) | dict.fromkeys([level, MOVED.get(level, level), "sir_db"]))
-    apart = [key for key in differences.keys(cleared, settings, None) if key != "method"]
-    return [curve[0] for curve in grouped(cleared, apart)]
-
-
-def heading(rows: list[Row], metric: str, level: str) -> str:
-    """What the rows' searches were for, as in "SNR for a BLER of 0.1"."""
-    name = axis_label(level).removesuffix(" (dB)")
-    return f"{name} for a {METRICS[metric].label} of {rows[0]['target']:g}"
-
-
-def with_baselines(searches: list[Row], labels: Mapping[str, str]) -> list[Row]:
-    """Each names what its gain is over, which is the latest baseline up to it."""
-    has_shapes = len(grouped(searches, ["constellation"])) > 1
-    apart = ["constellation", "detector"] if has_shapes else ["detector"]
-    named, baseline = [], searches[0]
-    for row in searches:
-        baseline = row if is_baseline(row) else baseline
-        named.append(versus(row, differences.legend_entry(baseline, apart, labels)))
-    return named
-
-
-def is_baseline(row: Row) -> bool:
-    return bool(row["gain_db"] == row["gain_db_low"] == row["gain_db_high"] == 0)
 
 
 def crossing_of(row: Row) -> Crossing:

@@ -93,3 +93,5 @@ def test_a_report_reads_every_stored_row(command, read_table):
     assert all(
         row[key] == cell for row, old in zip(rows, stored, strict=True) for key, cell in old.items()
     )
+    tables = Path("out/results.tex").read_text()
+    assert all(x in tables for x in ("still echoes", "TS 38.104", "best MCS", "Gain (dB)"))

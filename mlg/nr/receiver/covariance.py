@@ -82,7 +82,7 @@ class WeightedCovariance(PilotCovariance):
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
         def by_prb(values: Tensor) -> Tensor:
             """To ``[slots, 14, PRBs, antennas]``."""
-            return values.unflatten(-1, (-1, PRB)).mean(-1).movedim(0, -1)
+            return torch.unflatten(values, -1, (-1, PRB)).mean(-1).movedim(0, -1)
 
         covariance = super().estimate(slot, grid, channel)
         noise = covariance.diagonal(0, -2, -1).real.float()
@@ -93,7 +93,7 @@ class WeightedCovariance(PilotCovariance):
         of_data = power(slot.constellation.points).var(correction=0) * by_prb(gains.square())
         deviation = ((of_data + 2 * signal * noise + noise.square()) / PRB).sqrt()
         significant = excess.where(excess > _EXCESSIVE * deviation, 0)
-        return torch.add(covariance, torch.diag_embed(significant))
+        return covariance + torch.diag_embed(significant)
 
 
 def checked_covariance(

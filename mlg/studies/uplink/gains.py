@@ -6,7 +6,7 @@ from typing import Any
 
 from mlg.execution.workers import in_workers
 from mlg.nr.uplink import Uplink
-from mlg.studies import targets
+from mlg.studies import searches, targets
 from mlg.studies.goals import Goal
 from mlg.studies.rows import Row, grouped, grouped_by
 from mlg.studies.uplink import study
@@ -41,7 +41,7 @@ def with_gains(
         link_at: Callable[[float], Uplink] = sweep.at
         if not along_level:
             link_at = partial(study.at_snr, sweep.at(first[axis]))
-        levels = {row[targets.level_of(axis)]: row["bler"] for row in curve}
+        levels = {row[searches.level_of(axis)]: row["bler"] for row in curve}
         start = min((x for x in levels if levels[x] <= target), default=max(levels))
         name = first["receiver"]
         return study.required_level(link_at, (name, receivers[name]), options, goal, start)
