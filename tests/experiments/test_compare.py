@@ -121,8 +121,8 @@ def test_metrics_reach_tables_figures_tensorboard_and_reports(command, read_tabl
     assert {"vs_sir_db_x1000/gmi", "vs_sir_db_x1000/log10_bler", "summary/gain_db"} <= set(tags)
     command("experiment=report", "runs=out", folder="report")
     assert "| GMI | low | high | MI | low | high | BLER |" in Path("report/results.md").read_text()
-    for folder in ("out", "report"):
-        assert {path.stem for path in Path(folder).glob("*.png")} == {"gmi", "mi", "bler"}
+    for folder, gains in (("out", []), ("report", ["required_db", "gain_db"])):
+        assert {path.stem for path in Path(folder).glob("*.png")} == {"gmi", "mi", "bler", *gains}
 
 
 @pytest.mark.slow
