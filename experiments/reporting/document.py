@@ -38,7 +38,7 @@ class Document:
         self.reported |= {row["run"] for row in rows}
         rows = [row | {"confidence": self.merged.confidence(row)} for row in rows]
         title = title if self.look.title is None else self.look.title
-        title = None if title is None else figures.with_baseline(title, rows)
+        title = None if title is None else figures.title_with_baseline(title, rows)
         self._latex += latex.tables(rows, self.merged.varied, axis, metric, self.look.labels, title)
 
     def add_figures(
@@ -60,7 +60,7 @@ class Document:
         axis = differences.axis(rows, varied, swept[rows[0]["run"]])
         self.add_latex(rows, axis, column, title)
         table = tables.markdown(rows, self.keys(rows), [column])
-        self.add_markdown(table, figures.with_baseline(title, rows))
+        self.add_markdown(table, figures.title_with_baseline(title, rows))
         look = self.look._replace(title=title) if self.look.title is None else self.look
         for name, figure in figures.draw(rows, varied, swept, column, look):
             self.out.figure(plain_name(name + ending), figure)

@@ -64,7 +64,7 @@ def _of_one_kind(
     def title(shown: list[Row]) -> str:
         if look.title is None:
             return differences.shared_title(shown, look.labels)
-        return with_baseline(look.title, shown)
+        return title_with_baseline(look.title, shown)
 
     curves = grouped(rows, _apart(rows, settings, axis))
     if axis is None or all(len({row[axis] for row in curve}) == 1 for curve in curves):
@@ -93,7 +93,7 @@ def _of_one_kind(
             yield [*(own[0][key] for key in split), page], figure
 
 
-def with_baseline(title: str, rows: list[Row]) -> str:
+def title_with_baseline(title: str, rows: list[Row]) -> str:
     """A difference means nothing without its baseline, so any title is followed by that."""
     (baseline, *others) = {row.get("versus") for row in rows}
     named = None if others or baseline is None else phrase("versus", baseline)

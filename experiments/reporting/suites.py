@@ -118,5 +118,5 @@ def _add_tables(
     document.add_latex(cells, None, column, title)
     document.add_markdown(
         tables.markdown(cells, ["scenario", "detector"], [column]),
-        figures.with_baseline(title, cells),
+        figures.title_with_baseline(title, cells),
     )

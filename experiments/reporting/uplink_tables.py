@@ -54,7 +54,7 @@ def conformance(rows: list[Row], labels: Mapping[str, str]) -> None:
             span(row, "required_db", ".1f") or "not reached",
             f"{row['standard_db']:.1f}",
             "" if row["margin_db"] is None else f"{row['margin_db']:.1f}",
-            verdict(row),
+            _verdict(row),
         ]
         for row in rows
     ]
@@ -68,11 +68,11 @@ def conformance(rows: list[Row], labels: Mapping[str, str]) -> None:
     table("SNR (dB) for 70 % of the peak throughput, TS 38.104", header, body, note)
 
 
-def verdict(row: Row) -> str:
+def _verdict(row: Row) -> str:
     """Of a conformance test."""
-    least, most = row["required_db_low"], row["required_db_high"]
-    if most is not None and most <= row["standard_db"]:
+    if row["passed"]:
         return "passes"
+    least = row["required_db_low"]
     may_pass = row["required_db"] is not None and (least is None or least <= row["standard_db"])
     return "undecided" if may_pass else "FAILS"
 

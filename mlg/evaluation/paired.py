@@ -24,7 +24,7 @@ _LEAST_TAIL = 0.005  # of the weightings; a limit further out is extrapolated
 _UNSEEN_WEIGHT = 0.75
 _USUAL_RISK = 0.05  # at another, that allowance grows or shrinks with the interval
 _PARTS_PER_FREQUENCY = 8  # each balanced frequency costs two degrees of freedom
-_LEAST_WEIGHT = 1e-3
+_LEAST_WEIGHT = 1e-3  # balancing may push a weight below 0, and an error rate must stay positive
 _RUNS = (1, 2, 4)  # segments of a capture that share a weight, since neighbours may be alike
 
 
