@@ -20,37 +20,36 @@ _MOST_DEGREE = 16  # of the gain's polynomial, which then follows about four cyc
 _SAMPLES_PER_DEGREE = 8
 _TAIL = 1e-3  # of a pulse's energy at each end, over which its gain stays as it is
 _WINDOW = 32  # samples of the short-time spectrum in which the template is denoised
-_COLOUR = 2.5  # the wanted signal's power density may exceed its mean by this factor
+COLOUR = 2.5  # the wanted signal's power density may exceed its mean by this factor
 
 
-def predicted(windows: Tensor, variance: Tensor) -> Tensor:
-    """The pulse in each of the ``windows``.
+def predicted(x: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The pulse in each of the windows ``x``, and its delay in samples.
 
     The pulses are aligned to a sample already, and the first is a good example.
     """
-    x, variance = windows.to(torch.complex128), variance.double()
     template, delays = x[:1], torch.zeros(len(x), 1, 1, dtype=torch.float64)
     weights = 1 / variance
     for step in range(_ROUNDS):
-        aligned = _delayed(template, delays)
+        aligned = delayed(template, delays)
         delays = delays + _delay_step(x, aligned, weights)
-        aligned = _delayed(template, delays)
+        aligned = delayed(template, delays)
         gains = _inner(aligned, x, weights) / _inner(aligned, aligned, weights).real
         errors = x - gains * aligned
         if step:
             weights = 1 / torch.maximum(variance, local_power(errors) / _MISFIT)
-        pulls, counts = gains.conj() * _delayed(weights * errors, -delays), power(gains) * weights
+        pulls, counts = gains.conj() * delayed(weights * errors, -delays), power(gains) * weights
         correction = pulls.sum(0) / _without_gaps(counts.sum(0))
         template = template + correction
 
     # What each pulse has added to the template is taken out again.
     others = _without_gaps(counts.sum(0) - counts)
     without = template - (pulls - counts * correction) / others
-    shapes = gains * _delayed(_denoised(without, 1 / others), delays)
-    return _with_slow_gain(x, shapes, variance + power(gains) / others)
+    shapes = gains * delayed(denoised(without, 1 / others), delays)
+    return with_slow_gain(x, shapes, variance + power(gains) / others), delays
 
 
-def _delayed(values: Tensor, by: Tensor) -> Tensor:
+def delayed(values: Tensor, by: Tensor) -> Tensor:
     return _filtered(values, (_radians(values) * -1j * by).exp())
 
 
@@ -87,7 +86,7 @@ def _delay_step(x: Tensor, aligned: Tensor, weights: Tensor) -> Tensor:
     return step.real.nan_to_num().clamp(-1, 1)
 
 
-def _denoised(templates: Tensor, variance: Tensor) -> Tensor:
+def denoised(templates: Tensor, variance: Tensor) -> Tensor:
     """A pulse fills only part of the plane of time and frequency. The rest is the wanted signal."""
     taper, hop = torch.hann_window(_WINDOW, dtype=torch.float64), _WINDOW // 4
     rows = templates.flatten(0, 1)
@@ -95,14 +94,14 @@ def _denoised(templates: Tensor, variance: Tensor) -> Tensor:
     padded = pad(variance.flatten(0, 1), (_WINDOW // 2, _WINDOW // 2))
     noise = padded.unfold(-1, _WINDOW, hop) @ taper.square()
     levels = avg_pool2d(power(spectra), 3, 1, 1, count_include_pad=False)
-    gains = (1 - _COLOUR * noise[:, None] / levels.clamp(min=1e-300)).clamp(min=0)
+    gains = (1 - COLOUR * noise[:, None] / levels.clamp(min=1e-300)).clamp(min=0)
     kept = torch.istft(
         spectra * gains, _WINDOW, hop, window=taper, length=rows.shape[-1], return_complex=True
     )
     return kept.view_as(templates)
 
 
-def _with_slow_gain(x: Tensor, shapes: Tensor, variance: Tensor) -> Tensor:
+def with_slow_gain(x: Tensor, shapes: Tensor, variance: Tensor) -> Tensor:
     """A least-squares fit. Each term is kept only as far as the pulses differ in it."""
     energy = power(shapes).sum((0, 1)).cumsum(0)
     first, last = (int((energy < share * energy[-1]).sum()) for share in (_TAIL, 1 - _TAIL))
@@ -116,7 +115,7 @@ def _with_slow_gain(x: Tensor, shapes: Tensor, variance: Tensor) -> Tensor:
     basis, triangle = torch.linalg.qr((terms * root[..., None]).flatten(1, 2))
     present = triangle.diagonal(0, -2, -1).abs()[..., None] > 0
     amounts = present * (basis.mH @ (x * root).flatten(1)[..., None])
-    kept = 1 - _COLOUR / power(amounts).mean(0).clamp(min=_COLOUR)
+    kept = 1 - COLOUR / power(amounts).mean(0).clamp(min=COLOUR)
     return (basis @ (amounts * kept)).view_as(x) / root  # type: ignore[no-any-return]
 
 

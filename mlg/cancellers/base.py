@@ -1,6 +1,7 @@
 """What a canceller is. The same one serves the uplink, ``mlg.clean`` and the symbol link."""
 
 import importlib
+from contextvars import ContextVar
 from typing import Any
 
 import torch
@@ -9,14 +10,17 @@ from torch import Tensor
 from mlg import validation
 from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import as_tensor
+from mlg.cancellers.carriers import without_carriers
 from mlg.cancellers.gaussian import UNSEEN
-from mlg.cancellers.pulses import near, pulse_spans
+from mlg.cancellers.pulses import background, near, pulse_spans
+from mlg.context import holding
 from mlg.identity import is_ours
 from mlg.tracing import violated
 from mlg.validation import InputError
 
 CANCELLERS = ("blanking", "wiener", "chirp", "template")  # each has a module of its own
 _MARGIN = 128  # samples beside a pulse, which show a canceller its background
+_followed = ContextVar("followed", default=False)
 
 
 class Canceller(RemembersOwnArguments):
@@ -100,12 +104,30 @@ def _borrowed(owner: Any) -> Canceller:
     return inner if isinstance(inner, Canceller) else _BorrowedForPulses(owner)
 
 
-def jointly(canceller: Canceller, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+def as_seen_by(canceller: Canceller, r: Tensor, longest: int) -> tuple[Tensor, Tensor]:
+    """The samples and their variance for ``jointly``, where nothing else is known of them.
+
+    A canceller of pulses does not see carriers. Any other may be meant to remove them.
+    """
+    if isinstance(canceller, PulseCanceller):
+        return without_carriers(r, longest)
+    return r, background(r, longest)
+
+
+def is_followed() -> bool:
+    """Whether another canceller will take the samples that the current one leaves."""
+    return _followed.get()
+
+
+def jointly(
+    canceller: Canceller, r: Tensor, variance: Tensor, followed: bool = False
+) -> tuple[Tensor, Tensor]:
     """At any scale: the mean of I, and the share of each sample of r that went into it."""
     unit = variance[:, :: max(variance.shape[1] // 64, 1)].median()
     scaled = r / unit.sqrt()
     relative = (variance / unit).clamp(max=UNSEEN / 4)
-    found = canceller.estimate_jointly(scaled, relative.clone())
+    with holding(_followed, followed):
+        found = canceller.estimate_jointly(scaled, relative.clone())
     mean, spread = checked(getattr(canceller, "owner", canceller), found, r, relative)
     return mean * unit.sqrt(), (spread / relative).clamp(max=1)
 

@@ -10,7 +10,7 @@ from torch import Tensor
 from mlg import validation
 from mlg.arrays import Integers, as_complex, as_tensor, at_unit_peak
 from mlg.cancellers import pulses
-from mlg.cancellers.base import Canceller, as_canceller, jointly
+from mlg.cancellers.base import Canceller, PulseCanceller, as_canceller, as_seen_by, jointly
 from mlg.detectors.windows import windows
 from mlg.validation import InputError
 
@@ -75,9 +75,11 @@ def cleaned_pieces(blocks: Iterable[Tensor], canceller: Canceller, longest: int)
     done = 0
     for window, kept in windows(_gathered(blocks, piece_size(longest)), _OVERLAP * longest):
         r, peak = at_unit_peak("y", window)
-        variance = pulses.background(r, longest)
+        r, variance = as_seen_by(canceller, r, longest)
         mean, _ = jointly(canceller, r, variance)
-        spans = pulses.pulse_spans(r, variance)
+        if isinstance(canceller, PulseCanceller):
+            mean = mean * (window != 0)  # padding and blanked samples hold no pulse
+        spans = pulses.pulse_spans(r, variance, pulses.LEAST_GAP)
         begun = spans[(kept.start <= spans[:, 0]) & (spans[:, 0] < kept.stop)] + done - kept.start
         yield Piece(window[:, kept], window[:, kept] - peak * mean[:, kept].to(window), begun)
         done += kept.stop - kept.start

@@ -1,30 +1,31 @@
-"""The canceller for pulses that repeat. It needs no model of a pulse or of its echoes."""
+"""The canceller for pulses that repeat. It needs no model of a pulse."""
 
-import numpy as np
-import scipy  # its signal is slow to import, and loads on first use
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import avg_pool1d
 
-from mlg.arrays import Floats, Integers, power, to_numpy
-from mlg.cancellers.averaging import local_power, predicted
-from mlg.cancellers.base import Canceller
-from mlg.cancellers.gaussian import UNSEEN, posterior
-from mlg.cancellers.pulses import near, pulse_spans
+from mlg.arrays import Integers, power
+from mlg.cancellers.averaging import local_power
+from mlg.cancellers.base import PulseCanceller, is_followed
+from mlg.cancellers.gaussian import posterior
+from mlg.cancellers.pulses import LEAST_GAP, near, pulse_spans
+from mlg.cancellers.repeating import MARGIN, repeating
 
-_TRIES = 4  # pulses that serve as the pattern in turn; each may be another radar's
-_MARGIN = 48  # samples beside a pulse, for its weak echoes and its ringing
-_LONGEST = 2**15  # samples; a longer burst is no pulse
 _LEFT_OVER = 5  # times the variance; what is weaker after the subtraction is not worth erasing
-_LIKENESS = 0.6  # the share of their energy that two pulses of one radar have in common
-_WEAKEST = 1e-3  # of the best match; weaker pulses get a template of their own
-_SIGNIFICANT = 30  # times the variance, in a match; chance reaches that once in 1e13
+_NARROW_BIAS = 1.5  # so that the dips within a pulse are still erased
+_GONE = 1.5  # times the variance; with no greater misfit, nothing of a pulse is left
+# A pulse that repeats falls by 25 dB or more. A poorer fit smears it, and the next canceller loses.
+_LEAST_FALL = 100
+_BRIEF = 64  # samples; a shorter pulse fills too much of the band for anything but erasing
+_DENSE = 0.25  # of the time; with more pulses, no OFDM symbol shows the masks what is usual
 
 
-class TemplateCanceller(Canceller):
+class TemplateCanceller(PulseCanceller):
     """Finds the pulses that resemble each other, and subtracts from each the mean of the others.
 
-    It erases what then remains strong: a pulse that was clipped, or that resembles no other.
+    Where the echoes change from pulse to pulse, it also fits a short filter to each pulse. It
+    erases what then remains strong: a pulse that was clipped, or that resembles no other. If a
+    further canceller follows, it leaves such pulses to that one, unless they are brief or dense.
     """
 
     context = 8192
@@ -36,56 +37,30 @@ class TemplateCanceller(Canceller):
 
     @torch.no_grad()
     def estimate_jointly(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        rest, found = r.clone(), pulse_spans(r, variance)
-        if not len(found):
+        if not len(spans := pulse_spans(r, variance)):
             return torch.zeros_like(r), torch.zeros_like(variance)
-        spans = found[found[:, 1] - found[:, 0] <= _LONGEST]
-        for _ in range(_TRIES):
-            if len(spans) < 2:
-                break
-            start, stop = _typical(r, variance, spans)
-            length = scipy.fft.next_fast_len(stop - start + 2 * _MARGIN)
-            starts = _matches(rest, variance, start, stop) - (length - stop + start) // 2
-            if len(starts) > 1:
-                _subtract(rest, variance, torch.from_numpy(starts)[:, None] + torch.arange(length))
-            done = near(np.stack([starts, starts + length], 1), r.shape[1], _MARGIN).numpy()
-            spans = spans[~(done[spans[:, 0]] & done[spans[:, 1] - 1])]
-        left = (local_power(rest) - _LEFT_OVER * variance).clamp(min=0)
-        return posterior(r - rest, left * near(found, r.shape[1], _MARGIN), r, variance)
+        if is_followed():
+            pulses = repeating(r, variance, spans, _is_explained)
+            spans = _brief_or_dense(r - pulses, variance)
+        else:
+            pulses = repeating(r, variance, spans, _leaves_less_to_erase)
+        # The wide mean is not misled by chance, and the narrow one keeps a pulse's edges sharp.
+        narrow = _NARROW_BIAS * avg_pool1d(power(r - pulses), 3, 1, 1)
+        left = (local_power(r - pulses).minimum(narrow) - _LEFT_OVER * variance).clamp(min=0)
+        return posterior(pulses, left * near(spans, r.shape[1], MARGIN), r, variance)
 
 
-def _typical(r: Tensor, variance: Tensor, spans: Integers) -> Integers:
-    """A strong pulse, but not the strongest, which may be two that overlap."""
-    energies = [float((power(r[:, a:b]) / variance[:, a:b]).sum()) for a, b in spans]
-    return np.asarray(spans[np.argsort(energies)[min(3 * len(spans) // 4, len(spans) - 2)]])
+def _brief_or_dense(r: Tensor, variance: Tensor) -> Integers:
+    spans = pulse_spans(r, variance, LEAST_GAP)
+    lengths = spans[:, 1] - spans[:, 0]
+    return spans if lengths.sum() > _DENSE * r.shape[1] else spans[lengths <= _BRIEF]
 
 
-def _matches(r: Tensor, variance: Tensor, start: int, stop: int) -> Integers:
-    """Where a matched filter finds the samples from ``start`` to ``stop``, that place first."""
-    weights, length = variance.reciprocal(), stop - start
-    padded = to_numpy(pad(r * weights, (length, length)))
-    taps = to_numpy(r[:, start:stop].flip(1).conj())
-    filtered = scipy.signal.oaconvolve(padded, taps, "valid", axes=1).sum(0)
-    matched = abs(filtered).astype(np.float64) ** 2
-    places, _ = scipy.signal.find_peaks(matched, height=_WEAKEST * matched.max(), distance=length)
-    places = places[abs(places - length - start) > length // 2]
-
-    def at_places(values: Tensor) -> Floats:
-        windows = pad(values, (length, length)).unfold(1, length, 1)
-        return to_numpy(windows[:, torch.from_numpy(places)].double())
-
-    # Both energies are those of the pulses alone, so the background does not lower their likeness.
-    seen = (variance < UNSEEN).to(weights)
-    in_pattern = to_numpy((power(r) - variance * seen)[:, None, start:stop].double())
-    expected = abs((at_places(weights) * in_pattern).sum((0, 2)))
-    in_window = at_places(power(r) * weights - seen).sum((0, 2))
-    alike = matched[places] > expected * np.maximum(_LIKENESS * in_window, _SIGNIFICANT)
-    return np.append(start, places[alike] - length)
+def _is_explained(before: Tensor, after: Tensor) -> Tensor:
+    return _LEAST_FALL * (after.mean((1, 2)) - _GONE) <= before.mean((1, 2))
 
 
-def _subtract(rest: Tensor, variance: Tensor, places: Tensor) -> None:
-    """``places`` are ``[pulses, samples]``, and may reach beyond the row."""
-    inside, within = (places >= 0) & (places < rest.shape[1]), places.clamp(0, rest.shape[1] - 1)
-    windows, variances = rest[:, within] * inside, variance[:, within].where(inside, UNSEEN)
-    mean = predicted(windows.transpose(0, 1), variances.transpose(0, 1)).transpose(0, 1)
-    rest.index_add_(1, within.flatten(), (mean * inside).flatten(1).to(rest), alpha=-1)
+def _leaves_less_to_erase(before: Tensor, after: Tensor) -> Tensor:
+    """A poor fit spreads a short pulse over samples that were clean."""
+    cost_before, cost_after = (x.clamp(max=_LEFT_OVER).mean((1, 2)) for x in (before, after))
+    return cost_after < cost_before

@@ -155,7 +155,7 @@ def simulate(
             due = {n: x for n, x in enumerate(receivers) if tallies[n].frames_with_errors < target}
             if not due:
                 return
-            yield partial(_outcomes, due, Frame(link, seed, row), transmissions)
+            yield partial(frame_outcomes, due, Frame(link, seed, row), transmissions)
 
     run = side_by_side if all(map(is_built_in, receivers)) else in_turn
     with evaluating(*receivers), torch.no_grad():
@@ -180,7 +180,7 @@ def _check(receivers: list[Receiver], link: Uplink) -> None:
             )
 
 
-def _outcomes(
+def frame_outcomes(
     receivers: dict[int, Receiver], frame: Frame, transmissions: int
 ) -> dict[int, Outcome]:
     """Whole frames are sent again, so that all receivers get the same samples.
@@ -188,8 +188,8 @@ def _outcomes(
     Each receiver decodes, and is charged for, only the blocks that it still lacks.
     """
     slot = frame.link.slot
-    slots = len(frame.bits)
-    buffers = {index: SoftBuffer(slot, slots) for index in receivers}
+    blocks = len(frame.scheduled)
+    buffers = {index: SoftBuffer(slot, len(frame.bits), frame.scheduled) for index in receivers}
     failures: dict[int, list[int]] = {index: [] for index in receivers}
     for retransmission, rv in enumerate(VERSIONS[:transmissions]):
         due = [index for index in receivers if len(buffers[index].lacking)]
@@ -205,7 +205,7 @@ def _outcomes(
             buffer.add(llr, receiver.decode, frame.bits)
             failures[index].append(len(buffer.lacking))
     return {
-        index: Outcome(counts[0], slots - counts[-1], slots + sum(counts[:-1]))
+        index: Outcome(counts[0], blocks - counts[-1], blocks + sum(counts[:-1]))
         for index, counts in failures.items()
     }
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from mlg import validation
-from mlg.arrays import Array
+from mlg.arrays import Array, Integers
 from mlg.channels import replay
 from mlg.channels.base import Channel
 from mlg.channels.radar import PULSE_DB_RANGE, RadarChannel
@@ -133,6 +133,11 @@ class Frame:
         slot = self.link.slot
         shape = slot.carrier.slots_per_frame, slot.block_size // 8
         return np.unpackbits(self._stream(_BITS).integers(256, size=shape, dtype=np.uint8), axis=1)
+
+    @property
+    def scheduled(self) -> Integers:
+        """The slots that carry a block."""
+        return np.arange(self.link.slot.carrier.slots_per_frame)
 
     def received(self, retransmission: int = 0) -> Tensor:
         """``[antennas, time]``."""

@@ -1,117 +1,42 @@
-"""Networks that take a pulse out of an OFDM symbol's samples, by masking short-time spectra."""
+"""Masks whose soft threshold is corrected by small networks."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
 
-from mlg.arrays import power
-from mlg.nr.carrier import Carrier
-from mlg.nr.receiver.cancelling import Masked, Round, SlotCanceller
-from mlg.nr.receiver.covariance import LEAST_VARIANCE
-from mlg.validation import InputError
+from mlg.nr.receiver.masking import MaskCanceller
 
-_QUIET_RANK = 4  # of a slot's 14 OFDM symbols; the one at this rank gives a bin's usual power
-# Of the mean over the bins. The wanted signal's own edges reach that far into the guard bands.
-_LEAST_USUAL = 0.1
-_STANDS_OUT = 12.0  # times the usual power; an OFDM symbol with no such bin is left as it is
 # The untrained mask halves a bin of this many times the usual power, and falls with this exponent.
 _KNEE, _SLOPE = 6.0, 1.5
 _DILATIONS = (1, 2, 3)
 _CORRECTION_GAIN = 4  # so that small weights can move a mask from 0 to 1
-_LEAST_KEPT = 1e-3
-_WINDOW_COUNTS = (2, 4, 8, 16, 32, 64)  # the shortest DFT has 128 samples
 
 
-class MaskCanceller(SlotCanceller, nn.Module):
-    """Masks with separate weights for each pass. Later passes touch the same OFDM symbols."""
+class LearnedMasks(MaskCanceller, nn.Module):
+    """Each mask has a network of ``width`` channels for each pass."""
 
     def __init__(self, windows: Sequence[int], width: int, passes: int) -> None:
-        super().__init__()
+        super().__init__(windows)
         self.rounds = passes
-        self.passes = nn.ModuleList(Masks(_checked_windows(windows), width) for _ in range(passes))
+        self.passes = nn.ModuleList(_Pass(len(self.windows), width) for _ in range(passes))
 
-    def mask(self, carrier: Carrier, samples: Tensor, now: Round) -> Masked:
-        masks = self.passes[min(now.number, self.rounds - 1)]
-        masked: Masked = masks(carrier, samples, now.masked and now.masked.touched)
-        return masked
-
-
-class ShortTime:
-    """Spectra of windows of ``size`` samples that overlap by half, with the lowest bin first."""
-
-    def __init__(self, size: int, fft_size: int) -> None:
-        self.size, self.hop, self.fft_size = size, size // 2, fft_size
-        places = torch.arange(size)
-        # The squares of two tapers that overlap add up to 1. The signs put 0 Hz in the middle.
-        self.taper = torch.sin(math.pi * (places + 0.5) / size) * (1 - 2 * (places % 2))
-
-    def analysed(self, segments: Tensor) -> Tensor:
-        """``[..., samples]`` to ``[..., windows, size]``, up to one window beyond the DFT's."""
-        windows = _middle(segments, self.fft_size + 2 * self.size).unfold(-1, self.size, self.hop)
-        return torch.fft.fft(windows * self.taper)  # type: ignore[no-any-return]
-
-    def synthesised(self, spectra: Tensor) -> Tensor:
-        """Back to the samples that two windows cover."""
-        first, second = (torch.fft.ifft(spectra) * self.taper).split(self.hop, -1)
-        return torch.flatten(first[..., 1:, :] + second[..., :-1, :], -2)
-
-    def response(self, mask: Tensor) -> Tensor:
-        """The mean gain of a mask ``[..., windows, size]`` on each of the DFT's bins.
-
-        The mask's mean over time is a filter. The taper shortens its taps by its autocorrelation.
-        """
-        inside = (mask[..., 1:-2, :] + mask[..., 2:-1, :]).mean(-2) / 2
-        spectrum = torch.fft.rfft(self.taper, 2 * self.size)
-        overlaps = torch.fft.irfft(power(spectrum))[: self.size] / self.hop
-        taps = torch.fft.ifft(inside) * overlaps
-        return torch.fft.hfft(pad(taps, (0, self.fft_size // 2 + 1 - self.size)))  # type: ignore[no-any-return]
+    def shares_kept(
+        self, number: int, stage: int, level: Tensor, original: Tensor, usual: Tensor
+    ) -> Tensor:
+        shares: Tensor = self.passes[min(number, self.rounds - 1)](stage, level, original, usual)
+        return shares
 
 
-class Masks(nn.Module):
-    """One mask after the other, each on windows that are a share of the DFT's length.
-
-    Long windows separate a narrow pulse from the signal, and short ones a brief pulse.
-    """
-
-    def __init__(self, windows_per_symbol: Sequence[int], width: int) -> None:
+class _Pass(nn.Module):
+    def __init__(self, stages: int, width: int) -> None:
         super().__init__()
-        self.windows_per_symbol = windows_per_symbol
-        self.networks = nn.ModuleList(_Network(width) for _ in windows_per_symbol)
+        self.networks = nn.ModuleList(_Network(width) for _ in range(stages))
 
-    def forward(self, carrier: Carrier, y: Tensor, touched: Tensor | None = None) -> Masked:
-        """From whole slots ``[antennas, time]``. By default, it touches what stands out."""
-        size = carrier.fft_size
-        transforms = [ShortTime(size // count, size) for count in self.windows_per_symbol]
-        segments = carrier.segments(y, max((each.size for each in transforms), default=0))
-        levels = [power(each.analysed(segments.detach())).mean(0) for each in transforms]
-        usual_levels = [_usual(level) for level in levels]
-        if touched is None:
-            touched = torch.zeros(segments.shape[1:3], dtype=torch.bool)
-            for level, usual in zip(levels, usual_levels, strict=True):
-                touched |= (level / usual).amax((2, 3)) > _STANDS_OUT
-
-        kept = torch.ones(*touched.shape, carrier.subcarriers)
-        removed = y.new_zeros(len(y), *kept.shape)
-        if not touched.any():
-            return Masked(y, touched, kept, removed)
-
-        original = masked = segments[:, touched]
-        slots = touched.nonzero()[:, 0]
-        gains = torch.ones(())
-        stages = zip(transforms, self.networks, levels, usual_levels, strict=True)
-        for transform, network, level, usual in stages:
-            spectra = transform.analysed(masked)
-            mask = network(power(spectra.detach()).mean(0), level[touched], usual[slots, 0])
-            masked = transform.synthesised(spectra * mask)
-            gains = gains * transform.response(mask)
-        masked = _middle(masked, size)
-        kept[touched] = carrier.used(gains).clamp(min=_LEAST_KEPT)
-        removed[:, touched] = carrier.demodulate_segments(_middle(original, size) - masked).detach()
-        return Masked(carrier.with_segments(y, touched, masked), touched, kept, removed)
+    def forward(self, stage: int, *powers: Tensor) -> Tensor:
+        shares: Tensor = self.networks[stage](*powers)
+        return shares
 
 
 class _Network(nn.Module):
@@ -136,22 +61,3 @@ class _Network(nn.Module):
             hidden = hidden + layer(hidden.relu())
         correction = _CORRECTION_GAIN * self.last(hidden.relu())[:, 0]
         return torch.sigmoid(_SLOPE * (math.log1p(_KNEE) - excess) + correction)
-
-
-def _checked_windows(windows: Any) -> list[int]:
-    counts = list(windows) if isinstance(windows, list | tuple) else [windows]
-    if counts != [each for each in _WINDOW_COUNTS if each in counts]:
-        raise InputError(
-            f"windows must be a rising list out of {list(_WINDOW_COUNTS)}, got {windows!r}"
-        )
-    return [int(each) for each in counts]
-
-
-def _usual(levels: Tensor) -> Tensor:
-    """``[slots, 14, windows, bins]`` to the power without pulses, ``[slots, 1, 1, bins]``."""
-    quiet = levels.mean(2, keepdim=True).kthvalue(_QUIET_RANK, 1, keepdim=True).values
-    return quiet + _LEAST_USUAL * quiet.mean(-1, keepdim=True) + LEAST_VARIANCE
-
-
-def _middle(segments: Tensor, length: int) -> Tensor:
-    return segments.narrow(-1, (segments.shape[-1] - length) // 2, length)

@@ -6,13 +6,13 @@ from torch.nn.functional import avg_pool1d, pad
 
 from mlg.arrays import power
 from mlg.nr.carrier import SYMBOLS
-from mlg.nr.receiver import symbol_covariance
+from mlg.nr.receiver.background import background
 from mlg.nr.receiver.cancelling import current_round
 from mlg.nr.receiver.combining import combined, whitening
 from mlg.nr.receiver.demapping import soft_symbols
 from mlg.nr.receiver.estimation import ChannelEstimate
-from mlg.nr.receiver.symbol_covariance import SymbolCovariance
-from mlg.nr.slot import PRB, Slot
+from mlg.nr.receiver.symbol_covariance import SymbolCovariance, hit_symbols
+from mlg.nr.slot import Slot
 
 _ROUNDS = 2
 _BAND = 4  # subcarriers that share a covariance
@@ -39,24 +39,23 @@ class NeuralCovariance(SymbolCovariance, nn.Module):
         grid = grid.detach()
         h = channel.h.detach()
         with torch.no_grad():
-            quiet = symbol_covariance.background(slot, grid, channel)
-            hit = symbol_covariance.hit_symbols(slot, grid, h, quiet, combined(grid, h, quiet))
+            quiet = background(slot, grid, channel)
+            hit = hit_symbols(slot, grid, h, quiet)
         number, masked = current_round()
         if masked is not None:
             hit[:, slot.data_symbols] |= masked.touched[:, slot.data_symbols]
         if not hit.any():
-            return quiet.expand(len(hit), -1, -1, -1, -1)
+            return quiet
 
         y = grid[:, hit]
         removed = torch.zeros_like(y) if masked is None else masked.removed[:, hit]
         kept = torch.ones(y.shape[1:]) if masked is None else masked.kept[hit].detach()
         network = self.passes[min(number, len(self.passes) - 1)]
-        whitened = network(slot, y, h[:, hit], quiet, removed, kept)
-        by_band = quiet[0, 0].repeat_interleave(PRB // _BAND, 0)
-        root = torch.linalg.cholesky(by_band)
-        covariance = by_band.repeat(len(hit), SYMBOLS, 1, 1, 1)
-        covariance[hit] = torch.einsum("bij,nbjk,blk->nbil", root, whitened.to(root), root.conj())
-        return covariance
+        covariance = _in_bands(quiet, slot.subcarriers // _BAND).expand(-1, SYMBOLS, -1, -1, -1)
+        of_hit = covariance[hit]
+        whitened = network(slot, y, h[:, hit], of_hit, removed, kept)
+        root = torch.linalg.cholesky(of_hit)
+        return covariance.index_put((hit,), root @ whitened.to(root) @ root.mH)
 
 
 class CovarianceNetwork(nn.Module):
@@ -75,10 +74,10 @@ class CovarianceNetwork(nn.Module):
     ) -> Tensor:
         """OFDM symbols ``[antennas, n, subcarriers]`` to ``[n, bands, antennas, antennas]``.
 
-        The result is the covariance once the background ``quiet`` has been whitened. The masks have
-        ``removed`` those values, and ``kept`` that share of the wanted signal.
+        The result is the covariance once the background ``quiet``, of that shape, is whitened.
+        The masks have ``removed`` those values, and ``kept`` that share of the wanted signal.
         """
-        weights = whitening(quiet[0, 0]).repeat_interleave(PRB, -1)[:, :, None]
+        weights = whitening(quiet).repeat_interleave(_BAND, -1)
         y, h, removed = ((weights * each).sum(1) for each in (y, h, removed))
         antennas = len(y)
         gain = power(h).sum(0) + _LEAST_GAIN
@@ -129,6 +128,13 @@ class _Round(nn.Module):
         for layer in self.layers:
             hidden = hidden + layer(hidden.relu())
         return hidden, 2 * self.last(hidden.relu()) - 1
+
+
+def _in_bands(covariance: Tensor, bands: int) -> Tensor:
+    """``[slots, symbols, bands, antennas, antennas]``, from wider bands or from narrower ones."""
+    if covariance.shape[2] < bands:
+        return covariance.repeat_interleave(bands // covariance.shape[2], 2)
+    return torch.unflatten(covariance, 2, (bands, -1)).mean(3)
 
 
 def _outer(values: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ from mlg.nr import ChannelEstimate, Combiner, Decoder, Demapper, Estimator, Rece
 from mlg.nr.receiver.cancelling import in_a_row
 from mlg.nr.receiver.steps import as_cancellers
 
-from .masking import MaskCanceller
+from .masking import LearnedMasks
 from .neural_covariance import NeuralCovariance
 
 # The keys of its weights in 0.4, and today.
@@ -55,7 +55,7 @@ class NeuralReceiver(Receiver):
         decoder: Decoder | None = None,
     ) -> None:
         passes = validation.integer("passes", passes, 1, 8)
-        masks = MaskCanceller(windows, validation.integer("mask_width", mask_width, 1, 256), passes)
+        masks = LearnedMasks(windows, validation.integer("mask_width", mask_width, 1, 256), passes)
         covariance = NeuralCovariance(validation.integer("width", width, 1, 1024), passes)
         super().__init__(
             slot,

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from mlg.cancellers import pulses
-from mlg.cancellers.base import Canceller, jointly
+from mlg.cancellers.base import Canceller, as_seen_by, jointly
+from mlg.context import holding
 from mlg.nr.carrier import Carrier
-from mlg.nr.receiver.context import holding
 from mlg.nr.receiver.guard import Guard
 from mlg.nr.receiver.rebuilding import WantedSignal
 from mlg.nr.slot import Slot
@@ -19,6 +18,7 @@ from mlg.validation import InputError
 
 _ROUNDS = 3  # of a canceller that estimates the interference in time
 _LONGEST_PULSE_US = 125
+_PULSES_PER_SLOT = 3  # at least, or a lone uplink slot between gaps would pass for a pulse
 _LEAST_KEPT = 0.02  # of an OFDM symbol; if a canceller erases more, nothing of it is left
 
 
@@ -101,6 +101,8 @@ class Cancellation:
         self.slots = self._raw.shape[1]
         rounds = (x.rounds if isinstance(x, SlotCanceller) else _ROUNDS for x in self._cancellers)
         self.rounds = max(rounds, default=1)
+        on_slots = (x.rounds for x in self._cancellers if isinstance(x, SlotCanceller))
+        self.soft_rounds = max(on_slots, default=1)  # these gain even if no block is decoded
         self.needs_decoder = not all(isinstance(x, SlotCanceller) for x in self._cancellers)
 
     def cleaned(self, number: int, signal: WantedSignal | None) -> tuple[Tensor, bool]:
@@ -113,14 +115,15 @@ class Cancellation:
         before = Round(number, self._round.masked)
         masked = None
         shares_kept, needs_guard = [], False
-        for canceller in self._cancellers:
+        for place, canceller in enumerate(self._cancellers, 1):
             if isinstance(canceller, SlotCanceller):
                 masked = canceller.mask(carrier, rest, before)
                 if masked.touched.any():
                     rest = masked.samples
                     shares_kept.append(masked.kept)
                 continue
-            interference, share_lost = jointly(canceller, rest, self._variance(rest, signal))
+            seen = self._seen(canceller, rest, signal)
+            interference, share_lost = jointly(canceller, *seen, place < len(self._cancellers))
             if interference.any():
                 rest, needs_guard = rest - interference, True
                 kept = 1 - carrier.windows(share_lost).mean(-1, keepdim=True)
@@ -140,8 +143,11 @@ class Cancellation:
         """Within this block, ``current_round`` gives the latest round."""
         return holding(_round, self._round)
 
-    def _variance(self, rest: Tensor, signal: WantedSignal | None) -> Tensor:
-        """Of all that is not a pulse: the noise, and what is left of the wanted signal."""
+    def _seen(
+        self, canceller: Canceller, rest: Tensor, signal: WantedSignal | None
+    ) -> tuple[Tensor, Tensor]:
+        """The samples, and the variance of the noise and of what is left of the wanted signal."""
         longest = round(_LONGEST_PULSE_US * self._slot.sample_rate_mhz)
-        background = pulses.background(rest, longest)
-        return background if signal is None else torch.maximum(background, signal.uncertainty)
+        longest = min(longest, self._slot.samples // _PULSES_PER_SLOT)
+        seen, variance = as_seen_by(canceller, rest, longest)
+        return seen, variance if signal is None else torch.maximum(variance, signal.uncertainty)

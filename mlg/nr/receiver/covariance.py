@@ -8,6 +8,8 @@ from torch import Tensor
 from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import as_tensor, power
 from mlg.nr.carrier import SYMBOLS
+from mlg.nr.receiver.ageing import ageing
+from mlg.nr.receiver.combining import combined
 from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.slot import PRB, Slot
 from mlg.validation import InputError
@@ -56,7 +58,7 @@ class ScalarCovariance(Covariance):
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
         variances = power(pilot_residuals(slot, grid, channel)).mean((2, 3)) + LEAST_VARIANCE
-        return torch.diag_embed(variances.T)[:, None, None]
+        return with_ageing(torch.diag_embed(variances.T)[:, None, None], slot, grid, channel)
 
 
 class PilotCovariance(Covariance):
@@ -69,31 +71,46 @@ class PilotCovariance(Covariance):
         residuals = pilot_residuals(slot, grid, channel).unflatten(-1, (-1, PRB))
         samples = residuals.permute(1, 3, 0, 2, 4).flatten(-2).to(torch.complex128)
         count = samples.shape[-1]
-        return shrunk(samples @ samples.mH / count, count)[:, None]
+        covariance = shrunk(samples @ samples.mH / count, count)
+        return with_ageing(covariance[:, None], slot, grid, channel)
 
 
 class WeightedCovariance(PilotCovariance):
     """That of the pilots, plus the excess power of each PRB in each OFDM symbol, at each antenna.
 
     The excess is what arrives beyond the power of the wanted signal and the noise. It counts only
-    where the random data cannot explain it.
+    where chance cannot explain it, and where the combiner does not reject it anyway.
     """
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
-        def by_prb(values: Tensor) -> Tensor:
-            """To ``[slots, 14, PRBs, antennas]``."""
-            return torch.unflatten(values, -1, (-1, PRB)).mean(-1).movedim(0, -1)
-
         covariance = super().estimate(slot, grid, channel)
-        noise = covariance.diagonal(0, -2, -1).real.float()
-        gains = power(channel.h)
-        signal = by_prb(gains)
-        excess = by_prb(power(grid)) - signal - noise
+        noise = covariance.diagonal(0, -2, -1).real.movedim(-1, 0).float()
+        error = channel.error[:, None, None] * noise
+        if (aged := ageing(slot, grid, *channel)) is not None:
+            error = error + aged.variances[..., None]
+        excess = _excess_power(slot, power(grid), power(channel.h), noise, error)
 
-        of_data = power(slot.constellation.points).var(correction=0) * by_prb(gains.square())
-        deviation = ((of_data + 2 * signal * noise + noise.square()) / PRB).sqrt()
-        significant = excess.where(excess > _EXCESSIVE * deviation, 0)
-        return covariance + torch.diag_embed(significant)
+        symbols, sinr = combined(grid, channel.h, covariance)
+        passes = _excess_power(slot, power(symbols) * sinr, sinr, 1.0, (error / noise).mean(0)) > 0
+        return covariance + torch.diag_embed((excess * passes).movedim(0, -1))
+
+
+def _excess_power(
+    slot: Slot, received: Tensor, gains: Tensor, noise: Tensor | float, error: Tensor
+) -> Tensor:
+    """In each PRB, from powers on each subcarrier. It is 0 where it may be chance.
+
+    The channel's ``error`` is much the same on a PRB's subcarriers, so it does not average out.
+    """
+
+    def by_prb(values: Tensor) -> Tensor:
+        return torch.unflatten(values, -1, (-1, PRB)).mean(-1)
+
+    signal = by_prb(gains)
+    excess = by_prb(received) - signal - noise
+    of_data = power(slot.constellation.points).var(correction=0) * by_prb(gains.square())
+    variance = (of_data + 2 * signal * noise + noise**2) / PRB + 2 * signal * error + error**2
+    return excess.where(excess > _EXCESSIVE * variance.sqrt(), 0)
 
 
 def checked_covariance(
@@ -125,22 +142,44 @@ def pilot_residuals(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tenso
     return residuals * ((1 + channel.error) / (1 - channel.error)).sqrt()[:, None, None]
 
 
-def shrunk(sample: Tensor, count: int) -> Tensor:
+def with_ageing(covariance: Tensor, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
+    """Add the channel's error between the pilots to ``[slots, 1, bands, antennas, antennas]``.
+
+    Where that error matters, the result has a covariance for each of the 14 OFDM symbols.
+    """
+    if (aged := ageing(slot, grid, *channel)) is None:
+        return covariance
+    variances = aged.variances.movedim(0, -1)[:, :, None]
+    if slot.dmrs_symbols > 1:
+        return covariance + torch.diag_embed(variances)
+    # From one pilot symbol, the error follows the channel's slope. So does the leakage between
+    # subcarriers, which the pilots do show. Scaling keeps the null on both.
+    noise = covariance.diagonal(0, -2, -1).real.sum(-1).mean(2, keepdim=True)
+    return covariance * (1 + variances.sum(-1) / noise)[..., None, None]
+
+
+def shrunk(sample: Tensor, count: int | Tensor) -> Tensor:
     """Sample covariances ``[slots, PRBs, antennas, antennas]``, each of ``count`` samples.
 
     Each is shrunk toward the slot's white noise, as far as chance explains their difference.
     """
-    powers = sample.diagonal(0, -2, -1).real
-    sample = sample + torch.diag_embed(LEAST_VARIANCE * (1 + powers))
-    white = torch.diag_embed(powers.median(1, keepdim=True).values + LEAST_VARIANCE).to(sample)
-    excess = excess_over(white, sample, count)
+    share = excess_over_white(sample, count).clamp(min=1).pow(-2)[..., None, None]
+    return (1 - share) * loaded(sample) + share * _white(sample)
+
+
+def loaded(sample: Tensor) -> Tensor:
+    """With just enough on the diagonal to be positive definite."""
+    return sample + torch.diag_embed(LEAST_VARIANCE * (1 + sample.diagonal(0, -2, -1).real))
+
+
+def excess_over_white(sample: Tensor, count: int | Tensor) -> Tensor:
+    """As ``excess_over`` each slot's white noise, for ``[slots, PRBs, antennas, antennas]``."""
+    excess = excess_over(_white(sample), loaded(sample), count)
     # Chance exceeds the usual level in some PRBs, but not in most of them.
-    excess = torch.maximum(excess, excess.median(1, keepdim=True).values * _rare(sample))
-    share = excess.clamp(min=1).pow(-2)[..., None, None]
-    return (1 - share) * sample + share * white
+    return torch.maximum(excess, excess.median(1, keepdim=True).values * _rare(sample))
 
 
-def excess_over(assumed: Tensor, sample: Tensor, count: float) -> Tensor:
+def excess_over(assumed: Tensor, sample: Tensor, count: float | Tensor) -> Tensor:
     """How far a sample covariance lies from the assumed one. Chance seldom takes it beyond 1.
 
     It is a log likelihood ratio. Under a squared error, a null on an interferer would hardly count.
@@ -149,8 +188,14 @@ def excess_over(assumed: Tensor, sample: Tensor, count: float) -> Tensor:
     inverse = torch.linalg.inv(assumed)
     trace = (inverse.mT * sample).real.sum((-2, -1))
     nats = trace - antennas - sample.slogdet().logabsdet - inverse.slogdet().logabsdet
-    usual = (math.log(count) - (count - torch.arange(antennas)).clamp(min=1).digamma()).sum()
+    counts = torch.as_tensor(count, dtype=torch.float64)[..., None]
+    usual = (counts.log() - (counts - torch.arange(antennas)).clamp(min=1).digamma()).sum(-1)
     return nats / (usual * _rare(sample))  # type: ignore[no-any-return]
+
+
+def _white(sample: Tensor) -> Tensor:
+    powers = sample.diagonal(0, -2, -1).real
+    return torch.diag_embed(powers.median(1, keepdim=True).values + LEAST_VARIANCE).to(sample)
 
 
 def _rare(sample: Tensor) -> float:

@@ -10,8 +10,8 @@ from torch import Tensor, nn
 
 from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import Array, Integers, to_numpy
+from mlg.context import holding
 from mlg.nr.receiver.checks import as_llr
-from mlg.nr.receiver.context import holding
 from mlg.nr.slot import Slot
 from mlg.nr.transport import Decoded
 
@@ -42,11 +42,11 @@ class SoftBuffer:
     version that is being received.
     """
 
-    def __init__(self, slot: Slot, slots: int) -> None:
+    def __init__(self, slot: Slot, slots: int, scheduled: Integers | None = None) -> None:
         self.slot, self.slots, self.rv = slot, slots, 0
-        self.lacking = np.arange(slots)
+        self.lacking = np.arange(slots) if scheduled is None else scheduled
         self._soft: Array | None = None
-        self._passed = np.zeros((slots, slot.code.code_blocks), np.bool_)
+        self._passed = np.zeros((len(self.lacking), slot.code.code_blocks), np.bool_)
 
     def receiving(self, rv: int) -> AbstractContextManager[None]:
         """Within this block, a receiver's loop decodes this version together with the buffer."""

@@ -17,6 +17,7 @@ from torch import Tensor, nn
 from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import Complexes, power
 from mlg.nr.carrier import SYMBOLS
+from mlg.nr.receiver.ageing import ageing
 from mlg.nr.slot import PILOT_ENERGY, PRB, Slot
 
 _DELAY_SPREADS_US = (0.01, 0.05, 0.15, 0.45)  # of exponential profiles
@@ -25,11 +26,14 @@ _EARLY, _LATE = 0.5, 7.0  # where such a profile begins and ends, in delay sprea
 _WIDEST = (-0.3, 1.2)
 _DELAYS = 512  # that stand for a profile
 _DOPPLERS = (0.001, 0.004, 0.012, 0.04)  # as shares of the subcarrier spacing
-_HIT_DOPPLER = 1  # the one of those that is assumed where a pulse hides some pilots
+# Where a pulse hides some pilots, each hypothesis needs a matrix inverse. So all profiles are tried
+# at one of those Dopplers, and the other Dopplers only with the profiles that come this close.
+_FIRST_DOPPLER, _CLOSE_NATS = 2, 5.0
 _LEAST_EIGENVALUE = 1e-7  # of the largest; what is dropped lies far below the noise of 256-QAM
 # A wide allocation is filtered in overlapping windows, so that the work grows only as the PRBs.
 _WINDOW_PRBS, _OVERLAP_PRBS = 28, 4
 _LEAST_SNR = 0.01  # of a pilot; a lower estimate is chance
+_MOST_SNR = 1 / _LEAST_EIGENVALUE  # beyond it, rounding would pass for a part of the channel
 
 
 class ChannelEstimate(NamedTuple):
@@ -78,6 +82,7 @@ def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
     """
     design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols))
     raw = least_squares(slot, grid)
+    noise = noise.clamp(min=power(raw).mean((2, 3), keepdim=True) / _MOST_SNR)
     floor = noise.amin((2, 3), keepdim=True)
     precision = PILOT_ENERGY / floor
     weights = 1 / (noise / floor).mean(0)
@@ -91,7 +96,10 @@ def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
             design, on_pilots, raw[:, hit], precision[:, hit], snr[hit], weights[hit]
         )
     smooth = (modes @ design.synthesis).flatten(-2)[..., design.outputs]
-    return ChannelEstimate(design.polynomials @ smooth, used / PILOT_ENERGY)
+    h, error = design.polynomials @ smooth, used / PILOT_ENERGY
+    if (aged := ageing(slot, grid, h, error)) is not None:
+        h = aged.weights @ h[:, :, slot.pilot_symbols]
+    return ChannelEstimate(h, error)
 
 
 def _evenly_weighted(
@@ -119,30 +127,59 @@ def _unevenly_weighted(
 
     The indices are antenna, slot, window, pilot symbol (d), degree (e, f) and mode (m, n).
     """
-    antennas, slots, degrees, _ = raw.shape
+    slots, degrees = raw.shape[1:3]
     by_window = weights[..., design.windows].to(torch.complex128)
+    on_pilots = on_pilots.to(by_window)
     weighted = ((raw * weights)[..., design.windows] @ design.analysis).to(by_window)
-    matched = torch.einsum("de,asdwm->swema", on_pilots.to(by_window), weighted)
-    pairs = (on_pilots[:, :, None] * on_pilots[:, None]).to(by_window)
-    modes = torch.zeros_like(matched)
-    evidence = torch.empty(slots, design.owners.shape[1], dtype=torch.float64)
-    for profile, its_modes in enumerate(design.owners.T.bool()):
+    matched = torch.einsum("de,asdwm->swema", on_pilots, weighted)
+    pairs = on_pilots[:, :, None] * on_pilots[:, None]
+    profiles = design.owners.T.bool()
+    grams = []
+    for its_modes in profiles:
         analysis = design.analysis[:, its_modes].to(by_window)
-        grams = (analysis.T * by_window[..., None, :]) @ analysis.conj()
-        gram = torch.einsum("def,sdwmn->swemfn", pairs, grams).flatten(-2).flatten(2, 3)
-        # In units of its prior's RMS, each mode adds 1 to the diagonal of the normal equations.
-        prior = snr[:, None] * design.variances[_HIT_DOPPLER, :, its_modes].flatten()
-        roots = prior.sqrt()[:, None, :, None]
-        factor = torch.linalg.cholesky(roots * gram * roots.mT + torch.eye(gram.shape[-1]))
-        given = roots * matched[..., its_modes, :].flatten(2, 3)
-        solved = torch.cholesky_solve(given, factor)
-        modes[..., its_modes, :] = (roots * solved).unflatten(2, (degrees, -1))
+        by_symbol = (analysis.T * by_window[..., None, :]) @ analysis.conj()
+        grams.append(torch.einsum("def,sdwmn->swemfn", pairs, by_symbol).flatten(-2).flatten(2, 3))
 
-        explained = (given.conj() * solved).real.sum((1, 2)) * precision[..., 0, 0].T
-        log_determinant = 2 * factor.diagonal(0, -2, -1).real.log().sum((1, 2))
-        evidence[:, profile] = explained.sum(1) - antennas * log_determinant
-    posterior = evidence.softmax(1) @ design.owners.T
-    return (modes * posterior[:, None, None, :, None]).permute(4, 0, 2, 1, 3).to(raw)
+    evidence = torch.full((len(_DOPPLERS), len(profiles), slots), -torch.inf, dtype=torch.float64)
+    solutions = []
+
+    def solve(doppler: int, profile: int, chosen: Tensor) -> None:
+        its_modes = profiles[profile]
+        prior = snr[chosen, None] * design.variances[doppler, :, its_modes].flatten()
+        given = matched[chosen][..., its_modes, :].flatten(2, 3)
+        solution, evidence[doppler, profile, chosen] = _solved(
+            grams[profile][chosen], given, prior, precision[:, chosen, 0, 0].T
+        )
+        solutions.append((doppler, profile, chosen, solution.unflatten(2, (degrees, -1))))
+
+    for profile in range(len(profiles)):
+        solve(_FIRST_DOPPLER, profile, torch.arange(slots))
+    close = evidence[_FIRST_DOPPLER] > evidence[_FIRST_DOPPLER].amax(0) - _CLOSE_NATS
+    for doppler, profile in np.ndindex(evidence.shape[:2]):
+        if doppler != _FIRST_DOPPLER and close[profile].any():
+            solve(doppler, profile, close[profile].nonzero()[:, 0])
+
+    posterior = evidence.flatten(0, 1).softmax(0).view_as(evidence)
+    modes = torch.zeros_like(matched)
+    for doppler, profile, chosen, solution in solutions:
+        share = posterior[doppler, profile, chosen, None, None, None, None]
+        first = int(profiles[:profile].sum())
+        modes[chosen, :, :, first : first + solution.shape[3]] += share * solution
+    return modes.permute(4, 0, 2, 1, 3).to(raw)
+
+
+def _solved(
+    gram: Tensor, matched: Tensor, prior: Tensor, precision: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The modes ``[slots, windows, modes, antennas]`` under one prior, and each slot's evidence."""
+    # In units of its prior's RMS, each mode adds 1 to the diagonal of the normal equations.
+    roots = prior.sqrt()[:, None, :, None]
+    factor = torch.linalg.cholesky(roots * gram * roots.mT + torch.eye(gram.shape[-1]))
+    given = roots * matched
+    solved = torch.cholesky_solve(given, factor)
+    explained = (given.conj() * solved).real.sum((1, 2)) * precision
+    log_determinant = 2 * factor.diagonal(0, -2, -1).real.log().sum((1, 2))
+    return roots * solved, explained.sum(1) - precision.shape[1] * log_determinant
 
 
 @lru_cache(8)

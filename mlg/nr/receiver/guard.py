@@ -9,12 +9,13 @@ from torch import Tensor
 from mlg.arrays import power
 from mlg.identity import is_ours
 from mlg.nr.carrier import SYMBOLS
-from mlg.nr.receiver import symbol_covariance
+from mlg.nr.receiver.background import background
 from mlg.nr.receiver.covariance import Covariance, checked_covariance
 from mlg.nr.receiver.estimation import ChannelEstimate
+from mlg.nr.receiver.symbol_covariance import refitted
 from mlg.nr.slot import PRB, Slot
 
-_TOUCHED = 1e-6  # of the quietest OFDM symbol's power; a smaller change is none
+_TOUCHED = 1e-6  # of the slot's quietest OFDM symbol; a smaller change is none
 _LEAST_GAIN = 0.1  # nats a symbol; a smaller one may be chance
 # Of its expected power. A weaker PRB has lost the wanted signal too, and only seems quiet.
 _LEAST_LEVEL = 0.5
@@ -36,7 +37,7 @@ class Guard(NamedTuple):
             before, after = self._between_pilots(raw), self._between_pilots(cleaned)
             take_cleaned[:, pilots] = (after < before + _LEAST_GAIN)[..., None]
 
-            quietest = power(raw).mean((0, 3)).min()
+            quietest = power(raw).mean((0, 3)).amin(1, keepdim=True)
             touched = power(cleaned - raw).mean((0, 3)) > _TOUCHED * quietest
             touched[:, pilots] = False
             if touched.any():
@@ -54,14 +55,13 @@ class Guard(NamedTuple):
         return torch.mean(by_prb.log(), -1)
 
     def _background(self, grid: Tensor, channel: ChannelEstimate) -> Tensor:
-        """The covariance without pulses, ``[slots, 1, PRBs, antennas, antennas]``.
+        """The covariance without pulses, ``[slots, 14 or 1, bands, antennas, antennas]``.
 
         mlg's own estimators share one background. A user's gives its estimate at the first pilots.
         """
         slot = self.slot
         if is_ours(self.covariance.estimate):
-            quiet = symbol_covariance.background(slot, grid, channel)
-            return quiet.expand(grid.shape[1], -1, -1, -1, -1)
+            return background(slot, grid, channel)
         estimate = checked_covariance(self.covariance, slot, grid, channel).to(torch.complex128)
         at_pilots = estimate.expand(-1, SYMBOLS, -1, -1, -1)[:, slot.pilot_symbols[:1]]
         by_subcarrier = at_pilots.repeat_interleave(slot.subcarriers // estimate.shape[2], 2)
@@ -73,11 +73,7 @@ class Guard(NamedTuple):
         What is left of a pulse is fitted here, since a covariance from the pilots cannot see it.
         """
         slot = self.slot
-        covariance = quiet.repeat(1, SYMBOLS, 1, 1, 1)
-        start = covariance[touched][:, None]
-        fitted = symbol_covariance.fitted(slot, grid[:, touched], h[:, touched], start)
-        covariance[touched] = fitted[:, 0]
-        combined = self.combine(grid, h, covariance)
+        combined = self.combine(grid, h, refitted(slot, grid, h, quiet, touched))
         symbols, sinr = (x[touched].unflatten(-1, (slot.prbs, PRB)) for x in combined)
         level = (power(symbols) * sinr).sum(-1) / (1 + sinr).sum(-1)
         nats = (sinr.log1p() - (sinr / 2**slot.bits_per_symbol).log1p()).mean(-1)

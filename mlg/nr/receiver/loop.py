@@ -46,8 +46,9 @@ class Receiver(RemembersArguments, nn.Module):
             covariance for each OFDM symbol that a pulse has hit. You may also pass a
             ``Covariance``.
         canceller: subtracts interference from the samples first. It is ``"blanking"``,
-            ``"wiener"``, ``"chirp"``, ``"template"``, an ``mlg.Canceller``, or a list of those that
-            act in a row. Where they do not help, the receiver keeps the original samples.
+            ``"wiener"``, ``"chirp"``, ``"template"``, ``"masks"``, an ``mlg.Canceller``, or a list
+            of those that act in a row. ``"robust"`` is the template and then the masks, for a radar
+            that is not known. Where they do not help, the receiver keeps the original samples.
         iterations: the largest number of layered sum-product iterations for one code block.
         estimator: an ``Estimator`` of the channel, in place of the Wiener filter.
         combiner: a ``Combiner`` of the antennas, in place of interference rejection combining.
@@ -111,7 +112,8 @@ class Receiver(RemembersArguments, nn.Module):
                 return
             if cancellation.needs_decoder:
                 newly_decoded = blocks.decode(self.decode)
-                if not newly_decoded or not blocks.pending.any():
+                may_gain = newly_decoded or (found and index + 1 < cancellation.soft_rounds)
+                if not may_gain or not blocks.pending.any():
                     return
             elif not found:
                 return

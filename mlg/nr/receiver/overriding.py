@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
-from mlg.nr.receiver.context import holding
+from mlg.context import holding
 from mlg.nr.receiver.steps import is_default
 from mlg.validation import InputError
 

@@ -16,6 +16,7 @@ from mlg.nr.receiver.covariance import (
 from mlg.nr.receiver.decoding import Decoder
 from mlg.nr.receiver.demapping import Demapper
 from mlg.nr.receiver.estimation import Estimator
+from mlg.nr.receiver.masking import MaskCanceller
 from mlg.nr.receiver.symbol_covariance import SymbolCovariance
 from mlg.validation import InputError
 
@@ -26,6 +27,9 @@ COVARIANCES = {
     "weighted": WeightedCovariance,
     "symbol": SymbolCovariance,
 }
+# The cancellers, and rows of them, that only a receiver can use.
+_ON_SLOTS = {"masks": [MaskCanceller], "robust": ["template", MaskCanceller]}
+_CANCELLERS = (*CANCELLERS, *_ON_SLOTS)
 # The base class of each step, by the constructor's argument. These four are their own defaults.
 _WITH_DEFAULTS = {
     "estimator": Estimator,
@@ -59,7 +63,7 @@ def _lacks_forward(kind: Any, base: Any) -> bool:
 
 
 def as_covariance(given: Any) -> Covariance:
-    if isinstance(given, str) and given in CANCELLERS:
+    if isinstance(given, str) and given in _CANCELLERS:
         raise InputError(f'{given} is a canceller; write Receiver(slot, "symbol", "{given}")')
     if isinstance(given, Canceller | list):
         raise InputError("the covariance comes before the cancellers; write canceller=…")
@@ -69,12 +73,19 @@ def as_covariance(given: Any) -> Covariance:
 
 
 def as_cancellers(given: Any) -> Canceller | CancellerRow | None:
-    if not isinstance(given, list | tuple | CancellerRow):
-        return None if given is None else as_canceller(given)
-    cancellers = [as_canceller(each) for each in given]
+    if given is None:
+        return None
+    listed = given if isinstance(given, list | tuple | CancellerRow) else [given]
+    cancellers = [as_canceller(each) for entry in listed for each in _spelled_out(entry)]
     if len(cancellers) > 1:
         return CancellerRow(cancellers)
     return cancellers[0] if cancellers else None
+
+
+def _spelled_out(given: Any) -> Any:
+    if not isinstance(given, str):
+        return [given]
+    return _ON_SLOTS.get(validation.choice("canceller", given, _CANCELLERS), [given])
 
 
 def is_default(step: object) -> bool:

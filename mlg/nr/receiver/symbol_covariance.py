@@ -8,14 +8,9 @@ from torch.nn.functional import pad
 
 from mlg.arrays import power
 from mlg.nr.carrier import SYMBOLS
+from mlg.nr.receiver.background import background
 from mlg.nr.receiver.combining import combined
-from mlg.nr.receiver.covariance import (
-    LEAST_VARIANCE,
-    Covariance,
-    excess_over,
-    pilot_residuals,
-    shrunk,
-)
+from mlg.nr.receiver.covariance import LEAST_VARIANCE, Covariance, excess_over, loaded
 from mlg.nr.receiver.demapping import soft_symbols
 from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.slot import PRB, Slot
@@ -24,11 +19,12 @@ _NEIGHBOURS = 0.4  # the weight in a PRB's estimate of each PRB beside it
 _ROUNDS = 5  # of expectation–maximisation
 # An OFDM symbol is hit if its power is this many standard deviations too high in all, or in a PRB.
 _WHOLE, _LOCAL = 4.0, 7.0
+_WORTH_WEIGHTING = 2  # times the others' noise; a pilot with less counts the same, at little cost
 _QUIET_SHARE, _QUIET_POWER = 0.25, 0.703  # the lower quartile of the mean of six exponentials
 
 
 class SymbolCovariance(Covariance):
-    """The frame's quiet pilots give the background. An OFDM symbol that differs gets its own.
+    """The quiet pilots give each slot's background. An OFDM symbol that differs gets its own.
 
     That comes from expectation–maximisation over its unknown symbols. A pulse on the pilots shows
     on the empty subcarriers between them, and those pilots then count for less.
@@ -36,61 +32,60 @@ class SymbolCovariance(Covariance):
 
     def on_pilots(self, slot: Slot, grid: Tensor) -> Tensor:
         empty = power(grid[:, :, slot.pilot_symbols, 1::2]) + LEAST_VARIANCE
-        by_prb = empty.unflatten(-1, (-1, PRB // 2)).mean(-1).flatten(1)
-        rank = max(round(_QUIET_SHARE * by_prb.shape[1]), 1)
-        floor = by_prb.kthvalue(rank).values[:, None, None, None] / _QUIET_POWER
-        ratios = (empty / floor).mean(0)
-        excess = _smoothed(ratios.unflatten(-1, (-1, PRB // 2)).mean(-1), -1).clamp(min=1)
-        excess = excess.where(_is_hit(ratios, PRB // 2)[..., None], 1)
-        return torch.mul(floor, excess.repeat_interleave(PRB // 2, -1))
+        by_prb = empty.unflatten(-1, (-1, PRB // 2)).mean(-1).flatten(2)
+        rank = max(round(_QUIET_SHARE * by_prb.shape[2]), 1)
+        floor = by_prb.kthvalue(rank).values[..., None, None] / _QUIET_POWER
+        ratios = (empty / floor).mean(0).unflatten(-1, (-1, PRB // 2)).mean(-1)
+        hit = _is_loud(ratios / _WORTH_WEIGHTING, PRB // 2)
+        smoothed = (floor * _smoothed(ratios, -1).clamp(min=1)).repeat_interleave(PRB // 2, -1)
+        quiet = (empty.mean(-1) * ~hit).sum(-1) / (~hit).sum(-1).clamp(min=1)
+        quiet = quiet[..., None, None].where(~hit.all(1)[:, None, None], floor)
+        return smoothed.maximum(quiet).where(hit[..., None], quiet)
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
         quiet = background(slot, grid, channel)
-        hit = hit_symbols(slot, grid, channel.h, quiet, combined(grid, channel.h, quiet))
-        if not hit.any():
-            return quiet.expand(len(hit), -1, -1, -1, -1)
-        covariance = quiet.repeat(len(hit), SYMBOLS, 1, 1, 1)
-        covariance[hit] = fitted(slot, grid[:, hit], channel.h[:, hit], quiet)[:, 0]
-        return covariance
+        hit = hit_symbols(slot, grid, channel.h, quiet)
+        return refitted(slot, grid, channel.h, quiet, hit) if hit.any() else quiet
 
 
-def background(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
-    """``[1, 1, PRBs, antennas, antennas]``, from the pilot symbols that no pulse has hit."""
-    residuals = pilot_residuals(slot, grid, channel).flatten(1, 2)
-    levels = power(residuals).mean((0, 2))
-    usual = levels.kthvalue(max(round(_QUIET_SHARE * len(levels)), 1)).values
-    quiet = residuals[:, levels <= usual * (1 + _WHOLE / math.sqrt(slot.subcarriers))]
-    count = PRB * quiet.shape[1]
-    samples = quiet.unflatten(-1, (-1, PRB)).permute(2, 0, 1, 3).flatten(-2).to(torch.complex128)
-    return shrunk((samples @ samples.mH / count)[None], count)[None]
-
-
-def hit_symbols(
-    slot: Slot, grid: Tensor, h: Tensor, quiet: Tensor, equalised: tuple[Tensor, Tensor]
-) -> Tensor:
+def hit_symbols(slot: Slot, grid: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
     """``[slots, 14]``: the data symbols that do not fit the background, once equalised under it."""
-    mean, variance = soft_symbols(slot, *equalised)
+    mean, variance = soft_symbols(slot, *combined(grid, h, quiet))
     unexplained = power(grid - h * mean) + variance * power(h)
-    variances = quiet[0, 0].diagonal(0, -2, -1).real.T.float().repeat_interleave(PRB, -1)
-    hit = _is_hit((unexplained / variances[:, None, None]).mean(0), PRB)
+    variances = quiet.diagonal(0, -2, -1).real.movedim(-1, 0).float()
+    by_band = unexplained.unflatten(-1, (quiet.shape[2], -1)).mean(-1)
+    ratios = (by_band / variances).mean(0).unflatten(-1, (slot.prbs, -1)).mean(-1)
+    hit = _is_loud(ratios, PRB) | (ratios.mean(-1) < 1 / _tolerance(slot.subcarriers))
     hit[:, slot.pilot_symbols] = False
     return hit
 
 
+def refitted(slot: Slot, grid: Tensor, h: Tensor, quiet: Tensor, chosen: Tensor) -> Tensor:
+    """The background ``quiet``, with a covariance of its own for each ``chosen`` OFDM symbol."""
+    covariance = quiet.expand(-1, SYMBOLS, -1, -1, -1).clone()
+    start = covariance[chosen][:, None]
+    covariance[chosen] = fitted(slot, grid[:, chosen], h[:, chosen], start)[:, 0]
+    return covariance
+
+
 def fitted(slot: Slot, y: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
-    """OFDM symbols ``[antennas, n, subcarriers]`` to ``[n, 1, PRBs, antennas, antennas]``."""
+    """For OFDM symbols ``[antennas, n, subcarriers]``, one covariance in each PRB.
+
+    The result and the background ``quiet`` are ``[n, 1, bands, antennas, antennas]``.
+    """
     y, h = y[:, :, None], h[:, :, None]
     count = PRB * (1 + 2 * _NEIGHBOURS) ** 2 / (1 + 2 * _NEIGHBOURS**2)
     count = min(count, slot.subcarriers)
-    eye = torch.eye(len(y))
+    by_prb = quiet.unflatten(2, (slot.prbs, -1))
+    assumed = _smoothed(by_prb.mean(3), 2)
     covariance = quiet
     for _ in range(_ROUNDS):
         mean, variance = soft_symbols(slot, *combined(y, h, covariance))
-        sample = _mean_outer(torch.stack([y - h * mean, h * variance.sqrt()], -1))
-        sample = sample + LEAST_VARIANCE * eye * (1 + sample.diagonal(0, -2, -1).real[..., None])
-        share = excess_over(quiet, sample, count).clamp(min=1).pow(-2)[..., None, None]
+        sample = loaded(_mean_outer(torch.stack([y - h * mean, h * variance.sqrt()], -1)))
+        share = excess_over(assumed, sample, count).clamp(min=1).pow(-2)[..., None, None, None]
         # A null that is fitted to few samples looks deeper than it is.
-        covariance = (1 - share) * sample * (count / max(count - len(y), 1)) + share * quiet
+        inflated = sample[:, :, :, None] * (count / max(count - len(y), 1))
+        covariance = ((1 - share) * inflated + share * by_prb).flatten(2, 3)
     return covariance
 
 
@@ -112,8 +107,11 @@ def _smoothed(values: Tensor, axis: int) -> Tensor:
     return (summed(by_prb) / weights).movedim(-1, axis)
 
 
-def _is_hit(ratios: Tensor, per_prb: int) -> Tensor:
-    """``ratios`` ``[..., samples]`` are powers over their expected values."""
-    by_prb = ratios.unflatten(-1, (-1, per_prb)).mean(-1)
-    whole = by_prb.mean(-1).log().abs() > math.log1p(_WHOLE / math.sqrt(ratios.shape[-1]))
-    return torch.logical_or(whole, by_prb.amax(-1) > 1 + _LOCAL / math.sqrt(per_prb))
+def _is_loud(ratios: Tensor, per_prb: int) -> Tensor:
+    """``ratios`` ``[..., PRBs]`` are mean powers of some samples, over their expected values."""
+    in_all = ratios.mean(-1) > _tolerance(per_prb * ratios.shape[-1])
+    return in_all | (ratios.amax(-1) > 1 + _LOCAL / math.sqrt(per_prb))
+
+
+def _tolerance(samples: int) -> float:
+    return 1 + _WHOLE / math.sqrt(samples)

@@ -201,7 +201,7 @@ def test_intervals_cover_the_truth_when_a_frames_slots_fail_together(snr_db, fra
         count = int(np.ceil(needs / rng.exponential()))
         return {0: simulation.Outcome(20 * (count > 1), 20 * (count <= 4), 20 * min(count, 4))}
 
-    monkeypatch.setattr(simulation, "_outcomes", outcomes)
+    monkeypatch.setattr(simulation, "frame_outcomes", outcomes)
     monkeypatch.setattr(simulation, "side_by_side", simulation.in_turn)
     fails = 1 - np.exp(-needs / np.arange(1, 5))
     bler, throughput = fails[0], (1 - fails[3]) / (1 + fails[:3].sum())

@@ -1,4 +1,4 @@
-"""What the loop tells its steps without an argument.
+"""What a receiver's loop tells its steps without an argument.
 
 A subclass may override any of the receiver's methods, and call the original from there. The soft
 buffer and the state of a round must reach the original all the same, so they are context variables.
