@@ -37,9 +37,12 @@ def _directions(spectra: Tensor, noise: Tensor) -> Tensor:
     samples = torch.fft.ifft(waveform, norm="ortho")[None, None]
     samples = denoised(samples, (error / COLOUR).expand(samples.shape))[0, 0]
     waveform = torch.fft.fft(samples, norm="ortho")
-    echoes = waveform[:, None] * _responses(len(waveform)) * profile.sqrt()
-    directions, strengths, _ = torch.linalg.svd(echoes, full_matrices=False)
-    return directions[:, strengths.square() > _WEAKEST * noise.min()]  # type: ignore[no-any-return]
+    delays, roots = _delays(len(waveform)), profile.sqrt()
+    energies, mixtures = torch.linalg.eigh(roots[:, None] * _gram(waveform, delays) * roots)
+    strong = energies > _WEAKEST * noise.min()
+    strong[-1] = True
+    taps = roots * (mixtures[:, strong] * energies[strong].clamp(min=1e-300).rsqrt()).T
+    return (waveform * _filters(taps, delays, len(waveform))).T
 
 
 def _deconvolved(spectra: Tensor, noise: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -48,30 +51,41 @@ def _deconvolved(spectra: Tensor, noise: Tensor) -> tuple[Tensor, Tensor, Tensor
     The taps' powers are their prior, which draws the filters to be short. A row that fits badly,
     such as a pulse that another overlaps, counts for less.
     """
-    responses = _responses(spectra.shape[1])
+    bins = spectra.shape[1]
+    delays = _delays(bins)
     waveform = power(spectra).mean(0).sqrt() * spectra[0].sgn()
-    profile = torch.ones(responses.shape[1], dtype=torch.float64) / responses.shape[1]
+    profile = torch.ones(len(delays), dtype=torch.float64) / len(delays)
     for _ in range(_ROUNDS):
-        gram = (responses.mH * power(waveform)) @ responses
-        inverse = torch.linalg.inv(gram + torch.diag(noise.median() / profile))
-        taps = (spectra * waveform.conj()) @ responses.conj() @ inverse.T
+        inverse = torch.linalg.inv(_gram(waveform, delays) + torch.diag(noise.median() / profile))
+        taps = torch.fft.ifft(spectra * waveform.conj(), norm="forward")[:, delays] @ inverse.T
         profile = power(taps).mean(0) + noise.median() * inverse.diagonal().real
-        filters = taps @ responses.T
-        misfit = power(spectra - filters * waveform).mean(1, keepdim=True)
-        weights = 1 / torch.maximum(noise, misfit)
-        precision = (weights * power(filters)).sum(0)
+        filters = _filters(taps, delays, bins)
+        misfit = power(spectra - filters * waveform).mean(1)
+        weights = 1 / torch.maximum(noise[:, 0], misfit)
+        precision = weights @ power(filters)
         precision = precision + _RIDGE * precision.max()
-        waveform = (weights * filters.conj() * spectra).sum(0) / precision
+        waveform = weights.to(spectra) @ (filters.conj() * spectra) / precision
     error = (power(waveform) / precision).sum() / power(waveform).sum()
     return waveform, profile, error
 
 
-def _responses(length: int) -> Tensor:
-    """``[bins, taps]``: the frequency response of each tap."""
-    reach = min(max(round(_REACH * length), _LEAST_REACH), _MOST_REACH)
-    delays = torch.arange(-reach, reach + 1, dtype=torch.float64)
-    cycles = torch.outer(torch.fft.fftfreq(length, dtype=torch.float64), delays)
-    return torch.exp(-2j * math.pi * cycles)
+def _delays(bins: int) -> Tensor:
+    """Those of a filter's taps, in samples."""
+    reach = min(max(round(_REACH * bins), _LEAST_REACH), _MOST_REACH)
+    return torch.arange(-reach, reach + 1)
+
+
+def _gram(waveform: Tensor, delays: Tensor) -> Tensor:
+    """The inner products of the waveform at those delays, from its spectrum."""
+    autocorrelation: Tensor = torch.fft.ifft(power(waveform), norm="forward")
+    return autocorrelation[delays[:, None] - delays]
+
+
+def _filters(taps: Tensor, delays: Tensor, bins: int) -> Tensor:
+    """``[rows, taps]`` to their frequency responses."""
+    padded = taps.new_zeros(len(taps), bins)
+    padded[:, delays] = taps
+    return torch.fft.fft(padded)  # type: ignore[no-any-return]
 
 
 def _low_rank(values: Tensor) -> Tensor:

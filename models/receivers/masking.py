@@ -17,6 +17,8 @@ _CORRECTION_GAIN = 4  # so that small weights can move a mask from 0 to 1
 class LearnedMasks(MaskCanceller, nn.Module):
     """Each mask has a network of ``width`` channels for each pass."""
 
+    needs_guard = False
+
     def __init__(self, windows: Sequence[int], width: int, passes: int) -> None:
         super().__init__(windows)
         self.rounds = passes

@@ -53,10 +53,12 @@ def current_round() -> Round:
 class SlotCanceller(Canceller):
     """A canceller that masks whole OFDM symbols, and so works only within a receiver.
 
-    It decides by itself where to stand aside, and its later rounds need only soft symbols.
+    Its later rounds need only soft symbols. One that has learned where to stand aside does without
+    the guard.
     """
 
     rounds = 1
+    needs_guard = True
 
     def mask(self, carrier: Carrier, samples: Tensor, now: Round) -> Masked:
         """``now.masked`` is from the round before."""
@@ -115,11 +117,12 @@ class Cancellation:
         before = Round(number, self._round.masked)
         masked = None
         shares_kept, needs_guard = [], False
+        erased = torch.zeros((), dtype=torch.bool)
         for place, canceller in enumerate(self._cancellers, 1):
             if isinstance(canceller, SlotCanceller):
                 masked = canceller.mask(carrier, rest, before)
                 if masked.touched.any():
-                    rest = masked.samples
+                    rest, needs_guard = masked.samples, needs_guard or canceller.needs_guard
                     shares_kept.append(masked.kept)
                 continue
             seen = self._seen(canceller, rest, signal)
@@ -128,6 +131,7 @@ class Cancellation:
                 rest, needs_guard = rest - interference, True
                 kept = 1 - carrier.windows(share_lost).mean(-1, keepdim=True)
                 shares_kept.append(kept.clamp(min=_LEAST_KEPT))
+                erased = erased | (kept < _LEAST_KEPT).any(0)
         self._round = Round(number, masked)
         if not shares_kept:
             return self._raw, False
@@ -137,7 +141,9 @@ class Cancellation:
             grid = grid * kept.reciprocal()
         if signal is not None:
             grid = grid + signal.grid
-        return self._guard.better_of(self._raw, grid) if needs_guard else grid, True
+        if needs_guard:
+            grid = self._guard.better_of(self._raw, self._raw.where(erased, grid))
+        return grid, True
 
     def shown_to_steps(self) -> AbstractContextManager[None]:
         """Within this block, ``current_round`` gives the latest round."""
