@@ -3,8 +3,8 @@ PYTHON ?= python3
 TORCH ?= torch==2.13.0
 VENV ?= .venv
 # By default, those that write the tables and figures of the manual.
-BENCHMARKS ?= speed uplink conformance radars radar_suite pairing causal link_gains coded_designs robust_designs \
-	design_methods leaderboard pretrained paper front_page
+BENCHMARKS ?= speed uplink conformance radars radar_suite combinations harm pairing causal \
+	link_gains coded_designs robust_designs design_methods leaderboard pretrained paper front_page
 SEED ?= 0
 BIN := $(VENV)/bin
 

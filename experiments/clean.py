@@ -75,7 +75,10 @@ def run(config: Config, out: Run) -> None:
     out.figure("spectrograms", waveforms.before_and_after(*shown, rate_mhz))
     print(f"{done} samples, {writer.annotations} pulses: the power fell by {removed_db:.1f} dB")
     if not writer.annotations:
-        errors.note("no pulse was found; if the pulses are long, raise longest_pulse")
+        errors.note(
+            "no pulse was found; pulses must rise above the signal and fill under half the time, "
+            f"and for any of over {2 * config.longest_pulse} samples, raise longest_pulse"
+        )
 
 
 def _description(

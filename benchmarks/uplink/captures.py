@@ -9,7 +9,7 @@ import mlg
 from benchmarks.helpers.networks import trained
 from benchmarks.helpers.publishing import interval, publish
 from benchmarks.helpers.sensitivity import SEED
-from benchmarks.uplink.radars import NETWORK, ON_HOPPING, SLOT, receiver
+from benchmarks.uplink.radars import NETWORK, ON_HOPPING, SLOT, WITH_MASKS, receiver
 from mlg import nr
 from mlg.execution.workers import forking, in_workers
 
@@ -19,7 +19,7 @@ FILES = {
     "NB-IoT": "V16-beacon-NB-IoT-uplink.sigmf-meta",
 }
 SNR_DB, INR_DB, FRAMES = 18, 20, 20
-RECEIVERS = ("pilots", *ON_HOPPING, NETWORK)
+RECEIVERS = ("pilots", *ON_HOPPING, *WITH_MASKS, NETWORK)
 
 
 def on_uplink(folder: Path) -> None:

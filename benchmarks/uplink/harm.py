@@ -19,7 +19,9 @@ from mlg.studies.uplink.random_links import RandomLink, random_link
 
 LINKS = range(300)
 RECEIVERS = ("weighted", "symbol", "blanking", "wiener", "chirp", "template", "masks", "robust")
-SCREENING_FRAMES, FRAMES = 2, 24
+# The frames of the screening, and of the second look. Large links are slow, and vary less.
+FRAMES, LARGE_FRAMES = (2, 24), (1, 12)
+LARGE = 48  # PRBs times antennas, at 30 kHz
 SUSPECT = -0.02  # of the peak throughput, in the screening
 MOST_LOSS = 0.03  # of the peak throughput, beyond the interval
 
@@ -42,9 +44,12 @@ def compared(number: int) -> Compared:
         receivers = [receiver(drawn.link.slot, name) for name in names]
         return dict(zip(names, drawn.versus_pilots(receivers, frames, seed), strict=True))
 
-    screened = versus_pilots(list(RECEIVERS), SCREENING_FRAMES, seed=0)
+    slot = drawn.link.slot
+    is_large = slot.prbs * drawn.link.antennas * slot.spacing_khz / 30 > LARGE
+    few, many = LARGE_FRAMES if is_large else FRAMES
+    screened = versus_pilots(list(RECEIVERS), few, seed=0)
     suspects = [name for name, own in screened.items() if own.throughput < SUSPECT]
-    return Compared(screened, versus_pilots(suspects, FRAMES, seed=1) if suspects else {})
+    return Compared(screened, versus_pilots(suspects, many, seed=1) if suspects else {})
 
 
 def described(drawn: RandomLink) -> str:

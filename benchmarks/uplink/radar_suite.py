@@ -12,7 +12,7 @@ LABELS = {
     "pilots": "Interference estimated from the pilots",
     "weighted": "The same, with weights for each PRB",
     "symbol": "Estimated in each OFDM symbol",
-    "template": "Repeating pulses subtracted",
+    "robust": "Pulses subtracted or masked",
     "network": "Neural receiver",
 }
 HEADLINE = {"q3n2": "A chirp radar, on half the time", "hopping": "A hopping radar, always on"}
@@ -25,9 +25,9 @@ CHANGES = {
 }
 
 
-def measured(name: str, *words: str) -> list[Row]:
+def measured(name: str, *words: str, cancellers: str = "template,robust") -> list[Row]:
     """Unless the words say otherwise, for pulses that are 40 dB above the noise."""
-    receivers = f"receivers=[pilots,weighted,symbol,template,{trained()}]"
+    receivers = f"receivers=[pilots,weighted,symbol,{cancellers},{trained()}]"
     common = "experiment=radar_benchmark", "antennas=2", "pulse_inr_db=40", receivers
     rows = ran(name, *common, *words)
     return [x | {"receiver": "network"} if x["receiver"].endswith(".pt") else x for x in rows]
@@ -44,6 +44,7 @@ def headline(rows: list[Row], clear: float) -> None:
     panels = []
     for scenario, title in HEADLINE.items():
         own = [as_shown(row) for row in rows if row["scenario"] == scenario]
+        own = [row for row in own if row["receiver"] in LABELS]
         own.sort(key=lambda row: row["pulse_inr_db"])
         series = [(LABELS[line[0]["receiver"]], line) for line in grouped(own, ["receiver"])]
         panels.append((series, lines.Frame("pulse_inr_db", title)))
@@ -64,7 +65,7 @@ def main() -> None:
     body = [[SCENARIOS[x[0]["scenario"]].title, *cells(x)] for x in grouped(rows, ["scenario"])]
     costs = (statistics.fmean(x["ms_per_slot"] for x in own) for own in grouped(rows, ["receiver"]))
     body.append(["Processor time for a slot (ms)", *(f"{cost:.1f}" for cost in costs)])
-    header = ["`pilots`", "Gain of `weighted`", "`symbol`", "`template`", "Network"]
+    header = ["`pilots`", "Gain of `weighted`", "`symbol`", "`template`", "`robust`", "Network"]
     publish("radar_suite", ["Scenario", *header], body)
 
     body = []
@@ -74,7 +75,7 @@ def main() -> None:
 
     further = f"scenarios=[{','.join(HEADLINE)}]", "pulse_inr_db=[20,60]"
     clear = next(row["throughput_mbps"] for row in rows if row["scenario"] == "none")
-    headline(rows + measured("radar_levels", moving, *further), clear)
+    headline(rows + measured("radar_levels", moving, *further, cancellers="robust"), clear)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import mlg
-from benchmarks.helpers.fixed_masks import with_fixed_masks
 from benchmarks.helpers.measuring import table, verdict
 from benchmarks.helpers.networks import FORMS, trained, training_seconds
 from benchmarks.helpers.publishing import publish
@@ -31,6 +30,7 @@ OTHERS = {
 }
 CLASSICAL = ("weighted", "symbol", "blanking", "template")
 ON_HOPPING = ("weighted", "symbol", "blanking", "wiener", "chirp", "template")
+WITH_MASKS = ("masks", "robust")
 NETWORK = "neural_receiver"
 STARTS_DB = {1: 15, 2: 9}  # by antennas, what the link needs without a radar
 Case = tuple[str, int, str, int]  # the interference, the antennas, the receiver and the frames
@@ -40,8 +40,6 @@ def receiver(name: str) -> nr.Receiver:
     if name in FORMS:
         loaded: nr.Receiver = models.load(trained(name))
         return loaded
-    if name == "fixed":
-        return with_fixed_masks(SLOT)
     if name == "untrained":
         with seeded(0):
             return models.NeuralReceiver(SLOT)
@@ -67,14 +65,13 @@ def lowest(candidates: list[Crossing]) -> Crossing:
 
 
 def hopping() -> None:
-    names = *ON_HOPPING, "fixed", "untrained", *FORMS
+    names = *ON_HOPPING, *WITH_MASKS, "untrained", *FORMS
     cases = [("Hopping", 2, name, HOPPING_FRAMES) for name in names]
     cases += [("Hopping", 1, name, HOPPING_FRAMES) for name in ("template", NETWORK)]
     cases += [("None", 2, name, HOPPING_FRAMES) for name in ("pilots", NETWORK)]
     found = measured(cases)
     best = lowest([found["Hopping", 2, name] for name in ON_HOPPING])
-    labels = {name: f"`{name}`" for name in ON_HOPPING} | {
-        "fixed": "The network's masks with a tuned, fixed threshold",
+    labels = {name: f"`{name}`" for name in (*ON_HOPPING, *WITH_MASKS)} | {
         "untrained": "Network, before training",
         "covariance_only": "Network without masks, `model.passes=1 'model.windows=[]'`",
         "one_pass": "Network with one pass, `model.passes=1`",
@@ -88,14 +85,14 @@ def hopping() -> None:
     rows.append(["`pilots`, without the radar", snr(clear), gain(best, clear)])
     rows.append(["One antenna: `template`", snr(rival := found["Hopping", 1, "template"]), ""])
     rows.append(["One antenna: the default network", snr(alone), gain(rival, alone)])
-    header = ["Receiver", "SNR (dB)", "Gain over the best canceller (dB)"]
+    header = ["Receiver", "SNR (dB)", "Gain over the best without masks (dB)"]
     publish("hopping", header, rows)
     lead = level_db(best) - level_db(found["Hopping", 2, NETWORK])
     loss = level_db(found["None", 2, NETWORK]) - level_db(clear)
     verdicts = [
         verdict("Minutes of training", training_seconds(NETWORK) / 60, "≤", 10),
         verdict("dB behind pilots, without interference", loss, "≤", 0.3),
-        verdict("dB ahead of the best classical receiver, hopping radar", lead, "≥", 1.5),
+        verdict("dB ahead of the best without masks, hopping radar", lead, "≥", 1.5),
     ]
     table(["The neural receiver", "Measured", "Target", ""], verdicts)
 

@@ -269,3 +269,10 @@ def test_yaml_names_a_receivers_steps_and_a_learned_one_trains(command):
         ("trained/detector.pt", 0),
         ("template+wiener", 0),
     ]
+
+
+def test_robust_is_the_template_and_then_the_masks(command):
+    radar = ("channel=cbrs_q3n2", "channel.hop_mhz=0.5", "channel.inr_db=25", "sweep.values=9")
+    uplink = ("experiment=uplink", "slot.prbs=4", *radar, "max_frames=2", "transmissions=1")
+    plain, robust, row = command(*uplink, "receivers=[pilots,robust,template+masks]")
+    assert robust["bler"] == row["bler"] < plain["bler"]

@@ -8,8 +8,10 @@ from torch import nn
 import mlg
 from mlg import models, nr
 from mlg.channels.streams import seeded
-from mlg.models.receivers.masking import Masks, ShortTime
+from mlg.models.receivers.masking import LearnedMasks
 from mlg.models.training.mix import training_links
+from mlg.nr.receiver.cancelling import Masked, Round
+from mlg.nr.receiver.masking import ShortTime
 from mlg.nr.uplink import Frame
 
 SLOT = nr.Slot(prbs=4, mcs=10)
@@ -61,11 +63,12 @@ def test_a_mask_has_the_gain_that_it_reports():
 
 
 def test_open_masks_give_the_plain_demodulator():
-    masks = Masks([8, 64], 4)
-    for network in masks.networks:
+    masks = LearnedMasks([8, 64], 4, passes=1)
+    for network in masks.passes[0].networks:
         nn.init.constant_(network.last.bias, 100)
     y = nr.Uplink(SLOT, mlg.AWGNChannel(10)).sample(1)[0][0]
-    found = masks(SLOT.carrier, y, torch.ones(20, 14, dtype=torch.bool))
+    all_touched = Masked(y, torch.ones(20, 14, dtype=torch.bool), None, None)
+    found = masks.mask(SLOT.carrier, y, Round(1, all_touched))
     grid = SLOT.carrier.demodulate(found.samples) / found.kept
     assert torch.allclose(grid, SLOT.carrier.demodulate(y), atol=1e-3)
 

@@ -18,9 +18,10 @@ _QUIET_RANK = 4  # of a slot's 14 OFDM symbols; the one at this rank gives a bin
 # Of the mean over the bins. The wanted signal's own edges reach that far into the guard bands.
 _LEAST_USUAL = 0.1
 _STANDS_OUT = 12.0  # times the usual power; an OFDM symbol with no such bin is left as it is
-# A mask halves a bin of this many times the usual power, and falls with this exponent. The pair
-# is the best of a dozen under a hopping radar.
+# The threshold lies at this many times the usual power, and falls with this exponent. The pair is
+# the best of a dozen under a hopping radar.
 _KNEE, _SLOPE = 15, 2
+_WHOLE = 10.0  # times the usual power; weakening the bins below that would distort 256-QAM
 _LEAST_KEPT = 1e-3
 _WINDOW_COUNTS = (2, 4, 8, 16, 32, 64)  # the shortest DFT has 128 samples
 
@@ -46,7 +47,7 @@ class MaskCanceller(SlotCanceller):
 
         Those are the ``level`` after the earlier stages, and the ``original`` one before them.
         """
-        return torch.sigmoid(_SLOPE * (math.log1p(_KNEE) - (level / usual).log1p()))
+        return (_soft_threshold(level / usual) / _soft_threshold(torch.tensor(_WHOLE))).clamp(max=1)
 
     def mask(self, carrier: Carrier, samples: Tensor, now: Round) -> Masked:
         """The first round touches the OFDM symbols that stand out, and later ones the same."""
@@ -111,6 +112,10 @@ class ShortTime:
         overlaps = torch.fft.irfft(power(spectrum))[: self.size] / self.hop
         taps = torch.fft.ifft(inside) * overlaps
         return torch.fft.hfft(pad(taps, (0, self.fft_size // 2 + 1 - self.size)))  # type: ignore[no-any-return]
+
+
+def _soft_threshold(ratios: Tensor) -> Tensor:
+    return torch.sigmoid(_SLOPE * (math.log1p(_KNEE) - ratios.log1p()))
 
 
 def _checked_windows(windows: Any) -> list[int]:

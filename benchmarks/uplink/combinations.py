@@ -1,0 +1,65 @@
+"""The template, the masks and both in a row, under pulses of several kinds."""
+
+from functools import partial
+from typing import Any
+
+import mlg
+from benchmarks.helpers.networks import trained
+from benchmarks.helpers.publishing import interval, publish
+from benchmarks.uplink.causal import PULSES, SLOT
+from mlg import models, nr
+from mlg.execution.workers import forking, in_workers
+
+FRAMES = 40
+CLASSICAL = ("template", "masks", "robust")
+BARKER = {"shape": "barker13", "width_us": 26}
+CLIPPING = {"adc_bits": 12, "adc_headroom_db": 15}
+# What each changes of the radar, and of the link.
+CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "Chirps, still echoes": ({}, {"echo_doppler_hz": 0}),
+    "Chirps": ({}, {}),
+    "Chirps, echoes at 100 Hz": ({}, {"echo_doppler_hz": 100}),
+    "Barker code": (BARKER, {}),
+    "Chirps at 60 dB": ({"pulse_inr_db": 60}, {}),
+    "Hopping": ({"shape": "nlfm", "sweep_mhz": 2, "hop_mhz": 1.5}, {}),
+    "Chirps, clipped": ({}, CLIPPING),
+}
+
+
+def after_template(network: Any) -> nr.Receiver:
+    """The same weights, which were trained without the template."""
+    receiver: Any = models.NeuralReceiver(SLOT, canceller="template")
+    [_, masks] = receiver.canceller
+    masks.load_state_dict(network.canceller.state_dict())
+    receiver.covariance.load_state_dict(network.covariance.state_dict())
+    return receiver  # type: ignore[no-any-return]
+
+
+def line(title: str) -> list[str]:
+    of_radar, of_link = CASES[title]
+    radar = mlg.RadarChannel(15, **{"pulse_inr_db": 40} | PULSES | of_radar)
+    link = nr.Uplink(SLOT, radar, **{"echo_doppler_hz": 30} | of_link)
+    network = models.load(trained(), slot=SLOT)
+    receivers = [nr.Receiver(SLOT, "symbol", name) for name in CLASSICAL]
+    receivers += [network, after_template(network)]
+    first, *others = nr.simulate(
+        receivers, link, transmissions=1, max_frames=FRAMES, target_errors=None
+    )
+    differences = (each.versus(first) for each in others)
+    return [
+        title,
+        interval(first.bler, first.bler_low, first.bler_high, form=".2f"),
+        *(interval(x.bler, x.bler_low, x.bler_high, form="+.2f") for x in differences),
+    ]
+
+
+def main() -> None:
+    trained()  # before any worker needs it
+    with forking():
+        body = in_workers([partial(line, title) for title in CASES])
+    header = ["Pulses", "BLER of `template`", "Difference of `masks`", "`robust`", "Network"]
+    publish("combinations", [*header, "`template`, then the network"], body)
+
+
+if __name__ == "__main__":
+    main()
