@@ -37,8 +37,8 @@ def after_template(network: Any) -> nr.Receiver:
 
 def line(title: str) -> list[str]:
     of_radar, of_link = CASES[title]
-    radar = mlg.RadarChannel(15, **{"pulse_inr_db": 40} | PULSES | of_radar)
-    link = nr.Uplink(SLOT, radar, **{"echo_doppler_hz": 30} | of_link)
+    of_radar, of_link = {"pulse_inr_db": 40} | of_radar, {"echo_doppler_hz": 30} | of_link
+    link = nr.Uplink(SLOT, mlg.RadarChannel(15, **PULSES | of_radar), **of_link)
     network = models.load(trained(), slot=SLOT)
     receivers = [nr.Receiver(SLOT, "symbol", name) for name in CLASSICAL]
     receivers += [network, after_template(network)]

@@ -56,13 +56,13 @@ def _carrier(r: Tensor, variance: Tensor, frequency: float, longest: int) -> tup
         return torch.exp(2j * math.pi * cycles * times).to(r)
 
     def by_block(values: Tensor) -> Tensor:
-        return pad(values, (0, -length % BLOCK)).unflatten(1, (-1, BLOCK)).sum(-1)
+        return torch.unflatten(pad(values, (0, -length % BLOCK)), 1, (-1, BLOCK)).sum(-1)
 
     def by_sample(values: np.ndarray) -> Tensor:
         return torch.from_numpy(values.repeat(BLOCK, 1)[:, :length])
 
-    sums = by_block(r * quiet * tone(-frequency))
-    spectrum = power(torch.fft.fft(sums, _FINER * sums.shape[1])).sum(0)
+    coarse = by_block(r * quiet * tone(-frequency))
+    spectrum = power(torch.fft.fft(coarse, _FINER * coarse.shape[1])).sum(0)
     frequency += float(torch.fft.fftfreq(len(spectrum), BLOCK)[spectrum.argmax()])
 
     width = 2 * max(longest, LONGEST_PULSE) // BLOCK + 1

@@ -42,7 +42,7 @@ def _directions(spectra: Tensor, noise: Tensor) -> Tensor:
     strong = energies > _WEAKEST * noise.min()
     strong[-1] = True
     taps = roots * (mixtures[:, strong] * energies[strong].clamp(min=1e-300).rsqrt()).T
-    return (waveform * _filters(taps, delays, len(waveform))).T
+    return torch.t(waveform * _filters(taps, delays, len(waveform)))
 
 
 def _deconvolved(spectra: Tensor, noise: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -68,7 +68,8 @@ def _alike(slot: Slot, grid: Tensor, residuals: Tensor) -> Tensor:
     allowance = math.log(_OWN) * torch.eye(len(levels))[..., None]
     by_chance = math.log1p(_WHOLE / math.sqrt(slot.subcarriers))
     in_all = differences.mean(-1).abs() < by_chance + allowance
-    return in_all & (differences.abs().amax(-1) < math.log(_LOCAL) + allowance)
+    in_each: Tensor = differences.abs().amax(-1) < math.log(_LOCAL) + allowance
+    return torch.logical_and(in_all, in_each)
 
 
 def _own(alike: Tensor) -> Tensor:
@@ -152,4 +153,4 @@ def _outer_sums(residuals: Tensor, band: int) -> Tensor:
 
 
 def _pooled(included: Tensor, sums: Tensor) -> Tensor:
-    return torch.tensordot(included.to(sums), sums, 2)
+    return torch.einsum("std,td...->s...", included.to(sums), sums)

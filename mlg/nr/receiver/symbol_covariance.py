@@ -40,7 +40,7 @@ class SymbolCovariance(Covariance):
         smoothed = (floor * _smoothed(ratios, -1).clamp(min=1)).repeat_interleave(PRB // 2, -1)
         quiet = (empty.mean(-1) * ~hit).sum(-1) / (~hit).sum(-1).clamp(min=1)
         quiet = quiet[..., None, None].where(~hit.all(1)[:, None, None], floor)
-        return smoothed.maximum(quiet).where(hit[..., None], quiet)
+        return torch.where(hit[..., None], smoothed.maximum(quiet), quiet)
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
         quiet = background(slot, grid, channel)
@@ -55,7 +55,7 @@ def hit_symbols(slot: Slot, grid: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
     variances = quiet.diagonal(0, -2, -1).real.movedim(-1, 0).float()
     by_band = unexplained.unflatten(-1, (quiet.shape[2], -1)).mean(-1)
     ratios = (by_band / variances).mean(0).unflatten(-1, (slot.prbs, -1)).mean(-1)
-    hit = _is_loud(ratios, PRB) | (ratios.mean(-1) < 1 / _tolerance(slot.subcarriers))
+    hit: Tensor = _is_loud(ratios, PRB) | (ratios.mean(-1) < 1 / _tolerance(slot.subcarriers))
     hit[:, slot.pilot_symbols] = False
     return hit
 

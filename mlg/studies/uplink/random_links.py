@@ -189,7 +189,7 @@ def _narrowband_bursts(rng: np.random.Generator, slot: Slot) -> Complexes:
 
 
 def _one_of(rng: np.random.Generator, choices: Sequence[Any]) -> Any:
-    return choices[rng.integers(len(choices))]
+    return choices[int(rng.integers(len(choices)))]
 
 
 def _log_uniform(rng: np.random.Generator, least: float, most: float) -> float:
