@@ -26,22 +26,13 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def after_template(network: Any) -> nr.Receiver:
-    """The same weights, which were trained without the template."""
-    receiver: Any = models.NeuralReceiver(SLOT, canceller="template")
-    [_, masks] = receiver.canceller
-    masks.load_state_dict(network.canceller.state_dict())
-    receiver.covariance.load_state_dict(network.covariance.state_dict())
-    return receiver  # type: ignore[no-any-return]
-
-
 def line(title: str) -> list[str]:
     of_radar, of_link = CASES[title]
     of_radar, of_link = {"pulse_inr_db": 40} | of_radar, {"echo_doppler_hz": 30} | of_link
     link = nr.Uplink(SLOT, mlg.RadarChannel(15, **PULSES | of_radar), **of_link)
     network = models.load(trained(), slot=SLOT)
     receivers = [nr.Receiver(SLOT, "symbol", name) for name in CLASSICAL]
-    receivers += [network, after_template(network)]
+    receivers += [network, nr.Receiver(SLOT, network.covariance, ["template", network.canceller])]
     first, *others = nr.simulate(
         receivers, link, transmissions=1, max_frames=FRAMES, target_errors=None
     )
