@@ -76,8 +76,8 @@ def run(config: Config, out: Run) -> None:
     print(f"{done} samples, {writer.annotations} pulses: the power fell by {removed_db:.1f} dB")
     if not writer.annotations:
         errors.note(
-            "no pulse was found; pulses must rise above the signal and fill under half the time, "
-            f"and for any of over {2 * config.longest_pulse} samples, raise longest_pulse"
+            "no pulse was found. Pulses must rise above the signal, and fill under half the time. "
+            f"If they last over {2 * config.longest_pulse} samples, raise longest_pulse"
         )
 
 

@@ -183,7 +183,8 @@ def with_steps(settings: dict[str, Any]) -> dict[str, Any]:
         if isinstance(name, list):
             return [step(group, each) for each in name]
         if group == "canceller" and name is not None:
-            return canceller(catalogue.contents(group, name))
+            built = catalogue.bound(group, catalogue.contents(group, name))()
+            return built if isinstance(built, list) else as_canceller(built)
         if name not in catalogue.known(group):  # the class itself knows the name, or refuses it
             return name
         return catalogue.bound(group, catalogue.contents(group, name))()

@@ -19,6 +19,7 @@ from mlg.tracing import violated
 from mlg.validation import InputError
 
 CANCELLERS = ("blanking", "wiener", "chirp", "template")  # each has a module of its own
+ON_SLOTS = ("masks", "robust")  # only a receiver of the uplink can use these
 _MARGIN = 128  # samples beside a pulse, which show a canceller its background
 _followed = ContextVar("followed", default=False)
 
@@ -82,6 +83,8 @@ class _BorrowedForPulses(_Borrowed, PulseCanceller):
 
 def as_canceller(given: Any) -> Canceller:
     """From a name, a subclass of ``Canceller``, or an object that has ``estimate``."""
+    if isinstance(given, list) or (isinstance(given, str) and (given in ON_SLOTS or "+" in given)):
+        raise needs_slots(given if isinstance(given, str) else "a row of cancellers")
     if isinstance(given, str):
         module = importlib.import_module(
             f"mlg.cancellers.{validation.choice('canceller', given, CANCELLERS)}"
@@ -94,6 +97,11 @@ def as_canceller(given: Any) -> Canceller:
             f"a canceller is one of {', '.join(CANCELLERS)}, or an mlg.Canceller, not {given!r:.40}"
         )
     return given if isinstance(given, Canceller) else _borrowed(given)
+
+
+def needs_slots(name: str) -> InputError:
+    others = ", ".join(CANCELLERS)
+    return InputError(f"{name} works only in a 5G receiver; here, take one of {others}")
 
 
 def _borrowed(owner: Any) -> Canceller:

@@ -276,3 +276,5 @@ def test_robust_is_the_template_and_then_the_masks(command):
     uplink = ("experiment=uplink", "slot.prbs=4", *radar, "max_frames=2", "transmissions=1")
     plain, robust, row = command(*uplink, "receivers=[pilots,robust,template+masks]")
     assert robust["bler"] == row["bler"] < plain["bler"]
+    [chosen] = command(*uplink, "receiver=symbol", "receiver.canceller=robust", folder="chosen")
+    assert chosen["bler"] == robust["bler"]

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from mlg.cancellers.base import Canceller, as_seen_by, jointly
+from mlg.cancellers.base import Canceller, as_seen_by, jointly, needs_slots
 from mlg.context import holding
 from mlg.nr.carrier import Carrier
 from mlg.nr.receiver.guard import Guard
 from mlg.nr.receiver.rebuilding import WantedSignal
 from mlg.nr.slot import Slot
-from mlg.validation import InputError
 
 _ROUNDS = 3  # of a canceller that estimates the interference in time
 _LONGEST_PULSE_US = 125
@@ -65,7 +64,7 @@ class SlotCanceller(Canceller):
         raise NotImplementedError
 
     def estimate(self, r: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-        raise InputError(f"{type(self).__name__} needs 5G slots; give it to an mlg.nr.Receiver")
+        raise needs_slots(type(self).__name__)
 
 
 class CancellerRow(nn.Module):

@@ -3,7 +3,7 @@
 from typing import Any, TypeVar
 
 from mlg import validation
-from mlg.cancellers.base import CANCELLERS, Canceller, as_canceller
+from mlg.cancellers.base import CANCELLERS, ON_SLOTS, Canceller, as_canceller
 from mlg.identity import is_ours
 from mlg.nr.receiver.cancelling import CancellerRow, in_a_row
 from mlg.nr.receiver.combining import Combiner
@@ -27,9 +27,7 @@ COVARIANCES = {
     "weighted": WeightedCovariance,
     "symbol": SymbolCovariance,
 }
-# The cancellers, and rows of them, that only a receiver can use.
-_ON_SLOTS = {"masks": [MaskCanceller], "robust": ["template", MaskCanceller]}
-_CANCELLERS = (*CANCELLERS, *_ON_SLOTS)
+_CANCELLERS = (*CANCELLERS, *ON_SLOTS)
 # The base class of each step, by the constructor's argument. These four are their own defaults.
 _WITH_DEFAULTS = {
     "estimator": Estimator,
@@ -73,19 +71,25 @@ def as_covariance(given: Any) -> Covariance:
 
 
 def as_cancellers(given: Any) -> Canceller | CancellerRow | None:
-    if given is None:
-        return None
-    listed = given if isinstance(given, list | tuple | CancellerRow) else [given]
-    cancellers = [as_canceller(each) for entry in listed for each in _spelled_out(entry)]
+    cancellers = [] if given is None else _spelled_out(given)
     if len(cancellers) > 1:
         return CancellerRow(cancellers)
     return cancellers[0] if cancellers else None
 
 
-def _spelled_out(given: Any) -> Any:
-    if not isinstance(given, str):
-        return [given]
-    return _ON_SLOTS.get(validation.choice("canceller", given, _CANCELLERS), [given])
+def robust() -> list[Canceller]:
+    """The row for an unknown radar: what repeats is subtracted, and the rest is masked."""
+    return [as_canceller("template"), MaskCanceller()]
+
+
+def _spelled_out(given: Any) -> list[Canceller]:
+    if isinstance(given, str) and "+" in given:
+        given = given.split("+")
+    if isinstance(given, list | tuple | CancellerRow):
+        return [each for entry in given for each in _spelled_out(entry)]
+    if isinstance(given, str) and validation.choice("canceller", given, _CANCELLERS) in ON_SLOTS:
+        return robust() if given == "robust" else [MaskCanceller()]
+    return [as_canceller(given)]
 
 
 def is_default(step: object) -> bool:

@@ -144,3 +144,9 @@ def test_on_random_links_no_receiver_loses_to_pilots(number):
         if own.throughput < -0.03:
             [again] = drawn.versus_pilots([receiver(drawn.link.slot, name)], 24, seed=1)
             assert again.throughput_high > -0.03, name
+
+
+@pytest.mark.parametrize("row", ["robust+wiener", ["robust", "wiener"], "template+masks+wiener"])
+def test_a_row_may_be_joined_or_listed(row):
+    kinds = [type(each).__name__ for each in nr.Receiver(nr.Slot(), "symbol", row).canceller]
+    assert kinds == ["TemplateCanceller", "MaskCanceller", "WienerCanceller"]

@@ -101,6 +101,8 @@ def test_trivial_samples_stay_as_they_are(name, y):
         ((np.ones((900, 2), complex),), "put time last"),
         ((np.full(9, np.nan * 1j),), "must be finite"),
         ((np.ones(9, complex), "notch"), "unknown canceller"),
+        ((np.ones(9, complex), "robust"), "only in a 5G receiver; here, take one of"),
+        ((np.ones(9, complex), "template+wiener"), "only in a 5G receiver"),
         ((np.ones(9, complex), np.mean), "a canceller is one of"),
     ],
 )
