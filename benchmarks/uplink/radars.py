@@ -8,10 +8,10 @@ from benchmarks.helpers.measuring import table, verdict
 from benchmarks.helpers.networks import FORMS, trained, training_seconds
 from benchmarks.helpers.publishing import publish
 from benchmarks.helpers.sensitivity import gain, level_db, needed, snr
+from benchmarks.uplink import harm
 from mlg import models, nr
 from mlg.channels.streams import seeded
 from mlg.execution.workers import forking, in_workers
-from mlg.nr.receiver.steps import COVARIANCES
 from mlg.studies.targets import Crossing
 
 SLOT = nr.Slot()
@@ -43,7 +43,7 @@ def receiver(name: str) -> nr.Receiver:
     if name == "untrained":
         with seeded(0):
             return models.NeuralReceiver(SLOT)
-    return nr.Receiver(SLOT, *([name] if name in COVARIANCES else ["symbol", name]))
+    return harm.receiver(SLOT, name)
 
 
 def link(name: str, antennas: int) -> nr.Uplink:

@@ -69,9 +69,7 @@ class PilotCovariance(Covariance):
 
     def estimate(self, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
         residuals = pilot_residuals(slot, grid, channel).unflatten(-1, (-1, PRB))
-        samples = residuals.permute(1, 3, 0, 2, 4).flatten(-2).to(torch.complex128)
-        count = samples.shape[-1]
-        covariance = shrunk(samples @ samples.mH / count, count)
+        covariance = shrunk(sample_covariance(residuals), PRB * slot.dmrs_symbols)
         return with_ageing(covariance[:, None], slot, grid, channel)
 
 
@@ -140,6 +138,12 @@ def pilot_residuals(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tenso
     gains = channel.h[:, :, slot.pilot_symbols, ::2]
     residuals[..., ::2] -= gains * slot.pilots(grid.shape[1])
     return residuals * ((1 + channel.error) / (1 - channel.error)).sqrt()[:, None, None]
+
+
+def sample_covariance(values: Tensor) -> Tensor:
+    """``[antennas, slots, dmrs_symbols, PRBs, n]`` to ``[slots, PRBs, antennas, antennas]``."""
+    samples = values.permute(1, 3, 0, 2, 4).flatten(-2).to(torch.complex128)
+    return samples @ samples.mH / samples.shape[-1]
 
 
 def with_ageing(covariance: Tensor, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:

@@ -10,7 +10,12 @@ from mlg.arrays import power
 from mlg.identity import is_ours
 from mlg.nr.carrier import SYMBOLS
 from mlg.nr.receiver.background import background
-from mlg.nr.receiver.covariance import LEAST_VARIANCE, Covariance, checked_covariance
+from mlg.nr.receiver.covariance import (
+    LEAST_VARIANCE,
+    Covariance,
+    checked_covariance,
+    sample_covariance,
+)
 from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.receiver.symbol_covariance import refitted
 from mlg.nr.slot import PRB, Slot
@@ -111,6 +116,5 @@ def _nats_of_combining(empty: Tensor, loading: Tensor) -> Tensor:
 
     ``empty`` is ``[antennas, slots, dmrs_symbols, PRBs, 6]``, and ``loading`` ``[slots, PRBs]``.
     """
-    samples = empty.permute(1, 3, 0, 2, 4).flatten(-2).to(torch.complex128)
-    powers = torch.linalg.eigvalsh(samples @ samples.mH / samples.shape[-1]).clamp(min=0)
+    powers = torch.linalg.eigvalsh(sample_covariance(empty)).clamp(min=0)
     return torch.mean((powers + loading[..., None]).reciprocal().mean(-1).log(), 1)
