@@ -87,12 +87,13 @@ def hopping() -> None:
     rows.append(["One antenna: the default network", snr(alone), gain(rival, alone)])
     header = ["Receiver", "SNR (dB)", "Gain over the best without masks (dB)"]
     publish("hopping", header, rows)
-    lead = level_db(best) - level_db(found["Hopping", 2, NETWORK])
+    classical = lowest([best, *(found["Hopping", 2, name] for name in WITH_MASKS)])
+    lead = level_db(classical) - level_db(found["Hopping", 2, NETWORK])
     loss = level_db(found["None", 2, NETWORK]) - level_db(clear)
     verdicts = [
         verdict("Minutes of training", training_seconds(NETWORK) / 60, "≤", 10),
         verdict("dB behind pilots, without interference", loss, "≤", 0.3),
-        verdict("dB ahead of the best without masks, hopping radar", lead, "≥", 1.5),
+        verdict("dB ahead of the best classical receiver, hopping radar", lead, "≥", 1.5),
     ]
     table(["The neural receiver", "Measured", "Target", ""], verdicts)
 
