@@ -12,7 +12,8 @@ from mlg.search.problem import as_array
 from mlg.search.search import Design, Step
 from mlg.studies.metrics import present
 
-from .building import design_records, designing
+from .building import design_records, designing, receivers
+from .building.uplink_designing import designer_for
 from .reporting import designs, printing
 from .running import terminal
 from .running.run import Run
@@ -26,7 +27,7 @@ class Config(designing.ProblemConfig):
 
 
 def run(config: Config, out: Run) -> None:
-    designer, name = designing.Designer(config, out), config.method.name
+    designer, name = designer_for(config, out), config.method.name
     options: dict[str, Any] = {"seed": config.seed, "effort": config.effort}
     if name == "autoencoder":
         options["checkpoint"] = out.folder / "checkpoint.ckpt"
@@ -64,6 +65,7 @@ def run(config: Config, out: Run) -> None:
         panels.append((f"Network, SEP {printing.rate(rows[-1])}", network))
         entries[f"{label}, with its network"] = rows[-1:]
     rows = out.results(rows)
+    receivers.note_if_not_standard(rows)
     out.figure("regions", designer.figure(panels))
     out.figure("search", searches.progress({label: [design]}, {}, designer.title()))
     last = searches.snapshot(found, caption)

@@ -17,8 +17,9 @@ from mlg.studies.metrics import METRICS
 from mlg.studies.rows import SHAPES, Row
 from mlg.studies.sweep import Sweep
 
-from .building import design_records, designing
+from .building import design_records, designing, receivers
 from .building.config import SweepConfig
+from .building.uplink_designing import designer_for
 from .reporting import designs, sweeps
 from .running import terminal
 from .running.run import Run
@@ -41,9 +42,9 @@ class _Result(NamedTuple):
 
 
 def run(config: Config, out: Run) -> None:
-    designer = designing.Designer(config, out)
+    designer = designer_for(config, out)
     order, channel = designer.problem.order, designer.problem.channels[0]
-    sweep = Sweep(designer.channel, config.sweep.axis, config.sweep.values)
+    sweep = designer.sweep(config.sweep)
     results = _searched(config, designer, out)
     rows = _in_order_of_search(results)
 
@@ -63,6 +64,7 @@ def run(config: Config, out: Run) -> None:
         _hparams(out, shape, designer, measured[0] | {"method": "standard shape"}, means)
     values |= {label: [value] for label, value in standard.items()}
     out.results(rows)
+    receivers.note_if_not_standard(rows)
 
     _print(config, designer, ranked, values, [row for row in rows if row["constellation"] == "qam"])
     panels = [
@@ -75,7 +77,7 @@ def run(config: Config, out: Run) -> None:
     out.figure("regions", designer.figure(panels))
     histories = {label: [x.design for x in own] for label, own in results.items()}
     out.figure("search", searches.progress(histories, standard, designer.title()))
-    if config.sweep.axis is not None or config.sweep.values is not None:
+    if sweep is not None:
         _sweep(designer, shown, sweep, out)
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from functools import partial
 from typing import Any
 
-from mlg import nr, validation
+from mlg import nr
 from mlg.channels.analytic import AWGNChannel
 from mlg.studies.rows import Row
 from mlg.studies.uplink import study, suite
@@ -30,8 +30,11 @@ def run(config: training.Config, out: Run) -> None:
         out.unused(key, "on a receiver of the uplink")
     if config.export:
         raise InputError("a receiver of the uplink cannot be exported; drop export")
-    slot = nr.Slot(**_checked("slot", config.slot))
-    settings, spec = _checked("link", config.link), receivers.described(config.model, "model")
+    slot = nr.Slot(**receivers.checked_keys("slot", config.slot))
+    settings, spec = (
+        receivers.checked_keys("link", config.link),
+        receivers.described(config.model, "model"),
+    )
     receiver = spec.build(slot)
     own_channel = not _DEFAULT_CHANNEL.items() <= config.channel.items()
     if own_channel or out.overrode_within("channel"):
@@ -64,12 +67,6 @@ def run(config: training.Config, out: Run) -> None:
     own = {f"bler/{x['scenario']}": x["bler"] for x in rows if x["receiver"] == spec.name}
     out.tensorboard.hparams("", rows[0], own)
     uplink_tables.scenarios(rows, out.labels, f"Trained in {seconds:.0f} s.")
-
-
-def _checked(group: str, settings: dict[str, Any]) -> dict[str, Any]:
-    for key in settings:
-        validation.choice(f"key of {group}", key, study.KEYS[group])
-    return settings
 
 
 def _scenario(name: str, slot: nr.Slot, antennas: int, settings: dict[str, Any]) -> nr.Uplink:

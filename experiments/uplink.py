@@ -1,19 +1,21 @@
 """``experiment=uplink``: receivers side by side on a 5G uplink, along one axis."""
 
 import statistics
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
 from mlg import nr, validation
+from mlg.nr.neighbour import split_off_neighbours
 from mlg.plots import lines
 from mlg.studies import differences, searches, targets
 from mlg.studies.curves import POINT
 from mlg.studies.measuring import Method
 from mlg.studies.metrics import differences_in
-from mlg.studies.rows import MOVED, Row, as_shown, grouped
+from mlg.studies.rows import MOVED, Row, as_shown, grouped, grouped_by
 from mlg.studies.uplink import gains, study
-from mlg.studies.uplink.study import UplinkSweep
+from mlg.studies.uplink.study import Entry, UplinkSweep
 from mlg.validation import InputError
 
 from .building import receivers
@@ -56,6 +58,7 @@ class Config(receivers.ReceiversConfig):
     confidence: float
     sweep: SweepConfig
     target: float | None = None
+    constellations: list[str] | None = None
 
 
 def run(config: Config, out: Run) -> None:
@@ -72,22 +75,28 @@ def run(config: Config, out: Run) -> None:
         validation.real("target", config.target, *gains.TARGET_RANGE)
     first = sweeps[0].links[0]
     nr.simulate([], first, **options)  # refuses bad options before any work starts
+    constellations = receivers.constellations(config.constellations, list(links.values()))
     study.try_out(makers, first)
+    measured = partial(study.measured, receivers=makers, constellations=constellations)
 
     out.progress.listed = POINT
     jobs = [
-        partial(study.measured, link, makers, options, {axis: value}, [place])
+        partial(measured, link, options=options, leading={axis: value}, place=[place])
         for place, ((value, _), link) in enumerate(links.items())
     ]
     rows = [row for own in terminal.track_jobs(jobs, "Simulating") for row in own]
     best = []
     if len(sweeps) > 1:
-        winners = {(row[axis], row["receiver"]): row["mcs"] for row in study.best_of(rows, axis)}
-        rows = [row | {"best_mcs": winners[row[axis], row["receiver"]]} for row in rows]
-        best = _at_best_mcss(sweeps[0], makers, study.with_other_samples(options), winners)
+        winners = {(row[axis], Entry.of(row)): row["mcs"] for row in study.best_of(rows, axis)}
+        rows = [row | {"best_mcs": winners[row[axis], Entry.of(row)]} for row in rows]
+        best = _at_best_mcss(
+            sweeps[0], partial(measured, options=study.with_other_samples(options)), winners
+        )
     if config.target is not None:
         with terminal.Meter("Searching") as meter:
-            rows = gains.with_gains(rows, sweeps, makers, options, config.target, meter.show)
+            rows = gains.with_gains(
+                rows, sweeps, makers, options, config.target, meter.show, constellations
+            )
     out.labels = {each.name: each.label for each in specs}
     rows = out.results(rows)
     if best:
@@ -95,22 +104,22 @@ def run(config: Config, out: Run) -> None:
     _publish(rows, best, axis, config, out)
     if config.target is not None:
         _publish_gains(rows, axis, config, out)
-    out.interference(first.channel)
+    out.interference(split_off_neighbours(first.channel)[1])
+    receivers.note_if_not_standard(rows)
     if not any(row["throughput"] for row in rows):
         errors.note("no block was decoded; raise the SNR, and check that an LLR is ln P(1)/P(0)")
 
 
 def _at_best_mcss(
     sweep: UplinkSweep,
-    makers: dict[str, study.ReceiverMaker],
-    options: dict[str, Any],
-    winners: dict[tuple[Any, str], int],
+    measured: Callable[..., list[Row]],
+    winners: dict[tuple[Any, Entry], int],
 ) -> list[Row]:
-    """``winners`` has the MCS for each value of the sweep and each receiver."""
+    """``winners`` has the MCS for each value of the sweep and each entry."""
 
     def measure(value: Any, link: nr.Uplink) -> list[Row]:
-        mcss = {name: winners[value, name] for name in makers}
-        return study.measured(link, makers, options, {sweep.column: value}, kind="best", mcss=mcss)
+        mcss = {entry: mcs for (point, entry), mcs in winners.items() if point == value}
+        return measured(link, leading={sweep.column: value}, kind="best", mcss=mcss)
 
     jobs = [partial(measure, *point) for point in zip(sweep.values, sweep.links, strict=True)]
     return [row for own in terminal.track_jobs(jobs, "Best MCS") for row in own]
@@ -151,8 +160,9 @@ def _publish(rows: list[Row], best: list[Row], axis: str, config: Config, out: R
             makers["best_mcs_diff"] = partial(draw, envelope, difference)
         rows = [*rows, *map(as_shown, envelope)]
     out.figures(makers)
-    for own in grouped(rows, ["receiver", "mcs"] if best else ["receiver"]):
-        series = own[0]["receiver"] + f",mcs={own[0]['mcs']}" * bool(best)
+    for own in grouped(rows, [*Entry._fields, "mcs"] if best else Entry._fields):
+        series = ",".join(filter(None, Entry.of(own[0])))
+        series += f",mcs={own[0]['mcs']}" if best else ""
         out.tensorboard.curve(series, own, axis)
         means: Row = {f"mean_{x}": statistics.fmean(row[x] for row in own) for x in study.METRICS}
         if axis in targets.AXES:
@@ -164,14 +174,15 @@ def _publish(rows: list[Row], best: list[Row], axis: str, config: Config, out: R
 def _publish_gains(rows: list[Row], axis: str, config: Config, out: Run) -> None:
     level = searches.level_of(axis)
     found = searches.one_row_each(rows, lambda _: axis)
-    leading = dict.fromkeys(["receiver", "mcs", *([] if level == axis else [axis])])
+    of_points = ["constellation", "standard"] if config.constellations else []
+    leading = dict.fromkeys([*of_points, "receiver", "mcs", *([] if level == axis else [axis])])
     out.table([{key: row[key] for key in (*leading, *targets.COLUMNS)} for row in found], "gains")
     uplink_tables.required(found, level, out.labels, config.confidence)
     shown = [row | {"run": "", "experiment": "uplink"} for row in found]
     shared = differences.shared_title(shown, out.labels)
     look = figures.Look(out.labels, title=f"{searches.heading(found, 'bler', level)}, {shared}")
     by_column = {"required_db": shown}
-    if len(out.labels) > 1:
+    if len(grouped_by(found, Entry.of)) > 1:
         by_column["gain_db"] = searches.with_baselines(shown, out.labels)
     for column, named in by_column.items():
         for name, figure in figures.draw(named, [], {"": axis}, column, look):

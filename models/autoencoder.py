@@ -1,7 +1,7 @@
 """Constellation design end to end: trainable mapper → channel → differentiable receiver."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,18 +12,16 @@ from torch import Tensor, nn
 
 from mlg import validation
 from mlg.arrays import Floats, to_numpy
-from mlg.channels.base import Channel
 from mlg.channels.streams import seeded
 from mlg.constellations.constellation import Constellation
-from mlg.detectors.analytic import MLGDetector
-from mlg.detectors.base import Detector, DetectorMaker
 from mlg.search.constraints import normalised
-from mlg.search.posing import posed
+from mlg.search.posing import DesignedFor, Links, posed
 from mlg.search.problem import as_array
 from mlg.search.refinement import POLISH_FROM, polish
 from mlg.search.search import Design, Search, Step
 from mlg.search.starts import standard_shapes
 from mlg.search.surrogate import Surrogate
+from mlg.search.uplink import UplinkProblem
 from mlg.validation import InputError
 
 from .detectors.classifier import MLPDetector
@@ -138,8 +136,8 @@ def _known(points: Tensor, value: Floats, slope: Floats) -> Tensor:
 
 def design_autoencoder(
     order: int,
-    channel: Channel | Sequence[Channel],
-    detector: DetectorMaker | Detector = MLGDetector,
+    channel: Links,
+    detector: DesignedFor = None,
     *,
     start: Constellation | None = None,
     objective: str = "sep",
@@ -176,6 +174,9 @@ def design_autoencoder(
         raise InputError(f"objective={objective} sets the loss and the receiver; drop those two")
     if network and len(problem.channels) > 1:
         raise InputError("a network receiver is trained for one operating point; give one channel")
+    on_uplink = isinstance(problem, UplinkProblem)
+    if network and on_uplink:
+        raise InputError("a design for the uplink goes through its receiver; drop receiver=network")
     search = Search(problem, start, effort, seconds, callback)
     with seeded(seed):
         module = Autoencoder(search, seed, restarts, steps, loss, network)
@@ -187,6 +188,7 @@ def design_autoencoder(
         # None is also what older checkpoints hold for these.
         "objective": None if objective == "sep" else objective,
         "max_papr_db": max_papr_db,
+        "uplink": repr([problem.links, problem.receiver]) if on_uplink else None,
     }
     identity = Identity(required, over_links(list(map(channel_settings, problem.channels))))
 

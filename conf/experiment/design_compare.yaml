@@ -4,10 +4,13 @@ defaults:
   - /stages@channel
   - /open@over
   - /open@belief
+  - /open@slot
+  - /open@link
   - _self_
   - /constellation: null  # choose one to start from it
   - /channel: nakagami
   - /detector: mlg
+  - /receiver: null  # on the uplink, in place of `detector`; null is pilots
   - /method@methods.de: de
   - /method@methods.autoencoder: autoencoder
 
@@ -24,6 +27,9 @@ over:
   m: null
 # With any key here, one detector serves all of `over`. It assumes `channel` with these changes.
 belief: {}
+# Any key of slot or link from experiment=uplink, such as slot.mcs=19, designs for the 5G uplink.
+# The MCS then gives the order.
+receiver: null
 objective: sep  # or ber, mi, gmi
 trained: null  # a detector.pt that serves any points, used in place of `detector`
 max_papr_db: null  # the most that a point's power may exceed the mean

@@ -185,11 +185,25 @@ def with_steps(settings: dict[str, Any]) -> dict[str, Any]:
         if group == "canceller" and name is not None:
             built = catalogue.bound(group, catalogue.contents(group, name))()
             return built if isinstance(built, list) else as_canceller(built)
+        if group == "demapper" and name not in catalogue.known(group) and _is_detector(name):
+            return _as_demapper(named(name))
         if name not in catalogue.known(group):  # the class itself knows the name, or refuses it
             return name
         return catalogue.bound(group, catalogue.contents(group, name))()
 
     return settings | {group: step(group, settings[group]) for group in STEPS if group in settings}
+
+
+def _is_detector(name: Any) -> bool:
+    return name in catalogue.known("detector") or str(name).endswith(".pt")
+
+
+def _as_demapper(spec: DetectorSpec) -> Any:
+    """Its class, with any arguments bound, or else the trained detector itself."""
+    build: Any = spec.build
+    if not isinstance(build.func, type):
+        return build()
+    return build if build.keywords else build.func
 
 
 def renamed(group: str, settings: dict[str, Any], out: Run) -> dict[str, Any]:

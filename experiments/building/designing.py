@@ -16,20 +16,21 @@ from mlg.detectors.analytic import LABELS as DETECTORS
 from mlg.detectors.suitability import has_regions
 from mlg.plots import decision_regions, searches
 from mlg.search.posing import posed
-from mlg.search.problem import OBJECTIVES
+from mlg.search.problem import OBJECTIVES, Problem
 from mlg.search.search import Design
 from mlg.studies.beliefs import Receiver, belief_columns, build
 from mlg.studies.learned import warn_if_out_of_place
 from mlg.studies.metrics import METRICS
 from mlg.studies.rows import Row, phrase, point_columns, title
 from mlg.studies.scoring import Scoring
+from mlg.studies.sweep import Sweep
 from mlg.validation import InputError
 
 from ..reporting.designs import DIFFERENCE
 from ..running import paths
 from ..running.run import Run
 from . import components
-from .config import LinkConfig, given
+from .config import LinkConfig, SweepConfig, given
 from .design_records import outcome, with_limits
 
 _PRECISE_UP_TO = 64  # above this order, the finer tolerance would take longer than the search
@@ -59,6 +60,9 @@ class ProblemConfig(LinkConfig):
     max_papr_db: float | None = None
     trained: str | None = None
     belief: dict[str, Any] = field(default_factory=dict)
+    slot: dict[str, Any] = field(default_factory=dict)
+    link: dict[str, Any] = field(default_factory=dict)
+    receiver: dict[str, Any] | None = None
 
 
 class Designer:
@@ -66,26 +70,34 @@ class Designer:
 
     def __init__(self, config: ProblemConfig, out: Run) -> None:
         self.config = config
-        self.detector = components.trained_or(config.trained, config.detector, out)
-        shape = config.constellation
-        self.start = components.constellation(shape) if shape.name else None
-        self.channel = components.channel(config.channel)
+        self.start = (
+            components.constellation(config.constellation) if config.constellation.name else None
+        )
         self.conditions = _conditions(config, out)
-        channels = [changed(self.channel, each) for each in self.conditions]
-        order: Any = self.start.order if self.start else shape.order
         self._terms = {
             key: getattr(config, key) for key in ("min_distance", "objective", "max_papr_db")
         }
-        self.receiver: Receiver = self.detector.build
         self._assumed: Row = {}
+        self.problem = self._posed(
+            self.start.order if self.start else config.constellation.order, out
+        )
+        self.metric = METRICS[config.objective]
+
+    def _posed(self, order: Any, out: Run) -> Problem:
+        """It also sets the ``detector`` and the ``channel``, and what the methods design for."""
+        config = self.config
+        self.detector = components.trained_or(config.trained, config.detector, out)
+        self.channel = components.channel(config.channel)
+        channels = [changed(self.channel, each) for each in self.conditions]
+        self.receiver: Receiver = self.detector.build
         if config.belief:
             self._fix_detector(order, out)
-        self.problem = posed(order, channels, self.receiver, seed=config.seed, **self._terms)
+        problem = posed(order, channels, self.receiver, seed=config.seed, **self._terms)
         for channel in channels if config.trained else ():
-            warn_if_out_of_place(self.problem.detector(self.problem.lattice, channel), channel)
+            warn_if_out_of_place(problem.detector(problem.lattice, channel), channel)
         if self.detector.label == DETECTORS["ml"] and not self.channel.has_density:
             self.detector = replace(self.detector, label="Fitted ML")
-        self.metric = METRICS[config.objective]
+        return problem
 
     def _fix_detector(self, order: int, out: Run) -> None:
         """One detector for all the conditions, which assumes ``channel`` with ``belief``."""
@@ -118,10 +130,14 @@ class Designer:
         if config.resume:
             options["resume"] = paths.located(config.resume)
         options |= self._terms | {"start": self.start}
-        shared = (problem.order, problem.channels, problem.receiver)
+        shared = (problem.order, problem.links, problem.receiver)
         for key in options.keys() - inspect.signature(function).parameters:
             raise InputError(f"method={name} has no key {key}; drop method.{key}")
         return lambda **more: function(*shared, **options, **more)
+
+    def sweep(self, config: SweepConfig) -> Sweep | None:
+        """Along which to compare finished designs, if the user has asked for one."""
+        return Sweep(self.channel, config.axis, config.values) if given(config) else None
 
     def standard(self, shape: str) -> mlg.Constellation:
         made: mlg.Constellation = getattr(mlg.Constellation, shape)(self.problem.order)

@@ -1,15 +1,22 @@
 """From config to the uplink and its receivers."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
-from mlg import nr
+from mlg import nr, validation
+from mlg.nr.neighbour import split_off_neighbours
 from mlg.nr.uplink import RATE_SETTING
-from mlg.studies.uplink.study import ReceiverMaker
+from mlg.studies.rows import Row
+from mlg.studies.uplink import study
+from mlg.studies.uplink.study import Constellations, Entry, ReceiverMaker
 
+from ..running import errors
 from ..running.run import Run
 from . import catalogue, components
 from .config import BaseConfig
+
+_DEMAPPERS = ("euclidean", "cai", "mlg", "ml")  # the detectors that a message offers
 
 
 @dataclass(kw_only=True)
@@ -28,17 +35,54 @@ def chosen(config: ReceiversConfig, out: Run) -> list[ReceiverSpec]:
 
 
 def named(name: str) -> ReceiverSpec:
-    """A YAML file, a trained ``.pt`` file, or cancellers such as ``a+b`` before ``symbol``."""
+    """A YAML file, a trained ``.pt`` file, cancellers such as ``a+b``, or a detector.
+
+    Cancellers come before ``symbol``, and a detector is the demapper of ``pilots``.
+    """
     if name.endswith(".pt"):
         return components.trained(name, nr.Receiver)
     options, cancellers = catalogue.known("receiver"), catalogue.known("canceller")
     if name in options:
         return described(catalogue.contents("receiver", name))
     row = [name] if name in cancellers else name.split("+")
-    if not set(row) <= set(cancellers):
+    if set(row) <= set(cancellers):
+        return described(
+            catalogue.contents("receiver", "symbol") | components.after_cancellers(*row)
+        )
+    if name not in catalogue.known("detector"):
         components.refuse_untrained("receiver", name)
-        catalogue.require_known("receiver", name, [*options, *cancellers])
-    return described(catalogue.contents("receiver", "symbol") | components.after_cancellers(*row))
+        catalogue.require_known("receiver", name, [*options, *cancellers, *_DEMAPPERS])
+    with_demapper = {"name": name, "label": components.named(name).label, "demapper": name}
+    return described(catalogue.contents("receiver", "pilots") | with_demapper)
+
+
+def constellations(entries: list[str] | None, links: list[nr.Uplink]) -> Constellations | None:
+    """``qam`` is the standard's. Any other entry must have the order of every link's MCS."""
+    if entries is None:
+        return None
+    found = components.constellations(entries, 2 ** links[0].slot.bits_per_symbol)
+    given = {
+        name: None if entry == "qam" else points
+        for entry, (name, points) in zip(entries, found.items(), strict=True)
+    }
+    for link, name in itertools.product(links, given):
+        study.sending(link, Entry("", name), given)  # refuses another order before any work
+    return given
+
+
+def note_if_not_standard(rows: list[Row]) -> None:
+    if any(row.get("standard") is False for row in rows):
+        errors.note(
+            "a slot with other points than the standard's QAM is not standard 5G, and the column "
+            "standard says so"
+        )
+
+
+def checked_keys(group: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """For an experiment whose ``slot`` and ``link`` take any key."""
+    for key in settings:
+        validation.choice(f"key of {group}", key, study.KEYS[group])
+    return settings
 
 
 def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Run) -> nr.Uplink:
@@ -51,10 +95,16 @@ def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Ru
 def idle_keys(links: list[nr.Uplink]) -> dict[str, str]:
     """The keys that have no effect on any of these links, each with its reason."""
     idle = {}
-    if all(link.fading is None for link in links):
-        idle["link.doppler_hz"] = "without fading"
-    if not any(link.channel.interference_power for link in links):
-        idle |= dict.fromkeys(["link.echo_us", "link.echo_doppler_hz"], "without interference")
+    sources = [split_off_neighbours(link.channel) for link in links]
+    neighbours = [each for own, _ in sources for each in own]
+    if not any(x.fading not in (None, "none") for x in (*links, *neighbours)):
+        keys = ["link.doppler_hz", "channel.doppler_hz"] if neighbours else ["link.doppler_hz"]
+        idle |= dict.fromkeys(keys, "without fading")
+    if not any(others.interference_power for _, others in sources):
+        reason = (
+            "on a neighbour, which has its own fading" if neighbours else "without interference"
+        )
+        idle |= dict.fromkeys(["link.echo_us", "link.echo_doppler_hz"], reason)
     return idle
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from mlg.studies import targets
 from mlg.studies.metrics import checked
 from mlg.studies.rows import Row, grouped, grouped_by
+from mlg.studies.uplink.study import Entry
 
 # Runs that differ only in these keys are parts of one comparison.
 _PARTS = ("sweep", "detector", "detectors", "receiver", "receivers")
@@ -43,13 +44,13 @@ def _over_first_receiver(rows: list[Row], axis: str) -> dict[int, Row]:
 
     The uplink's search does not end with the sweep, so each run's own level stands.
     """
-    alone = [run for run in grouped(rows, ["run"]) if len(grouped(run, ["receiver"])) == 1]
+    alone = [run for run in grouped(rows, ["run"]) if len(grouped_by(run, Entry.of)) == 1]
     point = ["mcs"] if axis in targets.AXES else ["mcs", axis]
     merged = {}
     for compared in grouped([row for run in alone for row in run], point):
         first = targets.crossing_of(compared[0])
         for row in compared:
-            if row["receiver"] != compared[0]["receiver"]:
+            if Entry.of(row) != Entry.of(compared[0]):
                 gain = targets.columns(targets.crossing_of(row), first, row["target"])
                 merged[id(row)] = row | gain
     return merged

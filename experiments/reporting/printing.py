@@ -15,7 +15,7 @@ from mlg.studies.metrics import (
     only_bounded,
     present,
 )
-from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
+from mlg.studies.rows import Row, axis_label, detector_label, entry_label, grouped, text
 
 from ..running.terminal import table
 
@@ -151,11 +151,11 @@ def differences_table(
         [differences.legend_entry(row, apart, labels)]
         + [span(row, name, f"+.{QUANTITIES[name].decimals_in(row)}f") for name in columns]
         for row in rows
-        if row["detector"] != first["detector"]
+        if any(row.get(key) != first.get(key) for key in ("detector", "constellation"))
     ]
     header = ["", *(QUANTITIES[name].axis_label for name in columns)]
     note = paired_note(rows, confidence)
-    table(f"Difference from {detector_label(first, labels)}", header, body, note)
+    table(f"Difference from {entry_label(first, rows, labels)}", header, body, note)
 
 
 def paired_note(rows: list[Row], confidence: float = 0.95) -> str:

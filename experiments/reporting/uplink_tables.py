@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from mlg.studies import differences
-from mlg.studies.rows import Row, axis_label, grouped, phrase, text
+from mlg.studies.rows import Row, as_shown, axis_label, entry_label, grouped, phrase, text
 from mlg.studies.uplink import suite
+from mlg.studies.uplink.study import Entry
 
 from ..running.terminal import table
 from .printing import paired_note, span
@@ -32,11 +33,11 @@ def required(rows: list[Row], level: str, labels: Mapping[str, str], confidence:
         [
             differences.legend_entry(row, apart, labels),
             span(row, "required_db", ".2f") or row["target_status"],
-            "" if row["receiver"] == rows[0]["receiver"] else span(row, "gain_db", "+.2f"),
+            "" if Entry.of(row) == Entry.of(rows[0]) else span(row, "gain_db", "+.2f"),
         ]
         for row in rows
     ]
-    note = f"Gain: dB less than the first receiver needs. {paired_note(rows, confidence)}"
+    note = f"Gain: dB less than the first needs. {paired_note(rows, confidence)}"
     if any("?" in line[1] or line[1] == "too few trials" for line in body):
         enough = math.ceil(_FRAMES_TIMES_TARGET / rows[0]["target"])
         note += f" Too few frames to give every limit; raise max_frames, to {enough} or more."
@@ -107,8 +108,12 @@ def _abreast(
     leading: list[str], lines: _Lines, cell: Callable[[Row], str], labels: Mapping[str, str]
 ) -> tuple[list[str], list[list[str]]]:
     """The header and the body of a table with a column for each receiver."""
-    header = [*leading, *(labels[row["receiver"]] for row in lines[0][1])]
+    header = [*leading, *_entry_labels(lines[0][1], labels)]
     return header, [[*cells, *map(cell, rows)] for cells, rows in lines]
+
+
+def _entry_labels(rows: list[Row], labels: Mapping[str, str]) -> list[str]:
+    return [entry_label(as_shown(row), rows, labels) for row in rows]
 
 
 def _differences(
@@ -120,12 +125,12 @@ def _differences(
     labels: Mapping[str, str],
     confidence: float = 0.95,
 ) -> None:
-    first, *others = lines[0][1]
+    first, *others = _entry_labels(lines[0][1], labels)
     if others:
         cell = partial(span, column=f"{metric}_diff", form=form)
-        header, body = _abreast(leading, [(x, rows[1:]) for x, rows in lines], cell, labels)
+        body = [[*cells, *map(cell, rows[1:])] for cells, rows in lines]
         note = paired_note([row for _, rows in lines for row in rows], confidence)
-        table(f"{heading} over {labels[first['receiver']]}", header, body, note)
+        table(f"{heading} over {first}", [*leading, *others], body, note)
 
 
 def _at_mcs(row: Row) -> str:

@@ -155,7 +155,11 @@ def _fingerprint(config: BaseConfig) -> str:
             named += in_rows
         files_named = [name for name in named if name in catalogue.known(group)]
         described += [(group, catalogue.contents(group, name)) for name in files_named]
-    files = [Path(os.path.expanduser(paths.located(text))) for text in _strings(settings)]
+    demappers = [*in_rows, *_strings([each.get("demapper") for _, each in described])]
+    detectors = [name for name in demappers if name in catalogue.known("detector")]
+    described += [("detector", catalogue.contents("detector", name)) for name in detectors]
+    texts = _strings([settings, demappers])
+    files = [Path(os.path.expanduser(paths.located(text))) for text in texts]
     for group, each in described:
         if "shipped" in each:  # mlg's version stands for its weights
             continue

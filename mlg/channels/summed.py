@@ -135,6 +135,13 @@ class SumChannel(Channel):
         return f"({self._parts[0]!r} + {self._parts[1]!r})"
 
 
+def addends_of(channel: Channel) -> list[Channel]:
+    """With their stages. A sum that has a stage of its own is one addend."""
+    if not isinstance(channel, SumChannel):
+        return [channel]
+    return [each for part in channel._parts for each in addends_of(part)]
+
+
 def sources_of(channel: Channel) -> list[Channel]:
     """Without their stages."""
     source = source_of(channel)

@@ -1,5 +1,6 @@
 """The 5G NR uplink: one user and one layer on the PUSCH, synchronised, with CP-OFDM."""
 
+from mlg.nr.neighbour import NeighbourChannel
 from mlg.nr.receiver import Receiver
 from mlg.nr.receiver import estimation as estimation  # it was released as mlg.nr.estimation
 from mlg.nr.receiver.combining import Combiner
@@ -18,6 +19,7 @@ __all__ = [
     "Decoder",
     "Demapper",
     "Estimator",
+    "NeighbourChannel",
     "Receiver",
     "Slot",
     "Uplink",

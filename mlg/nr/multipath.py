@@ -13,11 +13,13 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 from torch.nn.functional import pad
 
+from mlg import validation
 from mlg.arrays import Floats, to_numpy
 from mlg.coding.from_sionna import sionna
 
 PROFILES = ("TDLA30", "TDLB100", "TDLC300")
 FRAME_S = 0.01
+_MOST_DOPPLER_HZ = 5000
 _ECHOES = 8
 _LONGEST_ECHO = 12  # times the mean delay; one echo in 160,000 would come later
 _RINGING = 24  # samples on each side of a path; within the used band, the rest is below −60 dB
@@ -79,6 +81,30 @@ class Fading(NamedTuple):
         return out.flatten(1)[:, : len(x)]
 
 
+def checked_profile(fading: str | None) -> str | None:
+    if fading is None or str(fading).lower() == "none":
+        return None
+    return validation.choice("fading", fading, [*PROFILES, "none"])
+
+
+def checked_doppler(name: str, shift_hz: float) -> float:
+    return validation.real(name, shift_hz, 0, _MOST_DOPPLER_HZ)
+
+
+def delayed(x: Tensor, samples: float) -> Tensor:
+    """``[..., time]``, later by any part of a sample. What leaves one end enters the other."""
+    if not samples:
+        return x
+    response = _phasors(-samples * np.fft.fftfreq(x.shape[-1]))
+    later: Tensor = torch.fft.ifft(torch.fft.fft(x).mul_(response))
+    return later
+
+
+def at_random_phases(x: Tensor, antennas: int, rng: np.random.Generator) -> Tensor:
+    """``[time]`` to ``[antennas, time]``."""
+    return _phasors(rng.random(antennas))[:, None] * x
+
+
 def echo_margin(echo_samples: float) -> int:
     """The samples at each end of its input that the echoes use up."""
     return math.ceil(_LONGEST_ECHO * echo_samples) + 4 * _RINGING
@@ -94,7 +120,7 @@ def through_echoes(
     """
     margin = echo_margin(echo_samples)
     if not echo_samples:
-        return _phasors(rng.random(antennas))[:, None] * x[margin:-margin]
+        return at_random_phases(x[margin:-margin], antennas, rng)
     delays, gains = _echoes(antennas, echo_samples, rng)
     coarse, fine = _delay_factors(delays, len(x))
     response = ((coarse * gains) @ fine).flatten(1)

@@ -15,7 +15,7 @@ from mlg.nr.uplink import Uplink
 from mlg.validation import InputError
 
 # These change what is sent, but neither the fading, the noise nor the interference.
-_OF_THE_SIGNAL = ("mcs", "mcs_table")
+_OF_THE_SIGNAL = ("mcs", "mcs_table", "constellation")
 
 
 class Outcome(NamedTuple):
@@ -41,7 +41,7 @@ class Frames(NamedTuple):
         of_link = {x.name: getattr(link, x.name) for x in fields(link) if x.name != "slot"}
         of_channel = {key: as_cell(x) for key, x in link.channel.settings.items()}
         # The channel's text also has its class and a capture's digest.
-        origin = {"seed": seed} | of_slot | of_channel | of_link | {"channel": repr(link.channel)}
+        origin = {"seed": seed} | of_channel | of_slot | of_link | {"channel": repr(link.channel)}
         balanced = balanced_frequencies() if is_radar(link.channel) else ()
         return cls(origin, link.slot.carrier.slots_per_frame, link.slot.peak_mbps, risk, balanced)
 

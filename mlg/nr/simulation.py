@@ -56,8 +56,9 @@ class UplinkSimulation:
     def versus(self, other: "UplinkSimulation") -> UplinkDifference:
         """Return this result less the ``other``, paired by frame, at this one's confidence.
 
-        Both must come from the same link and seed, though their MCSs and their ``transmissions``
-        may differ. If one stopped sooner, only the frames that both have met count.
+        Both must come from the same link and seed, though their MCSs, their constellations and
+        their ``transmissions`` may differ. If one stopped sooner, only the frames that both have
+        met count.
 
         Examples:
             >>> import mlg

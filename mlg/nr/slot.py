@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -13,20 +13,33 @@ from mlg import validation
 from mlg.arrays import Array, as_complex, as_tensor, require_finite, to_numpy
 from mlg.coding.from_sionna import sionna
 from mlg.constellations.constellation import Constellation
-from mlg.constellations.labelling import bits_of
 from mlg.nr.carrier import SYMBOLS, Carrier
+from mlg.nr.modulation import Modulation, in_place_of_qam, standard_qam
 from mlg.nr.sequences import gold
 from mlg.nr.transport import TransportCode
 from mlg.validation import InputError
 
 PRB = 12  # subcarriers
 PILOT_ENERGY = 2  # 3 dB above the data, since every other subcarrier is empty
+CELLS = 1008  # physical cell identities
 SPACINGS_KHZ = (15, 30, 60)
 HIGHEST_MCS = {1: 28, 2: 27}  # by table; the indices above are for retransmissions only
 # TS 38.211, table 6.4.1.1.3-3, for mapping type A.
 _PILOT_SYMBOLS = {1: (2,), 2: (2, 11), 3: (2, 7, 11), 4: (2, 5, 8, 11)}
 _RANGES = {"prbs": (1, 273), "mcs_table": (1, 2), "dmrs_symbols": (1, 4)}
-_RANGES |= {"rnti": (0, 65535), "cell_id": (0, 1007)}
+_RANGES |= {"rnti": (0, 65535), "cell_id": (0, CELLS - 1)}
+
+
+class _ConstellationField:
+    """It reads as the MCS's QAM unless other points were given. That QAM then follows the MCS."""
+
+    def __get__(self, slot: "Slot | None", owner: type) -> Modulation:
+        if slot is None:
+            return None  # type: ignore[return-value]  # a dataclass asks for its default in this way
+        return slot._given_points or standard_qam(slot.bits_per_symbol)
+
+    def __set__(self, slot: "Slot", given: Constellation | None) -> None:
+        vars(slot)["_given_points"] = in_place_of_qam(given)
 
 
 @dataclass(frozen=True)
@@ -44,6 +57,9 @@ class Slot:
         dmrs_symbols: how many OFDM symbols hold pilots, from 1 to 4.
         rnti: the user's identity, which seeds the scrambler.
         cell_id: seeds the scrambler and the pilots.
+        constellation: points of the MCS's order, in place of its QAM. The slot is then no longer
+            standard. It keeps a copy, in which the strongest bit of each label comes first. Without
+            one, the attribute is the MCS's QAM, with the labels of TS 38.211.
 
     Examples:
         >>> slot = Slot(prbs=24, spacing_khz=30, mcs=16)
@@ -61,6 +77,9 @@ class Slot:
     dmrs_symbols: int = 2
     rnti: int = 1
     cell_id: int = 1
+    constellation: _ConstellationField = _ConstellationField()
+
+    _given_points = cast("Modulation | None", None)
 
     def __post_init__(self) -> None:
         checked = {
@@ -73,6 +92,17 @@ class Slot:
         if not any(np.array_equal(self.spacing_khz, each) for each in SPACINGS_KHZ):
             raise InputError(f"spacing_khz must be 15, 30 or 60, got {self.spacing_khz!r:.40}")
         vars(self).update(checked, spacing_khz=int(self.spacing_khz))
+        if not self.is_standard and self.constellation.order != 2**self.bits_per_symbol:
+            raise InputError(_wrong_order(self))
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in self.settings().items())
+        return f"{type(self).__qualname__}({settings})"
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether it sends the standard's QAM, as any 5G base station expects."""
+        return self._given_points is None
 
     @property
     def block_size(self) -> int:
@@ -92,11 +122,6 @@ class Slot:
     def code_rate(self) -> float:
         """The nominal code rate of the MCS."""
         return _scheme(self.mcs, self.mcs_table)[1]
-
-    @property
-    def constellation(self) -> Constellation:
-        """The MCS's QAM, with the labels of TS 38.211."""
-        return standard_qam(self.bits_per_symbol)
 
     @property
     def subcarriers(self) -> int:
@@ -193,15 +218,17 @@ class Slot:
             )
         return slots
 
-    def settings(self) -> dict[str, int]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    def settings(self) -> dict[str, Any]:
+        """The constructor's arguments. A standard slot has no ``constellation`` among them."""
+        names = [x.name for x in fields(self) if x.name != "constellation" or not self.is_standard]
+        return {name: getattr(self, name) for name in names}
 
     def _mapped(self, coded: Array) -> Array:
         by_symbol = coded.reshape(-1, self.bits_per_symbol)
         labels = by_symbol[:, 0].copy()
         for bit in range(1, self.bits_per_symbol):
             labels += labels + by_symbol[:, bit]
-        return to_numpy(self.constellation.points).astype(np.complex64).take(labels)
+        return self.constellation.by_label.take(labels)
 
     def _checked_bits(self, bits: Any) -> Array:
         given = to_numpy(as_tensor("bits", bits))
@@ -240,14 +267,17 @@ def _block_size(bits_per_symbol: int, code_rate: float, coded_bits: int) -> int:
     return int(sizes[0])
 
 
-@lru_cache(4)
-def standard_qam(bits: int) -> Constellation:
-    """TS 38.211, 5.1: the bits alternate between I and Q. Each point's index is its label."""
-    signs = 1 - 2 * bits_of(np.arange(2**bits)).reshape(-1, bits // 2, 2)
-    coordinates = signs[:, -1]
-    for level in range(1, bits // 2):
-        coordinates = signs[:, -1 - level] * (2**level - coordinates)
-    return Constellation(coordinates.astype(np.float64))
+def _wrong_order(slot: Slot) -> str:
+    order = slot.constellation.order
+    choices = []
+    for table, highest in HIGHEST_MCS.items():
+        if fitting := [mcs for mcs in range(highest + 1) if 2 ** _scheme(mcs, table)[0] == order]:
+            choices.append(f"{fitting[0]} to {fitting[-1]} of mcs_table {table}")
+    advice = f"choose mcs {', or '.join(choices)}" if choices else "give 4, 16, 64 or 256"
+    return (
+        f"MCS {slot.mcs} of table {slot.mcs_table} sends {2**slot.bits_per_symbol} points, "
+        f"and the constellation has {order}; {advice}"
+    )
 
 
 @lru_cache(32)

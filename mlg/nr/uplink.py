@@ -20,17 +20,19 @@ from mlg.channels.streams import Stream
 from mlg.channels.summed import sources_of
 from mlg.identity import overrides
 from mlg.nr import multipath
+from mlg.nr.neighbour import NeighbourChannel, split_off_neighbours
 from mlg.nr.slot import Slot
 from mlg.validation import InputError
 
 MOST_ANTENNAS = 8
 VERSIONS = (0, 2, 3, 1)  # the redundancy versions that HARQ sends in turn
 RATE_SETTING = "bandwidth_mhz"  # by which a source takes its sample rate
-_MOST_DOPPLER_HZ, _MOST_ECHO_US = 5000, 20
+_MOST_ECHO_US = 20
 _HEADROOM_DB_PER_BIT = 3  # half of the converter's range
 _LATER = ("echo_doppler_hz",)  # settings that version 0.4 did not have
 _MOST_SAMPLES = 2**31  # of one call of ``sample``, which is 16 GB
-_BITS, _FADING, _NOISE, _INTERFERENCE, _ECHOES = range(5)  # each has a random stream of its own
+# Each has a random stream of its own.
+_BITS, _FADING, _NOISE, _INTERFERENCE, _ECHOES, _NEIGHBOUR_BITS, _NEIGHBOUR_FADING = range(7)
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class Uplink:
     Args:
         channel: gives the SNR and the interference. ``snr_db`` is the SNR of one resource element
             at one antenna, and the noise has a power of 1 in each sample. The interference is
-            sampled at the slot's rate, which replaces a radar's ``bandwidth_mhz``.
+            sampled at the slot's rate, which replaces a radar's ``bandwidth_mhz``. A
+            ``NeighbourChannel`` has its own fading, and all other sources share the echoes.
         antennas: at the base station, from 1 to 8. They fade independently.
         fading: ``"TDLA30"``, ``"TDLB100"``, ``"TDLC300"``, or None for a gain of 1.
         doppler_hz: the fading's greatest Doppler shift.
@@ -78,12 +81,10 @@ class Uplink:
         vars(self).update(
             channel=_as_source(self.channel, self.slot),
             antennas=validation.integer("antennas", self.antennas, 1, MOST_ANTENNAS),
-            fading=_checked_fading(self.fading),
-            doppler_hz=validation.real("doppler_hz", self.doppler_hz, 0, _MOST_DOPPLER_HZ),
+            fading=multipath.checked_profile(self.fading),
+            doppler_hz=multipath.checked_doppler("doppler_hz", self.doppler_hz),
             echo_us=validation.real("echo_us", self.echo_us, 0, _MOST_ECHO_US),
-            echo_doppler_hz=validation.real(
-                "echo_doppler_hz", self.echo_doppler_hz, 0, _MOST_DOPPLER_HZ
-            ),
+            echo_doppler_hz=multipath.checked_doppler("echo_doppler_hz", self.echo_doppler_hz),
         )
         if self.adc_bits is not None:
             vars(self).update(adc_bits=validation.integer("adc_bits", self.adc_bits, 1, 24))
@@ -91,6 +92,7 @@ class Uplink:
             validation.real("adc_headroom_db", self.adc_headroom_db, -20, 140)
             if self.adc_bits is None:
                 raise InputError("adc_headroom_db needs a converter; set adc_bits too")
+        split_off_neighbours(self.channel)  # refuses a neighbour with a stage
 
     def __repr__(self) -> str:
         """Checkpoints know their links by this text, so a later setting shows only if set."""
@@ -130,9 +132,7 @@ class Frame:
     @cached_property
     def bits(self) -> Array:
         """uint8 ``[slots, block_size]``."""
-        slot = self.link.slot
-        shape = slot.carrier.slots_per_frame, slot.block_size // 8
-        return np.unpackbits(self._stream(_BITS).integers(256, size=shape, dtype=np.uint8), axis=1)
+        return _random_blocks(self.link.slot, self._stream(_BITS))
 
     @property
     def scheduled(self) -> Integers:
@@ -144,31 +144,47 @@ class Frame:
         signal = self._signal(retransmission)
         y = _noise(self._stream(_NOISE, retransmission), self.link.antennas, signal.shape[-1])
         y.add_(signal, alpha=self.link.channel.gain)
-        if (interference := self._interference(retransmission, y.shape[-1])) is not None:
+        neighbours, others = split_off_neighbours(self.link.channel)
+        for number, neighbour in enumerate(neighbours):
+            arriving = self._neighbour(neighbour, number, retransmission)
+            y.add_(arriving, alpha=math.sqrt(neighbour.interference_power))
+        if (interference := self._interference(others, retransmission, y.shape[-1])) is not None:
             y += interference
         return y if self.link.adc_bits is None else _converted(y, self.link, self.link.adc_bits)
 
     def _signal(self, retransmission: int) -> Tensor:
-        link, slot = self.link, self.link.slot
-        grid = slot.grid(self.bits, np.arange(len(self.bits)), VERSIONS[retransmission])
-        x = slot.carrier.modulate(grid)
+        link = self.link
+        x = _sent(link.slot, self.bits, VERSIONS[retransmission])
         if link.fading is None:
             return x
-        fading = multipath.Fading.drawn(
-            link.fading, link.doppler_hz, link.antennas, len(VERSIONS), self._stream(_FADING)
-        )
-        return fading.apply(x, slot.sample_rate_mhz, retransmission)
+        return self._faded(x, link.fading, link.doppler_hz, self._stream(_FADING), retransmission)
 
-    def _interference(self, retransmission: int, length: int) -> Tensor | None:
+    def _neighbour(self, neighbour: NeighbourChannel, number: int, retransmission: int) -> Tensor:
+        """It sends new blocks in each frame, while its fading runs on."""
+        link = self.link
+        slot = neighbour.slot_beside(link.slot, number)
+        bits = _random_blocks(slot, self._stream(_NEIGHBOUR_BITS, retransmission, number))
+        x = multipath.delayed(_sent(slot, bits, 0), neighbour.offset_us * slot.sample_rate_mhz)
+        rng = self._stream(_NEIGHBOUR_FADING, 0, number)
+        if (profile := multipath.checked_profile(neighbour.fading or link.fading)) is None:
+            return multipath.at_random_phases(x, link.antennas, rng)
+        doppler_hz = link.doppler_hz if neighbour.doppler_hz is None else neighbour.doppler_hz
+        return self._faded(x, profile, doppler_hz, rng, retransmission)
+
+    def _faded(
+        self, x: Tensor, profile: str, doppler_hz: float, rng: Stream, retransmission: int
+    ) -> Tensor:
+        fading = multipath.Fading.drawn(profile, doppler_hz, self.link.antennas, len(VERSIONS), rng)
+        return fading.apply(x, self.link.slot.sample_rate_mhz, retransmission)
+
+    def _interference(self, channel: Channel, retransmission: int, length: int) -> Tensor | None:
         link = self.link
         echo_samples = link.echo_us * link.slot.sample_rate_mhz
         rng = self._stream(_INTERFERENCE, retransmission)
         # First transmissions cover a radar's ranges evenly. If retransmissions did so too, each
         # frame of a seed would have the same shift between its pulses and those that follow.
         rng.row = None if retransmission else self.row
-        drawn = link.channel.draw_interference(
-            rng, length + 2 * multipath.echo_margin(echo_samples)
-        )
+        drawn = channel.draw_interference(rng, length + 2 * multipath.echo_margin(echo_samples))
         if not drawn.any():
             return None
         source = torch.from_numpy(drawn.astype(np.complex64))
@@ -180,8 +196,8 @@ class Frame:
         )
         return echoes.apply(source, link.slot.sample_rate_mhz, retransmission)
 
-    def _stream(self, purpose: int, retransmission: int = 0) -> Stream:
-        seeds = np.random.SeedSequence(self.seed, spawn_key=(purpose, retransmission))
+    def _stream(self, purpose: int, retransmission: int = 0, *neighbour: int) -> Stream:
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(purpose, retransmission, *neighbour))
         return Stream(int(seeds.generate_state(1, np.uint64)[0]), self.row)
 
 
@@ -200,6 +216,16 @@ def at_slot_rate(channel: Channel, slot: Slot) -> Channel:
     return channel.replace(**{RATE_SETTING: slot.sample_rate_mhz} if has_rate else {})
 
 
+def _random_blocks(slot: Slot, rng: np.random.Generator) -> Array:
+    shape = slot.carrier.slots_per_frame, slot.block_size // 8
+    return np.unpackbits(rng.integers(256, size=shape, dtype=np.uint8), axis=1)
+
+
+def _sent(slot: Slot, blocks: Array, rv: int) -> Tensor:
+    """A frame's samples."""
+    return slot.carrier.modulate(slot.grid(blocks, np.arange(len(blocks)), rv))
+
+
 def _converted(y: Tensor, link: Uplink, bits: int) -> Tensor:
     headroom_db = link.adc_headroom_db
     if headroom_db is None:
@@ -215,12 +241,6 @@ def _noise(rng: np.random.Generator, *shape: int) -> Tensor:
     first, second = torch.from_numpy(rng.random((2, *shape), np.float32))
     radius, angle = (1 - first).log_().neg_().sqrt_(), second.mul_(2 * math.pi)
     return torch.complex(angle.cos().mul_(radius), angle.sin_().mul_(radius))
-
-
-def _checked_fading(fading: str | None) -> str | None:
-    if fading is None or str(fading).lower() == "none":
-        return None
-    return validation.choice("fading", fading, [*multipath.PROFILES, "none"])
 
 
 def _as_source(channel: Channel, slot: Slot) -> Channel:

@@ -1,6 +1,6 @@
 """The paper's method: differential evolution, then local refinement."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,9 @@ from scipy.optimize import OptimizeResult, differential_evolution
 
 from mlg import validation
 from mlg.arrays import Floats
-from mlg.channels.base import Channel
 from mlg.constellations.constellation import Constellation
-from mlg.detectors.analytic import MLGDetector
-from mlg.detectors.base import Detector, DetectorMaker
 from mlg.search.constraints import normalised
-from mlg.search.posing import posed
+from mlg.search.posing import DesignedFor, Links, posed
 from mlg.search.refinement import POLISH_FROM, descend, polish
 from mlg.search.search import Design, Search, Step
 from mlg.search.starts import scattered, standard_shapes
@@ -25,8 +22,8 @@ _RELABELLED = 6  # members that go on, where labels count
 
 def design_de(
     order: int,
-    channel: Channel | Sequence[Channel],
-    detector: DetectorMaker | Detector = MLGDetector,
+    channel: Links,
+    detector: DesignedFor = None,
     *,
     start: Constellation | None = None,
     objective: str = "sep",
@@ -42,9 +39,11 @@ def design_de(
 
     Args:
         channel: the link to design for, or a list of links whose mean objective is optimised. Under
-            fading, OFDM, a radar or a capture, the design works on simulated samples.
+            fading, OFDM, a radar or a capture, the design works on simulated samples. It may be an
+            ``mlg.nr.Uplink``, whose MCS must then have this order.
         detector: the class of a detector that needs no training, or a trained detector that serves
-            any points, such as ``metric`` or ``gmm``.
+            any points, such as ``metric`` or ``gmm``. The default is ML-G. On an uplink, it is the
+            ``mlg.nr.Receiver`` that equalises the symbols, and the default is ``pilots``.
         objective: ``"sep"``, ``"ber"``, ``"mi"`` or ``"gmi"``. For the BER and the GMI, the labels
             are searched together with the points.
         start: a constellation to start from. It is returned unless the design is better by more

@@ -6,6 +6,7 @@ index is the label. The loss is an error rate, or the bits by which a rate falls
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from mlg.evaluation.estimate import Estimate
 from mlg.search.constraints import Constraints, closest
 from mlg.search.nodes import Nodes
 from mlg.studies.measuring import Method
+from mlg.studies.rows import Row
+from mlg.studies.scoring import Scoring
 from mlg.validation import InputError
 
 OBJECTIVES = ("sep", "ber", "mi", "gmi")
@@ -32,7 +35,8 @@ class Problem:
     """The mean of the objective over ``channels``, each with a detector that is made for it.
 
     A subclass evaluates designs, by numerical integration or from samples. ``precise`` asks it for
-    the accuracy of a reported value, and not only for what ranks the designs.
+    the accuracy of a reported value, and not only for what ranks the designs. ``links`` are the
+    channels themselves, or the uplinks that have them.
     """
 
     def __init__(
@@ -43,13 +47,16 @@ class Problem:
         min_distance: float | None = None,
         objective: str = "sep",
         max_papr_db: float | None = None,
+        seed: int = 0,
     ) -> None:
+        self.seed = seed
         self.order = validation.integer("the order of a design", order, 2, MAX_ORDER)
         self.objective = validation.choice("objective", objective, OBJECTIVES)
         self.labelled, self.more_is_better = objective in ("ber", "gmi"), objective in ("mi", "gmi")
         if self.labelled and not has_bits(self.order):
             raise InputError(f"the {objective} needs an order that is a power of two, not {order}")
         self.channels, self.receiver = list(channels), detector
+        self.links: list[Any] = self.channels
         self.lattice = Constellation(geometry.hexagonal(self.order))
         self.spacing = closest(as_array(self.lattice))
         least = MIN_DISTANCE * (objective == "sep") if min_distance is None else min_distance
@@ -96,6 +103,14 @@ class Problem:
     def measure(self, metric: str, points: Constellation, precise: bool) -> Estimate:
         """The value to report."""
         raise NotImplementedError
+
+    def scores(
+        self, metrics: Sequence[str], points: Constellation, link: Any, precise: bool
+    ) -> Row:
+        """The columns of these metrics on one of the ``links``, to report."""
+        scoring = Scoring(metrics, self.method(precise))
+        (row,) = scoring({"": self.detector(points, link)}, link, self.seed)
+        return row
 
     def differences(
         self, points: Constellation, other: Constellation, precise: bool

@@ -6,6 +6,7 @@ only that one comes from a capture's test segment.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,18 +24,15 @@ from mlg.search.problem import Problem, as_array, mean_of
 from mlg.search.samples import Samples
 from mlg.studies import beliefs
 from mlg.studies.measuring import Method
-from mlg.studies.scoring import Scoring
 
 _TRIALS, _PRECISE_TRIALS = 2**18, 2**20  # symbols, for a GMI to about 0.006 and 0.003 bit
-_RANKING, _TESTING, _REPORTING = 4, 5, 6  # random streams
+RANKING, _TESTING, REPORTING = 4, 5, 6  # random streams
 _FINENESS = 2.5
 _LEAST_ERRORS = 100  # among a surrogate's samples; with fewer, a design would fit their chance
 _BACK_OFF_DB, _LOWEST_DB = 2, -10
 
 
 class SampledProblem(Problem):
-    seed = 0
-
     @property
     def polish_fineness(self) -> float:
         return _FINENESS
@@ -52,10 +50,10 @@ class SampledProblem(Problem):
         return Method("monte_carlo", target_errors=None, max_trials=trials)
 
     def nodes(self, fineness: float) -> list[Samples]:
-        return [self._samples(channel, fineness) for channel in self._backed_off]
+        return [self._samples(link, fineness) for link in self._backed_off]
 
     def score(self, points: Floats) -> float:
-        found = self._losses(Constellation(points), self._backed_off, _RANKING, precise=False)
+        found = [self._loss(Constellation(points), x, RANKING, False) for x in self._backed_off]
         return float(np.mean([each.value for each in found]))
 
     def improves(self, points: Floats, other: Floats, precise: bool) -> bool:
@@ -65,9 +63,9 @@ class SampledProblem(Problem):
 
     def measure(self, metric: str, points: Constellation, precise: bool) -> Estimate:
         """The error is the longer side of the 95 % interval."""
-        scoring, found = Scoring([metric], self.method(precise)), []
-        for channel in self.channels:
-            (row,) = scoring({"": self.detector(points, channel)}, channel, self.seed)
+        found = []
+        for link in self.links:
+            row = self.scores([metric], points, link, precise)
             value, low, high = (row[metric + end] for end in ("", "_low", "_high"))
             found.append(Estimate(value, max(high - value, value - low)))
         return mean_of(found)
@@ -76,7 +74,7 @@ class SampledProblem(Problem):
         self, points: Constellation, other: Constellation, precise: bool
     ) -> list[Estimate]:
         sign = -1 if self.more_is_better else 1
-        changes = self._changes(points, other, _REPORTING, precise)
+        changes = self._changes(points, other, REPORTING, precise)
         return [Estimate(sign * change.value, change.error) for change in changes]
 
     def confusions(self, points: Constellation) -> Floats:
@@ -87,38 +85,40 @@ class SampledProblem(Problem):
         return Cache(3 * len(self.channels))
 
     @cached_property
-    def _backed_off(self) -> list[Channel]:
-        """The channels, with less SNR wherever the samples would hold too few errors."""
+    def _backed_off(self) -> list[Any]:
+        """The links, with less SNR wherever the samples would hold too few errors."""
         lowered = []
-        for channel in self.channels:
-            samples = self._samples(channel, 1)
-            while samples.errors() < _LEAST_ERRORS and channel.snr_db > _LOWEST_DB:
-                channel = channel.replace(snr_db=channel.snr_db - _BACK_OFF_DB)
-                samples = self._samples(channel, 1)
-            lowered.append(channel)
+        for link, channel in zip(self.links, self.channels, strict=True):
+            snr_db = channel.snr_db
+            while self._samples(link, 1).errors() < _LEAST_ERRORS and snr_db > _LOWEST_DB:
+                snr_db -= _BACK_OFF_DB
+                link = self._at_snr(link, snr_db)
+            lowered.append(link)
         return lowered
+
+    def _changes(
+        self, points: Constellation, other: Constellation, stream: int, precise: bool
+    ) -> list[Estimate]:
+        """In the loss on each link, from the same samples."""
+        pairs = (
+            [self._loss(x, link, stream, precise) for x in (points, other)] for link in self.links
+        )
+        return [losses.difference(*pair) for pair in pairs]
 
     def _optimised(self, points: Constellation, channel: Channel) -> Detector:
         """The MI is that of the exact posterior, whatever the detector."""
         return (MLDetector if self.objective == "mi" else self.detector)(points, channel)
 
-    def _samples(self, channel: Channel, fineness: float) -> Samples:
-        detector = self._optimised(self.lattice, channel)
-        return Samples(channel, detector, self.more_is_better, fineness, self.seed)
+    # The uplink has its own forms of these three, and of ``scores``.
 
-    def _changes(
-        self, points: Constellation, other: Constellation, stream: int, precise: bool
-    ) -> list[Estimate]:
-        """In the loss on each channel, from the same samples."""
-        new, old = (self._losses(each, self.channels, stream, precise) for each in (points, other))
-        return [losses.difference(*pair) for pair in zip(new, old, strict=True)]
+    def _at_snr(self, link: Any, snr_db: float) -> Any:
+        return link.replace(snr_db=snr_db)
 
-    def _losses(
-        self, points: Constellation, channels: list[Channel], stream: int, precise: bool
-    ) -> list[Ratio]:
-        trials, found = self.method(precise).max_trials, []
-        for channel in channels:
-            source = channel if stream == _REPORTING else replay.for_training(channel)
-            detector = self._optimised(points, channel)
-            found.append(losses.losses(self.objective, detector, source, self.seed, stream, trials))
-        return found
+    def _samples(self, link: Any, fineness: float) -> Samples:
+        detector = self._optimised(self.lattice, link)
+        return Samples(link, detector, self.more_is_better, fineness, self.seed)
+
+    def _loss(self, points: Constellation, link: Any, stream: int, precise: bool) -> Ratio:
+        source = link if stream == REPORTING else replay.for_training(link)
+        detector, trials = self._optimised(points, link), self.method(precise).max_trials
+        return losses.losses(self.objective, detector, source, self.seed, stream, trials)

@@ -1,11 +1,13 @@
 """A surrogate's nodes as random samples of a link, for where no fixed density describes it."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from mlg.arrays import Floats, to_numpy
+from mlg.arrays import Complexes, Floats, to_numpy
 from mlg.channels.base import Channel
 from mlg.channels.layout import ROW
 from mlg.channels.sampling import training_samples
@@ -20,19 +22,34 @@ from mlg.validation import InputError
 
 _PER_POINT = 1024  # samples, at a fineness of 1
 _LEAST, _MOST = 2**14, 2**16  # of all the samples then
-_POOL = 2**19  # samples, from which each set of nodes is chosen
+POOL = 2**19  # samples, from which each set of nodes is chosen
 _BATCHES = 8  # times fewer samples make a random batch, since many steps average their noise
 _TEMPERATURE = 0.5  # for an error rate; with harder decisions, too few samples would have a slope
+
+
+class Pool(NamedTuple):
+    """What arrives without a signal, the signal's gains if it fades, and each sample's weight."""
+
+    y: Complexes
+    h: Complexes | None
+    weights: Floats
 
 
 class Samples(Nodes):
     """The disturbance and the fading are sampled once, and each design is sent through them.
 
-    They come from a capture's training segment. ``detector`` becomes this object's own.
+    They come from ``pool``, or else from the channel, and there from a capture's training segment.
+    ``detector`` becomes this object's own.
     """
 
     def __init__(
-        self, channel: Channel, detector: Detector, rate: bool, fineness: float, seed: int
+        self,
+        channel: Channel,
+        detector: Detector,
+        rate: bool,
+        fineness: float,
+        seed: int,
+        pool: Pool | None = None,
     ) -> None:
         self.channel, self.detector, self._seed = channel, detector, seed
         self.matched, self.compiled = detector.is_exact_on(channel), has_fixed_density(detector)
@@ -40,10 +57,12 @@ class Samples(Nodes):
         detector._keeps_tuning = True
         self._order, ordered = detector.constellation.order, calling.uses_order(detector)
         wanted = round(np.clip(_PER_POINT * self._order, _LEAST, _MOST) * fineness**2)
-        length = max(ROW, 2 * detector._context_needed())
-        pool = training_samples(
-            channel, ordered=ordered, count=max(_POOL, wanted), length=length, stream=[seed, 2]
-        )
+        if pool is None:
+            length = max(ROW, 2 * detector._context_needed())
+            drawn = training_samples(
+                channel, ordered=ordered, count=max(POOL, wanted), length=length, stream=[seed, 2]
+            )
+            pool = Pool(drawn.y, drawn.h, drawn.weights)
         gains = channel.gain * (np.ones_like(pool.y) if pool.h is None else pool.h)
         # A detector that takes each sample alone sees more pulses in scattered samples.
         shape = pool.y.shape if ordered else (-1, 1)

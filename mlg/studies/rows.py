@@ -41,6 +41,8 @@ _AXES = {
     "fading": "Fading",
     "doppler_hz": "Doppler shift (Hz)",
     "echo_us": "Mean delay of the echoes (µs)",
+    "offset_us": "Delay of the neighbour (µs)",
+    "channel.mcs": "MCS of the neighbour",
     "echo_doppler_hz": "Doppler shift of the echoes (Hz)",
     "dmrs_symbols": "Pilot symbols",
     "spacing_khz": "Subcarrier spacing (kHz)",
@@ -77,6 +79,9 @@ _FORMS = {
     "doppler_hz": "Doppler {} Hz",
     "echo_us": "echoes after {} µs",
     "echo_doppler_hz": "echo Doppler {} Hz",
+    "offset_us": "{} µs late",
+    "channel.mcs": "its MCS {}",
+    "channel.mcs_table": "its MCS table {}",
     "versus": "versus {}",
     "code.k": "k = {}",
     "code.n": "n = {}",
@@ -91,6 +96,9 @@ _PHRASES = {
     ("mcs", "best"): "best MCS",
     ("echo_us", 0): "no echoes",
     ("echo_doppler_hz", 0): "still echoes",
+    ("offset_us", 0): "synchronised",
+    ("standard", True): "standard slot",
+    ("standard", False): "non-standard slot",
     ("transmissions", 1): "no HARQ",
 }
 _CHANNELS = {
@@ -144,7 +152,17 @@ def as_shown(row: Row) -> Row:
 def with_baseline(rows: list[Row], labels: Mapping[str, str]) -> list[Row]:
     """One run's rows as they are shown. Their differences are from the first, which they name."""
     shown = list(map(as_shown, rows))
-    return [versus(row, detector_label(shown[0], labels)) for row in shown]
+    return [versus(row, entry_label(shown[0], shown, labels)) for row in shown]
+
+
+def entry_label(row: Row, rows: list[Row], labels: Mapping[str, str]) -> str:
+    """Its detector's label, after its constellation's if the ``rows`` have several."""
+    if len(grouped(rows, ["constellation"])) == 1:
+        return detector_label(row, labels)
+    name = row["constellation"]
+    return ", ".join(
+        filter(None, [{**SHAPES, **labels}.get(name, name), detector_label(row, labels)])
+    )
 
 
 def versus(row: Row, baseline: str) -> Row:

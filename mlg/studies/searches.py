@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from mlg.studies import differences
 from mlg.studies.metrics import METRICS
-from mlg.studies.rows import MOVED, Row, as_shown, axis_label, grouped, versus
+from mlg.studies.rows import MOVED, Row, as_shown, axis_label, entry_label, grouped, versus
 from mlg.studies.targets import AXES
 
 
@@ -33,12 +33,10 @@ def heading(rows: list[Row], metric: str, level: str) -> str:
 
 def with_baselines(rows: list[Row], labels: Mapping[str, str]) -> list[Row]:
     """Each names what its gain is over, which is the latest baseline up to it."""
-    has_shapes = len(grouped(rows, ["constellation"])) > 1
-    apart = ["constellation", "detector"] if has_shapes else ["detector"]
     named, baseline = [], rows[0]
     for row in rows:
         baseline = row if is_baseline(row) else baseline
-        named.append(versus(row, differences.legend_entry(baseline, apart, labels)))
+        named.append(versus(row, entry_label(baseline, rows, labels)))
     return named
 
 

@@ -23,6 +23,7 @@ from mlg.constellations.constellation import Constellation
 from mlg.detectors.base import Detector
 from mlg.files.storage import atomic, refuse_lfs_pointer
 from mlg.identity import is_ours
+from mlg.nr.modulation import Modulation
 from mlg.nr.receiver.loop import Receiver
 from mlg.nr.slot import Slot
 from mlg.validation import InputError
@@ -75,7 +76,7 @@ def save(detector: Detector | Receiver, path: str | os.PathLike[str]) -> None:
         "weights": {key: value.detach().cpu() for key, value in detector.state_dict().items()},
     }
     if isinstance(detector, Receiver):
-        record["slot"] = detector.slot.settings()
+        record["slot"] = _slot_record(detector.slot)
     else:
         record |= _link_record(detector)
     with atomic(path) as draft, draft.open("wb") as file:
@@ -161,11 +162,24 @@ def _link_record(detector: Detector) -> dict[str, Any]:
     return record
 
 
+def _slot_record(slot: Slot) -> dict[str, Any]:
+    if slot.is_standard:
+        return slot.settings()
+    points = slot.constellation
+    return slot.settings() | {"constellation": [points.coordinates, points.labels]}
+
+
+def _stored_slot(record: dict[str, Any]) -> Slot:
+    if "constellation" not in record:
+        return Slot(**record)
+    return Slot(**record | {"constellation": Modulation(*record["constellation"])})
+
+
 def _receiver(
     path: str | os.PathLike[str], record: dict[str, Any], kind: type[Receiver], slot: Slot | None
 ) -> Receiver:
     with _reading(path, kind):
-        made = _filled(kind(Slot(**record["slot"]), **_options(record)), record["weights"])
+        made = _filled(kind(_stored_slot(record["slot"]), **_options(record)), record["weights"])
     if slot is None or slot == made.slot:
         return made
     if (other := on_slot(made, slot)) is None:

@@ -10,6 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from mlg import validation
 from mlg.cancellers.base import Canceller
 from mlg.coding.ldpc import ITERATIONS
+from mlg.detectors.base import Detector
 from mlg.identity import overrides
 from mlg.nr import ChannelEstimate, Combiner, Decoder, Demapper, Estimator, Receiver, Slot
 from mlg.nr.receiver.cancelling import in_a_row
@@ -51,7 +52,7 @@ class NeuralReceiver(Receiver):
         canceller: str | Canceller | Sequence[str | Canceller] | None = None,
         estimator: Estimator | None = None,
         combiner: Combiner | None = None,
-        demapper: Demapper | None = None,
+        demapper: Demapper | type[Detector] | Detector | None = None,
         decoder: Decoder | None = None,
     ) -> None:
         passes = validation.integer("passes", passes, 1, 8)

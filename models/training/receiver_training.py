@@ -37,9 +37,9 @@ _OTHER_MCSS = (0, 10, 20)  # one for each modulation, to see whether the weights
 
 
 def default_links(receiver: Receiver, seed: int, antennas: int = _ANTENNAS) -> list[Uplink]:
-    """The mix of radars, at every MCS if the receiver's weights fit them all."""
-    slots = [dataclasses.replace(receiver.slot, mcs=mcs, mcs_table=2) for mcs in _OTHER_MCSS]
-    any_mcs = all(on_slot(receiver, slot) is not None for slot in slots)
+    """The mix of radars, at every MCS if the receiver's weights and points fit them all."""
+    slots = (dataclasses.replace(receiver.slot, mcs=mcs, mcs_table=2) for mcs in _OTHER_MCSS)
+    any_mcs = receiver.slot.is_standard and all(on_slot(receiver, x) is not None for x in slots)
     return training_links(receiver.slot, antennas, any_mcs, seed)
 
 
@@ -63,7 +63,8 @@ class ReceiverTraining(OneCycle):
             dataclasses.replace(link, channel=replay.for_training(link.channel)) for link in given
         ]
         digest = hashlib.sha256(repr(self.links).encode()).hexdigest()
-        required = {"slot": receiver.slot.settings(), "links": digest}
+        of_slot = {key: as_cell(value) for key, value in receiver.slot.settings().items()}
+        required = {"slot": of_slot, "links": digest}
         self.identity = Identity(required, over_links(list(map(_link_settings, given))))
         with seeded(seed):
             restart(receiver, receiver.slot)

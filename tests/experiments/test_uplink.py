@@ -149,7 +149,7 @@ def test_the_search_for_an_mcs_passes_over_a_lesser_peak(monkeypatch):
     """Above MCS 16 every block is sent again, so MCS 28 is a peak, but not the highest."""
 
     def measured(link, receivers, options, kind, mcss):
-        link = changed(link, mcs=mcss["x"])
+        link = changed(link, mcs=mcss["x", None])
         fails = link.slot.mcs > 16
         row = {"receiver": "x", "mcs": link.slot.mcs, "bler": float(fails)}
         return [row | {"throughput_mbps": link.slot.peak_mbps / (1 + 1.2 * fails)}]

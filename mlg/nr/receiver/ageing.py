@@ -13,6 +13,7 @@ from torch import Tensor
 
 from mlg.arrays import Floats, power
 from mlg.nr.carrier import SYMBOLS
+from mlg.nr.receiver.contamination import least_squares, with_contamination
 from mlg.nr.slot import Slot
 
 _NEGLIGIBLE = 0.05  # of the noise; a smaller error is left out, which saves work
@@ -41,7 +42,8 @@ def ageing(slot: Slot, grid: Tensor, h: Tensor, error: Tensor) -> Ageing | None:
     """
     gains = h[:, :, slot.pilot_symbols]
     powers = power(gains).mean((2, 3))
-    noise = power(grid[:, :, slot.pilot_symbols, 1::2]).mean((0, 2, 3)) + _TINY
+    between = power(grid[:, :, slot.pilot_symbols, 1::2]).mean((2, 3), keepdim=True) + _TINY
+    noise = with_contamination(slot, least_squares(slot, grid), between).mean((0, 2, 3))
     snr = (powers.mean(0) / noise).clamp(max=1 / _LEAST_ERROR)
     radians = _radians_per_symbol(slot, gains, error * noise, snr)
 

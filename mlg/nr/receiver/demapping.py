@@ -10,7 +10,8 @@ from mlg.channels.analytic import AWGNChannel
 from mlg.constellations.constellation import Constellation
 from mlg.detectors.analytic import EuclideanDetector
 from mlg.detectors.cancelling import loop
-from mlg.nr.slot import Slot, standard_qam
+from mlg.nr.modulation import Modulation, standard_qam
+from mlg.nr.slot import Slot
 
 
 class Demapper(RemembersOwnArguments, nn.Module):
@@ -23,19 +24,38 @@ class Demapper(RemembersOwnArguments, nn.Module):
         that are not decoded yet.
         """
         symbols, sinr = symbols[:, slot.data_symbols], sinr[:, slot.data_symbols]
-        # I and Q are independent, and the bits of a label alternate between them.
-        axes = torch.view_as_real(symbols * sinr.sqrt()).to(symbols)
-        gains = (sinr / 2).sqrt().to(symbols)[..., None]
-        return _axis_detector(slot.bits_per_symbol).llr(axes, gains).mT.flatten(1)
+        return gaussian_llr(slot.constellation, symbols, sinr).flatten(1)
+
+
+def gaussian_llr(points: Modulation, symbols: Tensor, sinr: Tensor) -> Tensor:
+    """From symbols and their SINRs ``[...]`` to ``[..., bits]``."""
+    if not points.is_standard:
+        gains = sinr.sqrt().to(symbols)
+        return _detector(points).llr(symbols * gains, gains)
+    # I and Q are independent, and the bits of a label alternate between them.
+    axes = torch.view_as_real(symbols * sinr.sqrt()).to(symbols)
+    gains = (sinr / 2).sqrt().to(symbols)[..., None]
+    return _axis_detector(round(points.capacity)).llr(axes, gains).mT.flatten(-2)
 
 
 def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Tensor]:
-    """The posterior mean and variance of each symbol. I and Q are independent, and taken apart."""
+    """The posterior mean and variance of each symbol."""
+    if not slot.is_standard:
+        link = loop.Link(
+            symbols, torch.ones_like(symbols), slot.constellation.points.to(symbols), 0
+        )
+        return loop.soft_symbols(loop.Cleaned(symbols, sinr.reciprocal()), link)[:2]
+    # In QAM, I and Q are independent, and can be taken apart.
     levels = slot.constellation.points.real.unique().to(symbols)
     axes = torch.stack([symbols.real, symbols.imag]).to(symbols)
     link = loop.Link(axes, torch.ones_like(axes), levels, 0)
     means, variances, _ = loop.soft_symbols(loop.Cleaned(axes, sinr.reciprocal()), link)
     return torch.complex(means[0].real, means[1].real), variances[0] + variances[1]
+
+
+@lru_cache(8)
+def _detector(points: Modulation) -> EuclideanDetector:
+    return EuclideanDetector(points, AWGNChannel(0))
 
 
 @lru_cache(4)

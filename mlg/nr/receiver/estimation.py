@@ -18,13 +18,10 @@ from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import Complexes, power
 from mlg.nr.carrier import SYMBOLS
 from mlg.nr.receiver.ageing import ageing
+from mlg.nr.receiver.contamination import least_squares, with_contamination
+from mlg.nr.receiver.profiles import correlations
 from mlg.nr.slot import PILOT_ENERGY, PRB, Slot
 
-_DELAY_SPREADS_US = (0.01, 0.05, 0.15, 0.45)  # of exponential profiles
-_EARLY, _LATE = 0.5, 7.0  # where such a profile begins and ends, in delay spreads
-# The last profile is flat over this span of prefixes, for long echoes and for imperfect timing.
-_WIDEST = (-0.3, 1.2)
-_DELAYS = 512  # that stand for a profile
 _DOPPLERS = (0.001, 0.004, 0.012, 0.04)  # as shares of the subcarrier spacing
 # Where a pulse hides some pilots, each hypothesis needs a matrix inverse. So all profiles are tried
 # at one of those Dopplers, and the other Dopplers only with the profiles that come this close.
@@ -52,7 +49,8 @@ class Estimator(RemembersOwnArguments, nn.Module):
     def forward(self, slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
         """Return the channel from ``grid``, which is ``[antennas, slots, 14, subcarriers]``.
 
-        ``noise`` is the variance on the pilots, as ``Covariance.on_pilots`` returns it.
+        ``noise`` is the variance on the pilots, as ``Covariance.on_pilots`` returns it. This
+        estimator raises it where the pilots themselves show more.
         """
         return wiener_estimate(slot, grid, noise)
 
@@ -69,12 +67,6 @@ class _Filter(NamedTuple):
     variances: Tensor  # [Dopplers, degrees, modes], for a channel of power 1
 
 
-def least_squares(slot: Slot, grid: Tensor) -> Tensor:
-    """The gain at each pilot alone, ``[antennas, slots, dmrs_symbols, subcarriers / 2]``."""
-    received = grid[:, :, slot.pilot_symbols, ::2]
-    return received * (slot.pilots(grid.shape[1]).conj() / PILOT_ENERGY)
-
-
 def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
     """``noise`` is the variance of what disturbs the pilots, as ``Covariance.on_pilots`` gives it.
 
@@ -83,6 +75,7 @@ def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
     design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols))
     raw = least_squares(slot, grid)
     noise = noise.clamp(min=power(raw).mean((2, 3), keepdim=True) / _MOST_SNR)
+    noise = with_contamination(slot, raw, noise)
     floor = noise.amin((2, 3), keepdim=True)
     precision = PILOT_ENERGY / floor
     weights = 1 / (noise / floor).mean(0)
@@ -191,7 +184,7 @@ def _filter(prbs: int, spacing_khz: int, pilot_symbols: tuple[int, ...]) -> _Fil
     nearest = abs(subcarriers[:, None] - (starts + (width - 1) / 2)).argmin(1)
 
     eigenvalues, analysis, synthesis = zip(
-        *(_modes(correlation) for correlation in _correlations(width, spacing_khz)), strict=True
+        *(_modes(correlation) for correlation in correlations(width, spacing_khz)), strict=True
     )
     owners = np.repeat(np.eye(len(eigenvalues)), [len(each) for each in eigenvalues], axis=0)
 
@@ -208,21 +201,6 @@ def _filter(prbs: int, spacing_khz: int, pilot_symbols: tuple[int, ...]) -> _Fil
         torch.from_numpy(powers @ np.linalg.inv(triangle)).to(torch.complex64),
         torch.from_numpy(np.maximum(in_time, 0)[..., None] * np.concatenate(eigenvalues)),
     )
-
-
-def _correlations(width: int, spacing_khz: int) -> list[Complexes]:
-    """For each profile, that of the gains on ``width`` subcarriers with those on the pilots."""
-    prefix_us = 144 / 2048 * 1e3 / spacing_khz
-    shape = np.linspace(-_EARLY, _LATE, _DELAYS)
-    profiles = [(spread * shape, np.exp(-shape.clip(min=0))) for spread in _DELAY_SPREADS_US]
-    profiles.append((prefix_us * np.linspace(*_WIDEST, _DELAYS), np.ones(_DELAYS)))
-    lags = np.arange(-width, width)
-    correlations = []
-    for delays_us, shares in profiles:
-        by_lag = np.exp(-2e-3j * np.pi * spacing_khz * np.outer(lags, delays_us)) @ shares
-        between = np.subtract.outer(np.arange(width), np.arange(0, width, 2))
-        correlations.append(by_lag[width + between] / shares.sum())
-    return correlations
 
 
 def _modes(correlation: Complexes) -> tuple[np.ndarray, Complexes, Complexes]:

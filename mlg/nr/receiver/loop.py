@@ -12,6 +12,7 @@ from mlg.arguments import RemembersArguments
 from mlg.arrays import Array, at_unit_peak, to_numpy
 from mlg.cancellers.base import Canceller
 from mlg.coding.ldpc import ITERATIONS, MOST_ITERATIONS
+from mlg.detectors.base import Detector
 from mlg.nr.receiver import checks, overriding, steps
 from mlg.nr.receiver.cancelling import Cancellation
 from mlg.nr.receiver.combining import Combiner
@@ -52,7 +53,10 @@ class Receiver(RemembersArguments, nn.Module):
         iterations: the largest number of layered sum-product iterations for one code block.
         estimator: an ``Estimator`` of the channel, in place of the Wiener filter.
         combiner: a ``Combiner`` of the antennas, in place of interference rejection combining.
-        demapper: a ``Demapper``, in place of the exact one for Gaussian noise.
+        demapper: a ``Demapper``, in place of the exact one for Gaussian noise. It may also be
+            the class of any detector without memory, such as ``mlg.MLGDetector``, or a trained
+            detector that serves any points. The receiver then finds the power, the shape and the
+            rotation of that detector's interference in each PRB, from the slot itself.
         decoder: a ``Decoder``, in place of the sum-product decoder.
 
     Examples:
@@ -73,7 +77,7 @@ class Receiver(RemembersArguments, nn.Module):
         iterations: int = ITERATIONS,
         estimator: Estimator | None = None,
         combiner: Combiner | None = None,
-        demapper: Demapper | None = None,
+        demapper: Demapper | type[Detector] | Detector | None = None,
         decoder: Decoder | None = None,
     ) -> None:
         super().__init__()
@@ -86,7 +90,7 @@ class Receiver(RemembersArguments, nn.Module):
         # Subclasses have used the plain names of these for networks of their own.
         self.estimator_step = steps.as_step(Estimator, estimator)
         self.combiner_step = steps.as_step(Combiner, combiner)
-        self.demapper_step = steps.as_step(Demapper, demapper)
+        self.demapper_step = steps.as_demapper(demapper, slot)
         self.decoder_step = steps.as_step(Decoder, decoder)
 
     def llr_by_round(self, y: Tensor) -> Iterator[Tensor]:

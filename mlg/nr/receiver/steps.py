@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 from mlg import validation
 from mlg.cancellers.base import CANCELLERS, ON_SLOTS, Canceller, as_canceller
+from mlg.detectors.base import Detector
 from mlg.identity import is_ours
 from mlg.nr.receiver.cancelling import CancellerRow, in_a_row
 from mlg.nr.receiver.combining import Combiner
@@ -15,9 +16,11 @@ from mlg.nr.receiver.covariance import (
 )
 from mlg.nr.receiver.decoding import Decoder
 from mlg.nr.receiver.demapping import Demapper
+from mlg.nr.receiver.detecting import DetectorDemapper
 from mlg.nr.receiver.estimation import Estimator
 from mlg.nr.receiver.masking import MaskCanceller
 from mlg.nr.receiver.symbol_covariance import SymbolCovariance
+from mlg.nr.slot import Slot
 from mlg.validation import InputError
 
 S = TypeVar("S")
@@ -54,6 +57,19 @@ def as_step(base: type[S], given: Any) -> S:
     if base in _WITH_DEFAULTS.values() and _lacks_forward(type(step), base):
         raise InputError(f"{type(step).__name__} would change nothing; name its method forward")
     return step
+
+
+def as_demapper(given: Any, slot: Slot) -> Demapper:
+    """A detector may come as its class, as a ``functools.partial`` of that, or as an object."""
+    kind = getattr(given, "func", given)
+    if isinstance(given, Detector) or (isinstance(kind, type) and issubclass(kind, Detector)):
+        return DetectorDemapper(given, slot)
+    if isinstance(given, str):
+        raise InputError(
+            f"demapper must be an mlg.nr.Demapper or a detector's class, not {given!r}; in a "
+            f"command, add demapper/{given}.yaml or detector/{given}.yaml with --config-dir"
+        )
+    return as_step(Demapper, given)
 
 
 def _lacks_forward(kind: Any, base: Any) -> bool:
@@ -106,4 +122,4 @@ def chosen(receiver: Any) -> list[Any]:
 def is_built_in(receiver: Any) -> bool:
     """Whether it runs only mlg's code, which bears several threads. A user's code may not."""
     parts = [receiver, *chosen(receiver)]
-    return all(is_ours(type(getattr(part, "owner", part))) for part in parts)
+    return all(is_ours(getattr(part, "owner", part)) for part in parts)

@@ -8,9 +8,9 @@ from mlg.execution.workers import in_workers
 from mlg.nr.uplink import Uplink
 from mlg.studies import searches, targets
 from mlg.studies.goals import Goal
-from mlg.studies.rows import Row, grouped, grouped_by
+from mlg.studies.rows import Row, grouped_by
 from mlg.studies.uplink import study
-from mlg.studies.uplink.study import ReceiverMaker, UplinkSweep
+from mlg.studies.uplink.study import Entry, ReceiverMaker, UplinkSweep
 
 TARGET_RANGE = (1e-5, 0.99)
 
@@ -22,6 +22,7 @@ def with_gains(
     options: Mapping[str, Any],
     target: float,
     progress: Callable[[float], None] | None = None,
+    constellations: study.Constellations | None = None,
 ) -> list[Row]:
     """The rows of these sweeps, one for each MCS, with the columns of ``targets``.
 
@@ -38,19 +39,21 @@ def with_gains(
     def search(curve: list[Row]) -> targets.Crossing:
         first = curve[0]
         sweep = next(x for x in sweeps if x.at(first[axis]).slot.mcs == first["mcs"])
-        link_at: Callable[[float], Uplink] = sweep.at
-        if not along_level:
-            link_at = partial(study.at_snr, sweep.at(first[axis]))
+
+        def link_at(level: float) -> Uplink:
+            link = sweep.at(level) if along_level else study.at_snr(sweep.at(first[axis]), level)
+            return study.sending(link, Entry.of(first), constellations)
+
         levels = {row[searches.level_of(axis)]: row["bler"] for row in curve}
         start = min((x for x in levels if levels[x] <= target), default=max(levels))
         name = first["receiver"]
         return study.required_level(link_at, (name, receivers[name]), options, goal, start)
 
-    curves = [x for own in grouped_by(rows, comparison) for x in grouped(own, ["receiver"])]
+    curves = [x for own in grouped_by(rows, comparison) for x in grouped_by(own, Entry.of)]
     found = in_workers([partial(search, curve) for curve in curves], progress)
     columns, baselines = {}, dict[tuple[int, Any], targets.Crossing]()
     for (first, *_), crossing in zip(curves, found, strict=True):
         baseline = baselines.setdefault(comparison(first), crossing)
         gain = targets.columns(crossing, baseline, target, options["confidence"])
-        columns[comparison(first), first["receiver"]] = gain
-    return [row | columns[comparison(row), row["receiver"]] for row in rows]
+        columns[comparison(first), Entry.of(first)] = gain
+    return [row | columns[comparison(row), Entry.of(row)] for row in rows]

@@ -5,12 +5,13 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlg import validation
 from mlg.channels.settings import as_cell
+from mlg.constellations.constellation import Constellation
 from mlg.execution import journal
 from mlg.nr.pairing import Frames
 from mlg.nr.receiver.loop import Receiver
@@ -20,22 +21,34 @@ from mlg.nr.uplink import RATE_SETTING, VERSIONS, Uplink, at_slot_rate
 from mlg.studies import targets
 from mlg.studies.curves import POINT
 from mlg.studies.goals import Goal
-from mlg.studies.rows import PARTS, Row, grouped, point_columns, text
+from mlg.studies.rows import PARTS, Row, grouped, grouped_by, point_columns, text
 from mlg.studies.sweep import Sweep, listed
 from mlg.validation import InputError
 
 ReceiverMaker = Callable[[Slot], Receiver]
+Constellations = Mapping[str, Constellation | None]  # by name; None is the standard's QAM
 METRICS = ("throughput", "throughput_mbps", "bler")
 RANKED = ("throughput_mbps", "bler")  # whose paired differences tables and figures show
 
 KEYS = {
-    "slot": [field.name for field in dataclasses.fields(Slot)],
+    "slot": [*Slot().settings()],
     "link": [field.name for field in dataclasses.fields(Uplink)][2:],
 }
 _ALWAYS_SHOWN = ("prbs", "mcs", "antennas", "fading", "doppler_hz")  # in titles
 _SNRS_DB = list(range(0, 36, 4))
 _ROUGH = 8  # times fewer frames, to see on which side of a target a level lies
 _ENDINGS = ("", "_low", "_high")
+
+
+class Entry(NamedTuple):
+    """The names of what one curve uses. Only a study of constellations names one."""
+
+    receiver: str
+    constellation: str | None = None
+
+    @classmethod
+    def of(cls, row: Row) -> "Entry":
+        return cls(row["receiver"], row.get("constellation"))
 
 
 class UplinkSweep:
@@ -53,7 +66,7 @@ class UplinkSweep:
         if self._group == "channel":
             self._along_channel = self._channel_sweep(axis, values)
             values = self._along_channel.values if values is None else values
-            self.column = self._along_channel.column
+            self.column = _of_channel(self._along_channel.column)
             self.key = f"channel.{self._along_channel.setting}"
         elif values is None:
             raise InputError(f"{axis} has no default range; give sweep.values")
@@ -82,7 +95,9 @@ class UplinkSweep:
 
 def changed(link: Uplink, **settings: Any) -> Uplink:
     """A copy with some settings of the slot or of the link changed."""
-    of_slot = {key: settings.pop(key) for key in KEYS["slot"] if key in settings}
+    of_slot = {
+        key: settings.pop(key) for key in (*KEYS["slot"], "constellation") if key in settings
+    }
     slot = dataclasses.replace(link.slot, **of_slot)
     return dataclasses.replace(
         link, slot=slot, channel=at_slot_rate(link.channel, slot), **settings
@@ -96,7 +111,8 @@ def measured(
     leading: Row | None = None,
     place: Sequence[int] = (),
     kind: str = POINT,
-    mcss: Mapping[str, int] | None = None,
+    mcss: Mapping[Entry, int] | None = None,
+    constellations: Constellations | None = None,
 ) -> list[Row]:
     """A row for each receiver, with its paired difference from the first.
 
@@ -104,32 +120,45 @@ def measured(
         options: the arguments of ``simulate``.
         leading: further columns.
         place: an open journal keeps the rows as a piece of that ``kind``, sorted by this.
-        mcss: each receiver's own MCS, in place of the link's.
+        mcss: each entry's own MCS, in place of the link's.
+        constellations: each is sent to every receiver, through the same fading and noise.
     """
-    chosen = mcss or dict.fromkeys(receivers, link.slot.mcs)
-    links = {mcs: changed(link, mcs=mcs) if mcss else link for mcs in chosen.values()}
+    entries = [Entry(name, x) for x in constellations or [None] for name in receivers]
+    links = {}
+    for entry in entries:
+        own = changed(link, mcs=mcss[entry]) if mcss else link
+        links[entry] = sending(own, entry, constellations)
     points = {
-        mcs: link_columns(each, options["transmissions"]) | (leading or {})
-        for mcs, each in links.items()
+        entry: link_columns(own, options["transmissions"], entry.constellation) | (leading or {})
+        for entry, own in links.items()
     }
 
     def measure() -> list[Row]:
-        results: dict[str, UplinkSimulation] = {}
-        for mcs, each in links.items():
-            sharing = [name for name in receivers if chosen[name] == mcs]
-            found = simulate([receivers[name](each.slot) for name in sharing], each, **options)
+        results: dict[Entry, UplinkSimulation] = {}
+        for sharing in grouped_by(entries, lambda entry: links[entry].slot):
+            own = links[sharing[0]]
+            found = simulate([receivers[x.receiver](own.slot) for x in sharing], own, **options)
             results.update(zip(sharing, found, strict=True))
-        first = results[next(iter(receivers))]
         rows = []
-        for name in receivers:
-            row = points[chosen[name]] | {"receiver": name} | _result_columns(results[name])
-            if len(receivers) > 1:
-                row |= _difference_columns(results[name], first)
+        for entry in entries:
+            row = points[entry] | {"receiver": entry.receiver} | _result_columns(results[entry])
+            if len(entries) > 1:
+                row |= _difference_columns(results[entry], results[entries[0]])
             rows.append(row)
         return rows
 
-    key = [list(points.values()), repr(link.channel), list(chosen.items()), dict(options)]
+    key = [list(points.values()), repr(list(links.items())), dict(options)]
     return journal.kept(kind, key, measure, place)
+
+
+def sending(link: Uplink, entry: Entry, constellations: Constellations | None) -> Uplink:
+    """The link with that entry's constellation."""
+    if not constellations or entry.constellation is None:
+        return link
+    try:
+        return changed(link, constellation=constellations[entry.constellation])
+    except InputError as error:
+        raise InputError(f"{entry.constellation}: {error}") from None
 
 
 def with_other_samples(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -142,25 +171,37 @@ def try_out(receivers: Mapping[str, ReceiverMaker], link: Uplink) -> None:
     simulate([make(link.slot) for make in receivers.values()], link, 1, max_frames=1)
 
 
-def link_columns(link: Uplink, transmissions: int) -> Row:
+def link_columns(link: Uplink, transmissions: int, constellation: str | None = None) -> Row:
     """The column ``settings`` names those that a title should give."""
-    row = point_columns("", 0, link.channel)
-    del row["constellation"], row["order"]
-    of_link = link.slot.settings() | {key: as_cell(getattr(link, key)) for key in KEYS["link"]}
+    slot = link.slot
+    row = point_columns(constellation or "", 2**slot.bits_per_symbol, link.channel)
+    of_channel = [_of_channel(x) for x in row.pop("settings", "").split() if x != RATE_SETTING]
+    row = {_of_channel(key): value for key, value in row.items()}
+
+    of_link = {key: getattr(slot, key) for key in KEYS["slot"]}
+    of_link |= {key: as_cell(getattr(link, key)) for key in KEYS["link"]}
     of_link |= {"transmissions": transmissions}
     if link.fading is None:
         of_link |= {"fading": "none", "doppler_hz": None}
+    if constellation is None:
+        del row["constellation"], row["order"]
+    else:
+        of_link["standard"] = slot.is_standard
     usual = {x.name: x.default for kind in (Slot, Uplink) for x in dataclasses.fields(kind)}
-    usual["transmissions"] = len(VERSIONS)
+    usual |= {"transmissions": len(VERSIONS), "standard": True}
     shown = [key for key in of_link if key in _ALWAYS_SHOWN or of_link[key] != usual[key]]
-    of_channel = [key for key in row.pop("settings", "").split() if key != RATE_SETTING]
-    sizes = {"block_size": link.slot.block_size, "peak_mbps": link.slot.peak_mbps}
+    sizes = {"block_size": slot.block_size, "peak_mbps": slot.peak_mbps}
     return row | of_link | sizes | {"settings": " ".join([*of_channel, *shown])}
 
 
+def _of_channel(column: str) -> str:
+    """A source may have a setting of the same name as the link's, as a neighbour has an MCS."""
+    return f"channel.{column}" if any(column in keys for keys in KEYS.values()) else column
+
+
 def best_of(rows: list[Row], axis: str) -> list[Row]:
-    """At each point and for each receiver, the row whose MCS has the highest throughput."""
-    groups = grouped(rows, [axis, "receiver"])
+    """At each point and for each entry, the row whose MCS has the highest throughput."""
+    groups = grouped(rows, [axis, *Entry._fields])
     return [max(group, key=lambda row: (row["throughput_mbps"], -row["mcs"])) for group in groups]
 
 

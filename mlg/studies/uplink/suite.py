@@ -12,7 +12,14 @@ from mlg.channels.radar import RadarChannel
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import VERSIONS, Uplink
 from mlg.studies.rows import Row, phrase
-from mlg.studies.uplink.study import ReceiverMaker, best_of, changed, measured, with_other_samples
+from mlg.studies.uplink.study import (
+    Entry,
+    ReceiverMaker,
+    best_of,
+    changed,
+    measured,
+    with_other_samples,
+)
 
 SNR_DB = 15  # without interference, the best MCS on 1 to 4 antennas is then within the table
 MCSS = (0, 4, 9, 13, 16, 19, 22, 25, 28)
@@ -100,7 +107,8 @@ def throughputs(
     else:
         mcss = dict.fromkeys(receivers, mcs)
     final = with_other_samples(options) | {"max_frames": frames}
-    rows = measured(link, receivers, final, kind="best", mcss=mcss)
+    by_entry = {Entry(name): mcs for name, mcs in mcss.items()}
+    rows = measured(link, receivers, final, kind="best", mcss=by_entry)
     return [
         row | {"ms_per_slot": _cost_ms(make, changed(link, mcs=row["mcs"]), seed)}
         for row, make in zip(rows, receivers.values(), strict=True)
@@ -151,7 +159,8 @@ def _best_mcss(
     due = dict.fromkeys(receivers, _FIRST_MCS.get(link.antennas, 25))
     while due:
         searching = {name: receivers[name] for name in due}
-        for row in measured(link, searching, options, kind="search", mcss=due):
+        mcss = {Entry(name): mcs for name, mcs in due.items()}
+        for row in measured(link, searching, options, kind="search", mcss=mcss):
             tried[row["receiver"]].append(row)
         due = {x: mcs for x in due if (mcs := _next_mcs(link, tried[x])) is not None}
     return {name: best_of(rows, "receiver")[0]["mcs"] for name, rows in tried.items()}
