@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mlg import nr, validation
+from mlg.nr.multipath import checked_profile
 from mlg.nr.neighbour import split_off_neighbours
 from mlg.nr.uplink import RATE_SETTING
 from mlg.studies.rows import Row
@@ -94,10 +95,10 @@ def uplink(slot: nr.Slot, channel: dict[str, Any], link: dict[str, Any], out: Ru
 
 def idle_keys(links: list[nr.Uplink]) -> dict[str, str]:
     """The keys that have no effect on any of these links, each with its reason."""
-    idle = {}
+    idle: dict[str, str] = {}
     sources = [split_off_neighbours(link.channel) for link in links]
     neighbours = [each for own, _ in sources for each in own]
-    if not any(x.fading not in (None, "none") for x in (*links, *neighbours)):
+    if not any(x.fading for x in links) and not any(checked_profile(x.fading) for x in neighbours):
         keys = ["link.doppler_hz", "channel.doppler_hz"] if neighbours else ["link.doppler_hz"]
         idle |= dict.fromkeys(keys, "without fading")
     if not any(others.interference_power for _, others in sources):

@@ -65,13 +65,15 @@ class NeighbourChannel(Channel):
         self.inr_db = inr_db
         self.mcs, self.mcs_table, self.dmrs_symbols = mcs, mcs_table, dmrs_symbols
         self.cell_id, self.rnti = cell_id, rnti
+        self.fading, self.doppler_hz = fading, doppler_hz
         try:
             self.slot_beside(Slot(), 0)
             self.offset_us = validation.real(
                 "offset_us", offset_us, -_MOST_OFFSET_US, _MOST_OFFSET_US
             )
-            self.fading = fading and (multipath.checked_profile(fading) or "none")
-            self.doppler_hz = doppler_hz and multipath.checked_doppler("doppler_hz", doppler_hz)
+            multipath.checked_profile(fading)
+            if doppler_hz is not None:
+                multipath.checked_doppler("doppler_hz", doppler_hz)
         except InputError as error:
             raise InputError(f"for the neighbour, {error}") from None
 

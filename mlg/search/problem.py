@@ -39,6 +39,8 @@ class Problem:
     channels themselves, or the uplinks that have them.
     """
 
+    work_share = 1.0  # of the usual budget, at an effort of 1
+
     def __init__(
         self,
         order: int,

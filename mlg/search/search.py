@@ -88,7 +88,7 @@ class Search:
         work = (
             _RATE_WORK * min(size**1.3, size) if problem.more_is_better else min(size**1.3, size, 6)
         )
-        self.limit = self.effort * _WORK * work
+        self.limit = self.effort * _WORK * work * problem.work_share
         self._given, self.start = start, None if start is None else _checked(start, problem)
         self.archive = Archive(problem)
         self.work, self.began = 0.0, time.perf_counter()

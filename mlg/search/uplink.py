@@ -45,6 +45,8 @@ _KEPT = 8  # results for each link, since a report asks for each several times
 class UplinkProblem(SampledProblem):
     """``receiver`` equalises the symbols, and None takes ``pilots``. The demapper is Gaussian."""
 
+    work_share = 0.6  # the errors are nearly Gaussian, so a standard shape soon leads to the best
+
     def __init__(self, order: int, links: Sequence[Uplink], receiver: Any, *terms: Any) -> None:
         super().__init__(order, [link.channel for link in links], receiver, *terms)
         self.links = [study.changed(link, constellation=None) for link in links]
@@ -67,7 +69,8 @@ class UplinkProblem(SampledProblem):
     def scores(
         self, metrics: Sequence[str], points: Constellation, link: Any, precise: bool
     ) -> Row:
-        losses, row = self._losses(points, link, REPORTING, precise), Row(method="monte_carlo")
+        losses = self._losses(points, link, REPORTING, precise)
+        row = Row(method="monte_carlo", trials=round(sum(losses["sep"].denominators)))
         for metric in metrics:
             loss = losses[metric]
             nothing = dataclasses.replace(loss, numerators=[0.0] * loss.parts)

@@ -207,6 +207,8 @@ def phrase(column: str, value: Any) -> str:
         source, _, key = column.partition(".")
         return f"{source} {phrase(key, value)}"
     name = column.removeprefix(BELIEF)
+    if value in ("True", "False"):  # as a CSV file gives it
+        value = value == "True"
     if name.endswith("_db") and isinstance(value, float):
         value = round(value, _DB_DECIMALS)
     shown = f"{value:g}" if isinstance(value, float) else value

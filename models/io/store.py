@@ -170,9 +170,10 @@ def _slot_record(slot: Slot) -> dict[str, Any]:
 
 
 def _stored_slot(record: dict[str, Any]) -> Slot:
-    if "constellation" not in record:
-        return Slot(**record)
-    return Slot(**record | {"constellation": Modulation(*record["constellation"])})
+    settings = dict(record)
+    if "constellation" in settings:
+        settings["constellation"] = Modulation(*settings["constellation"])
+    return Slot(**settings)
 
 
 def _receiver(
