@@ -4,7 +4,7 @@ TORCH ?= torch==2.13.0
 VENV ?= .venv
 # By default, those that write the tables and figures of the manual.
 BENCHMARKS ?= speed uplink conformance radars radar_suite combinations harm pairing causal \
-	neighbours constellations \
+	neighbours constellations decoding \
 	link_gains coded_designs robust_designs design_methods leaderboard pretrained paper front_page
 SEED ?= 0
 BIN := $(VENV)/bin

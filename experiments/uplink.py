@@ -34,6 +34,9 @@ class SlotConfig:
     dmrs_symbols: int
     rnti: int
     cell_id: int
+    first_prb: int = 0
+    carrier_prbs: int | None = None
+    carrier_mhz: float | None = None
 
 
 @dataclass
@@ -45,6 +48,8 @@ class UplinkConfig:
     adc_bits: int | None
     adc_headroom_db: float | None
     echo_doppler_hz: float = 0
+    cfo_hz: float = 0
+    delay_us: float = 0
 
 
 @dataclass(kw_only=True)

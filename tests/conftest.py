@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import gc
 import importlib
 import os
@@ -95,6 +96,45 @@ def sep_cases(reference):
         detector = DETECTORS[row["detector"]](points, channel)
         cases.append((detector, channel, row["sep"], row["rel_tol"]))
     return cases
+
+
+@pytest.fixture(scope="session")
+def on_air():
+    """Make a recording from the formulas of TS 38.211, 5.3.1 and 5.4, one sample at a time.
+
+    The uplink is in the slots that ``sent`` maps to their MCSs. They count from a frame's start,
+    which lies ``skipped_s`` before the first sample. It returns the samples and the blocks.
+    """
+
+    def record(slot, rate_mhz, sent, slots, skipped_s=0.0, cfo_hz=0.0, ppm=0.0, busy=False):
+        rng, spacing_hz = np.random.default_rng(0), 1e3 * slot.spacing_khz
+        width, scaling = 12 * (slot.carrier_prbs or slot.prbs), slot.spacing_khz // 15
+        count = round((slots / scaling / 1e3 - skipped_s) * 1e6 * rate_mhz)
+        times = skipped_s + np.arange(count) / (1e6 * rate_mhz * (1 + ppm / 1e6))
+        frequencies = (np.arange(width) - width / 2) * spacing_hz
+        passband = abs(frequencies) < 1e6 * rate_mhz / 2
+        x, blocks, start_s = np.zeros(count, complex), [], 0.0
+        for index in range(slots):
+            grid = busy * 1j ** rng.integers(4, size=(14, width)) * (2.0 if index in sent else 30.0)
+            if index in sent:
+                own = dataclasses.replace(slot, mcs=sent[index])
+                blocks.append(rng.integers(2, size=own.block_size))
+                first = 12 * slot.first_prb
+                grid[:, first : first + slot.subcarriers] = own.grid(
+                    blocks[-1], index % (10 * scaling)
+                )
+            for symbol, values in enumerate(grid, 14 * index):
+                prefix_s = (144 + 16 * scaling * (symbol % (7 * scaling) == 0)) / 2048 / spacing_hz
+                useful_s, stop_s = start_s + prefix_s, start_s + prefix_s + 1 / spacing_hz
+                during = slice(*times.searchsorted([start_s - 1e-12, stop_s - 1e-12]))
+                used = passband & (values != 0)
+                tones = np.exp(2j * np.pi * np.outer(times[during] - useful_s, frequencies[used]))
+                phase = np.exp(-2e6j * np.pi * (slot.carrier_mhz or 0) * (useful_s % 1e-3))
+                x[during], start_s = phase * tones @ values[used], stop_s
+        x *= np.exp(2j * np.pi * cfo_hz * times) * (spacing_hz / 1e6 / rate_mhz) ** 0.5
+        return x.astype(np.complex64), blocks
+
+    return record
 
 
 @pytest.fixture

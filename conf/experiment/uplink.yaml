@@ -15,12 +15,17 @@ slot:
   dmrs_symbols: 2  # 1 to 4
   rnti: 1
   cell_id: 1
+  first_prb: 0  # the allocation's lowest PRB within the carrier
+  carrier_prbs: null  # the width of the carrier; null is that of the allocation
+  carrier_mhz: null  # its radio frequency, which gives each OFDM symbol a phase
 link:
   antennas: 2  # 1 to 8
   fading: TDLC300  # TDLA30, TDLB100, TDLC300 or none
   doppler_hz: 100
   echo_us: 0.3  # the mean delay of the interference's echoes; with 0 it has none
   echo_doppler_hz: 0  # the greatest Doppler shift of those echoes; with 0 they stay still for 10 ms
+  cfo_hz: 0  # the wanted user's carrier frequency offset
+  delay_us: 0  # how late that user's frames arrive
   adc_bits: null  # with a number, a converter clips and quantises the samples
   adc_headroom_db: null  # its full scale over the RMS of one subcarrier; null is 3 dB for each bit
 channel:

@@ -29,7 +29,7 @@ _IN_COLUMNS_OF = {
         *("echo_doppler_hz", "burst_duty", "mcs"),
     ),
 }
-_WITHOUT_RATES = ("report", "paper", "fit", "detect", "clean")
+_WITHOUT_RATES = ("report", "paper", "fit", "detect", "clean", "decode")
 # These tables are read, or follow from results.csv.
 _COVERED = ("results.csv", "best_mcs.csv", "gains.csv", "leaderboard.csv")
 _NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[+-]?\d+)?)", re.ASCII)

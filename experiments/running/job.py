@@ -35,7 +35,7 @@ from .run import Run
 EXPERIMENTS = (
     *("compare", "regions", "design", "design_compare", "train", "benchmark"),
     *("paper", "link_gains", "report", "fit", "detect", "clean"),
-    *("uplink", "conformance", "radar_benchmark"),
+    *("uplink", "conformance", "radar_benchmark", "decode"),
 )
 _GROUPS = ("channel", "detector", "model", "receiver", "canceller")  # whose options are classes
 _INSTALLED = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))

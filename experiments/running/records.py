@@ -4,6 +4,7 @@ import contextlib
 import csv
 import hashlib
 import json
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,10 +41,18 @@ def read(path: Path, *required: str) -> dict[str, Any]:
 
 
 def write_table(path: Path, rows: list[dict[str, Any]]) -> None:
+    with writing_table(path, _columns(rows)) as add:
+        for row in rows:
+            add(row)
+
+
+@contextlib.contextmanager
+def writing_table(path: Path, columns: Sequence[str]) -> Iterator[Callable[[dict[str, Any]], None]]:
+    """It gives a function that adds a row, for a table that is too long to hold."""
     with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, _columns(rows), lineterminator="\n")
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
         writer.writeheader()
-        writer.writerows({key: _inert(cell) for key, cell in row.items()} for row in rows)
+        yield lambda row: writer.writerow({key: _inert(cell) for key, cell in row.items()})
 
 
 def checksum(path: Path) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,24 +38,40 @@ class Recording:
         self, path: str | os.PathLike[str], pick: str | int | None = None, format: str | None = None
     ) -> None:
         self.path = Path(path).expanduser()
-        with self._naming_the_file():
-            refuse_lfs_pointer(self.path)
-            for other in (sigmf_files.metadata_for(self.path), *companions(self.path)):
-                refuse_lfs_pointer(other, other.name)
+        with _naming(self.path):
             streams = _by_name(_signals(self.path, format, pick is not None))
             if pick is None and len({id(each) for each in streams.values()}) == 1:
                 pick = next(iter(streams))
             if str(pick) not in streams:
                 raise InputError(f"choose a signal by setting pick to one of {listed(streams)}")
-            self.length, self._blocks = streams[str(pick)]
+            self._stream = streams[str(pick)]
+            self.length = self._stream.length
             if not self.length:
                 raise InputError("it holds no samples")
+
+    @classmethod
+    def of_each_channel(cls, path: str | os.PathLike[str], format: str | None = None) -> list[Self]:
+        """Of a file that holds one signal, such as that of several antennas."""
+        with _naming(Path(path).expanduser()):
+            first, *others = _signals(Path(path).expanduser(), format, picked=False).values()
+        picks = [None] if others or len(first) == 1 else range(len(first))
+        return [cls(path, pick, format) for pick in picks]
+
+    @property
+    def rate_mhz(self) -> float | None:
+        """The sample rate, if the file states it."""
+        return self._in_mhz("sample rate", self._stream.rate_hz)
+
+    @property
+    def centre_mhz(self) -> float | None:
+        """The radio frequency that the receiver was tuned to, if the file states it."""
+        return self._in_mhz("frequency", self._stream.centre_hz)
 
     def blocks(self) -> Iterator[Array]:
         """All samples in order, checked as they go by."""
         quadrature = self.may_be_real
-        with self._naming_the_file():
-            for index, block in enumerate(self._blocks()):
+        with _naming(self.path):
+            for index, block in enumerate(self._stream.blocks()):
                 if not (finite := np.isfinite(block)).all():
                     place = index * BLOCK + int(finite.argmin())
                     raise InputError(f"sample {place} is not finite; check the sample format")
@@ -81,15 +98,24 @@ class Recording:
             kept.append(prepare(block)[places[first:last] - index * BLOCK])
         return np.concatenate(kept)
 
-    @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
-        except OSError as error:
-            cause = f"cannot read it ({error.strerror}); check the path"
-            raise InputError(f"{self.path}: {cause}") from None
+    def _in_mhz(self, name: str, stated: Any) -> float | None:
+        """Programs write 0 for a value that they do not know."""
+        if stated is None:
+            return None
+        with suppress(TypeError, ValueError):
+            if not isinstance(stated, bool) and 0 <= (hz := float(stated)) < math.inf:
+                return hz / 1e6 or None
+        raise InputError(f"{self.path}: its {name}, {stated!r:.40}, is no number of Hz; correct it")
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}); check the path") from None
 
 
 def companions(path: Path) -> list[Path]:
@@ -111,6 +137,9 @@ def metadata_of(path: Path) -> Path | None:
 
 def _signals(path: Path, format: str | None, picked: bool) -> dict[str, list[Stream]]:
     """The channels of each signal in the file, by its name."""
+    refuse_lfs_pointer(path)
+    for other in (sigmf_files.metadata_for(path), *companions(path)):
+        refuse_lfs_pointer(other, other.name)
     suffix = path.suffix.lower()
     readers: dict[str, Callable[[], dict[str, list[Stream]]]] = {
         ".npy": lambda: {"": array_files.npy(path)},

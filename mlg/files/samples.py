@@ -31,10 +31,15 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
 class Stream(NamedTuple):
-    """One channel of complex samples. ``blocks()`` yields them in order, ``BLOCK`` at a time."""
+    """One channel of complex samples. ``blocks()`` yields them in order, ``BLOCK`` at a time.
+
+    The file may also state its sample rate and its centre frequency. Those are not checked yet.
+    """
 
     length: int
     blocks: Callable[[], Iterator[Array]]
+    rate_hz: Any = None
+    centre_hz: Any = None
 
 
 def opener(path: Path) -> Opener:

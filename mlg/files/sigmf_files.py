@@ -150,9 +150,13 @@ def _channels(metadata: dict[str, Any], source: Opener, size: int) -> list[Strea
     ends = (_count(a, "sample_start") + _count(a, "sample_count") for a in metadata["annotations"])
     if max(ends, default=0) - _count(fields, "offset") > streams[0].length:
         raise InputError("the data end before the last annotation; the recording is truncated")
-    if len({repr(each["core:frequency"]) for each in captures if "core:frequency" in each}) > 1:
+    frequencies = [each["core:frequency"] for each in captures if "core:frequency" in each]
+    if len(set(map(repr, frequencies))) > 1:
         warnings.warn("captures at different frequencies are read as one stream", stacklevel=2)
-    return streams
+    # The specification has the frequency in each capture, but some programs write it once for all.
+    centre_hz = frequencies[0] if frequencies else fields.get("core:frequency")
+    rate_hz = fields.get("core:sample_rate")
+    return [each._replace(rate_hz=rate_hz, centre_hz=centre_hz) for each in streams]
 
 
 def _count(fields: dict[str, Any], key: str) -> int:

@@ -38,7 +38,7 @@ def wav(path: Path) -> list[Stream]:
                 pairs = np.pad(given, [(0, 0), lacking]).view(kind).reshape(-1, 2)
                 yield samples.scaled((pairs ^ 128).view(np.int8) if width == 1 else pairs)
 
-    return [Stream(length, blocks)]
+    return [Stream(length, blocks, layout.number(layout.format[4:8]))]
 
 
 def _component(layout: Layout) -> tuple[np.dtype[np.generic], int]:

@@ -8,6 +8,7 @@ from mlg.nr.receiver.covariance import Covariance
 from mlg.nr.receiver.decoding import Decoder
 from mlg.nr.receiver.demapping import Demapper
 from mlg.nr.receiver.estimation import ChannelEstimate, Estimator
+from mlg.nr.recordings.decoding import decode
 from mlg.nr.simulation import simulate
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import Uplink
@@ -23,5 +24,6 @@ __all__ = [
     "Receiver",
     "Slot",
     "Uplink",
+    "decode",
     "simulate",
 ]

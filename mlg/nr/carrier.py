@@ -1,4 +1,4 @@
-"""OFDM with the standard's prefixes and guard bands: TS 38.211, 4.3 and 5.3.1."""
+"""OFDM with the standard's prefixes and guard bands: TS 38.211, 4.3, 5.3.1 and 5.4."""
 
 import itertools
 from dataclasses import dataclass
@@ -19,15 +19,33 @@ _ADVANCE = 1 / 12
 
 @dataclass(frozen=True)
 class Carrier:
-    """Subcarrier k lies at (k − subcarriers/2) times the spacing."""
+    """An allocation of ``subcarriers``, with ``below`` and ``above`` more to its sides.
+
+    Subcarrier k of all N lies at (k − N/2) times the spacing. With a ``frequency_mhz``, each OFDM
+    symbol also gets the phase that the standard gives it at that radio frequency.
+    """
 
     subcarriers: int
     spacing_khz: int
+    below: int = 0
+    above: int = 0
+    frequency_mhz: float = 0.0
+
+    @property
+    def offset_hz(self) -> float:
+        """Where the allocation's middle subcarrier lies, from the centre of the carrier."""
+        return 1e3 * self.spacing_khz * (self.below - self.above) / 2
+
+    def narrowed(self) -> "Carrier":
+        """The same allocation, once the samples are shifted by ``offset_hz`` to centre it."""
+        shifted_mhz = self.frequency_mhz + self.offset_hz / 1e6
+        return Carrier(self.subcarriers, self.spacing_khz, frequency_mhz=shifted_mhz)
 
     @cached_property
     def fft_size(self) -> int:
         sizes = (_LEAST_FFT << doublings for doublings in itertools.count())
-        return next(size for size in sizes if self.subcarriers <= _MOST_FILLED * size)
+        width = self.below + self.subcarriers + self.above
+        return next(size for size in sizes if width <= _MOST_FILLED * size)
 
     @property
     def sample_rate_mhz(self) -> float:
@@ -63,9 +81,13 @@ class Carrier:
 
     def modulate(self, grid: Tensor, first: int = 0) -> Tensor:
         """``[..., slots, 14, subcarriers]`` to ``[..., time]``, by a unitary DFT."""
-        slots, size, half = grid.shape[-3], self.fft_size, self.subcarriers // 2
+        slots, size = grid.shape[-3], self.fft_size
+        if self.frequency_mhz:
+            grid = grid * self._phases(slots, first).to(grid)
         spectra = grid.new_zeros(*grid.shape[:-3], slots * SYMBOLS, size)
-        spectra[..., :half], spectra[..., -half:] = grid.flatten(-3, -2).split(half, -1)[::-1]
+        parts = grid.flatten(-3, -2).split([x.stop - x.start for x in self._bins], -1)
+        for bins, values in zip(self._bins, parts, strict=True):
+            spectra[..., bins] = values
         symbols = torch.fft.ifft(spectra, norm="ortho")
         out = grid.new_empty(*grid.shape[:-3], self.length(slots, first))
         for numbers, start, step, prefix in self._runs(slots, first):
@@ -76,12 +98,14 @@ class Carrier:
 
     def demodulate(self, y: Tensor) -> Tensor:
         """Whole slots ``[..., time]`` to ``[..., slots, 14, subcarriers]``."""
-        return self.used(torch.fft.fft(self.windows(y), norm="ortho"))
+        grid = self.used(torch.fft.fft(self.windows(y), norm="ortho"))
+        if self.frequency_mhz:
+            return grid * self._phases(grid.shape[-3], 0).conj().to(grid)
+        return grid
 
     def used(self, spectra: Tensor) -> Tensor:
         """The bins of a DFT ``[..., fft_size]`` that are subcarriers, the lowest first."""
-        half = self.subcarriers // 2
-        return torch.cat([spectra[..., -half:], spectra[..., :half]], -1)
+        return torch.cat([spectra[..., bins] for bins in self._bins], -1)
 
     def segments(self, y: Tensor, margin: int) -> Tensor:
         """Each DFT's samples in their order in time, with ``margin`` more before and after them.
@@ -102,7 +126,10 @@ class Carrier:
         return y.index_copy(-1, places.flatten(), segments.flatten(-2))
 
     def demodulate_segments(self, segments: Tensor) -> Tensor:
-        """Segments without margins, ``[..., fft_size]``, to ``[..., subcarriers]``."""
+        """Segments without margins, ``[..., fft_size]``, to ``[..., subcarriers]``.
+
+        The phase of the radio frequency stays, since a segment does not tell its time.
+        """
         return self.used(torch.fft.fft(segments.roll(-self.advance, -1), norm="ortho"))
 
     def windows(self, y: Tensor) -> Tensor:
@@ -114,6 +141,22 @@ class Carrier:
             symbols[..., numbers, : size - early] = window[..., early:]
             symbols[..., numbers, size - early :] = window[..., :early]
         return torch.unflatten(symbols, -2, (slots, SYMBOLS))
+
+    @cached_property
+    def _bins(self) -> tuple[slice, slice]:
+        """Those of the allocation's negative frequencies, and of its others. One may be empty."""
+        lowest = (self.below - self.above - self.subcarriers) // 2
+        stop, size = lowest + self.subcarriers, self.fft_size
+        return slice(size + min(lowest, 0), size + min(stop, 0)), slice(
+            max(lowest, 0), max(stop, 0)
+        )
+
+    def _phases(self, slots: int, first: int) -> Tensor:
+        """``[slots, 14, 1]``: exp(−j2π·f₀·t), where t counts from the start of the subframe."""
+        subframe = self.length(self.slots_per_frame) // 10
+        since_subframe = (self.length(first) + self.starts(slots, first)) % subframe
+        cycles = self.frequency_mhz / self.sample_rate_mhz * since_subframe
+        return torch.from_numpy(np.exp(-2j * np.pi * cycles)).view(slots, SYMBOLS, 1)
 
     def _runs(self, slots: int, first: int) -> list[tuple[slice, int, int, int]]:
         """The OFDM symbols that have one place in the half millisecond, and so are evenly spaced.

@@ -13,6 +13,7 @@ from mlg.detectors.calling import evaluating
 from mlg.execution.threads import in_turn, side_by_side
 from mlg.nr.receiver.loop import Receiver
 from mlg.nr.receiver.steps import is_built_in
+from mlg.nr.receiver.synchronising import synchronised
 from mlg.nr.uplink import Frame, Uplink
 
 # A frame has only a few independent fades, so many frames give a few of their symbols each.
@@ -42,7 +43,7 @@ def equalised_symbols(receiver: Receiver, link: Uplink, count: int, seed: int) -
         frame = Frame(link, seed, row)
         picked = np.random.default_rng([seed, row]).choice(in_frame, per_frame, replace=False)
         bits = slot.code.encode(frame.bits, rv=0).reshape(in_frame, -1)[picked]
-        grid = slot.demodulate(at_unit_peak("y", frame.received())[0])
+        _, grid = synchronised(slot, at_unit_peak("y", frame.received())[0])
         found = (x[:, slot.data_symbols].flatten()[picked] for x in receiver.equalise(grid)[:2])
         return torch.from_numpy(bits @ place_values), *found
 

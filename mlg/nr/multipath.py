@@ -14,7 +14,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from mlg import validation
-from mlg.arrays import Floats, to_numpy
+from mlg.arrays import Array, Floats, to_numpy
 from mlg.coding.from_sionna import sionna
 
 PROFILES = ("TDLA30", "TDLB100", "TDLC300")
@@ -98,6 +98,15 @@ def delayed(x: Tensor, samples: float) -> Tensor:
     response = _phasors(-samples * np.fft.fftfreq(x.shape[-1]))
     later: Tensor = torch.fft.ifft(torch.fft.fft(x).mul_(response))
     return later
+
+
+def shifted(x: Tensor, cycles_per_sample: float) -> Tensor:
+    """``[..., time]``, moved up in frequency."""
+    if not cycles_per_sample:
+        return x
+    coarse = _phasors(cycles_per_sample * np.arange(0, x.shape[-1], _FINE))
+    fine = _phasors(cycles_per_sample * np.arange(_FINE))
+    return x * torch.outer(coarse, fine).flatten()[: x.shape[-1]].to(x)
 
 
 def at_random_phases(x: Tensor, antennas: int, rng: np.random.Generator) -> Tensor:
@@ -231,7 +240,7 @@ def _sinusoids(
     return shifts_hz, _phasors(np.outer(step_s * np.arange(count), shifts_hz))
 
 
-def _phasors(cycles: Floats) -> Tensor:
+def _phasors(cycles: Array) -> Tensor:
     return torch.from_numpy(np.exp(2j * np.pi * cycles).astype(np.complex64))
 
 

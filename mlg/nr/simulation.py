@@ -165,7 +165,7 @@ def simulate(
                 if tallies[index].frames_with_errors < target:
                     tallies[index].add(outcome)
     met = Frames.of(link, seed, risk)
-    results = [_result(tally.outcomes, met, transmissions) for tally in tallies]
+    results = [result_of(tally.outcomes, met, transmissions) for tally in tallies]
     return results if isinstance(receiver, Sequence) else results[0]
 
 
@@ -211,7 +211,7 @@ def frame_outcomes(
     }
 
 
-def _result(outcomes: list[Outcome], met: Frames, transmissions: int) -> UplinkSimulation:
+def result_of(outcomes: list[Outcome], met: Frames, transmissions: int) -> UplinkSimulation:
     slots = met.slots
     errors, delivered = ClusteredRate(), ClusteredRate()
     for outcome in outcomes:

@@ -27,7 +27,9 @@ HIGHEST_MCS = {1: 28, 2: 27}  # by table; the indices above are for retransmissi
 # TS 38.211, table 6.4.1.1.3-3, for mapping type A.
 _PILOT_SYMBOLS = {1: (2,), 2: (2, 11), 3: (2, 7, 11), 4: (2, 5, 8, 11)}
 _RANGES = {"prbs": (1, 273), "mcs_table": (1, 2), "dmrs_symbols": (1, 4)}
-_RANGES |= {"rnti": (0, 65535), "cell_id": (0, CELLS - 1)}
+_WIDEST_CARRIER, HIGHEST_MHZ = 275, 100_000
+_RANGES |= {"rnti": (0, 65535), "cell_id": (0, CELLS - 1), "first_prb": (0, _WIDEST_CARRIER - 1)}
+_LATER = ("constellation", "first_prb", "carrier_prbs", "carrier_mhz")  # than version 0.4
 
 
 class _ConstellationField:
@@ -60,6 +62,11 @@ class Slot:
         constellation: points of the MCS's order, in place of its QAM. The slot is then no longer
             standard. It keeps a copy, in which the strongest bit of each label comes first. Without
             one, the attribute is the MCS's QAM, with the labels of TS 38.211.
+        first_prb: the allocation's lowest PRB, counted from 0 at the lower edge of the carrier.
+        carrier_prbs: the width of the whole carrier, up to 275, which decides the sample rate. By
+            default, the allocation fills it.
+        carrier_mhz: the radio frequency of the carrier's centre. With it, each OFDM symbol has the
+            phase that a standard transmitter gives it.
 
     Examples:
         >>> slot = Slot(prbs=24, spacing_khz=30, mcs=16)
@@ -78,6 +85,9 @@ class Slot:
     rnti: int = 1
     cell_id: int = 1
     constellation: _ConstellationField = _ConstellationField()
+    first_prb: int = 0
+    carrier_prbs: int | None = None
+    carrier_mhz: float | None = None
 
     _given_points = cast("Modulation | None", None)
 
@@ -92,6 +102,7 @@ class Slot:
         if not any(np.array_equal(self.spacing_khz, each) for each in SPACINGS_KHZ):
             raise InputError(f"spacing_khz must be 15, 30 or 60, got {self.spacing_khz!r:.40}")
         vars(self).update(checked, spacing_khz=int(self.spacing_khz))
+        vars(self).update(_checked_carrier(self))
         if not self.is_standard and self.constellation.order != 2**self.bits_per_symbol:
             raise InputError(_wrong_order(self))
 
@@ -153,7 +164,9 @@ class Slot:
 
     @cached_property
     def carrier(self) -> Carrier:
-        return Carrier(self.subcarriers, self.spacing_khz)
+        above = (self.carrier_prbs or self.prbs) - self.first_prb - self.prbs
+        sides = PRB * self.first_prb, PRB * above
+        return Carrier(self.subcarriers, self.spacing_khz, *sides, self.carrier_mhz or 0.0)
 
     @property
     def code(self) -> TransportCode:
@@ -190,7 +203,7 @@ class Slot:
     def modulate(self, grid: Any, number: int = 0) -> Tensor:
         """``[..., 14, subcarriers]`` to ``[..., samples]``, by a unitary DFT, with the prefixes.
 
-        The slot's ``number`` matters only at 60 kHz, where it decides the first prefix.
+        The slot's ``number`` decides the phases of ``carrier_mhz``, and at 60 kHz the first prefix.
         """
         values, shape = as_complex("grid", grid), [SYMBOLS, self.subcarriers]
         if list(values.shape[-2:]) != shape:
@@ -219,9 +232,11 @@ class Slot:
         return slots
 
     def settings(self) -> dict[str, Any]:
-        """The constructor's arguments. A standard slot has no ``constellation`` among them."""
-        names = [x.name for x in fields(self) if x.name != "constellation" or not self.is_standard]
-        return {name: getattr(self, name) for name in names}
+        """The constructor's arguments. Stored files hold them, so later ones come only if set."""
+        given = vars(self) | {"constellation": self._given_points}
+        return {
+            x.name: given[x.name] for x in fields(self) if x.name not in _LATER or given[x.name]
+        }
 
     def _mapped(self, coded: Array) -> Array:
         by_symbol = coded.reshape(-1, self.bits_per_symbol)
@@ -267,6 +282,23 @@ def _block_size(bits_per_symbol: int, code_rate: float, coded_bits: int) -> int:
     return int(sizes[0])
 
 
+def _checked_carrier(slot: Slot) -> dict[str, Any]:
+    checked: dict[str, Any] = {}
+    if slot.carrier_mhz is not None:
+        checked["carrier_mhz"] = validation.real("carrier_mhz", slot.carrier_mhz, 0, HIGHEST_MHZ)
+    if slot.carrier_prbs is None:
+        if slot.first_prb:
+            raise InputError("first_prb needs the width of the carrier; give carrier_prbs too")
+        return checked
+    width = validation.integer("carrier_prbs", slot.carrier_prbs, 1, _WIDEST_CARRIER)
+    if (stop := slot.first_prb + slot.prbs) > width:
+        raise InputError(
+            f"the allocation takes PRBs {slot.first_prb} to {stop - 1}, outside a carrier of PRBs "
+            f"0 to {width - 1}; check first_prb, prbs and carrier_prbs"
+        )
+    return checked | {"carrier_prbs": width}
+
+
 def _wrong_order(slot: Slot) -> str:
     order = slot.constellation.order
     choices = []
@@ -288,8 +320,9 @@ def _code(slot: Slot) -> TransportCode:
 
 @lru_cache(8)
 def _pilots(carrier: Carrier, dmrs_symbols: int, cell_id: int) -> Tensor:
-    """TS 38.211, 6.4.1.1.1.1, for a frame."""
+    """TS 38.211, 6.4.1.1.1.1, for a frame. The sequence counts from the carrier's PRB 0."""
     symbols = SYMBOLS * np.arange(carrier.slots_per_frame)[:, None] + _PILOT_SYMBOLS[dmrs_symbols]
     c_init = (2**17 * (symbols + 1) * (2 * cell_id + 1) + 2 * cell_id) % 2**31
-    signs = 1 - 2 * gold(c_init, carrier.subcarriers).astype(np.float32)
+    bits = gold(c_init, carrier.below + carrier.subcarriers)[..., carrier.below :]
+    signs = 1 - 2 * bits.astype(np.float32)
     return torch.from_numpy(math.sqrt(PILOT_ENERGY / 2) * signs.view(np.complex64))

@@ -27,9 +27,11 @@ from mlg.validation import InputError
 MOST_ANTENNAS = 8
 VERSIONS = (0, 2, 3, 1)  # the redundancy versions that HARQ sends in turn
 RATE_SETTING = "bandwidth_mhz"  # by which a source takes its sample rate
+# In subcarrier spacings and in OFDM symbols. The pilots cannot show much more without ambiguity.
+_MOST_CFO, _MOST_DELAY = 1 / 3, 1 / 5
 _MOST_ECHO_US = 20
 _HEADROOM_DB_PER_BIT = 3  # half of the converter's range
-_LATER = ("echo_doppler_hz",)  # settings that version 0.4 did not have
+_LATER = ("echo_doppler_hz", "cfo_hz", "delay_us")  # settings that version 0.4 did not have
 _MOST_SAMPLES = 2**31  # of one call of ``sample``, which is 16 GB
 # Each has a random stream of its own.
 _BITS, _FADING, _NOISE, _INTERFERENCE, _ECHOES, _NEIGHBOUR_BITS, _NEIGHBOUR_FADING = range(7)
@@ -56,6 +58,9 @@ class Uplink:
         echo_doppler_hz: the greatest Doppler shift of the interference's echoes. Each of them then
             fades, and runs on through the retransmissions. With 0, the echoes stay still for a
             frame, and are new in the next.
+        cfo_hz: the wanted user's carrier frequency offset, up to a third of the subcarrier spacing.
+        delay_us: how late that user's frames arrive, up to a fifth of an OFDM symbol, and early if
+            it is negative. The receiver is told neither.
 
     Examples:
         >>> import mlg
@@ -74,6 +79,8 @@ class Uplink:
     adc_bits: int | None = None
     adc_headroom_db: float | None = None
     echo_doppler_hz: float = 0
+    cfo_hz: float = 0
+    delay_us: float = 0
 
     def __post_init__(self) -> None:
         if not isinstance(self.slot, Slot) or not isinstance(self.channel, Channel):
@@ -85,6 +92,12 @@ class Uplink:
             doppler_hz=multipath.checked_doppler("doppler_hz", self.doppler_hz),
             echo_us=validation.real("echo_us", self.echo_us, 0, _MOST_ECHO_US),
             echo_doppler_hz=multipath.checked_doppler("echo_doppler_hz", self.echo_doppler_hz),
+        )
+        most_hz = round(_MOST_CFO * 1e3 * self.slot.spacing_khz)
+        most_us = round(_MOST_DELAY * 1e3 / self.slot.spacing_khz, 1)
+        vars(self).update(
+            cfo_hz=validation.real("cfo_hz", self.cfo_hz, -most_hz, most_hz),
+            delay_us=validation.real("delay_us", self.delay_us, -most_us, most_us),
         )
         if self.adc_bits is not None:
             vars(self).update(adc_bits=validation.integer("adc_bits", self.adc_bits, 1, 24))
@@ -155,6 +168,10 @@ class Frame:
     def _signal(self, retransmission: int) -> Tensor:
         link = self.link
         x = _sent(link.slot, self.bits, VERSIONS[retransmission])
+        rate_mhz = link.slot.sample_rate_mhz
+        x = multipath.shifted(
+            multipath.delayed(x, link.delay_us * rate_mhz), link.cfo_hz / rate_mhz / 1e6
+        )
         if link.fading is None:
             return x
         return self._faded(x, link.fading, link.doppler_hz, self._stream(_FADING), retransmission)

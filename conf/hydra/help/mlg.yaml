@@ -19,6 +19,7 @@ template: |
               mlg experiment=design method=autoencoder constellation.order=8 channel.inr_db=12
               mlg experiment=design objective=gmi detector=ml channel.rice_k=0
               mlg experiment=design 'over.rotation_deg=[0,45]' belief.phase=uniform
+              mlg experiment=design objective=gmi slot.mcs=19 channel=awgn channel.snr_db=10
   design_compare   Both design methods over several seeds, beside standard shapes
               mlg experiment=design_compare seconds=10 seeds=3
   train     A learned detector (mlp, metric, conditioned, separable, gmm, sequence, unfolded), or an uplink receiver
@@ -39,10 +40,13 @@ template: |
   uplink    Throughput and BLER of receivers on a 5G uplink, along the SNR or any setting
               mlg experiment=uplink channel=cbrs_q3n2 slot.mcs=16 'receivers=[pilots,weighted,symbol]' target=0.1
               mlg experiment=uplink channel=awgn 'slot.mcs=[4,10,16]' sweep.values=0:4:12
+              mlg experiment=uplink channel=neighbour link.antennas=1 slot.mcs=9 'receivers=[pilots,cai,mlg,ml]'
   conformance   The SNR that a receiver needs in the 5G standard's twelve uplink tests
               mlg experiment=conformance prbs=24 antennas=2
   radar_benchmark   Uplink receivers and their paired gains, on a fixed suite of simulated radars
               mlg experiment=radar_benchmark suite=quick
+  decode    Find and decode the slots in a recording of a 5G uplink
+              mlg experiment=decode recording=rx.sigmf-meta slot.prbs=6 slot.first_prb=3 slot.carrier_prbs=51
   clean     Subtract the pulses from a recording, and write the result as SigMF
               mlg experiment=clean recording=rx.sigmf-meta canceller=template
 

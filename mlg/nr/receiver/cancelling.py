@@ -88,16 +88,21 @@ def in_a_row(given: Canceller | CancellerRow | None) -> list[Canceller]:
 
 
 class Cancellation:
-    """A receiver's cancellers at work on one frame ``[antennas, time]``, round after round."""
+    """A receiver's cancellers at work on one frame's samples and their grid, round after round."""
 
     def __init__(
-        self, slot: Slot, cancellers: Canceller | CancellerRow | None, y: Tensor, guard: Guard
+        self,
+        slot: Slot,
+        cancellers: Canceller | CancellerRow | None,
+        y: Tensor,
+        grid: Tensor,
+        guard: Guard,
     ) -> None:
         self._slot = slot
         self._cancellers = in_a_row(cancellers)
         self._guard = guard
         self._samples = y
-        self._raw = slot.carrier.demodulate(y)
+        self._raw = grid
         self._round = Round()
         self.slots = self._raw.shape[1]
         rounds = (x.rounds if isinstance(x, SlotCanceller) else _ROUNDS for x in self._cancellers)

@@ -1,6 +1,7 @@
 """The base station's receiver. It is blind: it gets only samples and the slot's settings."""
 
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +23,12 @@ from mlg.nr.receiver.demapping import Demapper
 from mlg.nr.receiver.estimation import ChannelEstimate, Estimator
 from mlg.nr.receiver.guard import Guard
 from mlg.nr.receiver.rebuilding import WantedSignal
+from mlg.nr.receiver.synchronising import synchronised
 from mlg.nr.slot import Slot
 from mlg.validation import InputError
+
+# While it holds a list, the loop adds the symbols and the SINRs of each round to that.
+EQUALISED: ContextVar[list[tuple[Tensor, Tensor]] | None] = ContextVar("equalised", default=None)
 
 
 class Equalised(NamedTuple):
@@ -35,9 +40,10 @@ class Equalised(NamedTuple):
 class Receiver(RemembersArguments, nn.Module):
     """A base station's receiver, which decodes samples at any scale into transport blocks.
 
-    It is one loop over steps: cancel, estimate the channel and the covariance, combine, demap,
-    decode, rebuild the wanted signal, and repeat. To replace a step, pass your own, or override its
-    method in a subclass. Each step works on at most one 10 ms frame, whose ``grid`` is
+    It first removes any offset in time and frequency that the pilots show. The rest is one loop
+    over steps: cancel, estimate the channel and the covariance, combine, demap, decode, rebuild the
+    wanted signal, and repeat. To replace a step, pass your own, or override its method in a
+    subclass. Each step works on at most one 10 ms frame, whose ``grid`` is
     ``[antennas, slots, 14, subcarriers]``. A subclass may also replace ``llr`` as a whole.
 
     Args:
@@ -100,7 +106,8 @@ class Receiver(RemembersArguments, nn.Module):
         cancel: exactly where a block has been decoded, and by its soft symbols elsewhere.
         """
         guard = Guard(self.slot, self.estimate_channel, self.covariance, self.combine)
-        cancellation = Cancellation(self.slot, self.canceller, at_unit_peak("y", y)[0], guard)
+        y, grid = synchronised(self.slot, at_unit_peak("y", y)[0])
+        cancellation = Cancellation(self.slot, self.canceller, y, grid, guard)
         blocks = Blocks(self.slot, cancellation.slots)
         signal = None
         for index in range(cancellation.rounds):
@@ -109,6 +116,8 @@ class Receiver(RemembersArguments, nn.Module):
                 return
             with cancellation.shown_to_steps():
                 symbols, sinr, channel = self.equalise(grid)
+            if (rounds := EQUALISED.get()) is not None:
+                rounds.append((symbols, sinr))
             blocks.update(self.demap(blocks.of_pending(symbols), blocks.of_pending(sinr)))
             yield blocks.llr
 

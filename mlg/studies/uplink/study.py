@@ -13,7 +13,6 @@ from mlg import validation
 from mlg.channels.settings import as_cell
 from mlg.constellations.constellation import Constellation
 from mlg.execution import journal
-from mlg.nr.pairing import Frames
 from mlg.nr.receiver.loop import Receiver
 from mlg.nr.simulation import UplinkSimulation, simulate
 from mlg.nr.slot import Slot
@@ -31,7 +30,7 @@ METRICS = ("throughput", "throughput_mbps", "bler")
 RANKED = ("throughput_mbps", "bler")  # whose paired differences tables and figures show
 
 KEYS = {
-    "slot": [*Slot().settings()],
+    "slot": [field.name for field in dataclasses.fields(Slot) if field.name != "constellation"],
     "link": [field.name for field in dataclasses.fields(Uplink)][2:],
 }
 _ALWAYS_SHOWN = ("prbs", "mcs", "antennas", "fading", "doppler_hz")  # in titles
@@ -221,9 +220,7 @@ def required_level(
     transmissions = 1 if goal.metric == "bler" else options["transmissions"]
 
     def simulated(link: Uplink, effort: Mapping[str, Any]) -> Row:
-        result = simulate(make(link.slot), link, **effort)
-        parts = Frames.of(link, effort["seed"]).ratio(goal.metric, result.outcomes)
-        return _result_columns(result) | {PARTS: dataclasses.asdict(parts)}
+        return searched_columns(simulate(make(link.slot), link, **effort), goal.metric)
 
     def measure(level: float, roughly: bool) -> Row:
         link = link_at(level)
@@ -236,6 +233,13 @@ def required_level(
     bottom = _furthest(link_at, start_db, min(least, start_db))
     top = _furthest(link_at, start_db, max(most, start_db))
     return targets.crossing({}, top, measure, *goal, start=start_db, bottom=bottom)
+
+
+def searched_columns(result: UplinkSimulation, metric: str) -> Row:
+    """With the parts by which two searches are paired."""
+    assert result._met is not None
+    parts = result._met.ratio(metric, result.outcomes)
+    return _result_columns(result) | {PARTS: dataclasses.asdict(parts)}
 
 
 def _furthest(link_at: Callable[[float], Uplink], start_db: float, end_db: float) -> float:

@@ -167,7 +167,7 @@ def test_an_llr_that_applies_the_canceller_itself_is_not_refused():
 @pytest.mark.parametrize(
     ("step", "message"),
     [
-        ({"demapper": mlg.MLGDetector}, "must be an mlg.nr.Demapper"),
+        ({"demapper": mlg.NakagamiChannel}, "must be an mlg.nr.Demapper"),
         ({"estimator": "wiener"}, "must be an mlg.nr.Estimator"),
         ({"canceller": ["template", "notch"]}, "unknown canceller"),
         ({"estimator": type("Bad", (nr.Estimator,), {"forward": lambda *a: a[2]})}, "Bad must"),
