@@ -19,9 +19,9 @@ _TINY = 1e-30
 _OVERSAMPLING = 16  # of the delays that the pilots resolve
 _PATH = 0.2  # of the strongest path's power; a sidelobe has under a twentieth
 _UNUSUAL = 4.0  # standard deviations, from which a peak is a path
-# Gains that correlate less from one pilot symbol to another show no offset. Fading alone can turn
-# their mean round, but only with a correlation of 0.4.
-_COHERENT = 0.6
+# Gains that correlate less from one pilot symbol to another show no offset. Fast fading alone can
+# reverse their sign, so a rotation by over a quarter turn must be clearer.
+_COHERENT, _COHERENT_IF_REVERSED = 0.7, 0.95
 _LEAST_SLOTS = 4  # to see whether a transmitter keeps its phase from slot to slot
 
 
@@ -89,12 +89,13 @@ def coarse_frequency(slot: Slot, pilots: PilotSymbols) -> Frequency:
     gains, between, sent = pilots
     predicted = np.diff((gains[..., :-2] + gains[..., 2:]) * sent[..., 1:-1])
     leaked = (between[..., 1:-2] * predicted.conj()).real.sum(0)
-    whole = float(np.vdot(predicted, np.diff(gains[..., 1:-1] * sent[..., 1:-1])).real)
-    if whole <= 0:
+    differences = (np.diff(gains[..., 1:-1] * sent[..., 1:-1]) * predicted.conj()).real.sum(0)
+    if (whole := float(differences.sum())) <= 0:
         return Frequency(0.0, math.inf)
     ratio, spacing_hz = float(leaked.sum()) / whole, 1e3 * slot.spacing_khz
     offset = 2 * ratio / (1 + math.sqrt(1 + 4 * ratio**2))
-    return Frequency(offset * spacing_hz, float(np.linalg.norm(leaked)) / whole * spacing_hz)
+    error = _error_of_sum(leaked - ratio * differences) / whole
+    return Frequency(offset * spacing_hz, error * spacing_hz)
 
 
 def fine_frequency(slot: Slot, pilots: PilotSymbols) -> Frequency | None:
@@ -116,9 +117,17 @@ def fine_frequency(slot: Slot, pilots: PilotSymbols) -> Frequency | None:
     total = complex(products.sum())
     # Adjacent pilots show how large that sum would be if nothing changed in time.
     of_signal = abs(np.vdot(later[:, paired, :-1], later[:, paired, 1:]))
-    if abs(total) <= _COHERENT * of_signal:
+    by_noise = np.linalg.norm(np.diff(products)) / math.sqrt(2)
+    least = _COHERENT if total.real > 0 else _COHERENT_IF_REVERSED
+    if not total or abs(total) + by_noise < least * of_signal:
         return None
     period_hz = 1e6 * carrier.sample_rate_mhz / lag
-    error = float(np.linalg.norm((products / total).imag))
+    error = _error_of_sum((products / total).imag)
     hz, error_hz = (radians / (2 * math.pi) * period_hz for radians in (cmath.phase(total), error))
     return Frequency(hz, error_hz, period_hz)
+
+
+def _error_of_sum(deviations: Array) -> float:
+    """From ``[slots, ...]``. Noise moves each term alone, and fading all of a slot's at once."""
+    by_slot = deviations.reshape(len(deviations), -1)
+    return float(max(np.linalg.norm(by_slot), np.linalg.norm(by_slot.sum(1))))

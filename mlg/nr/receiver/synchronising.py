@@ -58,10 +58,14 @@ def _misfit(slot: Slot, grid: Tensor) -> float:
 
 def _offset_hz(slot: Slot, pilots: PilotSymbols) -> float:
     coarse, fine = offsets.coarse_frequency(slot, pilots), offsets.fine_frequency(slot, pilots)
+
+    def is_ruled_out(hz: float) -> bool:
+        return abs(coarse.hz - hz) > _SIGNIFICANT * coarse.error_hz
+
     found = coarse
     if fine is not None:
         # The smallest offset that the fine estimate stands for, unless the coarse one rules it out.
-        is_aliased = abs(coarse.hz - fine.hz) > _SIGNIFICANT * coarse.error_hz
-        found = fine._replace(hz=fine.nearest(coarse.hz)) if is_aliased else fine
+        for hz in (fine.nearest(coarse.hz), fine.hz):
+            found = found if is_ruled_out(hz) else fine._replace(hz=hz)
     least_hz = max(_HARMLESS_OFFSET * 1e3 * slot.spacing_khz, _SIGNIFICANT * found.error_hz)
     return found.hz if abs(found.hz) > least_hz else 0.0

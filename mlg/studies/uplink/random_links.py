@@ -33,6 +33,7 @@ _TDD_PERIOD = 5  # slots
 _SHARE_WITH_TDD = _SHARE_WITH_CONVERTER = 0.25
 _MARGINS_DB = (2, 18)  # of the SNR over Shannon's limit; there, receivers differ most
 _SHARE_AT_ANY_SNR = 0.2  # of the links, whose SNR may be anything above that
+_LONGEST_PULSE = 2**16  # samples, which is the limit of a radar
 _SEGMENTS = 16  # of a made-up recording, which lasts two frames
 
 
@@ -166,7 +167,7 @@ def _source(rng: np.random.Generator, name: str, slot: Slot) -> Channel:
 
 
 def _any_radar(rng: np.random.Generator, rate_mhz: float) -> dict[str, Any]:
-    width_us = _log_uniform(rng, 1, 400)
+    width_us = min(_log_uniform(rng, 1, 400), _LONGEST_PULSE // rate_mhz)
     shape = _one_of(rng, ["lfm", "nlfm", "barker13", "frank16"])
     return {
         "width_us": width_us,

@@ -93,6 +93,13 @@ def test_samples_without_an_offset_stay_as_they_are(channel):
     assert all(synchronised(SLOT, y)[0] is y for y in frames.unbind())
 
 
+@pytest.mark.parametrize("doppler_hz", [300, 900])
+def test_fast_fading_is_not_taken_for_an_offset(doppler_hz):
+    slot = nr.Slot(1, 15, dmrs_symbols=3)
+    frames = nr.Uplink(slot, mlg.AWGNChannel(24), 1, "TDLA30", doppler_hz).sample(20)[0]
+    assert sum(synchronised(slot, y)[0] is not y for y in frames.unbind()) <= 1
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
