@@ -6,7 +6,7 @@ theme:
 nav:
   - Overview: index.md
   - The symbol link: [tutorial.md, links.md, receivers.md, measuring.md, training.md, design.md, runs.md]
-  - The 5G uplink: [uplink-tutorial.md, uplink.md, radars.md, receiver-steps.md, neural-receiver.md, cleaning.md]
+  - The 5G uplink: [uplink-tutorial.md, uplink.md, neighbours.md, radars.md, receiver-steps.md, neural-receiver.md, decoding.md, cleaning.md]
   - Your own work: [own-data.md, extending.md, pytorch.md]
   - Evidence: [results.md, paper.md, performance.md, limits.md]
   - Reference: [formats.md, upgrading.md, api.md, internals.md]
