@@ -4,12 +4,12 @@ TORCH ?= torch==2.13.0
 VENV ?= .venv
 # By default, those that write the tables and figures of the manual.
 BENCHMARKS ?= speed uplink conformance radars radar_suite combinations harm pairing causal \
-	neighbours constellations decoding \
+	neighbours constellations decoding learned \
 	link_gains coded_designs robust_designs design_methods leaderboard pretrained paper front_page
 SEED ?= 0
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow test-docs test-oldest test-launchers lint docs package benchmark pretrained clean
+.PHONY: run test test-slow test-docs test-gpu test-oldest test-launchers lint docs package benchmark pretrained pretrained-receiver clean
 
 # ARGS that do more than choose a folder describe a run of their own, with mlg's own defaults.
 FIRST_RUN := $(if $(filter-out hydra.%,$(ARGS)),,'detectors=[mlg,cai,euclidean,ml,pretrained]')
@@ -26,6 +26,10 @@ test-slow: $(VENV)/.installed
 test-docs: $(VENV)/.installed
 	$(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal -m manual $(ARGS)
 
+# It needs a CUDA build of torch, and a GPU.
+test-gpu: $(VENV)/.installed
+	$(BIN)/pytest -m gpu tests/models $(ARGS)
+
 # Each "name>=version" becomes "name==version". Export needs a later torch, and is left out.
 test-oldest:
 	$(PYTHON) -m venv build/oldest-venv
@@ -33,7 +37,7 @@ test-oldest:
 		print(*(x.replace('>=', '==') for x in p['dependencies']), sep='\n')" > build/oldest.txt
 	build/oldest-venv/bin/pip install --quiet -c build/oldest.txt -e '.[dev]'
 	build/oldest-venv/bin/pytest -n logical --maxprocesses 4 --dist worksteal \
-		-m 'not launchers and not manual' --ignore tests/models/test_export.py $(ARGS)
+		-m 'not launchers and not manual and not gpu' --ignore tests/models/test_export.py $(ARGS)
 
 # Ray listens on every interface, so these run in a network namespace that has only loopback.
 test-launchers: $(VENV)/.installed
@@ -68,6 +72,14 @@ pretrained: $(VENV)/.installed
 	OMP_NUM_THREADS=1 $(BIN)/mlg experiment=train model=separable seed=$(SEED) \
 		hydra.run.dir=build/pretrained
 	cp build/pretrained/detector.pt models/weights/conditioned.pt
+
+# The network trains on whole pulses, and ships with the template before it.
+pretrained-receiver: $(VENV)/.installed
+	OMP_NUM_THREADS=1 $(BIN)/mlg experiment=train model=neural_receiver seed=$(SEED) \
+		hydra.run.dir=build/pretrained-receiver
+	$(BIN)/python -c "from mlg.models import load, save; \
+		trained = load('build/pretrained-receiver/detector.pt'); \
+		save(trained.after('template'), 'models/weights/neural_receiver.pt')"
 
 clean:
 	rm -rf build .cache .mypy_cache .pytest_cache .ruff_cache .hypothesis

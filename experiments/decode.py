@@ -14,7 +14,6 @@ from mlg.arrays import Array, to_numpy
 from mlg.files.block_writer import BlockWriter, writing_blocks
 from mlg.nr.multipath import FRAME_S
 from mlg.nr.recordings.decoding import DecodedSlot, RecordingDecoder
-from mlg.nr.recordings.rates import likelier_rate_mhz
 from mlg.nr.recordings.source import Source
 from mlg.plots import equalised
 from mlg.studies.rows import Row
@@ -22,7 +21,7 @@ from mlg.validation import InputError
 
 from .building import receivers
 from .building.config import as_list
-from .running import errors, paths, records, terminal
+from .running import paths, records, terminal
 from .running.run import Run
 from .uplink import SlotConfig
 
@@ -92,19 +91,11 @@ def run(config: Config, out: Run) -> None:
                 tallies[result.receiver].add(result)
             if done * FRAME_S < source.seconds:
                 meter.show(done * FRAME_S / source.seconds, f"{blocks.blocks} blocks")
-        found = tallies[specs[0].name].slots
-        if not found and (rate_mhz := likelier_rate_mhz(source, config.max_cfo_hz)):
-            raise InputError(
-                f"the sample rate is not {source.rate_mhz:g} MS/s, since the cell's pilots appear "
-                f"only at {rate_mhz:g}; set sample_rate_mhz={rate_mhz:g}"
-            )
         out.path("results.csv")
         out.path("blocks.npy")
 
-    if found:
+    if tallies[specs[0].name].slots:
         _publish(tallies, source, out)
-    if not blocks.blocks:
-        errors.note(_advice(found, source))
 
 
 def _written(of_slot: list[DecodedSlot], blocks: BlockWriter, source: Source) -> list[Row]:
@@ -135,19 +126,3 @@ def _publish(tallies: dict[str, _Tally], source: Source, out: Run) -> None:
     ]
     if panels:
         out.figure("symbols", equalised.scatter(panels, "Equalised symbols of the first slots"))
-
-
-def _advice(slots_found: int, source: Source) -> str:
-    slot = source.slot
-    if not slots_found:
-        return (
-            f"no pilots of cell {slot.cell_id} were found. Check slot.cell_id, slot.spacing_khz, "
-            "slot.first_prb, slot.prbs, slot.carrier_prbs, sample_rate_mhz and centre_mhz. If the "
-            "radio's clock is poor, raise max_cfo_hz"
-        )
-    frequency = "which is not set" if slot.carrier_mhz is None else f"now {slot.carrier_mhz:.10g}"
-    return (
-        f"pilots were found in {slots_found} slots, and no CRC held. Check slot.mcs, "
-        f"slot.mcs_table, slot.rnti, slot.prbs, slot.dmrs_symbols and slot.carrier_mhz, "
-        f"{frequency}. If symbols.png shows clear points, the fault is in the first three"
-    )

@@ -14,7 +14,7 @@ from ..models.training.mix import shannon_snr_db
 from ..models.training.receiver_training import default_links
 from .building import receivers, training
 from .reporting import uplink_tables
-from .running import terminal
+from .running import paths, terminal
 from .running.run import Run
 
 _DEFAULT_CHANNEL = {"name": "nakagami", "snr_db": 20, "inr_db": 20}  # of the experiment
@@ -46,7 +46,8 @@ def run(config: training.Config, out: Run) -> None:
         antennas = nr.Uplink(slot, AWGNChannel(0), **settings).antennas
         if "adc_bits" in settings:  # it replaces the converter of each link that has one
             settings = {"adc_headroom_db": None} | settings
-        mix = default_links(receiver, config.seed, antennas)
+        resume = config.resume and paths.located(config.resume)
+        mix = default_links(receiver, config.seed, antennas, resume)
         links = [dataclasses.replace(link, **settings) for link in mix]
         tests = {name: _scenario(name, slot, antennas, settings) for name in _SCENARIOS}
 

@@ -1,4 +1,4 @@
-"""What is trained: detectors, a receiver and the autoencoder. The names below are public."""
+"""What is trained: detectors, receivers and the autoencoder. The names below are public."""
 
 import importlib as _importlib
 import typing as _typing
@@ -11,6 +11,7 @@ from .detectors.unfolded import UnfoldedDetector
 from .io.exporting import export
 from .io.shipped import pretrained
 from .io.store import load, save
+from .receivers.deeprx import DeepRx
 from .receivers.neural_receiver import NeuralReceiver
 
 if _typing.TYPE_CHECKING:
@@ -19,6 +20,7 @@ if _typing.TYPE_CHECKING:
 
 __all__ = [
     "ConditionedDetector",
+    "DeepRx",
     "GMMDetector",
     "MLPDetector",
     "MetricDetector",

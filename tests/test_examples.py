@@ -64,6 +64,12 @@ def test_a_users_network(run, command, refusal, capsys):
     assert "--config-dir" in refusal(*words)
 
 
+@pytest.mark.slow
+def test_a_users_loop_on_the_dataset():
+    script = runpy.run_path(str(EXAMPLES / "dataset.py"), run_name="__main__")
+    assert script["trained"].versus(script["plain"]).bler_high < 0
+
+
 def test_a_study(run, read_table):
     script, rows = run("study.py")
     assert rows == script["rows"]

@@ -52,3 +52,8 @@ def test_the_wheel_is_complete_and_runs_beside_a_users_own_models_and_conf(tmp_p
     environment = os.environ | {"PYTHONPATH": str(site)}
     subprocess.run([sys.executable, "-c", program, *words], cwd=home, env=environment, check=True)
     assert len((home / "out/results.csv").read_text().splitlines()) == 6
+
+    words = ["experiment=uplink", "receivers=[pretrained]", "slot.prbs=2", "max_frames=1"]
+    words += ["sweep.values=15", "hydra.run.dir=uplink"]
+    subprocess.run([sys.executable, "-c", program, *words], cwd=home, env=environment, check=True)
+    assert (site / "mlg/models/weights/neural_receiver.pt").stat().st_size < 10**6

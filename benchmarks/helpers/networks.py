@@ -9,12 +9,13 @@ FORMS = {
 }
 
 
-def training_seconds(form: str) -> float:
-    rows = ran(form, "experiment=train", "model=neural_receiver", *FORMS[form])
+def training_seconds(form: str, seed: int = 0) -> float:
+    words = "experiment=train", "model=neural_receiver", f"seed={seed}", *FORMS[form]
+    rows = ran(f"{form}_{seed}", *words)
     return float(rows[0]["training_seconds"])
 
 
-def trained(form: str = "neural_receiver") -> str:
+def trained(form: str = "neural_receiver", seed: int = 0) -> str:
     """The path of its file."""
-    training_seconds(form)
-    return str(RUNS / form / "detector.pt")
+    training_seconds(form, seed)
+    return str(RUNS / f"{form}_{seed}" / "detector.pt")

@@ -6,10 +6,9 @@ from functools import partial
 from pathlib import Path
 
 import mlg
-from benchmarks.helpers.networks import trained
 from benchmarks.helpers.publishing import interval, publish
 from benchmarks.helpers.sensitivity import SEED
-from benchmarks.uplink.radars import NETWORK, ON_HOPPING, SLOT, WITH_MASKS, receiver
+from benchmarks.uplink.radars import ON_HOPPING, SLOT, WITH_MASKS, receiver
 from mlg import nr
 from mlg.execution.workers import forking, in_workers
 
@@ -19,7 +18,7 @@ FILES = {
     "NB-IoT": "V16-beacon-NB-IoT-uplink.sigmf-meta",
 }
 SNR_DB, INR_DB, FRAMES = 18, 20, 20
-RECEIVERS = ("pilots", *ON_HOPPING, *WITH_MASKS, NETWORK)
+RECEIVERS = ("pilots", *ON_HOPPING, *WITH_MASKS, "pretrained")
 
 
 def on_uplink(folder: Path) -> None:
@@ -27,21 +26,21 @@ def on_uplink(folder: Path) -> None:
         nr.Uplink(SLOT, mlg.RecordedChannel.load(folder / file, SNR_DB, INR_DB))
         for file in FILES.values()
     ]
-    trained()
     simulate = partial(nr.simulate, transmissions=1, seed=SEED, max_frames=FRAMES)
     jobs = [partial(simulate, receiver(x), link) for x in RECEIVERS for link in links]
     with forking():
         found = iter(in_workers(jobs))
     results = {name: [next(found) for _ in links] for name in RECEIVERS}
     rows = [
-        ["Network" if name == NETWORK else f"`{name}`"]
-        + [interval(x.bler, x.bler_low, x.bler_high, form=".2f") for x in own]
+        [f"`{name}`"] + [interval(x.bler, x.bler_low, x.bler_high, form=".2f") for x in own]
         for name, own in results.items()
     ]
-    pairs = zip(results[NETWORK], results["symbol"], strict=True)
+    pairs = zip(results["pretrained"], results["symbol"], strict=True)
     differences = (own.versus(rival) for own, rival in pairs)
     paired = [interval(x.bler, x.bler_low, x.bler_high, form="+.2f") for x in differences]
-    publish("uplink_captures", ["Receiver", *FILES], [*rows, ["Network minus `symbol`", *paired]])
+    publish(
+        "uplink_captures", ["Receiver", *FILES], [*rows, ["`pretrained` minus `symbol`", *paired]]
+    )
 
 
 if __name__ == "__main__":

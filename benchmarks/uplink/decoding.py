@@ -2,6 +2,7 @@
 
 import itertools
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -147,6 +148,7 @@ def costs(folder: Path) -> list[list[str]]:
 
 if __name__ == "__main__":
     config.seed = 0
+    warnings.filterwarnings("ignore", ".*pilots")  # of each frame in which nothing decodes
     with torch.no_grad(), tempfile.TemporaryDirectory() as scratch:
         table(
             ["Quantity", "Measured", "Target", ""], [*foreign_recordings(), *costs(Path(scratch))]

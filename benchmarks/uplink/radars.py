@@ -40,6 +40,9 @@ def receiver(name: str) -> nr.Receiver:
     if name in FORMS:
         loaded: nr.Receiver = models.load(trained(name))
         return loaded
+    if name == "pretrained":
+        loaded = models.pretrained("neural_receiver", slot=SLOT)
+        return loaded
     if name == "untrained":
         with seeded(0):
             return models.NeuralReceiver(SLOT)

@@ -27,5 +27,5 @@ trainer:  # passed to Lightning's Trainer
   devices: 1
 metrics: null  # what to measure after training; null is sep and ber, and gmi too if it has memory
 export: false  # also write detector.onnx; needs the extra onnx
-# An uplink receiver, such as model=neural_receiver, trains on a mix of radars, unless you set any
+# An uplink receiver, such as model=neural_receiver or deeprx, trains on a mix of interferers, unless you set any
 # key of channel. It takes the keys of slot and link from experiment=uplink, such as link.antennas.

@@ -32,7 +32,7 @@ channel:
   snr_db: 20  # the SNR of one resource element at one antenna
   inr_db: 20  # the interference's mean power in the sampled band, over the noise there
 receiver: null
-receivers: [pilots, symbol]  # also robust, scalar, weighted, blanking, wiener, chirp, template, masks, template+wiener, cai, mlg, ml, or a .pt file
+receivers: [pilots, symbol]  # also robust, scalar, weighted, blanking, wiener, chirp, template, masks, template+wiener, cai, mlg, ml, pretrained, perfect_csi, or a .pt file
 constellations: null  # such as [qam, design/constellation.csv]; each is sent to every receiver
 transmissions: 4  # the most transmissions of one block; 1 turns HARQ off
 max_frames: 60  # the most 10 ms frames at each point

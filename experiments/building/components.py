@@ -185,7 +185,7 @@ def with_steps(settings: dict[str, Any]) -> dict[str, Any]:
         if group == "canceller" and name is not None:
             built = catalogue.bound(group, catalogue.contents(group, name))()
             return built if isinstance(built, list) else as_canceller(built)
-        if group == "demapper" and name not in catalogue.known(group) and _is_detector(name):
+        if group == "demapper" and name not in catalogue.known(group) and is_detector(name):
             return _as_demapper(named(name))
         if name not in catalogue.known(group):  # the class itself knows the name, or refuses it
             return name
@@ -194,7 +194,18 @@ def with_steps(settings: dict[str, Any]) -> dict[str, Any]:
     return settings | {group: step(group, settings[group]) for group in STEPS if group in settings}
 
 
-def _is_detector(name: Any) -> bool:
+def with_demapper(settings: dict[str, Any], demapper: str) -> dict[str, Any]:
+    """The keys of that receiver with this demapper, whose name it adds to its own."""
+    is_step = demapper in catalogue.known("demapper") or not is_detector(demapper)
+    label = demapper if is_step else named(demapper).label
+    return settings | {
+        "name": f"{settings['name']}+{demapper}",
+        "label": f"{settings.get('label', settings['name'])} + {label}",
+        "demapper": demapper,
+    }
+
+
+def is_detector(name: Any) -> bool:
     return name in catalogue.known("detector") or str(name).endswith(".pt")
 
 

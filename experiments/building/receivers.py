@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from mlg import nr, validation
@@ -12,7 +13,7 @@ from mlg.studies.rows import Row
 from mlg.studies.uplink import study
 from mlg.studies.uplink.study import Constellations, Entry, ReceiverMaker
 
-from ..running import errors
+from ..running import errors, paths
 from ..running.run import Run
 from . import catalogue, components
 from .config import BaseConfig
@@ -30,31 +31,40 @@ ReceiverSpec = components.Spec[ReceiverMaker]
 
 
 def chosen(config: ReceiversConfig, out: Run) -> list[ReceiverSpec]:
-    given = config.receiver
-    single = described(components.renamed("receiver", given, out)) if given else None
+    given = config.receiver and components.renamed("receiver", config.receiver, out)
+    if given and given.get("demapper") and out.overrode("receiver.demapper"):
+        given = components.with_demapper(given, given["demapper"])
+    single = described(given) if given else None
     return components.one_or_listed("receiver", single, config.receivers, named, out)
 
 
 def named(name: str) -> ReceiverSpec:
     """A YAML file, a trained ``.pt`` file, cancellers such as ``a+b``, or a detector.
 
-    Cancellers come before ``symbol``, and a detector is the demapper of ``pilots``.
+    Cancellers come before ``symbol``. A detector is the demapper of ``pilots``, or after a ``+``,
+    that of the receiver before it.
     """
-    if name.endswith(".pt"):
+    base, _, last = name.rpartition("+")
+    if name.endswith(".pt") and (not base or Path(paths.located(name)).exists()):
         return components.trained(name, nr.Receiver)
+    is_taken = last in catalogue.known("canceller") or name in catalogue.known("receiver")
+    if is_taken or not components.is_detector(last):
+        return described(_settings(name))
+    settings = _settings(base or "pilots")
+    with_demapper = components.with_demapper(settings, last)
+    alone = {} if base else {"name": last, "label": components.named(last).label}
+    return described(with_demapper | alone)
+
+
+def _settings(name: str) -> dict[str, Any]:
     options, cancellers = catalogue.known("receiver"), catalogue.known("canceller")
     if name in options:
-        return described(catalogue.contents("receiver", name))
+        return catalogue.contents("receiver", name)
     row = [name] if name in cancellers else name.split("+")
-    if set(row) <= set(cancellers):
-        return described(
-            catalogue.contents("receiver", "symbol") | components.after_cancellers(*row)
-        )
-    if name not in catalogue.known("detector"):
+    if not set(row) <= set(cancellers):
         components.refuse_untrained("receiver", name)
         catalogue.require_known("receiver", name, [*options, *cancellers, *_DEMAPPERS])
-    with_demapper = {"name": name, "label": components.named(name).label, "demapper": name}
-    return described(catalogue.contents("receiver", "pilots") | with_demapper)
+    return catalogue.contents("receiver", "symbol") | components.after_cancellers(*row)
 
 
 def constellations(entries: list[str] | None, links: list[nr.Uplink]) -> Constellations | None:

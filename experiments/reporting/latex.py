@@ -11,6 +11,8 @@ from mlg.studies import differences
 from mlg.studies.metrics import METRICS, QUANTITIES, has_interval, only_bounded
 from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
 
+from .printing import few_frames_note
+
 # In points, for the 345 by 550 of the article class. Lengths are fixed, so they hold in any class.
 _PAGE_WIDTH, _PADDING = 340, 12
 _VALUE_WIDTH, _SHORT_VALUE_WIDTH = 58, 47  # the second holds a value with two decimals
@@ -256,7 +258,7 @@ def _note(rows: list[Row], metric: str) -> str:
 
 def _derived_notes(rows: list[Row], metric: str) -> Iterator[str]:
     if metric.endswith("_diff"):
-        yield "Differences are paired on the same samples."
+        yield f"Differences are paired on the same samples. {few_frames_note(rows)}".strip()
     if not all(has_interval(row, metric) for row in rows):
         yield "For an integrated value, brackets give its numerical error."
     found = (row for row in rows if row[metric] is not None)

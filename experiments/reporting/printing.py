@@ -161,9 +161,13 @@ def differences_table(
 def paired_note(rows: list[Row], confidence: float = 0.95) -> str:
     parts = "frame" if "receiver" in rows[0] else "segment of the capture"
     note = f"Paired by {parts}, at {100 * confidence:g} % confidence."
-    if any(row.get("frames", _ENOUGH_FRAMES) < _ENOUGH_FRAMES for row in rows):
-        return f"{note} With fewer than {_ENOUGH_FRAMES} frames, this is only a guide."
-    return f"{note} An interval that excludes 0 ranks the two."
+    return f"{note} {few_frames_note(rows) or 'An interval that excludes 0 ranks the two.'}"
+
+
+def few_frames_note(rows: list[Row]) -> str:
+    if any((row.get("frames") or _ENOUGH_FRAMES) < _ENOUGH_FRAMES for row in rows):
+        return f"With fewer than {_ENOUGH_FRAMES} frames, this is only a guide."
+    return ""
 
 
 def gains(rows: list[Row], metric: str, axis: str, labels: dict[str, str]) -> None:

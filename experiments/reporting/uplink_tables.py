@@ -88,8 +88,9 @@ def radar_benchmark(rows: list[Row], labels: Mapping[str, str]) -> None:
     is_fixed = rows[0]["fixed_mcs"] is not None
     cell = partial(span, column="throughput_mbps", form=".1f") if is_fixed else _at_mcs
     header, body = _abreast(leading, lines, cell, labels)
-    costs = [statistics.fmean(x["ms_per_slot"] for x in own) for own in grouped(rows, ["receiver"])]
-    body.append(["CPU ms for a slot", "", *(f"{cost:.1f}" for cost in costs)])
+    costs = ([x["ms_per_slot"] for x in own] for own in grouped(rows, ["receiver"]))
+    means = ["" if None in own else f"{statistics.fmean(own):.1f}" for own in costs]
+    body.append(["CPU ms for a slot", "", *means])
     note = "A radar's INR is that within a pulse." + ("" if is_fixed else f" {_AT_BEST}")
     table(f"Throughput (Mbit/s) with HARQ: {suite.conditions(rows)}", header, body, note)
     _differences("Gain in Mbit/s", leading, lines, "throughput_mbps", "+.1f", labels)

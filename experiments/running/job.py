@@ -149,6 +149,9 @@ def _fingerprint(config: BaseConfig) -> str:
     while isinstance(added := added.get("plus"), dict) and added.get("name"):
         described.append(("channel", catalogue.contents("channel", added["name"])))
     in_rows = [part for name in settings.get("receivers", []) for part in name.split("+")]
+    before_plus = set(in_rows).difference(settings.get("receivers", []))
+    named = [name for name in catalogue.known("receiver") if name in before_plus]
+    described += [("receiver", catalogue.contents("receiver", name)) for name in named]
     for group in STEPS:
         named = list(_strings([each.get(group) for _, each in described]))
         if group == "canceller":

@@ -112,7 +112,7 @@ def train(pulses: Pulses, timing: Timing, count: int, rng: np.random.Generator) 
     return out
 
 
-@lru_cache(64)
+@lru_cache(2048)  # the training mix has about a thousand radars
 def mean_energy(pulses: Pulses) -> float:
     """Within the band, of a pulse of amplitude 1. The direction of a sweep does not change it."""
     octaves = int(np.clip(math.log2(_MEAN_WORK / (pulses.width[1] + 16)), 6, 10))

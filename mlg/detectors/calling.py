@@ -12,6 +12,7 @@ from mlg.channels.faded import is_faded
 from mlg.channels.ofdm import frame_of, require_whole_frames
 from mlg.detectors.core import DetectorCore
 from mlg.detectors.windows import in_pieces
+from mlg.execution.devices import moved_to
 from mlg.identity import is_ours
 from mlg.tracing import recording, transforming, violated
 from mlg.validation import InputError
@@ -42,7 +43,7 @@ def arrived(detector: DetectorCore, y: Any, h: Any, check: bool = True) -> tuple
     samples = as_complex("y", y)
     if check:
         require_finite("y", samples)
-    samples = samples.to(detector.constellation.coordinates.device)
+    samples = moved_to(detector.constellation.coordinates.device, samples, type(detector).__name__)
     require_whole_frames(samples.shape[-1] if samples.ndim else 1, block(detector))
     if h is None:
         if needs_gains(detector):

@@ -1,9 +1,12 @@
-"""Keeping work on the CPU away from CUDA, and seeding the device that is used."""
+"""Keeping work on the CPU away from CUDA, moving samples, and seeding a device."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import torch
+from torch import Tensor
+
+from mlg.validation import InputError
 
 
 @contextmanager
@@ -18,6 +21,23 @@ def cuda_hidden() -> Iterator[None]:
         yield
     finally:
         torch.cuda.is_available = available
+
+
+def moved_to(device: torch.device, samples: Tensor, owner: str) -> Tensor:
+    """Samples on the CPU go to a module's device. Others must be there, as torch demands too."""
+    if samples.device != device and not samples.is_cpu:
+        raise InputError(
+            f"the samples are on {samples.device}, and this {owner} is on {device}; move one of "
+            "them with .to()"
+        )
+    return samples.to(device)
+
+
+def full_precision(device: torch.device) -> AbstractContextManager[object]:
+    """It switches autocast off, on a device that has it."""
+    if not torch.amp.is_autocast_available(device.type):
+        return nullcontext()
+    return torch.autocast(device.type, enabled=False)
 
 
 def all_gpus() -> list[int]:

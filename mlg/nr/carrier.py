@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from mlg.arrays import Integers
+from mlg.arrays import Floats, Integers
 
 SYMBOLS = 14  # OFDM symbols in a slot
 _LEAST_FFT, _MOST_FILLED = 128, 0.85
@@ -35,6 +35,12 @@ class Carrier:
     def offset_hz(self) -> float:
         """Where the allocation's middle subcarrier lies, from the centre of the carrier."""
         return 1e3 * self.spacing_khz * (self.below - self.above) / 2
+
+    @property
+    def frequencies_hz(self) -> Floats:
+        """Of the allocation's subcarriers, from the centre of the carrier."""
+        places = np.arange(self.subcarriers) - self.subcarriers / 2
+        return self.offset_hz + 1e3 * self.spacing_khz * places
 
     def narrowed(self) -> "Carrier":
         """The same allocation, once the samples are shifted by ``offset_hz`` to centre it."""
@@ -121,8 +127,8 @@ class Carrier:
 
         ``chosen`` is ``[slots, 14]``, and ``segments`` are ``[..., n, fft_size]``, without margins.
         """
-        starts = torch.from_numpy(self.starts(len(chosen)) - self.advance)[chosen.flatten()]
-        places = starts[:, None] + torch.arange(self.fft_size)
+        starts = torch.from_numpy(self.starts(len(chosen)) - self.advance).to(y.device)
+        places = starts[chosen.flatten(), None] + torch.arange(self.fft_size, device=y.device)
         return y.index_copy(-1, places.flatten(), segments.flatten(-2))
 
     def demodulate_segments(self, segments: Tensor) -> Tensor:

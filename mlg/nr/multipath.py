@@ -55,6 +55,18 @@ class Fading(NamedTuple):
         """``[antennas, count, paths]``, at even steps from the start of a frame."""
         return _gains(self.amplitudes, self.doppler_hz, frame, step_s, count)
 
+    def response(
+        self, times_s: Floats, frequencies_hz: Floats, span_s: float, offset_hz: float
+    ) -> Tensor:
+        """``[antennas, times, frequencies]``, as a mean over ``span_s`` around each time.
+
+        A signal that is ``offset_hz`` off frequency rotates within the span, and that lowers it.
+        """
+        shifts_hz = _shifts_hz(self.doppler_hz, self.amplitudes.shape[1])
+        means = torch.from_numpy(np.sinc((shifts_hz + offset_hz) * span_s)).float()
+        gains = (_phasors(np.outer(times_s, shifts_hz)) * means) @ self.amplitudes
+        return gains @ _phasors(-np.outer(_profile(self.profile)[0] / 1e6, frequencies_hz))
+
     def apply(self, x: Tensor, sample_rate_mhz: float, frame: int) -> Tensor:
         """A frame ``[time]`` to ``[antennas, time]``.
 
@@ -235,9 +247,13 @@ def _responses(profile: str, sample_rate_mhz: float, size: int) -> Tensor:
 def _sinusoids(
     doppler_hz: float, sinusoids: int, step_s: float, count: int
 ) -> tuple[Floats, Tensor]:
-    """At Gauss–Chebyshev nodes, their mean autocorrelation is the Bessel function J₀."""
-    shifts_hz = doppler_hz * np.cos(np.pi * (np.arange(sinusoids) + 0.5) / sinusoids)
+    shifts_hz = _shifts_hz(doppler_hz, sinusoids)
     return shifts_hz, _phasors(np.outer(step_s * np.arange(count), shifts_hz))
+
+
+def _shifts_hz(doppler_hz: float, sinusoids: int) -> Floats:
+    """At Gauss–Chebyshev nodes, the sinusoids' mean autocorrelation is the Bessel function J₀."""
+    return np.asarray(doppler_hz * np.cos(np.pi * (np.arange(sinusoids) + 0.5) / sinusoids))
 
 
 def _phasors(cycles: Array) -> Tensor:

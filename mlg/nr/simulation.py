@@ -20,6 +20,7 @@ from mlg.nr.receiver.checks import checked_llr
 from mlg.nr.receiver.decoding import SoftBuffer
 from mlg.nr.receiver.loop import Receiver
 from mlg.nr.receiver.steps import is_built_in
+from mlg.nr.reference import PerfectCSI
 from mlg.nr.uplink import VERSIONS, Frame, Uplink, require_plain_samples
 from mlg.validation import InputError
 
@@ -202,7 +203,10 @@ def frame_outcomes(
             # A receiver may change its input, which the next one must not see.
             samples = y if index == due[-1] else y.clone()
             with buffer.receiving(rv):
-                llr = checked_llr(receiver, slot, samples)[0]
+                if isinstance(receiver, PerfectCSI):
+                    llr = receiver.llr_of_frame(frame, retransmission)
+                else:
+                    llr = checked_llr(receiver, slot, samples)[0]
             buffer.add(llr, receiver.decode, frame.bits)
             failures[index].append(len(buffer.lacking))
     return {

@@ -154,16 +154,45 @@ class Frame:
 
     def received(self, retransmission: int = 0) -> Tensor:
         """``[antennas, time]``."""
+        return self.with_interference(retransmission)[0]
+
+    def with_interference(self, retransmission: int = 0) -> tuple[Tensor, Tensor | None]:
+        """The samples, and the interference in them before the converter, if there is any."""
         signal = self._signal(retransmission)
         y = _noise(self._stream(_NOISE, retransmission), self.link.antennas, signal.shape[-1])
         y.add_(signal, alpha=self.link.channel.gain)
         neighbours, others = split_off_neighbours(self.link.channel)
+        interference = self._interference(others, retransmission, y.shape[-1])
         for number, neighbour in enumerate(neighbours):
             arriving = self._neighbour(neighbour, number, retransmission)
-            y.add_(arriving, alpha=math.sqrt(neighbour.interference_power))
-        if (interference := self._interference(others, retransmission, y.shape[-1])) is not None:
+            arriving *= math.sqrt(neighbour.interference_power)
+            interference = arriving if interference is None else arriving.add_(interference)
+        if interference is not None:
             y += interference
-        return y if self.link.adc_bits is None else _converted(y, self.link, self.link.adc_bits)
+        bits = self.link.adc_bits
+        return y if bits is None else _converted(y, self.link, bits), interference
+
+    def gains(self, retransmission: int = 0) -> Tensor:
+        """The true gain of each resource element, ``[antennas, slots, 14, subcarriers]``.
+
+        It is the mean over the DFT's samples, on the scale of the samples, and with both offsets.
+        """
+        link, carrier = self.link, self.link.slot.carrier
+        rate_hz, symbol_s = 1e6 * carrier.sample_rate_mhz, 1e-3 / carrier.spacing_khz
+        middles = (
+            carrier.starts(carrier.slots_per_frame) - carrier.advance + (carrier.fft_size - 1) / 2
+        )
+        times_s, frequencies_hz = middles / rate_hz, carrier.frequencies_hz
+        in_time = link.channel.gain * np.exp(2j * np.pi * link.cfo_hz * times_s)
+        along = np.exp(-2j * np.pi * frequencies_hz * link.delay_us / 1e6)
+        h = torch.outer(*(torch.from_numpy(x).to(torch.complex64) for x in (in_time, along)))
+        if link.fading is None:
+            h = (h * np.sinc(link.cfo_hz * symbol_s)).repeat(link.antennas, 1, 1)
+        else:
+            fading = self._fading(link.fading, link.doppler_hz, self._stream(_FADING))
+            later_s = times_s + retransmission * multipath.FRAME_S
+            h = h * fading.response(later_s, frequencies_hz + link.cfo_hz, symbol_s, link.cfo_hz)
+        return torch.unflatten(h, 1, (carrier.slots_per_frame, -1))
 
     def _signal(self, retransmission: int) -> Tensor:
         link = self.link
@@ -174,7 +203,8 @@ class Frame:
         )
         if link.fading is None:
             return x
-        return self._faded(x, link.fading, link.doppler_hz, self._stream(_FADING), retransmission)
+        fading = self._fading(link.fading, link.doppler_hz, self._stream(_FADING))
+        return fading.apply(x, rate_mhz, retransmission)
 
     def _neighbour(self, neighbour: NeighbourChannel, number: int, retransmission: int) -> Tensor:
         """It sends new blocks in each frame, while its fading runs on."""
@@ -186,13 +216,10 @@ class Frame:
         if (profile := multipath.checked_profile(neighbour.fading or link.fading)) is None:
             return multipath.at_random_phases(x, link.antennas, rng)
         doppler_hz = link.doppler_hz if neighbour.doppler_hz is None else neighbour.doppler_hz
-        return self._faded(x, profile, doppler_hz, rng, retransmission)
+        return self._fading(profile, doppler_hz, rng).apply(x, slot.sample_rate_mhz, retransmission)
 
-    def _faded(
-        self, x: Tensor, profile: str, doppler_hz: float, rng: Stream, retransmission: int
-    ) -> Tensor:
-        fading = multipath.Fading.drawn(profile, doppler_hz, self.link.antennas, len(VERSIONS), rng)
-        return fading.apply(x, self.link.slot.sample_rate_mhz, retransmission)
+    def _fading(self, profile: str, doppler_hz: float, rng: Stream) -> multipath.Fading:
+        return multipath.Fading.drawn(profile, doppler_hz, self.link.antennas, len(VERSIONS), rng)
 
     def _interference(self, channel: Channel, retransmission: int, length: int) -> Tensor | None:
         link = self.link

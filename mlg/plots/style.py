@@ -35,8 +35,9 @@ _DETECTORS = (
     *("message_passing", "wiener", "chirp", "mlp", "metric", "conditioned", "gmm", "sequence"),
     *("unfolded", "subcarrier_variance", "pretrained"),
 )
-# The uplink's receivers never share a figure with most detectors, so they take those places.
-_RECEIVERS = {"scalar": 4, "pilots": 3, "weighted": 1, "symbol": 0, "template": 2}
+# The uplink's receivers take the places of detectors that seldom share a figure with them.
+_RECEIVERS = {"scalar": 4, "weighted": 6, "pilots": 7, "symbol": 8, "template": 11, "robust": 12}
+_RECEIVERS |= {"masks": 13, "perfect_csi": 14}
 _PLACES = {name: place for place, name in enumerate(_DETECTORS)} | _RECEIVERS
 _MARKERS = "o^sDvPX"
 _DASHES = ("-", "-.", "--", ":")
@@ -96,7 +97,7 @@ def _wrapped_titles(drawn: Figure) -> bool:
         if box.width > room > 0:
             text = title.get_text()
             fitting = _TITLE_MARGIN * room / box.width * max(map(len, text.splitlines()))
-            title.set_text(textwrap.fill(text, max(int(fitting), 8), break_on_hyphens=False))
+            title.set_text(_filled(text, max(int(fitting), 8)))
             wrapped = True
     return wrapped
 
@@ -163,9 +164,13 @@ def literal(text: str, width: int | None = None) -> str:
     With ``width``, it is broken into lines of at most that many characters.
     """
     if width:
-        with_units = re.sub(r"(?<=\d) (?=[^\W\d])", _NO_BREAK, text)
-        text = textwrap.fill(with_units, width, break_on_hyphens=False).replace(_NO_BREAK, " ")
+        text = _filled(text, width)
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def _filled(text: str, width: int) -> str:
+    with_units = re.sub(r"(?<=\d) (?=[^\W\d])", _NO_BREAK, text)
+    return textwrap.fill(with_units, width, break_on_hyphens=False).replace(_NO_BREAK, " ")
 
 
 def save(drawn: Figure, path: Path, kind: str) -> None:

@@ -54,11 +54,7 @@ class UplinkProblem(SampledProblem):
             raise InputError("mi needs a density; on the uplink, design for the gmi")
         for link in links:
             require_plain_samples(link)
-            if (sent := 2**link.slot.bits_per_symbol) != self.order:
-                raise InputError(
-                    f"MCS {link.slot.mcs} sends {sent} points, so design for that order, not "
-                    f"{self.order}; or choose another MCS"
-                )
+            study.changed(link, constellation=Constellation.psk(order))  # refuses another order
         if receiver is not None:
             _check(receiver, self.links)
 

@@ -163,13 +163,12 @@ def with_baseline(rows: list[Row], labels: Mapping[str, str]) -> list[Row]:
 
 
 def entry_label(row: Row, rows: list[Row], labels: Mapping[str, str]) -> str:
-    """Its detector's label, after its constellation's if the ``rows`` have several."""
+    """Its constellation's label if the ``rows`` have several, and its detector's likewise."""
     if len(grouped(rows, ["constellation"])) == 1:
         return detector_label(row, labels)
-    name = row["constellation"]
-    return ", ".join(
-        filter(None, [{**SHAPES, **labels}.get(name, name), detector_label(row, labels)])
-    )
+    shape = str({**SHAPES, **labels}.get(row["constellation"], row["constellation"]))
+    has_several = len(grouped(rows, ["detector", "receiver"])) > 1
+    return f"{shape}, {detector_label(row, labels)}" if has_several else shape
 
 
 def versus(row: Row, baseline: str) -> Row:

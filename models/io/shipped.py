@@ -23,6 +23,9 @@ def pretrained(
     ``"conditioned"`` is a detector for Nakagami interference. It takes the INR and m from its
     channel, and serves any constellation, SNR and INR, for m from 0.5 to 8.
 
+    ``"neural_receiver"`` is a ``NeuralReceiver`` for the uplink, after the canceller ``template``.
+    It serves any ``slot`` and any number of antennas.
+
     Examples:
         >>> import mlg
         >>> qam, channel = mlg.Constellation.qam(16), mlg.NakagamiChannel(20, 20, 2)

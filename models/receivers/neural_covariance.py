@@ -49,7 +49,7 @@ class NeuralCovariance(SymbolCovariance, nn.Module):
 
         y = grid[:, hit]
         removed = torch.zeros_like(y) if masked is None else masked.removed[:, hit]
-        kept = torch.ones(y.shape[1:]) if masked is None else masked.kept[hit].detach()
+        kept = torch.ones_like(y[0].real) if masked is None else masked.kept[hit].detach()
         network = self.passes[min(number, len(self.passes) - 1)]
         covariance = _in_bands(quiet, slot.subcarriers // _BAND).expand(-1, SYMBOLS, -1, -1, -1)
         of_hit = covariance[hit]
@@ -88,7 +88,7 @@ class CovarianceNetwork(nn.Module):
         fixed_features = [*(each.log1p() for each in powers), kept.log(), modulation]
 
         lost = (1 - kept).clamp(min=0) / kept
-        white = torch.eye(antennas)
+        white = torch.eye(antennas, device=y.device)
         spread_signal = _outer(h * (lost + _LEAST_LOST).sqrt())
         symbols, sinr = matched, gain / (1 + gain * lost)
         hidden = torch.zeros(())
@@ -146,6 +146,6 @@ def _outer(values: Tensor) -> Tensor:
 def _smoothed(covariances: Tensor, span: int) -> Tensor:
     parts = torch.view_as_real(covariances.contiguous())
     padded = pad(parts.flatten(2).mT, (span // 2, span // 2))
-    counts = pad(torch.ones(1, parts.shape[1]), (span // 2, span // 2))
+    counts = pad(parts.new_ones(1, parts.shape[1]), (span // 2, span // 2))
     means = avg_pool1d(padded, span, 1) / avg_pool1d(counts, span, 1)
     return torch.view_as_complex(means.mT.reshape(parts.shape).contiguous())

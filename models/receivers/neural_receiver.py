@@ -1,7 +1,7 @@
 """An uplink receiver that learns what pulses do, and keeps the classical steps for all else."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -16,6 +16,7 @@ from mlg.nr import ChannelEstimate, Combiner, Decoder, Demapper, Estimator, Rece
 from mlg.nr.receiver.cancelling import in_a_row
 from mlg.nr.receiver.steps import as_cancellers
 
+from ..io.rebuilding import options_of
 from .masking import LearnedMasks
 from .neural_covariance import NeuralCovariance
 
@@ -70,6 +71,20 @@ class NeuralReceiver(Receiver):
         )
         # After the masks, because a checkpoint's optimiser knows the weights by their order.
         self.covariance = covariance
+
+    def after(self, canceller: str | Canceller | Sequence[str | Canceller]) -> Self:
+        """Return a copy with these weights, in which ``canceller`` acts before the masks.
+
+        It replaces any canceller that was there. The networks learn most when they are trained
+        without one, since the pulses then reach them whole.
+        """
+        options: dict[str, Any] = options_of(self) | {"canceller": canceller}
+        other = type(self)(self.slot, **options)
+        masks: Any = [in_a_row(each.canceller)[-1] for each in (other, self)]
+        covariances: Any = other.covariance, self.covariance
+        for new, trained in (masks, covariances):
+            new.load_state_dict(trained.state_dict())
+        return other.to(next(self.parameters()).device).train(self.training)
 
     def estimate_channel(self, grid: Tensor) -> ChannelEstimate:
         """The masks learn from the data symbols alone. A gradient through the filter is slow."""

@@ -57,6 +57,10 @@ def is_whole(path: str | os.PathLike[str]) -> bool:
     return True
 
 
+def is_before_0_5(path: str | os.PathLike[str]) -> bool:
+    return "link" not in read_weights(path, "checkpoint", FORMAT_VERSION)
+
+
 def require_same(path: str | os.PathLike[str], identity: Identity) -> None:
     """Refuse the checkpoint of another training, and name the settings that differ."""
     saved = read_weights(path, "checkpoint", FORMAT_VERSION)

@@ -80,9 +80,10 @@ class OneCycle(LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         weights = list(self.detector.parameters())
-        # Lightning cannot clip for a fused optimiser under mixed precision.
-        clipped = self.trainer.gradient_clip_val and "mixed" in self.trainer.precision
-        fused = not clipped and not any(each.is_complex() for each in weights)
+        # Under mixed precision, a fused optimiser's gradients would be clipped while still scaled.
+        is_clipped = self.trainer.gradient_clip_val or self.most_gradient
+        fused = not (is_clipped and "mixed" in self.trainer.precision)
+        fused = fused and not any(each.is_complex() for each in weights)
         return torch.optim.Adam(weights, betas=(0.9, 0.99), fused=fused)
 
     def on_train_epoch_start(self) -> None:

@@ -18,7 +18,7 @@ from ..io.store import is_plain, model_name
 from .detector_training import DetectorTraining
 from .lightning_runner import PathLike, fit
 from .one_cycle import Epoch, OneCycle
-from .receiver_training import ReceiverTraining
+from .receiver_training import ReceiverTraining, default_links
 
 M = TypeVar("M", bound=Detector | Receiver)
 
@@ -46,7 +46,7 @@ def train(
 
     Args:
         channel: where the samples come from. A detector takes a channel, by default its own. A
-            receiver takes an ``Uplink`` or a list of them, by default a mix of radars, SNRs,
+            receiver takes an ``Uplink`` or a list of them, by default a mix of interferers, SNRs,
             fadings and MCSs on two antennas.
         pilots: for a detector, the number of training samples that it may see. A fifth of them
             decide when to stop and which weights to keep. With None, each step has fresh samples.
@@ -54,6 +54,7 @@ def train(
         batch_size: in symbols for a detector, and in 10 ms frames for a receiver.
         checkpoint: a file to write after each epoch. ``resume`` carries on from one.
         trainer: arguments for Lightning's ``Trainer``, such as ``accelerator`` and ``devices``.
+            By default, a model on a GPU trains there. It always ends on the device that it was on.
         callback: called after each epoch.
     """
     shared = (steps, batch_size, learning_rate), validation.seed(seed), callback
@@ -61,7 +62,8 @@ def train(
     if not isinstance(detector, Receiver):
         module = DetectorTraining(detector, channel, pilots, *shared)
     elif pilots is None:
-        module = ReceiverTraining(detector, channel, *shared)
+        links = default_links(detector, seed, resume=resume) if channel is None else channel
+        module = ReceiverTraining(detector, links, *shared)
     else:
         raise InputError("a receiver trains on fresh frames; drop the key pilots")
     records = {name: as_record(value) for name, value in options_of(detector).items()}
@@ -69,8 +71,14 @@ def train(
     required = {"model": [model_name(type(detector)), options], "seed": seed}
     required |= module.identity.required | module.schedule._asdict()
     identity = module.identity._replace(required=required)
-    with seeded(seed):
-        fit(module, identity, module.epoch_steps, checkpoint, resume, trainer)
-    module.finish(detector)
+    home = next(detector.parameters()).device
+    on_its_gpu = {"accelerator": "cuda", "devices": [home.index]} if home.type == "cuda" else {}
+    settings = trainer if trainer and "accelerator" in trainer else on_its_gpu | (trainer or {})
+    try:
+        with seeded(seed):
+            fit(module, identity, module.epoch_steps, checkpoint, resume, settings)
+        module.finish(detector)
+    finally:
+        detector.to(home)  # Lightning leaves it on the CPU
     detector.eval()
     return detector

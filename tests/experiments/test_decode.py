@@ -75,7 +75,8 @@ def test_a_file_for_each_antenna(command, recorded):
     [
         ("slot.cell_id=2", 0, "no pilots of cell 2 were found. Check slot.cell_id"),
         ("slot.rnti=2", 3, "pilots were found in 3 slots, and no CRC held"),
-        ("slot.carrier_mhz=null", 3, "slot.carrier_mhz, which is not set"),
+        ("slot.carrier_mhz=null", 3, "slot.carrier_mhz is not set"),
+        ("slot.first_prb=2", 3, "slot.prbs and slot.first_prb"),
     ],
 )
 def test_if_nothing_decodes_it_says_how_far_it_got(command, recorded, capsys, word, slots, message):

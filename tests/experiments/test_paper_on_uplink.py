@@ -33,7 +33,9 @@ def test_two_neighbours_along_the_mcs_of_one(command):
 
 
 def test_any_receiver_takes_a_detectors_name_as_its_demapper(command, refusal):
-    assert len(command(*QUIET, "receiver=symbol", "receiver.demapper=mlg0")) == 1
+    (row,) = command(*QUIET, "receiver=symbol", "receiver.demapper=mlg0")
+    joined = command(*QUIET, "receivers=[symbol+mlg0,template+wiener+cai]")
+    assert (row["receiver"], row["bler"]) == (joined[0]["receiver"], joined[0]["bler"])
     assert "has memory" in refusal(*QUIET, "receivers=[forward_backward]")
     assert "serves only the uplink" in refusal("channel=neighbour", "sweep.values=0")
 
@@ -91,7 +93,7 @@ def test_both_methods_are_compared_on_the_uplink(command):
     [
         ("detector=ml", "drop detector"),
         ("belief.m=3", "drop belief"),
-        ("constellation.order=64", "MCS 12 sends 16 points"),
+        ("constellation.order=64", "MCS 12 of table 1 sends 16 points"),
         ("slot.prb=3", "key of slot"),
         ("receiver=robust", "no canceller"),
     ],

@@ -161,6 +161,30 @@ def test_the_mix_suits_extreme_slots_and_keeps_classes_out(slot):
     radars = [x.channel for x in links if isinstance(x.channel, mlg.RadarChannel)]
     assert {(x.shape, x.hop_mhz, x.pair_us) for x in radars} == {("lfm", 0, None)}
     assert np.ptp([link.channel.snr_db for link in links]) > 20
+    assert any(link.echo_doppler_hz for link in links)
+    assert any(isinstance(link.channel, nr.NeighbourChannel) for link in links)
+    assert any(hasattr(link, "tdd") for link in links)
+    assert any(np.max(x.width_us) * slot.sample_rate_mhz > min(slot.samples, 6e4) for x in radars)
+
+
+def test_a_canceller_before_the_masks_keeps_the_weights():
+    network = models.NeuralReceiver(SLOT)
+    for weights in network.parameters():
+        weights.data += 0.05
+    combined = network.after("template")
+    by_hand = nr.Receiver(SLOT, network.covariance, ["template", network.canceller])
+    y = nr.Uplink(SLOT, mlg.RadarChannel(8, pulse_inr_db=35)).sample(1)[0]
+    with torch.no_grad():
+        assert torch.equal(combined.llr(y), by_hand.llr(y))
+
+
+def test_the_pretrained_receiver_beats_symbol_under_a_radar_that_it_has_not_met():
+    slot = nr.Slot(prbs=6)
+    network = models.pretrained("neural_receiver", slot=slot)
+    radar = mlg.RadarChannel(10, pulse_inr_db=40, rate_hz=1650, sweep_mhz=0.5, hop_mhz=0.5)
+    link = nr.Uplink(slot, radar, echo_doppler_hz=30)
+    classical, learned = nr.simulate([nr.Receiver(slot, "symbol"), network], link, 1, max_frames=8)
+    assert learned.versus(classical).bler_high < 0
 
 
 def test_bad_input_is_refused():
@@ -179,3 +203,13 @@ def test_bad_input_is_refused():
     for message, call in cases.items():
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_slots_of_exact_zeros_give_a_finite_gradient():
+    network = models.NeuralReceiver(SLOT)
+    frame = nr.Dataset(nr.Uplink(SLOT, mlg.RadarChannel(8, pulse_inr_db=35)))[0]
+    frame.y[:, : 3 * SLOT.samples] = 0
+    network.loss(frame.y[None], frame.coded_bits[None].float()).backward()
+    slopes = torch.cat([x.grad.flatten() for x in network.parameters() if x.grad is not None])
+    assert slopes.isfinite().all()
+    assert slopes.any()

@@ -25,6 +25,7 @@ template: |
   train     A learned detector (mlp, metric, conditioned, separable, gmm, sequence, unfolded), or an uplink receiver
               mlg experiment=train model=metric pilots=10000
               mlg experiment=train model=neural_receiver slot.prbs=24 link.antennas=2
+              mlg experiment=train model=deeprx
   benchmark   Analytic against learned detectors: accuracy, cost, training data and robustness
               mlg experiment=benchmark preset=quick
   paper     Every table and figure of the paper

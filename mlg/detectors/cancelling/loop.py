@@ -14,6 +14,7 @@ from torch.nn.functional import avg_pool1d, pad
 from mlg.arrays import power, to_numpy
 from mlg.cancellers.gaussian import UNSEEN, extrinsic, mixed
 from mlg.execution import threads
+from mlg.execution.devices import full_precision
 from mlg.kernels import soft_symbols as kernels
 from mlg.tracing import transforming
 
@@ -90,7 +91,7 @@ def soft_symbols(cleaned: Cleaned, link: Link) -> Symbols:
     matched = z * gains.conj()
     moments = torch.stack([points.real, points.imag, power(points)])
     sums = torch.stack([2 * matched.real, 2 * matched.imag, -power(gains)]) / variance
-    with torch.autocast(z.device.type, enabled=False):  # mixed precision is for the estimator
+    with full_precision(z.device):  # mixed precision is for the estimator
         scores = moments.T @ sums.flatten(1)
         top = scores.detach().amax(0)
         odds = (scores - top).clamp(min=-_NEGLIGIBLE).exp()

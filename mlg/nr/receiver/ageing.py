@@ -54,7 +54,9 @@ def ageing(slot: Slot, grid: Tensor, h: Tensor, error: Tensor) -> Ageing | None:
         return None
     weights = np.linalg.solve(correlations[np.ix_(pilots, pilots)], correlations[pilots]).T
     shares = np.maximum(1 - (weights * correlations[:, pilots]).sum(1), 0)
-    return Ageing(torch.from_numpy(weights).to(h), powers[..., None] * torch.from_numpy(shares))
+    return Ageing(
+        torch.from_numpy(weights).to(h), powers[..., None] * torch.from_numpy(shares).to(h.device)
+    )
 
 
 def _radians_per_symbol(slot: Slot, gains: Tensor, error: Tensor, snr: Tensor) -> float:

@@ -65,7 +65,7 @@ def _alike(slot: Slot, grid: Tensor, residuals: Tensor) -> Tensor:
     references = references.where(~borrows[:, None], references[lender])
 
     differences = by_prb.log() - references.log()[:, None, None]
-    allowance = math.log(_OWN) * torch.eye(len(levels))[..., None]
+    allowance = math.log(_OWN) * torch.eye(len(levels), device=grid.device)[..., None]
     by_chance = math.log1p(_WHOLE / math.sqrt(slot.subcarriers))
     in_all = differences.mean(-1).abs() < by_chance + allowance
     in_each: Tensor = differences.abs().amax(-1) < math.log(_LOCAL) + allowance
@@ -96,7 +96,7 @@ def _best_window(residuals: Tensor, alike: Tensor, fallback: Tensor) -> Tensor:
     band = next(each for each in _BANDS if each >= antennas)
     samples = residuals.unflatten(-1, (-1, band)).to(torch.complex64)
     best = fallback.repeat_interleave(PRB // band, 1)
-    least = torch.full((slots,), torch.inf, dtype=torch.float64)
+    least = torch.full((slots,), torch.inf, dtype=torch.float64, device=best.device)
     for sums, counts in _windows(_outer_sums(residuals, band), alike, band):
         usable = counts.amax(1) >= _SAMPLES_PER_ANTENNA * antennas
         usable &= counts.amin(1) > antennas + 1
@@ -118,7 +118,7 @@ def _best_window(residuals: Tensor, alike: Tensor, fallback: Tensor) -> Tensor:
 
 def _windows(sums: Tensor, alike: Tensor, band: int) -> Iterator[tuple[Tensor, Tensor]]:
     """For each window, the sum around each slot and band, and the count ``[slots, bands]``."""
-    slots, bands = torch.arange(len(sums)), torch.arange(sums.shape[2])
+    slots, bands = (torch.arange(sums.shape[axis], device=sums.device) for axis in (0, 2))
     distances = (slots[:, None] - slots).abs()[..., None]
     for slot_reach in _SLOT_REACHES:
         included = alike & (distances <= slot_reach)

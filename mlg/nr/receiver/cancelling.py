@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from mlg.cancellers.base import Canceller, as_seen_by, jointly, needs_slots
 from mlg.context import holding
+from mlg.identity import is_ours
 from mlg.nr.carrier import Carrier
 from mlg.nr.receiver.guard import Guard
 from mlg.nr.receiver.rebuilding import WantedSignal
@@ -121,7 +122,7 @@ class Cancellation:
         before = Round(number, self._round.masked)
         masked = None
         shares_kept, needs_guard = [], False
-        erased = torch.zeros((), dtype=torch.bool)
+        erased = torch.zeros((), dtype=torch.bool, device=rest.device)
         for place, canceller in enumerate(self._cancellers, 1):
             if isinstance(canceller, SlotCanceller):
                 masked = canceller.mask(carrier, rest, before)
@@ -130,7 +131,8 @@ class Cancellation:
                     shares_kept.append(masked.kept)
                 continue
             seen = self._seen(canceller, rest, signal)
-            interference, share_lost = jointly(canceller, *seen, place < len(self._cancellers))
+            found = jointly(canceller, *seen, place < len(self._cancellers))
+            interference, share_lost = (each.to(rest.device) for each in found)
             if interference.any():
                 rest, needs_guard = rest - interference, True
                 kept = 1 - carrier.windows(share_lost).mean(-1, keepdim=True)
@@ -156,8 +158,15 @@ class Cancellation:
     def _seen(
         self, canceller: Canceller, rest: Tensor, signal: WantedSignal | None
     ) -> tuple[Tensor, Tensor]:
-        """The samples, and the variance of the noise and of what is left of the wanted signal."""
+        """The samples, and the variance of the noise and of what is left of the wanted signal.
+
+        mlg's classical cancellers search for pulses in NumPy, so they get these on the CPU.
+        """
         longest = round(_LONGEST_PULSE_US * self._slot.sample_rate_mhz)
         longest = min(longest, self._slot.samples // _PULSES_PER_SLOT)
-        seen, variance = as_seen_by(canceller, rest, longest)
-        return seen, variance if signal is None else torch.maximum(variance, signal.uncertainty)
+        seen, variance = as_seen_by(canceller, rest.cpu(), longest)
+        if signal is not None:
+            variance = torch.maximum(variance, signal.uncertainty)
+        if is_ours(canceller.estimate) and not hasattr(canceller, "owner"):
+            return seen, variance
+        return seen.to(rest.device), variance.to(rest.device)

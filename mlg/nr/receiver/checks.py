@@ -6,6 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from mlg.arrays import Array, as_complex, as_tensor
+from mlg.execution.devices import moved_to
 from mlg.nr.receiver.estimation import ChannelEstimate
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import MOST_ANTENNAS
@@ -13,7 +14,7 @@ from mlg.validation import InputError
 
 
 def checked_samples(slot: Slot, y: Any) -> Tensor:
-    samples = as_tensor("y", y).cpu()
+    samples = as_tensor("y", y)
     if not samples.is_complex():
         raise InputError(f"y must hold complex samples, not {samples.dtype}; combine I and Q")
     if samples.ndim != 3 or not 1 <= samples.shape[1] <= MOST_ANTENNAS:
@@ -25,10 +26,16 @@ def checked_samples(slot: Slot, y: Any) -> Tensor:
     return as_complex("y", samples)
 
 
+def where_it_runs(receiver: Any, y: Tensor) -> Tensor:
+    """A receiver without weights follows its samples. One with weights takes them from the CPU."""
+    weights = next(receiver.parameters(), None)
+    return y if weights is None else moved_to(weights.device, y, type(receiver).__name__)
+
+
 def checked_llr(receiver: Any, slot: Slot, y: Tensor) -> Tensor:
     """The result of ``receiver.llr``."""
     shape = [len(y), slot.carrier.slots_in(y.shape[-1]), slot.coded_bits]
-    return as_llr(f"{type(receiver).__name__}.llr", receiver.llr(y), shape)
+    return as_llr(f"{type(receiver).__name__}.llr", receiver.llr(where_it_runs(receiver, y)), shape)
 
 
 def as_llr(name: str, result: Any, shape: list[int]) -> Tensor:

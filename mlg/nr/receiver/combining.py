@@ -7,7 +7,7 @@ from mlg.arguments import RemembersOwnArguments
 from mlg.arrays import power
 from mlg.validation import InputError
 
-_LEAST_SINR = 1e-20
+_LEAST_SINR = 1e-15  # the gradient of its reciprocal must still fit single precision
 
 
 class Combiner(RemembersOwnArguments, nn.Module):
@@ -27,7 +27,7 @@ def combined(grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tenso
     weights = whitening(covariance)
     band = grid.shape[-1] // weights.shape[-1]
     matched = torch.zeros_like(grid[0])
-    sinr = torch.full(grid.shape[1:], _LEAST_SINR)
+    sinr = torch.full(grid.shape[1:], _LEAST_SINR, device=grid.device)
     for antenna, row in enumerate(weights):
         by_subcarrier = row[: antenna + 1].repeat_interleave(band, -1)
         sample, gain = _weighted_sum(by_subcarrier, grid), _weighted_sum(by_subcarrier, h)

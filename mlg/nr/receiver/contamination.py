@@ -30,7 +30,7 @@ class _Unreached(NamedTuple):
 def least_squares(slot: Slot, grid: Tensor) -> Tensor:
     """The gain at each pilot alone, ``[antennas, slots, dmrs_symbols, subcarriers / 2]``."""
     received = grid[:, :, slot.pilot_symbols, ::2]
-    return received * (slot.pilots(grid.shape[1]).conj() / PILOT_ENERGY)
+    return received * (slot.pilots(grid.shape[1]).to(grid.device).conj() / PILOT_ENERGY)
 
 
 def with_contamination(slot: Slot, raw: Tensor, noise: Tensor) -> Tensor:
@@ -39,7 +39,7 @@ def with_contamination(slot: Slot, raw: Tensor, noise: Tensor) -> Tensor:
     It has one of the shapes that ``Covariance.on_pilots`` returns, and keeps it.
     """
     windows, modes, leak = _unreached(slot.prbs, slot.spacing_khz)
-    rough = PILOT_ENERGY * power(raw[..., windows] @ modes).mean((3, 4))
+    rough = PILOT_ENERGY * power(raw[..., windows] @ modes.to(raw.device)).mean((3, 4))
     explained = noise.mean(3) + leak * PILOT_ENERGY * power(raw).mean(3)
     ratio = (rough / explained).mean(2)[..., None, None]
     samples = len(windows) * modes.shape[1], raw.shape[3]  # of the two powers, in each symbol

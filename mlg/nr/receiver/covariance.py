@@ -136,7 +136,7 @@ def pilot_residuals(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tenso
     """
     residuals = grid[:, :, slot.pilot_symbols]
     gains = channel.h[:, :, slot.pilot_symbols, ::2]
-    residuals[..., ::2] -= gains * slot.pilots(grid.shape[1])
+    residuals[..., ::2] -= gains * slot.pilots(grid.shape[1]).to(grid.device)
     return residuals * ((1 + channel.error) / (1 - channel.error)).sqrt()[:, None, None]
 
 
@@ -192,8 +192,10 @@ def excess_over(assumed: Tensor, sample: Tensor, count: float | Tensor) -> Tenso
     inverse = torch.linalg.inv(assumed)
     trace = (inverse.mT * sample).real.sum((-2, -1))
     nats = trace - antennas - sample.slogdet().logabsdet - inverse.slogdet().logabsdet
-    counts = torch.as_tensor(count, dtype=torch.float64)[..., None]
-    usual = (counts.log() - (counts - torch.arange(antennas)).clamp(min=1).digamma()).sum(-1)
+    counts = torch.as_tensor(count).to(trace)[..., None]
+    usual = (counts.log() - (counts - torch.arange(antennas).to(trace)).clamp(min=1).digamma()).sum(
+        -1
+    )
     return nats / (usual * _rare(sample))  # type: ignore[no-any-return]
 
 

@@ -31,11 +31,11 @@ def gaussian_llr(points: Modulation, symbols: Tensor, sinr: Tensor) -> Tensor:
     """From symbols and their SINRs ``[...]`` to ``[..., bits]``."""
     if not points.is_standard:
         gains = sinr.sqrt().to(symbols)
-        return _detector(points).llr(symbols * gains, gains)
+        return _detector(points, symbols.device).llr(symbols * gains, gains)
     # I and Q are independent, and the bits of a label alternate between them.
     axes = torch.view_as_real(symbols * sinr.sqrt()).to(symbols)
     gains = (sinr / 2).sqrt().to(symbols)[..., None]
-    return _axis_detector(round(points.capacity)).llr(axes, gains).mT.flatten(-2)
+    return _axis_detector(round(points.capacity), symbols.device).llr(axes, gains).mT.flatten(-2)
 
 
 def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Tensor]:
@@ -54,12 +54,12 @@ def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Ten
 
 
 @lru_cache(8)
-def _detector(points: Modulation) -> EuclideanDetector:
-    return EuclideanDetector(points, AWGNChannel(0))
+def _detector(points: Modulation, device: torch.device) -> EuclideanDetector:
+    return EuclideanDetector(Constellation(points.points, points.labels), AWGNChannel(0)).to(device)
 
 
-@lru_cache(4)
-def _axis_detector(bits: int) -> EuclideanDetector:
+@lru_cache(8)
+def _axis_detector(bits: int, device: torch.device) -> EuclideanDetector:
     qam = standard_qam(bits)
     levels = qam.points.real[(qam.bits[:, 1::2] == 0).all(1)]
-    return EuclideanDetector(Constellation(levels.to(torch.complex128)), AWGNChannel(0))
+    return EuclideanDetector(Constellation(levels.to(torch.complex128)), AWGNChannel(0)).to(device)

@@ -1,17 +1,20 @@
 """A detector of the symbol link as the receiver's demapper."""
 
 import math
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from mlg.channels.base import Channel
+from mlg.constellations.constellation import Constellation
 from mlg.densities.density import Density
 from mlg.detectors import calling
 from mlg.detectors.analytic import MLDetector
 from mlg.detectors.base import Detector, DetectorMaker
 from mlg.detectors.likelihood import has_fixed_density
+from mlg.fitting.data import TrainingData
 from mlg.identity import Cache, value_of
 from mlg.nr.receiver.demapping import Demapper, gaussian_llr
 from mlg.nr.receiver.hypotheses import GAUSSIAN, Hypotheses, assumed_channels
@@ -46,6 +49,10 @@ class DetectorDemapper(Demapper):
         return getattr(self._held[0], "func", self._held[0])
 
     def forward(self, slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
+        """The detectors are given the symbols on the CPU, where the hypotheses are weighed."""
+        return self._on_cpu(slot, symbols.cpu(), sinr.cpu()).to(symbols.device)
+
+    def _on_cpu(self, slot: Slot, symbols: Tensor, sinr: Tensor) -> Tensor:
         detectors, hypotheses = self._candidates(slot)
         symbols, gains = _by_prb(slot, symbols), _by_prb(slot, sinr).sqrt()
         points = slot.constellation.points.to(symbols)
@@ -80,7 +87,7 @@ def _detectors(given: DetectorMaker | Detector, slot: Slot) -> list[Detector]:
     """For each shape of interference that it can assume. Most instances keep the one they have."""
     points, channels = slot.constellation, assumed_channels()
     if not isinstance(given, Detector):
-        make: DetectorMaker = given
+        make: DetectorMaker = partial(_fitted, given)
     elif given.follows_channel:
         make, phase = given.retarget, given.channel.settings.get("phase")
         channels = [each for each in channels if phase in (None, each.phase)]
@@ -105,6 +112,12 @@ def _detectors(given: DetectorMaker | Detector, slot: Slot) -> list[Detector]:
     return detectors
 
 
+def _fitted(build: DetectorMaker, points: Constellation, channel: Channel) -> Detector:
+    kind: Any = getattr(build, "func", build)
+    made: Detector = kind.fit_to(TrainingData(channel), partial(build, points))
+    return made
+
+
 def _at_working_snr(channel: Channel, slot: Slot) -> Channel:
     """Where the MCS begins to work, for a detector that tunes itself on its assumed channel."""
     sinr = 2 ** (slot.bits_per_symbol * slot.code_rate)
@@ -118,7 +131,7 @@ def _checked(detector: Detector) -> Detector:
             "that takes each symbol alone, or use a canceller"
         )
     detector.require_gains()
-    return detector.eval()
+    return detector.cpu().eval()
 
 
 def _density(detector: Detector) -> Density:

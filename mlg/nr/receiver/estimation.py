@@ -72,7 +72,7 @@ def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
 
     All antennas share one filter, so that interference keeps its direction in the estimate's error.
     """
-    design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols))
+    design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols), grid.device)
     raw = least_squares(slot, grid)
     noise = noise.clamp(min=power(raw).mean((2, 3), keepdim=True) / _MOST_SNR)
     noise = with_contamination(slot, raw, noise)
@@ -133,7 +133,7 @@ def _unevenly_weighted(
         by_symbol = (analysis.T * by_window[..., None, :]) @ analysis.conj()
         grams.append(torch.einsum("def,sdwmn->swemfn", pairs, by_symbol).flatten(-2).flatten(2, 3))
 
-    evidence = torch.full((len(_DOPPLERS), len(profiles), slots), -torch.inf, dtype=torch.float64)
+    evidence = design.variances.new_full((len(_DOPPLERS), len(profiles), slots), -torch.inf)
     solutions = []
 
     def solve(doppler: int, profile: int, chosen: Tensor) -> None:
@@ -146,7 +146,7 @@ def _unevenly_weighted(
         solutions.append((doppler, profile, chosen, solution.unflatten(2, (degrees, -1))))
 
     for profile in range(len(profiles)):
-        solve(_FIRST_DOPPLER, profile, torch.arange(slots))
+        solve(_FIRST_DOPPLER, profile, torch.arange(slots, device=raw.device))
     close = evidence[_FIRST_DOPPLER] > evidence[_FIRST_DOPPLER].amax(0) - _CLOSE_NATS
     for doppler, profile in np.ndindex(evidence.shape[:2]):
         if doppler != _FIRST_DOPPLER and close[profile].any():
@@ -167,7 +167,9 @@ def _solved(
     """The modes ``[slots, windows, modes, antennas]`` under one prior, and each slot's evidence."""
     # In units of its prior's RMS, each mode adds 1 to the diagonal of the normal equations.
     roots = prior.sqrt()[:, None, :, None]
-    factor = torch.linalg.cholesky(roots * gram * roots.mT + torch.eye(gram.shape[-1]))
+    factor = torch.linalg.cholesky(
+        roots * gram * roots.mT + torch.eye(gram.shape[-1], device=gram.device)
+    )
     given = roots * matched
     solved = torch.cholesky_solve(given, factor)
     explained = (given.conj() * solved).real.sum((1, 2)) * precision
@@ -176,7 +178,9 @@ def _solved(
 
 
 @lru_cache(8)
-def _filter(prbs: int, spacing_khz: int, pilot_symbols: tuple[int, ...]) -> _Filter:
+def _filter(
+    prbs: int, spacing_khz: int, pilot_symbols: tuple[int, ...], device: torch.device
+) -> _Filter:
     width = PRB * min(prbs, _WINDOW_PRBS)
     count = max(math.ceil((prbs - _OVERLAP_PRBS) / (_WINDOW_PRBS - _OVERLAP_PRBS)), 1)
     starts = PRB * np.linspace(0, prbs - width // PRB, count).round().astype(int)
@@ -192,7 +196,7 @@ def _filter(prbs: int, spacing_khz: int, pilot_symbols: tuple[int, ...]) -> _Fil
     on_pilots, triangle = np.linalg.qr(powers[list(pilot_symbols)])
     lags = np.subtract.outer(pilot_symbols, pilot_symbols) * 15 / SYMBOLS  # with the prefixes
     in_time = [np.diag(on_pilots.T @ j0(2 * np.pi * x * lags) @ on_pilots) for x in _DOPPLERS]
-    return _Filter(
+    parts = (
         torch.from_numpy((starts[:, None] + np.arange(0, width, 2)) // 2),
         torch.from_numpy(nearest * width + subcarriers - starts[nearest]),
         torch.from_numpy(np.hstack(analysis)).to(torch.complex64),
@@ -201,6 +205,7 @@ def _filter(prbs: int, spacing_khz: int, pilot_symbols: tuple[int, ...]) -> _Fil
         torch.from_numpy(powers @ np.linalg.inv(triangle)).to(torch.complex64),
         torch.from_numpy(np.maximum(in_time, 0)[..., None] * np.concatenate(eigenvalues)),
     )
+    return _Filter(*(each.to(device) for each in parts))
 
 
 def _modes(correlation: Complexes) -> tuple[np.ndarray, Complexes, Complexes]:

@@ -44,7 +44,7 @@ class Guard(NamedTuple):
             quietest = power(raw).mean((0, 3)).amin(1, keepdim=True)
             touched = power(cleaned - raw).mean((0, 3)) > _TOUCHED * quietest
             left_alone = self._is_better_nulled(raw, cleaned, touched)[:, None]
-            take_cleaned = torch.zeros(raw.shape[1:], dtype=torch.bool)
+            take_cleaned = raw.new_zeros(raw.shape[1:], dtype=torch.bool)
             better_pilots = self._has_better_pilots(raw, cleaned) & ~left_alone
             take_cleaned[:, pilots] = better_pilots[..., None]
 

@@ -179,11 +179,11 @@ class Receiver(RemembersArguments, nn.Module):
         sent, and still scrambled: symbol by symbol, from the lowest subcarrier of the first data
         symbol on.
         """
-        samples = checks.checked_samples(self.slot, y)
+        samples = checks.where_it_runs(self, checks.checked_samples(self.slot, y))
         carrier = self.slot.carrier
         slots = carrier.slots_in(samples.shape[-1])
         per_frame = carrier.slots_per_frame
-        llr = torch.empty(len(samples), slots, self.slot.coded_bits, dtype=torch.float32)
+        llr = samples.new_empty(len(samples), slots, self.slot.coded_bits, dtype=torch.float32)
         for row, row_samples in enumerate(samples):
             for number, frame in enumerate(row_samples.split(carrier.length(per_frame), -1)):
                 *_, last_round = self.llr_by_round(frame)
@@ -206,7 +206,7 @@ class Receiver(RemembersArguments, nn.Module):
             for first in range(0, slots, per_frame):
                 frame = row, slice(first, first + per_frame)
                 bits[frame], ok[frame] = self.decode_first(llr[frame])
-        return torch.from_numpy(bits), torch.from_numpy(ok)
+        return torch.from_numpy(bits).to(llr.device), torch.from_numpy(ok).to(llr.device)
 
     def extra_repr(self) -> str:
         return ", ".join([str(self.slot), *(type(step).__name__ for step in steps.chosen(self))])

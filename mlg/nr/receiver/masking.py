@@ -52,17 +52,17 @@ class MaskCanceller(SlotCanceller):
     def mask(self, carrier: Carrier, samples: Tensor, now: Round) -> Masked:
         """The first round touches the OFDM symbols that stand out, and later ones the same."""
         size = carrier.fft_size
-        transforms = [ShortTime(size // count, size) for count in self.windows]
+        transforms = [ShortTime(size // count, size, samples.device) for count in self.windows]
         segments = carrier.segments(samples, max((each.size for each in transforms), default=0))
         levels = [power(each.analysed(segments.detach())).mean(0) for each in transforms]
         usual_levels = [_usual(level) for level in levels]
         touched = now.masked and now.masked.touched
         if touched is None:
-            touched = torch.zeros(segments.shape[1:3], dtype=torch.bool)
+            touched = samples.new_zeros(segments.shape[1:3], dtype=torch.bool)
             for level, usual in zip(levels, usual_levels, strict=True):
                 touched |= (level / usual).amax((2, 3)) > _STANDS_OUT
 
-        kept = torch.ones(*touched.shape, carrier.subcarriers)
+        kept = torch.ones(*touched.shape, carrier.subcarriers, device=samples.device)
         removed = samples.new_zeros(len(samples), *kept.shape)
         if not touched.any():
             return Masked(samples, touched, kept, removed)
@@ -86,9 +86,9 @@ class MaskCanceller(SlotCanceller):
 class ShortTime:
     """Spectra of windows of ``size`` samples that overlap by half, with the lowest bin first."""
 
-    def __init__(self, size: int, fft_size: int) -> None:
+    def __init__(self, size: int, fft_size: int, device: torch.device | None = None) -> None:
         self.size, self.hop, self.fft_size = size, size // 2, fft_size
-        places = torch.arange(size)
+        places = torch.arange(size, device=device)
         # The squares of two tapers that overlap add up to 1. The signs put 0 Hz in the middle.
         self.taper = torch.sin(math.pi * (places + 0.5) / size) * (1 - 2 * (places % 2))
 

@@ -25,21 +25,21 @@ class WantedSignal:
     ) -> None:
         sent, variances = soft_symbols(slot, symbols.to(h.dtype), sinr.float())
         sent[:, slot.pilot_symbols] = 0
-        sent[:, slot.pilot_symbols, ::2] = slot.pilots(len(sent))
+        sent[:, slot.pilot_symbols, ::2] = slot.pilots(len(sent)).to(sent)
         numbers = np.flatnonzero(to_numpy(blocks.decoded))
-        sent[blocks.decoded] = slot.grid(blocks.bits[numbers], numbers, blocks.rv)
+        sent[blocks.decoded] = slot.grid(blocks.bits[numbers], numbers, blocks.rv).to(sent)
         known = blocks.decoded[:, None].repeat(1, SYMBOLS)
         known[:, slot.pilot_symbols] = True
 
         self._carrier = slot.carrier
         self._h = h.detach()
-        self._variances = variances * ~known[..., None]
+        self._variances = variances * ~known[..., None].to(h.device)
         self.grid = h * sent
         self.samples = slot.carrier.modulate(self.grid)
 
     @cached_property
     def uncertainty(self) -> Tensor:
-        """The variance of the error in each sample, ``[antennas, time]``."""
+        """The variance of the error in each sample, ``[antennas, time]``, on the CPU."""
         size = self._carrier.fft_size
         gains = power(self._h)
         in_symbol = (gains * self._variances).sum(-1).flatten(1) / size

@@ -66,8 +66,9 @@ def as_demapper(given: Any, slot: Slot) -> Demapper:
         return DetectorDemapper(given, slot)
     if isinstance(given, str):
         raise InputError(
-            f"demapper must be an mlg.nr.Demapper or a detector's class, not {given!r}; in a "
-            f"command, add demapper/{given}.yaml or detector/{given}.yaml with --config-dir"
+            f"demapper must be an mlg.nr.Demapper or a detector's class, such as "
+            f"mlg.MLDetector, not {given!r}; in a command, give the name of a YAML file under "
+            "demapper/ or detector/, and add its folder with --config-dir"
         )
     return as_step(Demapper, given)
 

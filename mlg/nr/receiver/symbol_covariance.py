@@ -103,7 +103,7 @@ def _smoothed(values: Tensor, axis: int) -> Tensor:
         return x + _NEIGHBOURS * (padded[..., 2:] + padded[..., :-2])
 
     by_prb = values.movedim(axis, -1)
-    weights = summed(torch.ones(by_prb.shape[-1]))
+    weights = summed(torch.ones(by_prb.shape[-1], device=values.device))
     return (summed(by_prb) / weights).movedim(-1, axis)
 
 

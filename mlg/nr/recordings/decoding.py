@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,7 @@ from mlg.context import holding
 from mlg.detectors.calling import evaluating
 from mlg.nr.receiver.checks import checked_llr
 from mlg.nr.receiver.loop import EQUALISED, Receiver
+from mlg.nr.recordings.diagnosis import advice
 from mlg.nr.recordings.excerpts import Excerpt, excerpts
 from mlg.nr.recordings.search import Search
 from mlg.nr.recordings.sighting import Sighting, Timing, sighted
@@ -69,7 +71,8 @@ def decode(
 ) -> Iterator[DecodedSlot]:
     """Find the slots in a recording, and yield each receiver's result for each, in order of time.
 
-    The recording is read a piece at a time, as you iterate.
+    The recording is read a piece at a time, as you iterate. If nothing decodes, a warning at the
+    end names the settings to check.
 
     Args:
         recording: a file, a list of files with one for each antenna, or complex samples ``[time]``
@@ -115,11 +118,17 @@ class RecordingDecoder:
         self._taken_s: list[float] = []
 
     def by_excerpt(self) -> Iterator[list[DecodedSlot]]:
+        """If nothing decodes, it ends with a warning that says how far it got."""
+        found, has_decoded = 0, False
         for excerpt in excerpts(self._source):
             receivers = (each for own in self._receivers.values() for each in own)
             with evaluating(*receivers), torch.no_grad():
                 results = self._of_excerpt(excerpt)
             yield sorted(results, key=lambda each: each.start)
+            found += len(results) // len(self._receivers)
+            has_decoded = has_decoded or any(each.crc for each in results)
+        if not has_decoded:
+            warnings.warn(advice(self._source, found, self._max_cfo_hz), stacklevel=3)
 
     def _of_excerpt(self, excerpt: Excerpt) -> list[DecodedSlot]:
         self._taken_s = sorted(self._taken_s)[-1:]
@@ -181,7 +190,7 @@ def _outcomes(by_mcs: list[Receiver], y: Tensor, numbers: list[int]) -> dict[int
             if crc or number not in outcomes:
                 bits = torch.from_numpy(block.astype(np.int8)) if crc else None
                 equalised = (
-                    [each[number, slot.data_symbols] for each in rounds[-1]] if rounds else []
+                    [each[number, slot.data_symbols].cpu() for each in rounds[-1]] if rounds else []
                 )
                 outcomes[number] = {"crc": crc, "mcs": slot.mcs if crc else None, "bits": bits}
                 outcomes[number] |= _quality(slot, bits, *equalised)

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from mlg.arrays import Complexes, Integers
+from mlg.arrays import Complexes
 from mlg.channels.analytic import AWGNChannel, ConstantAmplitudeChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.mixtures import GaussianMixtureChannel, MiddletonChannel
@@ -21,6 +19,7 @@ from mlg.nr.pairing import Frames, UplinkDifference
 from mlg.nr.receiver.loop import Receiver
 from mlg.nr.simulation import frame_outcomes
 from mlg.nr.slot import HIGHEST_MCS, SPACINGS_KHZ, Slot
+from mlg.nr.tdd import Tdd, TddFrame
 from mlg.nr.uplink import VERSIONS, Frame, Uplink
 from mlg.validation import DB_RANGE
 
@@ -29,43 +28,11 @@ SOURCES = (
     *("pulsed", "radar", "two_sources", *WAVEFORMS),
 )
 _ANTENNAS = (1, 1, 1, 1, 2, 2, 2, 2, 2, 3, 4, 4, 4, 5, 6, 7, 8)
-_TDD_PERIOD = 5  # slots
 _SHARE_WITH_TDD = _SHARE_WITH_CONVERTER = 0.25
 _MARGINS_DB = (2, 18)  # of the SNR over Shannon's limit; there, receivers differ most
 _SHARE_AT_ANY_SNR = 0.2  # of the links, whose SNR may be anything above that
 _LONGEST_PULSE = 2**16  # samples, which is the limit of a radar
 _SEGMENTS = 16  # of a made-up recording, which lasts two frames
-
-
-class Tdd(NamedTuple):
-    """The uplink has the last ``uplink_slots`` of every five. The others hold noise of ``gap_db``.
-
-    That is over the receiver's own noise, and minus infinity gives exact zeros.
-    """
-
-    uplink_slots: int
-    gap_db: float
-
-
-@dataclass(frozen=True)
-class TddFrame(Frame):
-    tdd: Tdd
-
-    @property
-    def scheduled(self) -> Integers:
-        slots = super().scheduled
-        return slots[slots % _TDD_PERIOD >= _TDD_PERIOD - self.tdd.uplink_slots]
-
-    def received(self, retransmission: int = 0) -> Tensor:
-        y, carrier = super().received(retransmission), self.link.slot.carrier
-        generator = torch.Generator().manual_seed(len(VERSIONS) * self.row + retransmission)
-        out = torch.randn(y.shape, dtype=y.dtype, generator=generator) * 10 ** (
-            self.tdd.gap_db / 20
-        )
-        for slot in self.scheduled:
-            samples = slice(carrier.length(slot), carrier.length(slot + 1))
-            out[:, samples] = y[:, samples]
-        return out
 
 
 class RandomLink(NamedTuple):

@@ -9,6 +9,7 @@ import torch
 from mlg.channels.analytic import AWGNChannel, NakagamiChannel
 from mlg.channels.base import Channel
 from mlg.channels.radar import RadarChannel
+from mlg.nr.reference import PerfectCSI
 from mlg.nr.slot import Slot
 from mlg.nr.uplink import VERSIONS, Uplink
 from mlg.studies.rows import Row, phrase
@@ -166,9 +167,11 @@ def _best_mcss(
     return {name: best_of(rows, "receiver")[0]["mcs"] for name, rows in tried.items()}
 
 
-def _cost_ms(make: ReceiverMaker, link: Uplink, seed: int) -> float:
+def _cost_ms(make: ReceiverMaker, link: Uplink, seed: int) -> float | None:
     """The processor time from a slot's samples to its bits. Idle threads would add to it."""
     receiver, (y, bits) = make(link.slot).eval(), link.sample(_TIMED_FRAMES, seed)
+    if isinstance(receiver, PerfectCSI):  # it does not work from the samples
+        return None
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

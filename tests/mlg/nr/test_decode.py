@@ -89,6 +89,7 @@ def test_a_radio_that_is_tuned_off_the_carrier(on_air):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*pilots")
 def test_single_weak_slots_decode_about_as_often_as_with_the_timing(on_air):
     slot = nr.Slot(6, mcs=2)
     x, _ = on_air(slot, 3.84, {0: 2}, 1)
@@ -107,7 +108,8 @@ def test_noise_silence_a_tone_and_another_cell_give_no_slot(on_air):
     y = np.hstack(
         [noisy(0 * tone, 0, 2), np.zeros((2, 50_000)), noisy(tone, 40, 2), noisy(other, 30, 2)]
     )
-    assert not list(nr.decode(y, SLOT, sample_rate_mhz=3.84))
+    with pytest.warns(match="no pilots of cell 7"):
+        assert not list(nr.decode(y, SLOT, sample_rate_mhz=3.84))
 
 
 def test_a_receiver_with_its_own_llr_has_no_evm(on_air):

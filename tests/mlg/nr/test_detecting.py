@@ -104,6 +104,19 @@ def test_a_saved_network_keeps_its_detector(tmp_path):
     assert torch.equal(mlg.models.load(tmp_path / "x.pt").llr(y), network.eval().llr(y))
 
 
+def test_a_detector_fits_itself_to_each_assumed_channel():
+    seen = set()
+
+    class Fitting(Ring):
+        @classmethod
+        def fit_to(cls, data, build):
+            seen.add(data.model().inr_db)
+            return super().fit_to(data, build)
+
+    nr.Receiver(SLOT, demapper=Fitting)
+    assert {0, 15} <= seen
+
+
 class WithoutGains(mlg.Detector):
     def logits(self, y):
         return -self.residuals(y).abs()

@@ -144,7 +144,7 @@ def test_a_design_beats_qam_on_fresh_slots(method):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((64, LINK), "MCS 12 sends 16 points"),
+        ((64, LINK), "MCS 12 of table 1 sends 16 points"),
         ((16, LINK, mlg.MLGDetector), "give an mlg.nr.Receiver"),
         ((16, LINK, nr.Receiver(LINK.slot, "symbol", "template")), "no canceller"),
         ((16, LINK, nr.Receiver(nr.Slot())), "build it on the link's slot"),

@@ -8,8 +8,9 @@ import torch
 import mlg
 from mlg import nr
 from mlg.nr.receiver.steps import COVARIANCES
+from mlg.nr.tdd import Tdd, TddFrame
 from mlg.studies.uplink import suite
-from mlg.studies.uplink.random_links import SOURCES, Tdd, TddFrame, random_link
+from mlg.studies.uplink.random_links import SOURCES, random_link
 
 RECEIVERS = ["weighted", "symbol", "blanking", "wiener", "chirp", "template", "masks", "robust"]
 PULSES = {"pulse_inr_db": 40, "width_us": 20, "rate_hz": 1650, "rise_us": 0.1}
