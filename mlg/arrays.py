@@ -39,7 +39,8 @@ def not_finite(name: str) -> InputError:
 
 
 def require_finite(name: str, values: Tensor) -> None:
-    if violated(torch.isfinite(values)):
+    """A sum is far quicker than a test of each value, but it may also overflow."""
+    if violated(values.detach().sum().isfinite()) and violated(torch.isfinite(values)):
         raise not_finite(name)
 
 

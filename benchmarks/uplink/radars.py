@@ -41,8 +41,8 @@ def receiver(name: str) -> nr.Receiver:
         loaded: nr.Receiver = models.load(trained(name))
         return loaded
     if name == "pretrained":
-        loaded = models.pretrained("neural_receiver", slot=SLOT)
-        return loaded
+        shipped: nr.Receiver = models.pretrained("neural_receiver", slot=SLOT)
+        return shipped
     if name == "untrained":
         with seeded(0):
             return models.NeuralReceiver(SLOT)

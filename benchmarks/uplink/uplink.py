@@ -9,11 +9,12 @@ import mlg
 from benchmarks.helpers import pusch
 from benchmarks.helpers.measuring import peak_megabytes, seconds, table, verdict
 from benchmarks.helpers.publishing import publish
-from benchmarks.uplink import radars
+from benchmarks.uplink import neighbours, radars
 from mlg import nr
 
 SLOT, SNR_DB = nr.Slot(), 10.2  # the standard's limit, where about one block in twenty fails
 TARGETS = {"pilots": 100, "symbol": 20, "template": 8, radars.NETWORK: 5}  # times Sionna's speed
+TARGETS |= dict.fromkeys(neighbours.DETECTORS, 2)
 PEER_SLOTS = 200  # for each SNR; more would take minutes in Sionna
 
 
@@ -30,12 +31,15 @@ def speed() -> None:
     pulsed = nr.Uplink(SLOT, radars.link("Non-linear chirp", 2).channel.replace(snr_db=13))
     peer, rows, verdicts = pusch.slots_per_second(SLOT, 2, SNR_DB), [], []
     for name, target in TARGETS.items():
-        link = quiet if name == "pilots" else pulsed
-        own = slots_per_second(radars.receiver(name), link, 60 if link is quiet else 16)
+        if name in neighbours.DETECTORS:
+            receiver = neighbours.receiver(name, SLOT)
+            source, link = "a neighbour", nr.Uplink(SLOT, nr.NeighbourChannel(18, 15))
+        else:
+            receiver = radars.receiver(name)
+            source, link = ("none", quiet) if name == "pilots" else ("a radar", pulsed)
+        own = slots_per_second(receiver, link, 60 if link is quiet else 16)
         label = "Network" if name == radars.NETWORK else f"`{name}`"
-        rows.append(
-            [label, "none" if link is quiet else "a radar", f"{own:.0f}", f"{own / peer:.0f}"]
-        )
+        rows.append([label, source, f"{own:.0f}", f"{own / peer:.0f}"])
         verdicts.append(verdict(f"{name} / Sionna's chain", own / peer, "≥", target))
     rows.append(["Sionna's chain", "none", f"{peer:.0f}", "1"])
     publish(

@@ -77,7 +77,8 @@ class MergedRuns:
             if record["experiment"] in ("compare", "uplink"):
                 default = default_axis(table[0]["inr_db"]) if "detector" in table[0] else "snr_db"
                 axis = record["config"]["sweep"]["axis"] or default
-                self.swept[head["run"]] = column_of(re.sub(r"^(channel|slot|link)\.", "", axis))
+                column = column_of(re.sub(r"^(channel|slot|link)\.", "", axis))
+                self.swept[head["run"]] = axis if axis in table[0] else column
             tail = {"seed": record["seed"]} | {k: settings[folder].get(k) for k in self.varied}
             for merged, rows in ((self.rows, table), (self.at_best_mcs, at_best.get(folder, []))):
                 merged += [head | x | {k: v for k, v in tail.items() if k not in x} for x in rows]

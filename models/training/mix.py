@@ -7,6 +7,7 @@ captures are kept out, so that they can test the result.
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def training_links(slot: Slot, antennas: int, any_mcs: bool, seed: int) -> list[
     rng = np.random.default_rng([seed, 1])
     links = []
     for link in pulsed_links(slot, antennas, any_mcs, seed):
-        settings = vars(link) | {"channel": _source(link, rng)}
+        settings: dict[str, Any] = vars(link) | {"channel": _source(link, rng)}
         if rng.random() < _MOVING_SHARE:
             settings["echo_doppler_hz"] = _log_uniform(rng, *_ECHO_DOPPLER_HZ)
         if rng.random() < _TDD_SHARE:

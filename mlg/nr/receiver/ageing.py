@@ -43,20 +43,31 @@ def ageing(slot: Slot, grid: Tensor, h: Tensor, error: Tensor) -> Ageing | None:
     gains = h[:, :, slot.pilot_symbols]
     powers = power(gains).mean((2, 3))
     between = power(grid[:, :, slot.pilot_symbols, 1::2]).mean((2, 3), keepdim=True) + _TINY
-    noise = with_contamination(slot, least_squares(slot, grid), between).mean((0, 2, 3))
-    snr = (powers.mean(0) / noise).clamp(max=1 / _LEAST_ERROR)
-    radians = _radians_per_symbol(slot, gains, error * noise, snr)
-
-    pilots = slot.pilot_symbols
-    correlations = j0(radians * np.subtract.outer(range(SYMBOLS), range(SYMBOLS)))
-    misses = _misses_of_polynomial(tuple(pilots))
-    if np.diag(misses @ correlations @ misses.T).max() * float(snr.max()) < _NEGLIGIBLE:
+    # More noise explains more of the change, so the pilots' own matters only if some is left.
+    if _correlations(slot, gains, powers, error, between) is None:
         return None
+    noise = with_contamination(slot, least_squares(slot, grid), between)
+    if (correlations := _correlations(slot, gains, powers, error, noise)) is None:
+        return None
+    pilots = slot.pilot_symbols
     weights = np.linalg.solve(correlations[np.ix_(pilots, pilots)], correlations[pilots]).T
     shares = np.maximum(1 - (weights * correlations[:, pilots]).sum(1), 0)
     return Ageing(
         torch.from_numpy(weights).to(h), powers[..., None] * torch.from_numpy(shares).to(h.device)
     )
+
+
+def _correlations(
+    slot: Slot, gains: Tensor, powers: Tensor, error: Tensor, noise: Tensor
+) -> Floats | None:
+    """Between the gains of a slot's 14 OFDM symbols, or None if their change is negligible."""
+    noise = noise.mean((0, 2, 3))
+    snr = (powers.mean(0) / noise).clamp(max=1 / _LEAST_ERROR)
+    radians = _radians_per_symbol(slot, gains, error * noise, snr)
+    correlations: Floats = j0(radians * np.subtract.outer(range(SYMBOLS), range(SYMBOLS)))
+    misses = _misses_of_polynomial(tuple(slot.pilot_symbols))
+    worst = np.diag(misses @ correlations @ misses.T).max()
+    return None if worst * float(snr.max()) < _NEGLIGIBLE else correlations
 
 
 def _radians_per_symbol(slot: Slot, gains: Tensor, error: Tensor, snr: Tensor) -> float:

@@ -1,5 +1,6 @@
 """From one observation of each symbol to its LLRs, or to its posterior mean and variance."""
 
+import math
 from functools import lru_cache
 
 import torch
@@ -33,9 +34,12 @@ def gaussian_llr(points: Modulation, symbols: Tensor, sinr: Tensor) -> Tensor:
         gains = sinr.sqrt().to(symbols)
         return _detector(points, symbols.device).llr(symbols * gains, gains)
     # I and Q are independent, and the bits of a label alternate between them.
-    axes = torch.view_as_real(symbols * sinr.sqrt()).to(symbols)
-    gains = (sinr / 2).sqrt().to(symbols)[..., None]
-    return _axis_detector(round(points.capacity), symbols.device).llr(axes, gains).mT.flatten(-2)
+    roots = sinr.sqrt()[..., None]
+    axes = (torch.view_as_real(symbols.resolve_conj()) * roots).to(symbols)
+    gains = (roots * math.sqrt(0.5)).to(symbols)
+    by_axis = _axis_detector(round(points.capacity), symbols.device).llr(axes, gains)
+    # Complex numbers interleave the two several times faster than a transposition does.
+    return torch.view_as_real(torch.complex(*by_axis.unbind(-2))).flatten(-2)
 
 
 def soft_symbols(slot: Slot, symbols: Tensor, sinr: Tensor) -> tuple[Tensor, Tensor]:

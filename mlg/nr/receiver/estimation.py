@@ -74,12 +74,13 @@ def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
     """
     design = _filter(slot.prbs, slot.spacing_khz, tuple(slot.pilot_symbols), grid.device)
     raw = least_squares(slot, grid)
-    noise = noise.clamp(min=power(raw).mean((2, 3), keepdim=True) / _MOST_SNR)
+    powers = power(raw)
+    noise = noise.clamp(min=powers.mean((2, 3), keepdim=True) / _MOST_SNR)
     noise = with_contamination(slot, raw, noise)
     floor = noise.amin((2, 3), keepdim=True)
     precision = PILOT_ENERGY / floor
     weights = 1 / (noise / floor).mean(0)
-    signal = (power(raw) * precision * weights - 1).mul(weights).mean((0, 2, 3))
+    signal = (powers * precision * weights - 1).mul(weights).mean((0, 2, 3))
     snr = (signal / weights.square().mean((1, 2))).clamp(min=_LEAST_SNR)
     on_pilots = design.polynomials[slot.pilot_symbols]
     modes, used = _evenly_weighted(design, on_pilots, raw, precision, snr)
@@ -88,7 +89,7 @@ def wiener_estimate(slot: Slot, grid: Tensor, noise: Tensor) -> ChannelEstimate:
         modes[:, hit] = _unevenly_weighted(
             design, on_pilots, raw[:, hit], precision[:, hit], snr[hit], weights[hit]
         )
-    smooth = (modes @ design.synthesis).flatten(-2)[..., design.outputs]
+    smooth = (modes @ design.synthesis).flatten(-2).index_select(-1, design.outputs)
     h, error = design.polynomials @ smooth, used / PILOT_ENERGY
     if (aged := ageing(slot, grid, h, error)) is not None:
         h = aged.weights @ h[:, :, slot.pilot_symbols]
