@@ -7,7 +7,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from mlg.tracing import violated
+from mlg.kernels.power import squared_magnitudes
+from mlg.tracing import suit_kernels, violated
 from mlg.validation import InputError
 
 Floats = NDArray[np.float64]
@@ -58,6 +59,11 @@ def to_numpy(values: Tensor) -> Array:
     return values.numpy(force=True)
 
 
+def packed(values: Tensor, dtype: torch.dtype) -> Array:
+    """As a kernel takes them: in NumPy, of that type, and without gaps."""
+    return to_numpy(values.to(dtype).contiguous())
+
+
 def alike(keys: Array) -> list[Integers]:
     """The indices of the columns of ``keys``, in groups whose columns are equal."""
     ranked = np.lexsort(keys)
@@ -66,5 +72,10 @@ def alike(keys: Array) -> list[Integers]:
 
 
 def power(z: Tensor) -> Tensor:
-    """|z|², five times quicker than by ``abs``, and with a gradient at 0."""
+    """|z|², many times quicker than by ``abs``, and with a gradient at 0."""
+    if suit_kernels(z) and z.is_complex() and z.is_contiguous():
+        values = to_numpy(z)
+        out = np.empty(values.shape, values.real.dtype)
+        squared_magnitudes(values.reshape(-1), out.reshape(-1))
+        return torch.from_numpy(out)
     return torch.addcmul(z.real * z.real, z.imag, z.imag)

@@ -30,6 +30,12 @@ def transforming() -> bool:
     )
 
 
+def suit_kernels(*tensors: Tensor) -> bool:
+    """Whether a compiled kernel may take them: they are on the CPU, and torch need not see it."""
+    tracked = torch.is_grad_enabled() and any(x.requires_grad for x in tensors)
+    return not tracked and not transforming() and all(x.is_cpu for x in tensors)
+
+
 def violated(condition: Tensor) -> bool:
     """Whether any element is known to be false. A recorded graph cannot branch on values."""
     if recording() or condition.is_meta:

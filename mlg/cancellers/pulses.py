@@ -61,12 +61,19 @@ def _running_level(means: Array, longest: int) -> Array:
 
 def pulse_spans(r: Tensor, variance: Tensor, gap: int = _GAP) -> Integers:
     """The first sample of each pulse in ``[antennas, time]``, and the one after its last."""
-    ratios = to_numpy((power(r) / variance).where(variance < UNSEEN, 1).mean(0))
+    ratios = power(r) / variance
+    if variance.max() >= UNSEEN:
+        ratios = ratios.where(variance < UNSEEN, 1)
+    return _spans(to_numpy(ratios.mean(0)), gap)
+
+
+def _spans(ratios: Array, gap: int) -> Integers:
     flagged = np.zeros(len(ratios), np.bool_)
     for window in _WINDOWS:
         threshold = _threshold(_window_means(ratios, window), window)
         # What a shorter window has found must not flag all that a longer one has beside it.
-        ratios = np.where(flagged, np.minimum(ratios, threshold), ratios)
+        places = np.flatnonzero(flagged)
+        ratios[places] = np.minimum(ratios[places], threshold)
         flagged |= (_window_means(ratios, window) > threshold).repeat(window)[: len(ratios)]
     edges = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
     gaps = edges[1:-1].reshape(-1, 2)
@@ -97,7 +104,7 @@ def _window_means(values: Array, window: int) -> Array:
     """Along the last axis. The last window may be shorter, and then reaches back."""
     length = values.shape[-1]
     whole = values[..., : length // window * window].reshape(*values.shape[:-1], -1, window)
-    means = np.einsum("...i->...", whole) / np.float32(window)
+    means = whole @ np.full(window, 1 / window, values.dtype)
     if length % window == 0:
         return np.asarray(means)
     return np.concatenate([means, values[..., -window:].mean(-1, keepdims=True)], -1)

@@ -2,10 +2,10 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool1d
+from torch.nn.functional import pad
 
 from mlg.arrays import Integers, power
-from mlg.cancellers.averaging import local_power
+from mlg.cancellers.averaging import SMOOTHING
 from mlg.cancellers.base import PulseCanceller, is_followed
 from mlg.cancellers.gaussian import posterior
 from mlg.cancellers.pulses import LEAST_GAP, near, pulse_spans
@@ -44,10 +44,20 @@ class TemplateCanceller(PulseCanceller):
             spans = _brief_or_dense(r - pulses, variance)
         else:
             pulses = repeating(r, variance, spans, _leaves_less_to_erase)
-        # The wide mean is not misled by chance, and the narrow one keeps a pulse's edges sharp.
-        narrow = _NARROW_BIAS * avg_pool1d(power(r - pulses), 3, 1, 1)
-        left = (local_power(r - pulses).minimum(narrow) - _LEFT_OVER * variance).clamp(min=0)
-        return posterior(pulses, left * near(spans, r.shape[1], MARGIN), r, variance)
+        places = near(spans, r.shape[1], MARGIN).nonzero()[:, 0]
+        spread = torch.zeros_like(variance)
+        if len(places):
+            left = _power_left(r - pulses, places) - _LEFT_OVER * variance[:, places]
+            own = pulses[:, places], left.clamp(min=0), r[:, places], variance[:, places]
+            pulses[:, places], spread[:, places] = posterior(*own)
+        return pulses, spread
+
+
+def _power_left(rest: Tensor, places: Tensor) -> Tensor:
+    """The wide mean is not misled by chance, and the narrow one keeps a pulse's edges sharp."""
+    half = SMOOTHING // 2
+    around = pad(power(rest), (half, half)).unfold(1, SMOOTHING, 1)[:, places]
+    return around.mean(-1).minimum(_NARROW_BIAS * around[..., half - 1 : half + 2].mean(-1))
 
 
 def _brief_or_dense(r: Tensor, variance: Tensor) -> Integers:

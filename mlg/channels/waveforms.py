@@ -8,11 +8,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import fresnel
 
-from mlg.arrays import Complexes, Floats
+from mlg.arrays import Array, Complexes, Floats
 
 REACH = 2048  # samples; the filter's ringing beyond holds under 1e-4 of a pulse's energy
 RIPPLE_CYCLES = np.array([-3, -2, -1, 1, 2, 3])  # over a pulse, of the tones that make its error
@@ -74,9 +75,11 @@ class Pulse(NamedTuple):
                 # Each frequency is a coarse one plus a fine one, so their sum is a matrix product.
                 coarse = np.exp(-2j * np.pi * _band(size)[::_FINE, None] * delays) * gains[near]
                 fine = np.exp(-2j * np.pi * delays[:, None] * np.arange(_FINE) / size)
+                spectrum = (coarse.astype(np.complex64) @ fine.astype(np.complex64)).ravel()
+                spectrum *= _sampled(self, size)
+                samples = torch.fft.ifft(torch.from_numpy(spectrum)).numpy()
                 part = out[start : start + segment]
-                samples = fft.ifft(_sampled(self, size) * (coarse @ fine).ravel())[: len(part)]
-                part += samples * _lowest_tone(size)[: len(part)]
+                part += samples[: len(part)] * _lowest_tone(size)[: len(part)]
 
     def _chirp_spectrum(self, frequencies: Floats) -> Complexes:
         """A linear chirp with square edges has a closed form."""
@@ -122,15 +125,15 @@ def _band(count: int) -> Floats:
 
 
 @lru_cache(4)
-def _sampled(pulse: Pulse, size: int) -> Complexes:
+def _sampled(pulse: Pulse, size: int) -> Array:
     """The spectrum across the band. It is slow to compute, so cubics fill in between few values."""
     step = 2 ** int(np.clip(math.log2(size / (_PER_RIPPLE * pulse.width)), 0, math.log2(_FINE)))
     known = pulse.spectrum((np.arange(-1, size // step + 2) * step + 0.5) / size - 0.5)
     weights = np.vander(np.arange(step) / step, 4) @ _TO_CUBIC
-    return np.asarray(sliding_window_view(known, 4).copy() @ weights.T).ravel()
+    return np.asarray(sliding_window_view(known, 4).copy() @ weights.T, np.complex64).ravel()
 
 
 @lru_cache(4)
-def _lowest_tone(size: int) -> Complexes:
+def _lowest_tone(size: int) -> Array:
     """The inverse DFT takes the band's first frequency for zero."""
-    return np.asarray(np.exp(2j * np.pi * _band(size)[0] * np.arange(size)))
+    return np.asarray(np.exp(2j * np.pi * _band(size)[0] * np.arange(size)), np.complex64)

@@ -10,7 +10,7 @@ import numpy as np
 from mlg.arrays import Array
 from mlg.kernels.density import CELL_BITS, OCTAVES
 from mlg.kernels.runtime import inline, kernel
-from mlg.kernels.single import BATCH, F32, exp32, log32, raise_to
+from mlg.kernels.single import BATCH, F32, bit_llr, exp32, log32, raise_to
 
 _SHIFT = 23 - CELL_BITS
 _TOP = F32(2.0**OCTAVES)
@@ -101,20 +101,6 @@ def _score(pdf: SingleDensity, cell: Array, work: Array, out: Array) -> None:
             out[n] = (loud if loud > noise else noise) + log32(F32(1) + exp32(-abs(loud - noise)))
 
 
-@inline
-def _sure_llr(scores: Array, mask: int, work: Array, out: Array) -> None:
-    """Each value of the bit is summed beside its own best score, so that neither underflows."""
-    work[:2], work[2:4] = -np.inf, 0
-    for i in range(len(scores)):
-        raise_to(scores[i], work[int(i & mask > 0)])
-    for i in range(len(scores)):
-        top, total = work[int(i & mask > 0)], work[2 + int(i & mask > 0)]
-        for n in range(BATCH):
-            total[n] += exp32(scores[i, n] - top[n])
-    for n in range(BATCH):
-        out[n] = work[1, n] - work[0, n] + log32(work[3, n] / work[2, n])
-
-
 @kernel
 def faded_llr(
     start: int,
@@ -170,7 +156,7 @@ def faded_llr(
                 ratio[n] = log32(one[n]) - log32(zero[n])
                 faint += (one[n] < _FAINT) | (zero[n] < _FAINT)
             if faint:
-                _sure_llr(scores, 1 << level, work, ratio)
+                bit_llr(scores, 1 << level, work, ratio)
             for n in range(count):
                 out[first + n, bits - 1 - level] = ratio[n]
         for n in range(count):

@@ -1,7 +1,12 @@
 """Encoding and layered sum-product decoding of a quasi-cyclic LDPC code.
 
-A layer is z checks that share no bit, so the inner loops run across them. Bits are held as odds
-P(0)/P(1) and messages as tanh(L/2), so an update needs no exponential or logarithm.
+A layer is z checks that share no bit, so the inner loops run across them. Bits and messages are
+held as odds P(0)/P(1), and a check multiplies leanings tanh(L/2). So an update needs no exponential
+or logarithm.
+
+A short code has too few checks in a layer to fill those loops. So several blocks are decoded
+abreast, each in a lane: bit i of a column lies at i·lanes + lane. A block leaves its lane as soon
+as its checks hold, and the next one moves in.
 """
 
 from typing import NamedTuple
@@ -14,9 +19,11 @@ from mlg.kernels.single import exp32
 
 CORE = 4  # layers, which share their four columns of parity bits. Each later one adds its own
 _VECTOR = 16  # loops are padded to a multiple of this, so that none ends in scalar code
+_LOOP = 256  # checks of all lanes; with fewer, starting a loop costs more than running it
 _MOST_LLR = np.float32(20)  # of the channel, as in Sionna's decoder
 _ONE = np.float32(1)
 _SUREST = np.float32(1 - 2.0**-22)  # a message of 16 nats; single precision tells no more apart
+_LEAST_LEAN = np.float32(1e-10)  # in place of 0, so that it can be divided out of a product
 _LEAST_ODDS, _MOST_ODDS = np.float32(1e-24), np.float32(1e24)  # far beyond any one message
 
 
@@ -77,33 +84,31 @@ def accumulate(llr: Array, flipped: Array, places: Array, out: Array) -> None:
 
 # Each loop below touches few arrays, or the compiler would not vectorise it.
 @inline
-def _withdraw(odds: Array, sent: Array, rest: Array, lean: Array) -> None:
-    """Take a check's last message out of a bit's odds. ``rest`` still lacks its divisor."""
-    for i in range(len(sent)):
-        zero, one = odds[i] * (_ONE - sent[i]), _ONE + sent[i]
-        rest[i], lean[i] = zero, (zero - one) / (zero + one)
+def _withdraw(odds: Array, held: Array, leans: Array, product: Array) -> None:
+    """Take a check's last message out of a bit's odds. The edge then holds what is left."""
+    for i in range(len(held)):
+        own, message = odds[i], held[i]
+        inverse = _ONE / (message * (own + message))
+        lean = min(max((own - message) * message * inverse, -_ONE), _ONE)
+        lean = lean if lean != 0 else _LEAST_LEAN
+        held[i], leans[i] = own * ((own + message) * inverse), lean
+        product[i] *= lean
 
 
 @inline
-def _multiply(first: Array, second: Array, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = first[i] * second[i]
+def _deliver(leans: Array, product: Array, held: Array, odds: Array) -> None:
+    """An edge's message comes from the product of all the leanings, without its own."""
+    for i in range(len(held)):
+        message = (leans[i] + product[i]) / (leans[i] - product[i])
+        odds[i] = min(max(held[i] * message, _LEAST_ODDS), _MOST_ODDS)
+        held[i] = message
 
 
 @inline
-def _deliver(rest: Array, before: Array, after: Array, sent: Array, odds: Array) -> None:
-    for i in range(len(sent)):
-        message = before[i] * after[i]
-        value = rest[i] * (_ONE + message) / ((_ONE + sent[i]) * (_ONE - message))
-        value = value if value < _MOST_ODDS else _MOST_ODDS
-        sent[i], odds[i] = message, value if value > _LEAST_ODDS else _LEAST_ODDS
-
-
-@inline
-def _repeat(odds: Array, z: int) -> None:
+def _repeat(odds: Array, length: int) -> None:
     """A column is held twice in a row, so that any rotation of it is one slice."""
-    again = odds[z:]
-    for i in range(z):
+    again = odds[length:]
+    for i in range(length):
         again[i] = odds[i]
 
 
@@ -116,90 +121,127 @@ def _offset(graph: Graph, edge: int, rotations: Array) -> int:
 
 @inline
 def _update(
-    graph: Graph, layer: int, odds: Array, rotations: Array, sent: Array, work: Array
+    graph: Graph, layer: int, lanes: int, odds: Array, rotations: Array, held: Array, work: Array
 ) -> None:
-    """Each edge gets the product of the others' leanings: those before it, and those after."""
-    rest, lean, before, after = work[0], work[1], work[2], work[3]
+    """``work`` has a row for each edge's leanings, and a last one for their product."""
+    product = work[len(work) - 1]
     first, degree = graph.starts[layer], graph.starts[layer + 1] - graph.starts[layer]
+    for i in range(len(product)):
+        product[i] = _SUREST
     for n in range(degree):
-        seen = odds[graph.columns[first + n], _offset(graph, first + n, rotations) :]
-        _withdraw(seen, sent[first + n], rest[n], lean[n])
-        _multiply(before[n], lean[n], before[n + 1])
-    for back in range(degree):
-        n = degree - 1 - back
+        seen = odds[graph.columns[first + n], lanes * _offset(graph, first + n, rotations) :]
+        _withdraw(seen, held[first + n], work[n], product)
+    for n in range(degree):
         column = graph.columns[first + n]
-        _deliver(rest[n], before[n], after[back], sent[first + n], odds[column])
-        _repeat(odds[column], graph.z)
-        _multiply(after[back], lean[n], after[back + 1])
+        _deliver(work[n], product, held[first + n], odds[column])
+        _repeat(odds[column], lanes * graph.z)
         rotations[column] = graph.shifts[first + n]
 
 
 @inline
-def _holds(graph: Graph, layer: int, odds: Array, rotations: Array, signs: Array) -> bool:
-    """Whether all its checks hold, and none of its bits is undecided."""
+def _check(
+    graph: Graph, layer: int, odds: Array, rotations: Array, signs: Array, holding: Array
+) -> None:
+    """A lane stays ``holding`` if the layer's checks hold, and none of their bits is undecided."""
+    lanes = len(holding)
     for i in range(len(signs)):
         signs[i] = 1
     for edge in range(graph.starts[layer], graph.starts[layer + 1]):
-        seen = odds[graph.columns[edge], _offset(graph, edge, rotations) :]
+        seen = odds[graph.columns[edge], lanes * _offset(graph, edge, rotations) :]
         for i in range(len(signs)):
             signs[i] *= np.float32(seen[i] > _ONE) - np.float32(seen[i] < _ONE)
-    failing = 0
-    for i in range(graph.z):
-        failing += signs[i] < _ONE
-    return failing == 0
+    for lane in range(lanes):
+        if holding[lane]:
+            least = _ONE
+            for i in range(graph.z):
+                least = min(least, signs[np.uint64(i * lanes + lane)])
+            holding[lane] = least > 0
 
 
 @inline
-def _load(graph: Graph, llr: Array, odds: Array, layers: Array) -> int:
-    """Start the odds, and list the layers that matter. Returns how many those are.
+def _load(graph: Graph, column: int, llr: Array, out: Array) -> None:
+    """A column's odds, twice in a row. Filler bits are sure."""
+    for i in range(graph.z):
+        out[i] = exp32(-min(max(llr[i], -_MOST_LLR), _MOST_LLR))
+    if column < graph.systematic:
+        for i in range(max(graph.k - column * graph.z, 0), graph.z):
+            out[i] = _MOST_ODDS
+    _repeat(out, graph.z)
 
-    A layer whose own parity bits were not received says nothing.
-    """
-    count = 0
-    for column in range(len(llr)):
-        given, own, layer = llr[column], odds[column], column - graph.systematic
-        received = 0
-        for i in range(graph.z):
-            received += given[i] != 0
-        if layer >= CORE and not received:
-            continue
-        for i in range(graph.z):
-            own[i] = exp32(-min(max(given[i], -_MOST_LLR), _MOST_LLR))
-        if layer >= 0:
-            layers[count], count = layer, count + 1
-        else:
-            for i in range(max(graph.k - column * graph.z, 0), graph.z):
-                own[i] = _MOST_ODDS
-        _repeat(own, graph.z)
-    return count
+
+@inline
+def _forget(held: Array, is_new: Array) -> None:
+    for i in range(len(held)):
+        held[i] = max(held[i] * (_ONE - is_new[i]), is_new[i])
+
+
+@inline
+def _decide(graph: Graph, odds: Array, rotations: Array, lanes: int, lane: int, out: Array) -> None:
+    for column in range(-(-graph.k // graph.z)):
+        final = odds[column, (graph.z - rotations[column]) * lanes + lane :]
+        bits = out[column * graph.z :]
+        for i in range(min(graph.z, len(bits))):
+            own = final[np.uint64(i * lanes)]
+            bits[i] = np.int8(own < _ONE) - np.int8(own == _ONE)
+
+
+@inline
+def _is_received(llr: Array, column: int) -> bool:
+    for block in range(len(llr)):
+        given, count = llr[block, column], 0
+        for i in range(len(given)):
+            count += given[i] != 0
+        if count:
+            return True
+    return False
 
 
 @kernel
 def decode(start: int, stop: int, graph: Graph, llr: Array, iterations: int, out: Array) -> None:
-    """Decode ``llr`` [blocks, columns, z] into ``out`` [blocks, k]: 1, 0, or −1 where undecided.
+    """Decode ``llr`` [blocks, columns, z] into ``out`` [blocks, k]: 1, 0, or −1 where undecided."""
+    z, first = graph.z, graph.systematic
+    # A layer whose own parity bits were not received says nothing.
+    columns = [x for x in range(llr.shape[1]) if x < first + CORE or _is_received(llr, x)]
+    layers = [x - first for x in columns[first:]]
+    lanes = max(min(_LOOP // z, stop - start), 1)
+    width = -(-z * lanes // _VECTOR) * _VECTOR
+    odds = np.ones((llr.shape[1], z * lanes + width), np.float32)
+    rotations = np.zeros(llr.shape[1], np.int64)
+    held = np.ones((graph.starts[layers[-1] + 1], width), np.float32)
+    work = np.empty((np.diff(graph.starts).max() + 1, width), np.float32)
+    loaded, is_new = np.empty(2 * z, np.float32), np.zeros(width, np.float32)
+    blocks, ages = np.full(lanes, -1), np.zeros(lanes, np.int64)
+    holding = np.empty(lanes, np.bool_)
+    waiting, finished = start, start
+    while finished < stop:
+        is_new[:], entered = 0, False
+        for lane in range(lanes):
+            if blocks[lane] < 0 and waiting < stop:
+                for column in columns:
+                    _load(graph, column, llr[waiting, column], loaded)
+                    rotated, own = loaded[rotations[column] :], odds[column, lane:]
+                    for i in range(z):
+                        own[np.uint64(i * lanes)] = rotated[i]
+                is_new[lane : z * lanes : lanes] = 1
+                blocks[lane], ages[lane], waiting, entered = waiting, 0, waiting + 1, True
+        if entered:
+            for column in columns:
+                _repeat(odds[column], z * lanes)
+            for layer in layers:
+                for edge in range(graph.starts[layer], graph.starts[layer + 1]):
+                    _forget(held[edge], is_new)
 
-    A block stops as soon as its checks hold.
-    """
-    z, columns = graph.z, llr.shape[1]
-    width = -(-z // _VECTOR) * _VECTOR
-    odds, rotations = np.ones((columns, z + width), np.float32), np.zeros(columns, np.int64)
-    sent = np.empty((graph.starts[columns - graph.systematic], width), np.float32)
-    work = np.ones((4, np.diff(graph.starts).max() + 1, width), np.float32)
-    work[3], signs, listed = _SUREST, np.empty(width, np.float32), np.empty(columns, np.int64)
-    for block in range(start, stop):
-        layers = listed[: _load(graph, llr[block], odds, listed)]
-        rotations[:] = 0
         for layer in layers:
-            sent[graph.starts[layer] : graph.starts[layer + 1]] = 0
-        for _ in range(iterations):
-            for layer in layers:
-                _update(graph, layer, odds, rotations, sent, work)
-            for layer in layers:
-                if not _holds(graph, layer, odds, rotations, signs):
-                    break
-            else:
+            _update(graph, layer, lanes, odds, rotations, held, work)
+        for lane in range(lanes):
+            holding[lane] = blocks[lane] >= 0
+        for layer in layers:
+            _check(graph, layer, odds, rotations, work[0], holding)
+            if not holding.any():
                 break
-        for column in range(-(-graph.k // z)):
-            final, bits = odds[column, (z - rotations[column]) % z :], out[block, column * z :]
-            for i in range(min(z, len(bits))):
-                bits[i] = np.int8(final[i] < _ONE) - np.int8(final[i] == _ONE)
+
+        for lane in range(lanes):
+            ages[lane] += 1
+            if blocks[lane] >= 0 and (holding[lane] or ages[lane] >= iterations):
+                _decide(graph, odds, rotations, lanes, lane, out[blocks[lane]])
+                blocks[lane], finished = -1, finished + 1

@@ -41,3 +41,21 @@ def raise_to(values: Array, top: Array) -> None:
     for n in range(BATCH):
         # A plain maximum would become a masked store, which is ten times slower on AMD.
         top[n] = max(max(top[n], values[n]), _LOWEST)
+
+
+@inline
+def bit_llr(scores: Array, mask: int, work: Array, out: Array) -> None:
+    """From the ``scores`` of the labels in order, for the bit that the ``mask`` picks.
+
+    Each value of the bit is summed beside its own best score, so that neither underflows.
+    """
+    for n in range(BATCH):
+        work[0, n], work[1, n], work[2, n], work[3, n] = -np.inf, -np.inf, 0, 0
+    for i in range(len(scores)):
+        raise_to(scores[i], work[int(i & mask > 0)])
+    for i in range(len(scores)):
+        row, top, total = scores[i], work[int(i & mask > 0)], work[2 + int(i & mask > 0)]
+        for n in range(BATCH):
+            total[n] += exp32(row[n] - top[n])
+    for n in range(BATCH):
+        out[n] = work[1, n] - work[0, n] + log32(work[3, n] / work[2, n])

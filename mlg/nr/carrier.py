@@ -75,7 +75,9 @@ class Carrier:
 
     def length(self, slots: int, first: int = 0) -> int:
         """The samples of that many slots."""
-        return int(self.prefixes(slots, first).sum()) + slots * SYMBOLS * self.fft_size
+        count, prefix, extra = self._period
+        longer = len(range(-first * SYMBOLS % count, slots * SYMBOLS, count))
+        return slots * SYMBOLS * (prefix + self.fft_size) + longer * extra
 
     def slots_in(self, samples: int) -> int:
         """The whole number of slots that is nearest to that many samples."""
@@ -90,21 +92,28 @@ class Carrier:
         slots, size = grid.shape[-3], self.fft_size
         if self.frequency_mhz:
             grid = grid * self._phases(slots, first).to(grid)
-        spectra = grid.new_zeros(*grid.shape[:-3], slots * SYMBOLS, size)
-        parts = grid.flatten(-3, -2).split([x.stop - x.start for x in self._bins], -1)
+        spectra = grid.new_zeros(*grid.shape[:-1], size)
+        parts = (grid * size**-0.5).split([x.stop - x.start for x in self._bins], -1)
         for bins, values in zip(self._bins, parts, strict=True):
             spectra[..., bins] = values
-        symbols = torch.fft.ifft(spectra, norm="ortho")
-        out = grid.new_empty(*grid.shape[:-3], self.length(slots, first))
-        for numbers, start, step, prefix in self._runs(slots, first):
-            placed = out[..., start - prefix :].unfold(-1, prefix + size, step)
-            placed[..., prefix:] = symbols[..., numbers, :]
-            placed[..., :prefix] = symbols[..., numbers, size - prefix :]
-        return out
+        symbols = torch.fft.ifft(spectra, norm="forward").flatten(-3, -2)
+
+        # At 60 kHz, the slots may start or end in the middle of a half millisecond.
+        count, prefix, extra = self._period
+        before = first * SYMBOLS % count
+        if (after := -(before + slots * SYMBOLS) % count) or before:
+            symbols = pad(symbols, (0, 0, before, after))
+        symbols = symbols.unflatten(-2, (-1, count))
+        out = grid.new_empty(*symbols.shape[:-2], extra + count * (prefix + size))
+        evenly_spaced = out[..., extra:].unflatten(-1, (count, -1))
+        evenly_spaced[..., prefix:] = symbols
+        evenly_spaced[..., :prefix] = symbols[..., size - prefix :]
+        out[..., :extra] = symbols[..., 0, size - prefix - extra : size - prefix]
+        return out.flatten(-2).narrow(-1, self.length(before // SYMBOLS), self.length(slots, first))
 
     def demodulate(self, y: Tensor) -> Tensor:
         """Whole slots ``[..., time]`` to ``[..., slots, 14, subcarriers]``."""
-        grid = self.used(torch.fft.fft(self.windows(y), norm="ortho"))
+        grid = self.demodulate_segments(self.windows(y))
         if self.frequency_mhz:
             return grid * self._phases(grid.shape[-3], 0).conj().to(grid)
         return grid
@@ -136,17 +145,31 @@ class Carrier:
 
         The phase of the radio frequency stays, since a segment does not tell its time.
         """
-        return self.used(torch.fft.fft(segments.roll(-self.advance, -1), norm="ortho"))
+        return self.used(torch.fft.fft(segments)) * self._undoing_advance.to(segments)
 
     def windows(self, y: Tensor) -> Tensor:
         """The samples that each DFT takes, ``[..., slots, 14, fft_size]``."""
-        slots, size, early = self.slots_in(y.shape[-1]), self.fft_size, self.advance
-        symbols = y.new_empty(*y.shape[:-1], slots * SYMBOLS, size)
-        for numbers, start, step, _ in self._runs(slots, 0):
-            window = y[..., start - early :].unfold(-1, size, step)
-            symbols[..., numbers, : size - early] = window[..., early:]
-            symbols[..., numbers, size - early :] = window[..., :early]
-        return torch.unflatten(symbols, -2, (slots, SYMBOLS))
+        slots = self.slots_in(y.shape[-1])
+        count, prefix, extra = self._period
+        period = extra + count * (prefix + self.fft_size)
+        if missing := -y.shape[-1] % period:
+            y = pad(y, (0, missing))
+        symbols = y.unflatten(-1, (-1, period))[..., extra:].unflatten(-1, (count, -1))
+        windows = symbols.narrow(-1, prefix - self.advance, self.fft_size).flatten(-3, -2)
+        return torch.unflatten(windows[..., : slots * SYMBOLS, :], -2, (slots, SYMBOLS))
+
+    @cached_property
+    def _period(self) -> tuple[int, int, int]:
+        """The OFDM symbols of a half millisecond, their prefix, and what the first one has more."""
+        first, prefix = self.prefixes(1)[:2].tolist()
+        return 7 * self.spacing_khz // 15, prefix, first - prefix
+
+    @cached_property
+    def _undoing_advance(self) -> Tensor:
+        """A DFT that starts early rotates each subcarrier. This also makes the DFT unitary."""
+        cycles = self.frequencies_hz * self.advance / (1e6 * self.sample_rate_mhz)
+        with torch.inference_mode(False):
+            return torch.from_numpy(np.exp(2j * np.pi * cycles) / self.fft_size**0.5)
 
     @cached_property
     def _bins(self) -> tuple[slice, slice]:
@@ -163,15 +186,3 @@ class Carrier:
         since_subframe = (self.length(first) + self.starts(slots, first)) % subframe
         cycles = self.frequency_mhz / self.sample_rate_mhz * since_subframe
         return torch.from_numpy(np.exp(-2j * np.pi * cycles)).view(slots, SYMBOLS, 1)
-
-    def _runs(self, slots: int, first: int) -> list[tuple[slice, int, int, int]]:
-        """The OFDM symbols that have one place in the half millisecond, and so are evenly spaced.
-
-        Each run has their numbers, its first start, the step between starts, and their prefix.
-        """
-        period, step = 7 * self.spacing_khz // 15, self.length(self.slots_per_frame) // 20
-        starts, prefixes = self.starts(slots, first)[:period], self.prefixes(slots, first)
-        return [
-            (slice(number, None, period), int(start), step, int(prefixes[number]))
-            for number, start in enumerate(starts)
-        ]

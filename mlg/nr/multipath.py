@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.fft import next_fast_len
+from scipy.fft import ifft, next_fast_len
 from torch import Tensor
 from torch.nn.functional import pad
 
 from mlg import validation
 from mlg.arrays import Array, Floats, to_numpy
 from mlg.coding.from_sionna import sionna
+from mlg.kernels.link import add_faded, cross_fade
 
 PROFILES = ("TDLA30", "TDLB100", "TDLC300")
 FRAME_S = 0.01
@@ -81,16 +82,17 @@ class Fading(NamedTuple):
         padded = pad(x, (lead, (blocks - 1) * hop + size - lead - len(x)))
         spectra = torch.fft.fft(padded.unfold(0, size, hop))
         gains = self.gains(frame, hop / sample_rate_mhz / 1e6, blocks + 1)
-        paths, ramp = _responses(self.profile, sample_rate_mhz, size), torch.arange(hop) / hop
-        out = x.new_empty(len(gains), blocks, hop)
+        paths = _responses(self.profile, sample_rate_mhz, size)
+        ramp = _ramp(hop).repeat(2)  # for I and Q
+        out = np.empty((len(gains), len(x)), np.complex64)
         for own, antenna in zip(gains, out, strict=True):
             knots = own @ paths
             early, late = (
-                torch.fft.ifft(spectra * each, norm="forward")[:, lead : lead + hop]
+                torch.fft.ifft(spectra * each, norm="forward").numpy().view(np.float32)
                 for each in (knots[:-1], knots[1:])
             )
-            torch.addcmul(early, late.sub_(early), ramp.to(x), out=antenna)
-        return out.flatten(1)[:, : len(x)]
+            cross_fade(early, late, 2 * lead, ramp, antenna.view(np.float32))
+        return torch.from_numpy(out)
 
 
 def checked_profile(fading: str | None) -> str | None:
@@ -186,18 +188,23 @@ class FadingEchoes(NamedTuple):
         blocks = -(-length // hop)
         step_s = hop / sample_rate_mhz / 1e6
         knots = _gains(self.amplitudes, self.doppler_hz, frame, step_s, blocks + 1)
-        ramp = (torch.arange(hop) / hop).to(x)
+        ramp = _ramp(hop)
 
         coarse, fine = _delay_factors(self.delays, len(x))
         spectrum = torch.fft.fft(x, coarse.shape[1] * _FINE)
-        out = x.new_zeros(len(knots), length)
-        for antenna, echo in np.ndindex(self.delays.shape):
-            response = torch.outer(coarse[antenna, :, echo], fine[antenna, echo]).flatten()
-            delayed = torch.fft.ifft(response.mul_(spectrum))[margin : margin + length]
-            at_knots = knots[antenna, :, echo, None]
-            gains = torch.addcmul(at_knots[:-1], at_knots.diff(dim=0), ramp).flatten()
-            out[antenna].addcmul_(gains[:length], delayed)
-        return out
+        out = np.zeros((len(knots), length), np.complex64)
+        for antenna, total in enumerate(out):
+            responses = coarse[antenna].T[:, :, None] * fine[antenna, :, None]
+            spectra = responses.flatten(1).mul_(spectrum).numpy()
+            # SciPy takes several long DFTs abreast, which torch does not.
+            delayed = ifft(spectra, overwrite_x=True)
+            for echo, at_knots in zip(delayed, knots[antenna].T.numpy(), strict=True):
+                add_faded(echo[margin:], at_knots, ramp, total)
+        return torch.from_numpy(out)
+
+
+def _ramp(hop: int) -> Array:
+    return np.arange(hop, dtype=np.float32) / np.float32(hop)
 
 
 def _echoes(antennas: int, echo_samples: float, rng: np.random.Generator) -> tuple[Floats, Tensor]:
@@ -257,7 +264,8 @@ def _shifts_hz(doppler_hz: float, sinusoids: int) -> Floats:
 
 
 def _phasors(cycles: Array) -> Tensor:
-    return torch.from_numpy(np.exp(2j * np.pi * cycles).astype(np.complex64))
+    radians = torch.from_numpy(np.asarray(2 * np.pi * cycles, np.float64))
+    return torch.complex(radians.cos().float(), radians.sin().float())
 
 
 def _gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:

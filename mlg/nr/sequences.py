@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlg.arrays import Array
+from mlg.kernels.link import added_modulo_2
 
 _REGISTER, _DISCARDED = 31, 1600
 _AT_ONCE = 28  # bits that the recursions give before they need one of their own
@@ -45,7 +46,8 @@ class CRC(NamedTuple):
 
     def _remainder(self, bits: Array) -> Array:
         """The CRC is linear, so it is the sum of what each bit would give alone."""
-        return np.asarray(np.bitwise_xor.reduce(bits * _remainders(self, bits.shape[-1]), -1))
+        rows = np.ascontiguousarray(bits, np.uint8).reshape(-1, bits.shape[-1])
+        return added_modulo_2(rows, _remainders(self, bits.shape[-1])).reshape(bits.shape[:-1])
 
 
 CRC24A, CRC24B, CRC16, NO_CRC = CRC(0x1864CFB), CRC(0x1800063), CRC(0x11021), CRC(1)

@@ -13,6 +13,7 @@ from mlg.detectors.calling import evaluating
 from mlg.evaluation import intervals
 from mlg.evaluation.intervals import ClusteredRate
 from mlg.evaluation.monte_carlo import stopping_rule
+from mlg.execution.memory import keep_freed_memory
 from mlg.execution.threads import in_turn, side_by_side
 from mlg.nr import pairing
 from mlg.nr.pairing import Frames, Outcome, UplinkDifference
@@ -189,6 +190,7 @@ def frame_outcomes(
 
     Each receiver decodes, and is charged for, only the blocks that it still lacks.
     """
+    keep_freed_memory()
     slot = frame.link.slot
     blocks = len(frame.scheduled)
     buffers = {index: SoftBuffer(slot, len(frame.bits), frame.scheduled) for index in receivers}

@@ -179,7 +179,7 @@ class Slot:
         """
         frame = _pilots(self.carrier, self.dmrs_symbols, self.cell_id)
         count = len(frame) if slots is None else validation.integer("slots", slots, 0)
-        return frame.index_select(0, torch.arange(count) % len(frame))
+        return torch.cat([frame] * (1 + count // len(frame)))[:count]
 
     def grid(self, bits: Any, number: Any = 0, rv: int = 0) -> Tensor:
         """Bits ``[..., block_size]`` to ``[..., 14, subcarriers]``, the lowest subcarrier first.

@@ -11,14 +11,16 @@ import torch
 from torch import Tensor
 
 from mlg import validation
-from mlg.arrays import Array, Integers
+from mlg.arrays import Array, Integers, packed
 from mlg.channels import replay
+from mlg.channels.analytic import AWGNChannel
 from mlg.channels.base import Channel
 from mlg.channels.radar import PULSE_DB_RANGE, RadarChannel
 from mlg.channels.stages import source_of, split_at_receiver
 from mlg.channels.streams import Stream
 from mlg.channels.summed import sources_of
 from mlg.identity import overrides
+from mlg.kernels.link import add_noise
 from mlg.nr import multipath
 from mlg.nr.neighbour import NeighbourChannel, split_off_neighbours
 from mlg.nr.slot import Slot
@@ -158,9 +160,8 @@ class Frame:
 
     def with_interference(self, retransmission: int = 0) -> tuple[Tensor, Tensor | None]:
         """The samples, and the interference in them before the converter, if there is any."""
-        signal = self._signal(retransmission)
-        y = _noise(self._stream(_NOISE, retransmission), self.link.antennas, signal.shape[-1])
-        y.add_(signal, alpha=self.link.channel.gain)
+        signal = self._signal(retransmission).expand(self.link.antennas, -1)
+        y = _with_noise(signal, self.link.channel.gain, self._stream(_NOISE, retransmission))
         neighbours, others = split_off_neighbours(self.link.channel)
         interference = self._interference(others, retransmission, y.shape[-1])
         for number, neighbour in enumerate(neighbours):
@@ -222,6 +223,8 @@ class Frame:
         return multipath.Fading.drawn(profile, doppler_hz, self.link.antennas, len(VERSIONS), rng)
 
     def _interference(self, channel: Channel, retransmission: int, length: int) -> Tensor | None:
+        if type(channel) is AWGNChannel:
+            return None
         link = self.link
         echo_samples = link.echo_us * link.slot.sample_rate_mhz
         rng = self._stream(_INTERFERENCE, retransmission)
@@ -280,11 +283,13 @@ def _converted(y: Tensor, link: Uplink, bits: int) -> Tensor:
     return torch.view_as_complex(levels.add_(0.5).mul_(step))
 
 
-def _noise(rng: np.random.Generator, *shape: int) -> Tensor:
-    """CN(0, 1) by Box and Muller's method, which vectorises, and so is twice as fast as NumPy's."""
-    first, second = torch.from_numpy(rng.random((2, *shape), np.float32))
-    radius, angle = (1 - first).log_().neg_().sqrt_(), second.mul_(2 * math.pi)
-    return torch.complex(angle.cos().mul_(radius), angle.sin_().mul_(radius))
+def _with_noise(signal: Tensor, gain: float, rng: np.random.Generator) -> Tensor:
+    """``gain``·``signal`` + CN(0, 1)."""
+    radii, angles = rng.bit_generator.random_raw(signal.numel()).view(np.uint32).reshape(2, -1)
+    parts = packed(signal, torch.complex64).view(np.float32)
+    out = np.empty_like(parts)
+    add_noise(radii, angles, np.float32(gain), parts.ravel(), out.ravel())
+    return torch.from_numpy(out.view(np.complex64))
 
 
 def _as_source(channel: Channel, slot: Slot) -> Channel:

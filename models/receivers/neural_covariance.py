@@ -8,9 +8,10 @@ from mlg.arrays import power
 from mlg.nr.carrier import SYMBOLS
 from mlg.nr.receiver.background import background
 from mlg.nr.receiver.cancelling import current_round
-from mlg.nr.receiver.combining import combined, whitening
+from mlg.nr.receiver.combining import combined
 from mlg.nr.receiver.demapping import soft_symbols
 from mlg.nr.receiver.estimation import ChannelEstimate
+from mlg.nr.receiver.matrices import whitening
 from mlg.nr.receiver.symbol_covariance import SymbolCovariance, hit_symbols
 from mlg.nr.slot import Slot
 

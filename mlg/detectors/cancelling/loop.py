@@ -16,7 +16,7 @@ from mlg.cancellers.gaussian import UNSEEN, extrinsic, mixed
 from mlg.execution import threads
 from mlg.execution.devices import full_precision
 from mlg.kernels import soft_symbols as kernels
-from mlg.tracing import transforming
+from mlg.tracing import suit_kernels
 
 Estimator = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 _NEGLIGIBLE = 40.0  # nats; further down, exponentials are slow subnormal numbers
@@ -79,8 +79,7 @@ def cancelling(estimate: Estimator, link: Link) -> Iterator[Cleaned]:
 def soft_symbols(cleaned: Cleaned, link: Link) -> Symbols:
     z, gains, points = cleaned.z, link.gains, link.points
     variance = cleaned.variance.expand(z.shape)
-    tracked = torch.is_grad_enabled() and any(x.requires_grad for x in (*cleaned, gains, points))
-    if z.is_cpu and not tracked and not transforming():
+    if suit_kernels(*cleaned, gains, points):
         given = [to_numpy(x.contiguous()).ravel() for x in (z, gains, variance)]
         out = [np.empty_like(given[index]) for index in (0, 2, 2)]
         single_points = to_numpy(points.to(torch.complex64))

@@ -1,8 +1,10 @@
 """Channel ageing: how the channel moves between a slot's pilot symbols, and what stays unknown.
 
 No pilot shows that error. At a high SNR it is the largest one, and LLRs without it are too sure.
+The arrays are small, and NumPy is quicker than torch on those.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,9 +13,10 @@ import torch
 from scipy.special import j0
 from torch import Tensor
 
-from mlg.arrays import Floats, power
+from mlg.arrays import Array, Floats, to_numpy
 from mlg.nr.carrier import SYMBOLS
 from mlg.nr.receiver.contamination import least_squares, with_contamination
+from mlg.nr.receiver.grids import between_pilots, on_pilot_symbols
 from mlg.nr.slot import Slot
 
 _NEGLIGIBLE = 0.05  # of the noise; a smaller error is left out, which saves work
@@ -40,29 +43,32 @@ def ageing(slot: Slot, grid: Tensor, h: Tensor, error: Tensor) -> Ageing | None:
 
     The result is None where a polynomial through the pilots errs far less than the noise does.
     """
-    gains = h[:, :, slot.pilot_symbols]
-    powers = power(gains).mean((2, 3))
-    between = power(grid[:, :, slot.pilot_symbols, 1::2]).mean((2, 3), keepdim=True) + _TINY
+    gains = to_numpy(on_pilot_symbols(slot, h))
+    between = _mean_power(to_numpy(between_pilots(slot, grid))) + _TINY
     # More noise explains more of the change, so the pilots' own matters only if some is left.
-    if _correlations(slot, gains, powers, error, between) is None:
+    if _correlations(slot, gains, to_numpy(error), between) is None:
         return None
-    noise = with_contamination(slot, least_squares(slot, grid), between)
-    if (correlations := _correlations(slot, gains, powers, error, noise)) is None:
+    shown = torch.from_numpy(between[..., None, None]).to(grid.device)
+    noise = to_numpy(with_contamination(slot, least_squares(slot, grid), shown))[..., 0, 0]
+    if (correlations := _correlations(slot, gains, to_numpy(error), noise)) is None:
         return None
     pilots = slot.pilot_symbols
     weights = np.linalg.solve(correlations[np.ix_(pilots, pilots)], correlations[pilots]).T
     shares = np.maximum(1 - (weights * correlations[:, pilots]).sum(1), 0)
-    return Ageing(
-        torch.from_numpy(weights).to(h), powers[..., None] * torch.from_numpy(shares).to(h.device)
-    )
+    variances = _mean_power(gains)[..., None] * shares
+    return Ageing(torch.from_numpy(weights).to(h), torch.from_numpy(variances).to(h.device))
 
 
-def _correlations(
-    slot: Slot, gains: Tensor, powers: Tensor, error: Tensor, noise: Tensor
-) -> Floats | None:
+def _mean_power(values: Array) -> Array:
+    """``[antennas, slots, symbols, subcarriers]`` to ``[antennas, slots]``."""
+    parts = values.view(values.real.dtype)
+    return np.asarray(np.einsum("asdk,asdk->as", parts, parts) / math.prod(values.shape[2:]))
+
+
+def _correlations(slot: Slot, gains: Array, error: Array, noise: Array) -> Floats | None:
     """Between the gains of a slot's 14 OFDM symbols, or None if their change is negligible."""
-    noise = noise.mean((0, 2, 3))
-    snr = (powers.mean(0) / noise).clamp(max=1 / _LEAST_ERROR)
+    noise = noise.mean(0)
+    snr = np.minimum(_mean_power(gains).mean(0), noise / _LEAST_ERROR) / noise
     radians = _radians_per_symbol(slot, gains, error * noise, snr)
     correlations: Floats = j0(radians * np.subtract.outer(range(SYMBOLS), range(SYMBOLS)))
     misses = _misses_of_polynomial(tuple(slot.pilot_symbols))
@@ -70,7 +76,7 @@ def _correlations(
     return None if worst * float(snr.max()) < _NEGLIGIBLE else correlations
 
 
-def _radians_per_symbol(slot: Slot, gains: Tensor, error: Tensor, snr: Tensor) -> float:
+def _radians_per_symbol(slot: Slot, gains: Array, error: Array, snr: Array) -> float:
     """The greatest Doppler shift, from how the ``gains`` change from one pilot symbol to the next.
 
     With one pilot symbol in a slot, only the slots beside it can show that.
@@ -80,16 +86,17 @@ def _radians_per_symbol(slot: Slot, gains: Tensor, error: Tensor, snr: Tensor) -
         lost = _correlation_lost(gains[:, :, :-1], gains[:, :, 1:], error, snr)
     else:
         lag = SYMBOLS
-        lost = _correlation_lost(gains[:, :-1], gains[:, 1:], error[1:], snr[1:].minimum(snr[:-1]))
+        weaker = np.minimum(snr[1:], snr[:-1])
+        lost = _correlation_lost(gains[:, :-1], gains[:, 1:], error[1:], weaker)
         lost = lost if lost < _UNRELATED else 0
     return float(2 * lost**0.5 / lag)  # since J₀(x) is about 1 − x²/4
 
 
-def _correlation_lost(before: Tensor, after: Tensor, error: Tensor, snr: Tensor) -> float:
+def _correlation_lost(before: Array, after: Array, error: Array, snr: Array) -> float:
     """1 less the correlation of two gains, beyond their ``error``. Slots count by their ``snr``."""
-    change = power(after - before).mean((0, 2, 3)) - _BY_NOISE * error
-    both = (power(before) + power(after)).mean((0, 2, 3))
-    shares = change.clamp(min=0) / (both + _TINY)
+    change = _mean_power(after - before).mean(0) - _BY_NOISE * error
+    both = (_mean_power(before) + _mean_power(after)).mean(0)
+    shares = change.clip(min=0) / (both + _TINY)
     return float((snr * shares).sum() / (snr.sum() + _TINY))
 
 

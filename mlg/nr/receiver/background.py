@@ -5,13 +5,14 @@ quietest one, so neither a pulse nor another link's slot goes into it.
 """
 
 import math
-from collections.abc import Iterator
 
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
-from mlg.arrays import power
-from mlg.nr.receiver.combining import whitening
+from mlg.arrays import packed, power, to_numpy
+from mlg.kernels.antennas import left_out_losses
 from mlg.nr.receiver.covariance import (
     LEAST_VARIANCE,
     excess_over_white,
@@ -21,6 +22,7 @@ from mlg.nr.receiver.covariance import (
     with_ageing,
 )
 from mlg.nr.receiver.estimation import ChannelEstimate
+from mlg.nr.receiver.matrices import outer_sums
 from mlg.nr.slot import PRB, Slot
 
 # Two pilot symbols are alike if their mean log power over the PRBs differs by less than this many
@@ -92,65 +94,61 @@ def _best_window(residuals: Tensor, alike: Tensor, fallback: Tensor) -> Tensor:
     window follows that, and a wide one has more samples. Each slot takes the window that best
     predicts its pilot symbols, and those that are like them, with each sample left out in turn.
     """
-    antennas, slots = residuals.shape[:2]
+    antennas = len(residuals)
     band = next(each for each in _BANDS if each >= antennas)
-    samples = residuals.unflatten(-1, (-1, band)).to(torch.complex64)
-    best = fallback.repeat_interleave(PRB // band, 1)
-    least = torch.full((slots,), torch.inf, dtype=torch.float64, device=best.device)
-    for sums, counts in _windows(_outer_sums(residuals, band), alike, band):
-        usable = counts.amax(1) >= _SAMPLES_PER_ANTENNA * antennas
-        usable &= counts.amin(1) > antennas + 1
-        if not usable.any():
-            continue
-        counts = counts.clamp(min=antennas + 2)
-        # A null that is fitted to few samples looks deeper than it is.
-        covariance = loaded(sums / (counts - antennas)[..., None, None])
-        with torch.no_grad():
-            scored = _own(alike) & usable[:, None]
-            losses = _left_out_losses(samples, covariance, counts).where(scored, 0)
-            weights = (alike & scored).double()
-            loss = (weights * losses).sum((1, 2)) / weights.sum((1, 2))
-        better = usable & (loss < least)
-        best = covariance.where(better[:, None, None, None], best)
-        least = loss.where(better, least)
-    return best
+    sums = _outer_sums(residuals, band)
+    numbers, bands = (torch.arange(sums.shape[axis], device=sums.device) for axis in (0, 2))
+    distances = (numbers[:, None] - numbers).abs()[..., None]
+    included = torch.stack([alike & (distances <= reach) for reach in _SLOT_REACHES])
+    # For each reach in time, the sums up to each band, and the samples in one band.
+    running = pad(_pooled(included, sums).cumsum(2), (0, 0, 0, 0, 1, 0))
+    per_band = band * included.sum((2, 3))
+
+    losses = _left_out_losses(residuals.unflatten(-1, (-1, band)), alike, running, per_band)
+    least, best = losses.to(sums.device).flatten(0, 1).min(0)
+    in_time, in_frequency = best // len(_BAND_REACHES), best % len(_BAND_REACHES)
+    reach = torch.tensor(_BAND_REACHES, device=sums.device)[in_frequency, None]
+    first, stop = (bands - reach).clamp(min=0), (bands + reach + 1).clamp(max=len(bands))
+    chosen = running[in_time, numbers]
+    totals = chosen[numbers[:, None], stop] - chosen[numbers[:, None], first]
+    counts = per_band[in_time, numbers, None] * (stop - first)
+    # A null that is fitted to few samples looks deeper than it is.
+    covariance = loaded(totals / (counts - antennas).clamp(min=1)[..., None, None])
+    is_usable = least.isfinite()[:, None, None, None]
+    return covariance.where(is_usable, fallback.repeat_interleave(PRB // band, 1))
 
 
-def _windows(sums: Tensor, alike: Tensor, band: int) -> Iterator[tuple[Tensor, Tensor]]:
-    """For each window, the sum around each slot and band, and the count ``[slots, bands]``."""
-    slots, bands = (torch.arange(sums.shape[axis], device=sums.device) for axis in (0, 2))
-    distances = (slots[:, None] - slots).abs()[..., None]
-    for slot_reach in _SLOT_REACHES:
-        included = alike & (distances <= slot_reach)
-        pooled = _pooled(included, sums)
-        running = torch.cat([torch.zeros_like(pooled[:, :1]), pooled.cumsum(1)], 1)
-        for reach in _BAND_REACHES:
-            first, stop = (bands - reach).clamp(min=0), (bands + reach + 1).clamp(max=len(bands))
-            counts = band * included.sum((1, 2))[:, None] * (stop - first)
-            yield running[:, stop] - running[:, first], counts.double()
+def _left_out_losses(samples: Tensor, alike: Tensor, running: Tensor, per_band: Tensor) -> Tensor:
+    """``[reaches in time, reaches in frequency, slots]``, and infinite for too few samples.
 
-
-def _left_out_losses(samples: Tensor, covariance: Tensor, counts: Tensor) -> Tensor:
-    """Each pilot symbol's mean negative log likelihood, ``[slots, dmrs_symbols]``.
-
-    Each of the ``samples`` ``[antennas, slots, dmrs_symbols, bands, band]`` is judged by the
-    covariance of the others, which follows from that of all by Sherman and Morrison's formula.
+    ``samples`` are ``[antennas, slots, dmrs_symbols, bands, band]``. The losses only decide, and
+    need no gradient, so a kernel finds them on the CPU.
     """
-    antennas = len(samples)
-    weights = whitening(covariance)
-    whitened = (weights[:, :, :, None, :, None] * samples).sum(1)
-    log_determinant = -2 * weights.diagonal(0, 0, 1).real.log().sum(-1)[:, None, :, None]
-    divisor = (counts - antennas)[:, None, :, None].float()
-    leverage = (power(whitened).sum(0) / divisor).clamp(max=1 - 1e-6)
-    log_determinant = log_determinant + (-leverage).log1p() - antennas * (-1 / divisor).log1p()
-    return torch.mean(log_determinant + (divisor - 1) * leverage / (1 - leverage), (2, 3))
+    antennas, slots, _, bands, _ = samples.shape
+    given, running_sums = packed(samples, torch.complex64), packed(running, torch.complex128)
+    like, counts = to_numpy(alike), to_numpy(per_band)
+    losses = np.full((len(_SLOT_REACHES), len(_BAND_REACHES), slots), np.inf)
+    for in_time, in_frequency in np.ndindex(losses.shape[:2]):
+        reach, count = _BAND_REACHES[in_frequency], counts[in_time]
+        usable = count * min(2 * reach + 1, bands) >= _SAMPLES_PER_ANTENNA * antennas
+        usable &= count * min(reach + 1, bands) > antennas + 1
+        scored = like.diagonal().T & usable[:, None]
+        by_symbol = left_out_losses(
+            given, scored, running_sums[in_time], count, reach, LEAST_VARIANCE
+        )
+        weights = like & scored
+        total = weights.sum((1, 2))
+        mean = (weights * by_symbol).sum((1, 2)) / np.maximum(total, 1)
+        losses[in_time, in_frequency] = np.where(usable & (total > 0), mean, np.inf)
+    return torch.from_numpy(losses)
 
 
 def _outer_sums(residuals: Tensor, band: int) -> Tensor:
     """``[slots, dmrs_symbols, bands, antennas, antennas]``."""
-    samples = residuals.unflatten(-1, (-1, band)).movedim(0, -2).to(torch.complex128)
-    return torch.matmul(samples, samples.mH)
+    return outer_sums(residuals.unflatten(-1, (-1, band)))
 
 
 def _pooled(included: Tensor, sums: Tensor) -> Tensor:
-    return torch.einsum("std,td...->s...", included.to(sums), sums)
+    """``included`` is ``[..., slots, dmrs_symbols]``, which are also the first axes of ``sums``."""
+    parts = torch.view_as_real(sums)
+    return torch.view_as_complex(torch.tensordot(included.to(parts), parts, 2))

@@ -4,8 +4,10 @@ import torch
 from torch import Tensor, nn
 
 from mlg.arguments import RemembersOwnArguments
-from mlg.arrays import power
-from mlg.validation import InputError
+from mlg.arrays import packed, power
+from mlg.kernels import antennas as kernels
+from mlg.nr.receiver.matrices import whitening
+from mlg.tracing import suit_kernels
 
 _LEAST_SINR = 1e-15  # the gradient of its reciprocal must still fit single precision
 
@@ -25,9 +27,13 @@ class Combiner(RemembersOwnArguments, nn.Module):
 def combined(grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
     """Interference rejection combining: whitening, and then maximum-ratio combining."""
     weights = whitening(covariance)
+    matched = grid.new_zeros(grid.shape[1:])
+    sinr = torch.full(grid.shape[1:], _LEAST_SINR, dtype=torch.float32, device=grid.device)
+    if suit_kernels(grid, h, weights) and _have_usual_shapes(grid, h, weights):
+        given = (packed(each, torch.complex64) for each in (grid, h, weights))
+        kernels.combine(*given, matched.numpy(), sinr.numpy())
+        return matched, sinr
     band = grid.shape[-1] // weights.shape[-1]
-    matched = torch.zeros_like(grid[0])
-    sinr = torch.full(grid.shape[1:], _LEAST_SINR, device=grid.device)
     for antenna, row in enumerate(weights):
         by_subcarrier = row[: antenna + 1].repeat_interleave(band, -1)
         sample, gain = _weighted_sum(by_subcarrier, grid), _weighted_sum(by_subcarrier, h)
@@ -36,29 +42,13 @@ def combined(grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tenso
     return matched * sinr.reciprocal(), sinr
 
 
-def whitening(covariance: Tensor) -> Tensor:
-    """The inverse of each matrix's Cholesky factor, with the matrix's two axes moved to the front.
-
-    A frame has thousands of tiny matrices, which LAPACK would take one at a time. Gaussian
-    elimination on all of them at once is several times faster. Double precision holds a pulse 90 dB
-    above the noise, and the result then fits single.
-    """
-    rest = covariance.movedim((-2, -1), (0, 1)).to(torch.complex128).contiguous()
-    antennas = len(rest)
-    identity = torch.eye(antennas).to(rest)
-    eliminated = identity.reshape(antennas, antennas, *[1] * (rest.ndim - 2))
-    rows = []
-    for _ in range(antennas):
-        pivot, column = rest[0, 0].real, rest[1:, 0]
-        if not ((pivot > 0) & (pivot < torch.inf)).all():
-            raise InputError(
-                "a covariance must be finite and positive definite; add to its diagonal"
-            )
-        rows.append((eliminated[0] * pivot.rsqrt()).to(torch.complex64))
-        factors = (column * pivot.reciprocal())[:, None]
-        rest = rest[1:, 1:] - factors * column.conj()
-        eliminated = eliminated[1:] - factors * eliminated[0]
-    return torch.stack(rows)
+def _have_usual_shapes(grid: Tensor, h: Tensor, weights: Tensor) -> bool:
+    """A user's step may call the combiner with others, and the kernel checks no index."""
+    if grid.dtype != torch.complex64 or grid.ndim != 4 or h.shape != grid.shape:
+        return False
+    antennas, slots, symbols, subcarriers = grid.shape
+    allowed = [(antennas, antennas, slots, count) for count in (1, symbols)]
+    return weights.shape[:-1] in allowed and subcarriers % weights.shape[-1] == 0
 
 
 def _weighted_sum(weights: Tensor, values: Tensor) -> Tensor:

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from mlg.arrays import power
+from mlg.nr.receiver.grids import on_pilot_symbols
 from mlg.nr.receiver.profiles import correlations
 from mlg.nr.slot import PILOT_ENERGY, PRB, Slot
 
@@ -29,7 +30,7 @@ class _Unreached(NamedTuple):
 
 def least_squares(slot: Slot, grid: Tensor) -> Tensor:
     """The gain at each pilot alone, ``[antennas, slots, dmrs_symbols, subcarriers / 2]``."""
-    received = grid[:, :, slot.pilot_symbols, ::2]
+    received = on_pilot_symbols(slot, grid)[..., ::2]
     return received * (slot.pilots(grid.shape[1]).to(grid.device).conj() / PILOT_ENERGY)
 
 

@@ -11,6 +11,8 @@ from mlg.nr.carrier import SYMBOLS
 from mlg.nr.receiver.ageing import ageing
 from mlg.nr.receiver.combining import combined
 from mlg.nr.receiver.estimation import ChannelEstimate
+from mlg.nr.receiver.grids import between_pilots, on_pilot_symbols
+from mlg.nr.receiver.matrices import divergence, outer_sums
 from mlg.nr.slot import PRB, Slot
 from mlg.validation import InputError
 
@@ -47,8 +49,7 @@ class Covariance(RemembersOwnArguments):
         ``[antennas, slots, dmrs_symbols, subcarriers / 2]``. By default it is the mean power of the
         empty subcarriers between a slot's pilots.
         """
-        empty = grid[:, :, slot.pilot_symbols, 1::2]
-        return power(empty).mean((2, 3), keepdim=True) + LEAST_VARIANCE
+        return power(between_pilots(slot, grid)).mean((2, 3), keepdim=True) + LEAST_VARIANCE
 
 
 class ScalarCovariance(Covariance):
@@ -134,16 +135,16 @@ def pilot_residuals(slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tenso
     The estimate has absorbed some of their noise, and its error adds to the data's. They are
     scaled to make up for both.
     """
-    residuals = grid[:, :, slot.pilot_symbols]
-    gains = channel.h[:, :, slot.pilot_symbols, ::2]
+    residuals = on_pilot_symbols(slot, grid)
+    gains = on_pilot_symbols(slot, channel.h)[..., ::2]
     residuals[..., ::2] -= gains * slot.pilots(grid.shape[1]).to(grid.device)
     return residuals * ((1 + channel.error) / (1 - channel.error)).sqrt()[:, None, None]
 
 
 def sample_covariance(values: Tensor) -> Tensor:
     """``[antennas, slots, dmrs_symbols, PRBs, n]`` to ``[slots, PRBs, antennas, antennas]``."""
-    samples = values.permute(1, 3, 0, 2, 4).flatten(-2).to(torch.complex128)
-    return samples @ samples.mH / samples.shape[-1]
+    samples = values.transpose(2, 3).flatten(-2)
+    return outer_sums(samples) / samples.shape[-1]
 
 
 def with_ageing(covariance: Tensor, slot: Slot, grid: Tensor, channel: ChannelEstimate) -> Tensor:
@@ -189,14 +190,11 @@ def excess_over(assumed: Tensor, sample: Tensor, count: float | Tensor) -> Tenso
     It is a log likelihood ratio. Under a squared error, a null on an interferer would hardly count.
     """
     antennas = sample.shape[-1]
-    inverse = torch.linalg.inv(assumed)
-    trace = (inverse.mT * sample).real.sum((-2, -1))
-    nats = trace - antennas - sample.slogdet().logabsdet - inverse.slogdet().logabsdet
-    counts = torch.as_tensor(count).to(trace)[..., None]
-    usual = (counts.log() - (counts - torch.arange(antennas).to(trace)).clamp(min=1).digamma()).sum(
-        -1
-    )
-    return nats / (usual * _rare(sample))  # type: ignore[no-any-return]
+    nats = divergence(assumed, sample)
+    counts = torch.as_tensor(count).to(nats)[..., None]
+    freedom = (counts - torch.arange(antennas).to(nats)).clamp(min=1)
+    usual = (counts.log() - freedom.digamma()).sum(-1)
+    return nats / (usual * _rare(sample))
 
 
 def _white(sample: Tensor) -> Tensor:

@@ -17,6 +17,7 @@ from mlg.nr.receiver.covariance import (
     sample_covariance,
 )
 from mlg.nr.receiver.estimation import ChannelEstimate
+from mlg.nr.receiver.grids import between_pilots
 from mlg.nr.receiver.symbol_covariance import refitted
 from mlg.nr.slot import PRB, Slot
 
@@ -83,7 +84,7 @@ class Guard(NamedTuple):
 
     def _between_pilots(self, grid: Tensor) -> Tensor:
         """The empty subcarriers, ``[antennas, slots, dmrs_symbols, PRBs, 6]``."""
-        return torch.unflatten(grid[:, :, self.slot.pilot_symbols, 1::2], -1, (self.slot.prbs, -1))
+        return torch.unflatten(between_pilots(self.slot, grid), -1, (self.slot.prbs, -1))
 
     def _background(self, grid: Tensor, channel: ChannelEstimate) -> Tensor:
         """The covariance without pulses, ``[slots, 14 or 1, bands, antennas, antennas]``.

@@ -2,9 +2,9 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from mlg.arrays import power
 from mlg.nr.carrier import SYMBOLS
@@ -13,6 +13,8 @@ from mlg.nr.receiver.combining import combined
 from mlg.nr.receiver.covariance import LEAST_VARIANCE, Covariance, excess_over, loaded
 from mlg.nr.receiver.demapping import soft_symbols
 from mlg.nr.receiver.estimation import ChannelEstimate
+from mlg.nr.receiver.grids import between_pilots
+from mlg.nr.receiver.matrices import outer_sums
 from mlg.nr.slot import PRB, Slot
 
 _NEIGHBOURS = 0.4  # the weight in a PRB's estimate of each PRB beside it
@@ -31,7 +33,7 @@ class SymbolCovariance(Covariance):
     """
 
     def on_pilots(self, slot: Slot, grid: Tensor) -> Tensor:
-        empty = power(grid[:, :, slot.pilot_symbols, 1::2]) + LEAST_VARIANCE
+        empty = power(between_pilots(slot, grid)) + LEAST_VARIANCE
         by_prb = empty.unflatten(-1, (-1, PRB // 2)).mean(-1).flatten(2)
         rank = max(round(_QUIET_SHARE * by_prb.shape[2]), 1)
         floor = by_prb.kthvalue(rank).values[..., None, None] / _QUIET_POWER
@@ -73,7 +75,7 @@ def fitted(slot: Slot, y: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
 
     The result and the background ``quiet`` are ``[n, 1, bands, antennas, antennas]``.
     """
-    y, h = y[:, :, None], h[:, :, None]
+    y, h = (each[:, :, None].contiguous() for each in (y, h))
     count = PRB * (1 + 2 * _NEIGHBOURS) ** 2 / (1 + 2 * _NEIGHBOURS**2)
     count = min(count, slot.subcarriers)
     by_prb = quiet.unflatten(2, (slot.prbs, -1))
@@ -81,7 +83,8 @@ def fitted(slot: Slot, y: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
     covariance = quiet
     for _ in range(_ROUNDS):
         mean, variance = soft_symbols(slot, *combined(y, h, covariance))
-        sample = loaded(_mean_outer(torch.stack([y - h * mean, h * variance.sqrt()], -1)))
+        sums = _sums_by_prb(y - h * mean) + _sums_by_prb(h * variance.sqrt())
+        sample = loaded(_smoothed(sums, 2) * (1 / PRB))
         share = excess_over(assumed, sample, count).clamp(min=1).pow(-2)[..., None, None, None]
         # A null that is fitted to few samples looks deeper than it is.
         inflated = sample[:, :, :, None] * (count / max(count - len(y), 1))
@@ -89,22 +92,26 @@ def fitted(slot: Slot, y: Tensor, h: Tensor, quiet: Tensor) -> Tensor:
     return covariance
 
 
-def _mean_outer(values: Tensor) -> Tensor:
-    """From ``[antennas, count, 1, subcarriers, terms]``, summed over the terms."""
-    by_prb = values.unflatten(3, (-1, PRB)).flatten(-2).movedim(0, -2).to(torch.complex128)
-    return _smoothed(by_prb @ by_prb.mH / PRB, 2)
+def _sums_by_prb(values: Tensor) -> Tensor:
+    return outer_sums(values.unflatten(-1, (-1, PRB)))
 
 
 def _smoothed(values: Tensor, axis: int) -> Tensor:
     """The weighted mean of each PRB and of those beside it, of which there may be none."""
 
-    def summed(x: Tensor) -> Tensor:
-        padded = pad(x, (1, 1))
-        return x + _NEIGHBOURS * (padded[..., 2:] + padded[..., :-2])
+    by_prb = values.movedim(axis, 0)
+    beside = _NEIGHBOURS * by_prb
+    summed = by_prb.clone()
+    summed[1:] += beside[:-1]
+    summed[:-1] += beside[1:]
+    shares = _reciprocal_weights(len(by_prb)).to(summed)
+    return summed.movedim(0, axis) * shares.view(-1, *[1] * (values.ndim - 1 - axis % values.ndim))
 
-    by_prb = values.movedim(axis, -1)
-    weights = summed(torch.ones(by_prb.shape[-1], device=values.device))
-    return (summed(by_prb) / weights).movedim(-1, axis)
+
+def _reciprocal_weights(prbs: int) -> Tensor:
+    places = np.arange(prbs)
+    neighbours = np.minimum(places, 1) + np.minimum(places[::-1], 1)
+    return torch.from_numpy(1 / (1 + _NEIGHBOURS * neighbours))
 
 
 def _is_loud(ratios: Tensor, per_prb: int) -> Tensor:

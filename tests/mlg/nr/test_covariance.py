@@ -6,7 +6,7 @@ import torch
 
 from mlg import nr
 from mlg.nr.receiver import symbol_covariance
-from mlg.nr.receiver.combining import whitening
+from mlg.nr.receiver.matrices import whitening
 
 
 @pytest.mark.parametrize("prbs", [1, 2, 5])
