@@ -5,7 +5,7 @@ Cells are rows of ``[left, bottom, width, height]``.
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,14 +22,33 @@ _BLOCK = 2**19  # masses held at once
 _LEAST_SKIPPING = 128  # below this order, finding the far symbols costs more than it saves
 _TAIL_CELLS = 1000  # about the most that are left faint around one point
 _GRID_SAVING = 3  # how many times fewer levels than points a grid must have
+_OFF_AXIS = (
+    1e-10  # decisions tie on an axis of symmetry; what lies closer holds under 1e-8 of a rate
+)
 _ROOTS = Cache()
+
+
+class Sector(NamedTuple):
+    """The right half of the plane, its upper half, or the quarter that is both."""
+
+    right: bool = False
+    upper: bool = False
+
+    @property
+    def copies(self) -> int:
+        """How many of it fill the plane."""
+        return (1 + self.right) * (1 + self.upper)
+
+
+WHOLE_PLANE = Sector()
 
 
 class Mesh:
     """Where the probability of each of ``points``, ``[2, M]`` as received, lies under ``pdf``.
 
     All is in the density's axes, and times ``turn`` in the detector's. ``belief`` is a detector's
-    density and points, if its regions have detail where ``pdf`` is flat.
+    density and points, if its regions have detail where ``pdf`` is flat. The mesh covers only a
+    ``sector``, in which each probability counts for its images in the rest of the plane too.
     """
 
     def __init__(
@@ -40,17 +59,19 @@ class Mesh:
         accuracy: Accuracy = _EXACT,
         belief: tuple[Density, Floats] | None = None,
         turn: complex = 1,
+        sector: Sector = WHOLE_PLANE,
     ) -> None:
         self.compiled, self.points, self.accuracy, self.turn = pdf, points, accuracy, turn
         self.order = points.shape[1]
-        self._extent, self._belief = extent, belief
+        self._extent, self._belief, self._sector = extent, belief, sector
         self._radius = math.inf
 
     def root(self) -> Floats:
         """One cell, outside which no probability fits a double."""
         half: float = abs(self.points).max() + self._extent.reach
         # Off centre, so that no cell edge lies along an axis of symmetry, where decisions tie.
-        return np.array([[side * half for side in (-1.0732, -1.1415, 2.1708, 2.2361)]])
+        corner = np.where(self._sector, _OFF_AXIS, half * np.array([-1.0732, -1.1415]))
+        return np.concatenate([corner, half * np.array([1.0976, 1.0946]) - corner])[None]
 
     def skip_tails(self, probability: float) -> float:
         """From now on, leave out symbols that are too far to add ``probability`` in all.
@@ -76,8 +97,10 @@ class Mesh:
         No ridge or ring of the density can hide between the nodes of a smooth cell.
         """
         smooth, faint, neglected = [cells[:0]], [cells[:0]], 0.0
+        copies = self._sector.copies
         while len(cells):
-            mass, bulge = _bounds(self.compiled, self.points, cells, cutoff, self._radius)
+            mass, bulge = _bounds(self.compiled, self.points, cells, cutoff / copies, self._radius)
+            mass *= copies
             if self._belief:
                 bulge = np.maximum(bulge, self._believed_bulge(*self._belief, cells))
             # Cutting the rougher way first leaves long cells along a ridge.
@@ -97,8 +120,10 @@ class Mesh:
         """``resolve`` for the whole plane. The detectors of a comparison share the result."""
         if self._belief:
             return self.resolve(self.root(), cutoff)
-        key = compiled_key(self.compiled), self._extent, self.points.tobytes(), self._radius, cutoff
-        return _ROOTS.get(key, lambda: self.resolve(self.root(), cutoff))
+        problem = compiled_key(self.compiled), self._extent, self.points.tobytes(), self._sector
+        return _ROOTS.get(
+            (*problem, self._radius, cutoff), lambda: self.resolve(self.root(), cutoff)
+        )
 
     def tile_by_tile(self, cells: Floats) -> Floats:
         """In an order in which a batch of them has few symbols near it."""
@@ -114,7 +139,7 @@ class Mesh:
         Run r is made of the nodes ``edges[r]:edges[r + 1]``, and a group of ``parts`` runs in a
         row. Yields groups, the symbols near them, and the masses ``[groups, parts, symbols]``.
         """
-        rows = np.stack([nodes.real, nodes.imag, weights / self.order])
+        rows = np.stack([nodes.real, nodes.imag, weights * (self._sector.copies / self.order)])
         runs = np.stack([edges[:-1], edges[1:]], axis=1).reshape(-1, parts, 2)
         for tile, near in self._tiles(rows[:2], edges[:-1:parts]):
             kernel, *points = self._kernel_for(self.points.take(near, axis=1))

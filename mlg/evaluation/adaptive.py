@@ -11,7 +11,7 @@ from mlg.channels.audit import warn
 from mlg.channels.base import Channel
 from mlg.channels.faded import is_faded
 from mlg.constellations.constellation import Constellation
-from mlg.densities.mesh import Mesh, quarters
+from mlg.densities.mesh import Mesh, Sector, quarters
 from mlg.detectors.base import Detector
 from mlg.evaluation.estimate import Estimate
 from mlg.identity import same
@@ -32,9 +32,15 @@ Measure = Callable[[Floats], tuple[Floats, Floats]]
 
 
 def mesh_for(
-    constellation: Constellation, channel: Channel, detector: Detector | None = None
+    constellation: Constellation,
+    channel: Channel,
+    detector: Detector | None = None,
+    sector_of: Callable[[], Sector] = Sector,
 ) -> Mesh:
-    """The mesh for a true channel. A density that fails its checks is refused."""
+    """The mesh for a true channel. A density that fails its checks is refused.
+
+    ``sector_of`` is called only after those checks.
+    """
     instead = "Monte Carlo: simulate, simulate_gmi or compare"
     if is_faded(channel):
         raise InputError(f"numerical integration cannot take fading; use {instead}")
@@ -50,7 +56,9 @@ def mesh_for(
         if believed.detailed and not same(detector.channel, channel):
             belief = believed, constellation.scaled(detector.channel.gain, believed.turn)
     points = constellation.scaled(channel.gain, truth.turn)
-    return Mesh(truth.compiled, truth.extent, points, truth.accuracy, belief, truth.turn)
+    return Mesh(
+        truth.compiled, truth.extent, points, truth.accuracy, belief, truth.turn, sector_of()
+    )
 
 
 def tolerance(tol: float) -> float:

@@ -4,8 +4,9 @@ Every cell is integrated twice, whole and in quarters. The quarters give the val
 difference gives the error. Only wrong decisions are summed, so tiny rates lose no accuracy.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -14,12 +15,14 @@ from torch import Tensor
 from mlg.arrays import Floats, Integers, to_numpy
 from mlg.channels.base import Channel
 from mlg.constellations import labelling
+from mlg.densities.mesh import Sector
 from mlg.detectors.base import Detector
 from mlg.detectors.calling import evaluating
 from mlg.evaluation.adaptive import TOLERANCE, in_chunks, integrate, mesh_for, tolerance
 from mlg.evaluation.estimate import Estimate
 from mlg.evaluation.rules import place
 from mlg.evaluation.scanning import Scanner
+from mlg.evaluation.symmetry import sector_for
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def rates(detector: Detector, channel: Channel, tol: float, with_bits: bool) -> 
     """The SEP and, if asked, the BER from one mesh."""
     bits = detector.constellation.bits.shape[1] if with_bits else 0
     labels = to_numpy(detector.constellation.labels)
-    mistakes = _Mistakes(detector, channel, tol)
+    mistakes = _Mistakes(detector, channel, tol, partial(sector_for, detector, channel, with_bits))
 
     def measure(cells: Floats) -> tuple[Floats, Floats]:
         sums = np.zeros((len(cells), 2, 1 + with_bits))
@@ -113,8 +116,15 @@ def confusion(detector: Detector, channel: Channel, *, tol: float = TOLERANCE) -
 class _Mistakes:
     """The probability of each wrong decision, cell by cell."""
 
-    def __init__(self, detector: Detector, channel: Channel, tol: float) -> None:
-        tol, self.mesh = tolerance(tol), mesh_for(detector.constellation, channel, detector)
+    def __init__(
+        self,
+        detector: Detector,
+        channel: Channel,
+        tol: float,
+        sector_of: Callable[[], Sector] = Sector,
+    ) -> None:
+        tol = tolerance(tol)
+        self.mesh = mesh_for(detector.constellation, channel, detector, sector_of)
         self.scanner = Scanner(detector, tol, self.mesh.turn)
 
     def blocks(self, cells: Floats) -> Iterator[tuple[Integers, Integers, Integers, Floats]]:
