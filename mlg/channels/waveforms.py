@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.special import fresnel
@@ -18,6 +17,7 @@ from mlg.arrays import Array, Complexes, Floats
 REACH = 2048  # samples; the filter's ringing beyond holds under 1e-4 of a pulse's energy
 RIPPLE_CYCLES = np.array([-3, -2, -1, 1, 2, 3])  # over a pulse, of the tones that make its error
 _SEGMENT = 2**13  # samples made at once
+_BATCH = 2**17  # samples of the segments whose DFTs SciPy takes abreast
 _FINE = 64  # frequencies, whose phases the delays of all pulses share
 _PER_RIPPLE = 8  # frequencies to each 1/width, between which a cubic is within 5e-4
 _TO_CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2]))
@@ -69,17 +69,20 @@ class Pulse(NamedTuple):
         margin = REACH + math.ceil(self.width / 2)
         segment = min(max(_SEGMENT, 2 * margin), max(len(out), 1))
         size = _FINE * fft.next_fast_len(-(-(segment + 2 * margin) // _FINE))
-        for start in range(0, len(out), segment):
-            near = slice(*centres.searchsorted([start - margin, start + segment + margin]))
-            if len(delays := centres[near] - start):
-                # Each frequency is a coarse one plus a fine one, so their sum is a matrix product.
-                coarse = np.exp(-2j * np.pi * _band(size)[::_FINE, None] * delays) * gains[near]
-                fine = np.exp(-2j * np.pi * delays[:, None] * np.arange(_FINE) / size)
-                spectrum = (coarse.astype(np.complex64) @ fine.astype(np.complex64)).ravel()
-                spectrum *= _sampled(self, size)
-                samples = torch.fft.ifft(torch.from_numpy(spectrum)).numpy()
-                part = out[start : start + segment]
-                part += samples[: len(part)] * _lowest_tone(size)[: len(part)]
+        starts = np.arange(0, len(out), segment)
+        firsts, stops = centres.searchsorted([starts - margin, starts + segment + margin])
+        occupied = np.flatnonzero(stops > firsts)
+        at_once = max(_BATCH // size, 1)
+        for batch in (occupied[n : n + at_once] for n in range(0, len(occupied), at_once)):
+            spectra = np.empty((len(batch), size), np.complex64)
+            for spectrum, number in zip(spectra, batch, strict=True):
+                near = slice(firsts[number], stops[number])
+                spectrum[:] = _impulses(centres[near] - starts[number], gains[near], size)
+            spectra *= _sampled(self, size)
+            samples = fft.ifft(spectra, overwrite_x=True)[:, :segment]
+            samples *= _lowest_tone(size)[:segment]
+            for own, start in zip(samples, starts[batch], strict=True):
+                out[start : start + segment] += own[: len(out) - start]
 
     def _chirp_spectrum(self, frequencies: Floats) -> Complexes:
         """A linear chirp with square edges has a closed form."""
@@ -116,6 +119,13 @@ class Pulse(NamedTuple):
         bend = 2 * _NLFM_BEND / self.width
         swept = -np.log(np.cos(bend * within)) / (bend * math.tan(_NLFM_BEND)) + abs(times - within)
         return np.asarray(self.offset * times + self.sweep / 2 * swept)
+
+
+def _impulses(delays: Floats, gains: Complexes, size: int) -> Array:
+    """Their spectrum. Each frequency is a coarse one plus a fine one, so it is a matrix product."""
+    coarse = np.exp(-2j * np.pi * _band(size)[::_FINE, None] * delays) * gains
+    fine = np.exp(-2j * np.pi * delays[:, None] * np.arange(_FINE) / size)
+    return np.ravel(coarse.astype(np.complex64) @ fine.astype(np.complex64))
 
 
 @lru_cache(4)

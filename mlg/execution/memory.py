@@ -1,18 +1,24 @@
 """Memory that is freed and soon needed again."""
 
+import ctypes
+import sys
+from contextlib import suppress
 from functools import cache
 
-import numpy as np
-
-_BLOCK_BYTES = 30 * 2**20  # glibc adapts to blocks of up to 32 MB
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's names
+_KEPT_BYTES, _LARGEST_BYTES = 2**28, 2**25  # in all, and of one array
 
 
 @cache
 def keep_freed_memory() -> None:
-    """Let the allocator keep a frame's arrays for the next frame.
+    """Let glibc keep one job's arrays for the next job. Other allocators stay as they are.
 
-    glibc returns free memory to the system once it exceeds twice the largest block freed so far.
-    Getting those pages back takes longer than most operations on them. The block that is freed here
-    is never touched, so it costs nothing.
+    By default it returns them to the system, and getting their pages back takes longer than most
+    operations on them.
     """
-    np.empty(_BLOCK_BYTES, np.uint8)
+    if sys.platform != "linux":
+        return
+    with suppress(AttributeError):
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_BYTES)

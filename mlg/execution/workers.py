@@ -23,13 +23,12 @@ from typing import Any, NamedTuple, TypeVar
 from threadpoolctl import threadpool_limits
 
 from mlg.execution import journal
+from mlg.execution.memory import keep_freed_memory
 from mlg.execution.notes import once_each
 from mlg.validation import InputError
 
 T = TypeVar("T")
 Job = Callable[[], Any]
-# M_TRIM_THRESHOLD and M_MMAP_THRESHOLD: keep freed arrays, which would each be paged in anew.
-_HEAP = {-1: 2**28, -3: 2**25}
 _PR_SET_PDEATHSIG = 1
 _PATIENCE_S = 0.5  # between looks at a worker whose pipe a child of its own may hold open
 _allowed = ContextVar("allowed", default=False)
@@ -253,9 +252,7 @@ def _serve(jobs: Sequence[Job], pipe: Connection, file: int, parent: int) -> Non
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     torch.set_num_threads(1)  # OpenMP's threads did not survive the fork
     threadpool_limits(1, "blas")  # or SciPy's would spin on the other workers' cores
-    with suppress(AttributeError):  # only glibc has it
-        for option, size in _HEAP.items():
-            libc.mallopt(option, size)
+    keep_freed_memory()
     while True:
         packed = _packed(_run(jobs[pipe.recv()]))
         with open(file, "wb", closefd=False) as out:
