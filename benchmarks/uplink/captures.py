@@ -7,8 +7,9 @@ from pathlib import Path
 
 import mlg
 from benchmarks.helpers.publishing import interval, publish
+from benchmarks.helpers.receivers import receiver
 from benchmarks.helpers.sensitivity import SEED
-from benchmarks.uplink.radars import ON_HOPPING, SLOT, WITH_MASKS, receiver
+from benchmarks.uplink import harm
 from mlg import nr
 from mlg.execution.workers import forking, in_workers
 
@@ -18,7 +19,8 @@ FILES = {
     "NB-IoT": "V16-beacon-NB-IoT-uplink.sigmf-meta",
 }
 SNR_DB, INR_DB, FRAMES = 18, 20, 20
-RECEIVERS = ("pilots", *ON_HOPPING, *WITH_MASKS, "pretrained")
+RECEIVERS = ("pilots", *harm.RECEIVERS, "pretrained")
+SLOT = nr.Slot()
 
 
 def on_uplink(folder: Path) -> None:
@@ -27,7 +29,7 @@ def on_uplink(folder: Path) -> None:
         for file in FILES.values()
     ]
     simulate = partial(nr.simulate, transmissions=1, seed=SEED, max_frames=FRAMES)
-    jobs = [partial(simulate, receiver(x), link) for x in RECEIVERS for link in links]
+    jobs = [partial(simulate, receiver(x, SLOT), link) for x in RECEIVERS for link in links]
     with forking():
         found = iter(in_workers(jobs))
     results = {name: [next(found) for _ in links] for name in RECEIVERS}

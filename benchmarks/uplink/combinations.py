@@ -4,14 +4,14 @@ from functools import partial
 from typing import Any
 
 import mlg
-from benchmarks.helpers.networks import trained
 from benchmarks.helpers.publishing import interval, publish
+from benchmarks.helpers.receivers import receiver
 from benchmarks.uplink.causal import PULSES, SLOT
-from mlg import models, nr
+from mlg import nr
 from mlg.execution.workers import forking, in_workers
 
 FRAMES = 40
-CLASSICAL = ("template", "masks", "robust")
+RECEIVERS = ("template", "masks", "robust", "pretrained")
 BARKER = {"shape": "barker13", "width_us": 26}
 CLIPPING = {"adc_bits": 12, "adc_headroom_db": 15}
 # What each changes of the radar, and of the link.
@@ -30,9 +30,7 @@ def line(title: str) -> list[str]:
     of_radar, of_link = CASES[title]
     of_radar, of_link = {"pulse_inr_db": 40} | of_radar, {"echo_doppler_hz": 30} | of_link
     link = nr.Uplink(SLOT, mlg.RadarChannel(15, **PULSES | of_radar), **of_link)
-    network = models.load(trained(), slot=SLOT)
-    receivers = [nr.Receiver(SLOT, "symbol", name) for name in CLASSICAL]
-    receivers += [network, nr.Receiver(SLOT, network.covariance, ["template", network.canceller])]
+    receivers = [receiver(name, SLOT) for name in RECEIVERS]
     first, *others = nr.simulate(
         receivers, link, transmissions=1, max_frames=FRAMES, target_errors=None
     )
@@ -45,11 +43,10 @@ def line(title: str) -> list[str]:
 
 
 def main() -> None:
-    trained()  # before any worker needs it
     with forking():
         body = in_workers([partial(line, title) for title in CASES])
-    header = ["Pulses", "BLER of `template`", "Difference of `masks`", "`robust`", "Network"]
-    publish("combinations", [*header, "`template`, then the network"], body)
+    header = ["Pulses", "BLER of `template`", "Difference of `masks`", "`robust`", "`pretrained`"]
+    publish("combinations", header, body)
 
 
 if __name__ == "__main__":

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 from benchmarks.helpers.measuring import table, verdict
 from benchmarks.helpers.publishing import interval, publish
-from mlg import nr
+from benchmarks.helpers.receivers import receiver
 from mlg.execution.workers import forking, in_workers
 from mlg.nr.pairing import UplinkDifference
-from mlg.nr.receiver.steps import COVARIANCES
 from mlg.studies.uplink.random_links import RandomLink, random_link
 
 LINKS = range(300)
@@ -33,15 +32,11 @@ class Compared(NamedTuple):
     confirmed: dict[str, UplinkDifference]
 
 
-def receiver(slot: nr.Slot, name: str) -> nr.Receiver:
-    return nr.Receiver(slot, name) if name in COVARIANCES else nr.Receiver(slot, "symbol", name)
-
-
 def compared(number: int) -> Compared:
     drawn = random_link(number)
 
     def versus_pilots(names: list[str], frames: int, seed: int) -> dict[str, UplinkDifference]:
-        receivers = [receiver(drawn.link.slot, name) for name in names]
+        receivers = [receiver(name, drawn.link.slot) for name in names]
         return dict(zip(names, drawn.versus_pilots(receivers, frames, seed), strict=True))
 
     slot = drawn.link.slot

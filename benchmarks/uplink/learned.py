@@ -4,12 +4,13 @@ from functools import partial
 
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+import mlg
 from benchmarks.helpers.measuring import table, verdict
-from benchmarks.helpers.networks import trained
-from benchmarks.helpers.publishing import IMAGES, RUNS, interval, publish, ran
+from benchmarks.helpers.publishing import IMAGES, RUNS, interval, publish
+from benchmarks.helpers.receivers import receiver, trained, training_seconds
 from benchmarks.helpers.sensitivity import SEED, gain, level_db, needed, snr
-from benchmarks.uplink import harm, radars
-from mlg import models, nr
+from benchmarks.uplink.radars import START_DB
+from mlg import nr
 from mlg.execution.workers import forking, in_workers
 from mlg.nr.simulation import UplinkSimulation
 from mlg.plots import style
@@ -22,22 +23,13 @@ CLASSICAL = ("symbol", "template", "robust")
 OTHER_SEEDS = (1, 2)
 
 
-def deeprx_seconds() -> float:
-    return float(ran("deeprx", "experiment=train", "model=deeprx")[0]["training_seconds"])
-
-
-def deeprx(slot: nr.Slot) -> nr.Receiver:
-    loaded: nr.Receiver = models.load(RUNS / "deeprx/detector.pt", slot=slot)
-    return loaded
-
-
 def in_scenario(name: str) -> list[str]:
     link = study.changed(suite.link_of(name, 2, PULSE_INR_DB, ECHO_DOPPLER_HZ), mcs=MCSS[name])
     slot = link.slot
-    receivers = {x: harm.receiver(slot, x) for x in ("pilots", *CLASSICAL)}
-    receivers |= {"deeprx": deeprx(slot), "0": models.pretrained("neural_receiver", slot=slot)}
+    receivers = {x: receiver(x, slot) for x in ("pilots", *CLASSICAL)}
+    receivers |= {"deeprx": trained("deeprx", slot), "0": receiver("pretrained", slot)}
     for seed in OTHER_SEEDS:
-        receivers[str(seed)] = models.load(trained(seed=seed), slot=slot).after("template")
+        receivers[str(seed)] = trained("neural_receiver", slot, seed).after("template")
     found = nr.simulate([*receivers.values()], link, 1, SEED, target_errors=None, max_frames=FRAMES)
     results = dict(zip(receivers, found, strict=True))
     best = min(CLASSICAL, key=lambda x: results[x].bler)
@@ -63,12 +55,12 @@ def by_class() -> None:
 
 
 def without_interference() -> None:
-    link = radars.link("None", 2)
+    link = nr.Uplink(nr.Slot(), mlg.AWGNChannel(START_DB))
     receivers = {
         "`pilots`": nr.Receiver(link.slot),
         "`perfect_csi`, a reference": nr.PerfectCSI(link.slot),
-        "`pretrained`": models.pretrained("neural_receiver", slot=link.slot),
-        "`deeprx`": deeprx(link.slot),
+        "`pretrained`": receiver("pretrained", link.slot),
+        "`deeprx`": trained("deeprx", link.slot),
     }
     with forking():
         found = in_workers([partial(needed, x, link, SEARCH_FRAMES) for x in receivers.values()])
@@ -81,13 +73,13 @@ def without_interference() -> None:
     verdicts = [
         verdict("pretrained: dB behind pilots", level_db(network) - level_db(plain), "≤", 0.1),
         verdict("deeprx: dB behind pilots", level_db(convolutional) - level_db(plain), "≤", 1.5),
-        verdict("deeprx: minutes of training", deeprx_seconds() / 60, "≤", 30),
+        verdict("deeprx: minutes of training", training_seconds("deeprx") / 60, "≤", 30),
     ]
     table(["Without interference", "Measured", "Target", ""], verdicts)
 
 
 def learning_curve() -> None:
-    events = EventAccumulator(str(RUNS / "deeprx/tensorboard")).Reload()
+    events = EventAccumulator(str(RUNS / "deeprx_0/tensorboard")).Reload()
     with style.figure() as figure:
         axes = figure.subplots()
         for index, kind in enumerate(("training", "validation")):
@@ -101,9 +93,9 @@ def learning_curve() -> None:
 
 
 if __name__ == "__main__":
-    deeprx_seconds()
+    training_seconds("deeprx")
     for other in OTHER_SEEDS:
-        trained(seed=other)  # before any worker needs it
+        training_seconds("neural_receiver", other)  # before any worker needs it
     learning_curve()
     without_interference()
     by_class()

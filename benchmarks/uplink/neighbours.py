@@ -6,12 +6,12 @@ from typing import Any
 import mlg
 from benchmarks.helpers.measuring import table, verdict
 from benchmarks.helpers.publishing import publish
+from benchmarks.helpers.receivers import DETECTORS, receiver
 from benchmarks.helpers.sensitivity import gain, level_db, needed, snr
 from mlg import nr
 from mlg.execution.workers import forking, in_workers
 
 FRAMES = 80
-DETECTORS = {"cai": mlg.CAIDetector, "mlg": mlg.MLGDetector, "ml": mlg.MLDetector}
 RECEIVERS = ("pilots", "symbol", *DETECTORS)
 
 
@@ -39,12 +39,6 @@ CASES: list[tuple[str, nr.Uplink, float | None]] = [
     ("None", link(9, 1, "TDLA30", mlg.AWGNChannel(12)), None),
     ("None", link(16, 2, "TDLC300", mlg.AWGNChannel(10)), None),
 ]
-
-
-def receiver(name: str, slot: nr.Slot) -> nr.Receiver:
-    if name in DETECTORS:
-        return nr.Receiver(slot, demapper=DETECTORS[name])
-    return nr.Receiver(slot, name)
 
 
 def gains() -> None:

@@ -2,7 +2,6 @@
 
 import statistics
 
-from benchmarks.helpers.networks import trained
 from benchmarks.helpers.publishing import IMAGES, Row, publish, ran, span
 from mlg.plots import lines, style
 from mlg.studies.rows import as_shown, grouped
@@ -13,7 +12,7 @@ LABELS = {
     "weighted": "The same, with weights for each PRB",
     "symbol": "Estimated in each OFDM symbol",
     "robust": "Pulses subtracted or masked",
-    "network": "Neural receiver",
+    "pretrained": "Neural receiver",
 }
 HEADLINE = {"q3n2": "A chirp radar, on half the time", "hopping": "A hopping radar, always on"}
 ECHO_DOPPLER_HZ = 30
@@ -27,10 +26,9 @@ CHANGES = {
 
 def measured(name: str, *words: str, cancellers: str = "template,robust") -> list[Row]:
     """Unless the words say otherwise, for pulses that are 40 dB above the noise."""
-    receivers = f"receivers=[pilots,weighted,symbol,{cancellers},{trained()}]"
+    receivers = f"receivers=[pilots,weighted,symbol,{cancellers},pretrained]"
     common = "experiment=radar_benchmark", "antennas=2", "pulse_inr_db=40", receivers
-    rows = ran(name, *common, *words)
-    return [x | {"receiver": "network"} if x["receiver"].endswith(".pt") else x for x in rows]
+    return ran(name, *common, *words)
 
 
 def cells(rows: list[Row]) -> list[str]:
@@ -65,7 +63,14 @@ def main() -> None:
     body = [[SCENARIOS[x[0]["scenario"]].title, *cells(x)] for x in grouped(rows, ["scenario"])]
     costs = (statistics.fmean(x["ms_per_slot"] for x in own) for own in grouped(rows, ["receiver"]))
     body.append(["Processor time for a slot (ms)", *(f"{cost:.1f}" for cost in costs)])
-    header = ["`pilots`", "Gain of `weighted`", "`symbol`", "`template`", "`robust`", "Network"]
+    header = [
+        "`pilots`",
+        "Gain of `weighted`",
+        "`symbol`",
+        "`template`",
+        "`robust`",
+        "`pretrained`",
+    ]
     publish("radar_suite", ["Scenario", *header], body)
 
     body = []

@@ -6,7 +6,7 @@ import numpy as np
 import py3gpp
 import torch
 
-from benchmarks.helpers.measuring import table
+from benchmarks.helpers.measuring import table, verdict
 from benchmarks.helpers.pusch import transmitter
 from mlg import nr
 from mlg.arrays import Array
@@ -77,5 +77,11 @@ def grid_rows(rng: np.random.Generator) -> list[list[str]]:
 if __name__ == "__main__":
     with torch.no_grad():
         header = ["PRBs", "MCS", "Code rate", "Code blocks", "Version", "Bits unlike py3gpp's"]
-        table(header, coding_rows(np.random.default_rng(0)))
-        table(["Random settings", "Count"], grid_rows(np.random.default_rng(0)))
+        coding, grids = coding_rows(np.random.default_rng(0)), grid_rows(np.random.default_rng(0))
+    table(header, coding)
+    table(["Random settings", "Count"], grids)
+    verdicts = [
+        verdict("Coded bits unlike py3gpp's", sum(int(row[-1]) for row in coding), "≤", 0),
+        verdict("Grids unlike both", int(grids[-1][-1]), "≤", 0),
+    ]
+    table(["Quantity", "Measured", "Target", ""], verdicts)

@@ -9,47 +9,47 @@ import mlg
 from benchmarks.helpers import pusch
 from benchmarks.helpers.measuring import peak_megabytes, seconds, table, verdict
 from benchmarks.helpers.publishing import publish
-from benchmarks.uplink import neighbours, radars
+from benchmarks.helpers.receivers import DETECTORS, receiver
+from benchmarks.uplink import radars
 from mlg import nr
+from mlg.execution.memory import keep_freed_memory
 
 SLOT, SNR_DB = nr.Slot(), 10.2  # the standard's limit, where about one block in twenty fails
-TARGETS = {"pilots": 100, "symbol": 20, "template": 8, radars.NETWORK: 5}  # times Sionna's speed
-TARGETS |= dict.fromkeys(neighbours.DETECTORS, 2)
+TARGETS = {"pilots": 80, "symbol": 40, "template": 15, "pretrained": 5}  # times Sionna's speed
+TARGETS |= dict.fromkeys(DETECTORS, 2)
 PEER_SLOTS = 200  # for each SNR; more would take minutes in Sionna
 
 
-def run(receiver: nr.Receiver, link: nr.Uplink, frames: int) -> None:
-    nr.simulate(receiver, link, transmissions=1, target_errors=None, max_frames=frames)
+def run(own: nr.Receiver, link: nr.Uplink, frames: int) -> None:
+    nr.simulate(own, link, transmissions=1, target_errors=None, max_frames=frames)
 
 
-def slots_per_second(receiver: nr.Receiver, link: nr.Uplink, frames: int = 60) -> float:
-    return frames * link.slot.carrier.slots_per_frame / seconds(run, receiver, link, frames)
+def slots_per_second(own: nr.Receiver, link: nr.Uplink, frames: int = 60) -> float:
+    return frames * link.slot.carrier.slots_per_frame / seconds(run, own, link, frames)
 
 
 def speed() -> None:
     wide, quiet = nr.Slot(prbs=273), nr.Uplink(SLOT, mlg.AWGNChannel(SNR_DB))
-    pulsed = nr.Uplink(SLOT, radars.link("Non-linear chirp", 2).channel.replace(snr_db=13))
+    pulsed = nr.Uplink(SLOT, radars.SOURCES["Non-linear chirp"].replace(snr_db=13))
+    keep_freed_memory()  # mlg's simulation would, so Sionna's has it too
     peer, rows, verdicts = pusch.slots_per_second(SLOT, 2, SNR_DB), [], []
     for name, target in TARGETS.items():
-        if name in neighbours.DETECTORS:
-            receiver = neighbours.receiver(name, SLOT)
+        if name in DETECTORS:
             source, link = "a neighbour", nr.Uplink(SLOT, nr.NeighbourChannel(18, 15))
         else:
-            receiver = radars.receiver(name)
             source, link = ("none", quiet) if name == "pilots" else ("a radar", pulsed)
-        own = slots_per_second(receiver, link, 60 if link is quiet else 16)
-        label = "Network" if name == radars.NETWORK else f"`{name}`"
-        rows.append([label, source, f"{own:.0f}", f"{own / peer:.0f}"])
+        own = slots_per_second(receiver(name, SLOT), link, 60 if link is quiet else 16)
+        rows.append([f"`{name}`", source, f"{own:.0f}", f"{own / peer:.0f}"])
         verdicts.append(verdict(f"{name} / Sionna's chain", own / peer, "≥", target))
     rows.append(["Sionna's chain", "none", f"{peer:.0f}", "1"])
     publish(
         "uplink_speed", ["Receiver", "Interference", "Slots a second", "Multiple of Sionna's"], rows
     )
 
-    receiver = nr.Receiver(SLOT)
+    plain = nr.Receiver(SLOT)
     widest = slots_per_second(nr.Receiver(wide), nr.Uplink(wide, quiet.channel), 6)
-    growth = slots_per_second(receiver, quiet) * 24 / (widest * 273)
-    few, many = (peak_megabytes(run, receiver, quiet, frames) for frames in (50, 500))
+    growth = slots_per_second(plain, quiet) * 24 / (widest * 273)
+    few, many = (peak_megabytes(run, plain, quiet, frames) for frames in (50, 500))
     verdicts += [
         verdict("Time for a PRB at 273 / at 24", growth, "≤", 2),
         ["MB for 1000 and for 10,000 slots", f"{few:.0f}, {many:.0f}", "no growth", ""],

@@ -1,8 +1,7 @@
 """Encoding and layered sum-product decoding of a quasi-cyclic LDPC code.
 
-A layer is z checks that share no bit, so the inner loops run across them. Bits and messages are
-held as odds P(0)/P(1), and a check multiplies leanings tanh(L/2). So an update needs no exponential
-or logarithm.
+A layer is z checks that share no bit, so the inner loops run across them. Bits are held as odds
+P(0)/P(1) and messages as tanh(L/2), so an update needs no exponential or logarithm.
 
 A short code has too few checks in a layer to fill those loops. So several blocks are decoded
 abreast, each in a lane: bit i of a column lies at i·lanes + lane. A block leaves its lane as soon
@@ -23,7 +22,6 @@ _LOOP = 256  # checks of all lanes; with fewer, starting a loop costs more than 
 _MOST_LLR = np.float32(20)  # of the channel, as in Sionna's decoder
 _ONE = np.float32(1)
 _SUREST = np.float32(1 - 2.0**-22)  # a message of 16 nats; single precision tells no more apart
-_LEAST_LEAN = np.float32(1e-10)  # in place of 0, so that it can be divided out of a product
 _LEAST_ODDS, _MOST_ODDS = np.float32(1e-24), np.float32(1e24)  # far beyond any one message
 
 
@@ -84,24 +82,26 @@ def accumulate(llr: Array, flipped: Array, places: Array, out: Array) -> None:
 
 # Each loop below touches few arrays, or the compiler would not vectorise it.
 @inline
-def _withdraw(odds: Array, held: Array, leans: Array, product: Array) -> None:
-    """Take a check's last message out of a bit's odds. The edge then holds what is left."""
-    for i in range(len(held)):
-        own, message = odds[i], held[i]
-        inverse = _ONE / (message * (own + message))
-        lean = min(max((own - message) * message * inverse, -_ONE), _ONE)
-        lean = lean if lean != 0 else _LEAST_LEAN
-        held[i], leans[i] = own * ((own + message) * inverse), lean
-        product[i] *= lean
+def _withdraw(odds: Array, sent: Array, rest: Array, lean: Array) -> None:
+    """Take a check's last message out of a bit's odds. ``rest`` still lacks its divisor."""
+    for i in range(len(sent)):
+        zero, one = odds[i] * (_ONE - sent[i]), _ONE + sent[i]
+        rest[i], lean[i] = zero, (zero - one) / (zero + one)
 
 
 @inline
-def _deliver(leans: Array, product: Array, held: Array, odds: Array) -> None:
-    """An edge's message comes from the product of all the leanings, without its own."""
-    for i in range(len(held)):
-        message = (leans[i] + product[i]) / (leans[i] - product[i])
-        odds[i] = min(max(held[i] * message, _LEAST_ODDS), _MOST_ODDS)
-        held[i] = message
+def _multiply(first: Array, second: Array, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = first[i] * second[i]
+
+
+@inline
+def _deliver(rest: Array, before: Array, after: Array, sent: Array, odds: Array) -> None:
+    for i in range(len(sent)):
+        message = before[i] * after[i]
+        value = rest[i] * (_ONE + message) / ((_ONE + sent[i]) * (_ONE - message))
+        value = value if value < _MOST_ODDS else _MOST_ODDS
+        sent[i], odds[i] = message, value if value > _LEAST_ODDS else _LEAST_ODDS
 
 
 @inline
@@ -121,20 +121,21 @@ def _offset(graph: Graph, edge: int, rotations: Array) -> int:
 
 @inline
 def _update(
-    graph: Graph, layer: int, lanes: int, odds: Array, rotations: Array, held: Array, work: Array
+    graph: Graph, layer: int, lanes: int, odds: Array, rotations: Array, sent: Array, work: Array
 ) -> None:
-    """``work`` has a row for each edge's leanings, and a last one for their product."""
-    product = work[len(work) - 1]
+    """Each edge gets the product of the others' leanings: those before it, and those after."""
+    rest, lean, before, after = work[0], work[1], work[2], work[3]
     first, degree = graph.starts[layer], graph.starts[layer + 1] - graph.starts[layer]
-    for i in range(len(product)):
-        product[i] = _SUREST
     for n in range(degree):
         seen = odds[graph.columns[first + n], lanes * _offset(graph, first + n, rotations) :]
-        _withdraw(seen, held[first + n], work[n], product)
-    for n in range(degree):
+        _withdraw(seen, sent[first + n], rest[n], lean[n])
+        _multiply(before[n], lean[n], before[n + 1])
+    for back in range(degree):
+        n = degree - 1 - back
         column = graph.columns[first + n]
-        _deliver(work[n], product, held[first + n], odds[column])
+        _deliver(rest[n], before[n], after[back], sent[first + n], odds[column])
         _repeat(odds[column], lanes * graph.z)
+        _multiply(after[back], lean[n], after[back + 1])
         rotations[column] = graph.shifts[first + n]
 
 
@@ -170,9 +171,9 @@ def _load(graph: Graph, column: int, llr: Array, out: Array) -> None:
 
 
 @inline
-def _forget(held: Array, is_new: Array) -> None:
-    for i in range(len(held)):
-        held[i] = max(held[i] * (_ONE - is_new[i]), is_new[i])
+def _forget(sent: Array, stays: Array) -> None:
+    for i in range(len(sent)):
+        sent[i] *= stays[i]
 
 
 @inline
@@ -207,14 +208,16 @@ def decode(start: int, stop: int, graph: Graph, llr: Array, iterations: int, out
     width = -(-z * lanes // _VECTOR) * _VECTOR
     odds = np.ones((llr.shape[1], z * lanes + width), np.float32)
     rotations = np.zeros(llr.shape[1], np.int64)
-    held = np.ones((graph.starts[layers[-1] + 1], width), np.float32)
-    work = np.empty((np.diff(graph.starts).max() + 1, width), np.float32)
-    loaded, is_new = np.empty(2 * z, np.float32), np.zeros(width, np.float32)
+    sent = np.zeros((graph.starts[layers[-1] + 1], width), np.float32)
+    work = np.ones((4, np.diff(graph.starts).max() + 1, width), np.float32)
+    work[3] = _SUREST
+    loaded = np.empty(2 * z, np.float32)
+    signs, stays = np.empty((2, width), np.float32)
     blocks, ages = np.full(lanes, -1), np.zeros(lanes, np.int64)
     holding = np.empty(lanes, np.bool_)
     waiting, finished = start, start
     while finished < stop:
-        is_new[:], entered = 0, False
+        stays[:], entered = 1, False
         for lane in range(lanes):
             if blocks[lane] < 0 and waiting < stop:
                 for column in columns:
@@ -222,21 +225,21 @@ def decode(start: int, stop: int, graph: Graph, llr: Array, iterations: int, out
                     rotated, own = loaded[rotations[column] :], odds[column, lane:]
                     for i in range(z):
                         own[np.uint64(i * lanes)] = rotated[i]
-                is_new[lane : z * lanes : lanes] = 1
+                stays[lane : z * lanes : lanes] = 0
                 blocks[lane], ages[lane], waiting, entered = waiting, 0, waiting + 1, True
         if entered:
             for column in columns:
                 _repeat(odds[column], z * lanes)
             for layer in layers:
                 for edge in range(graph.starts[layer], graph.starts[layer + 1]):
-                    _forget(held[edge], is_new)
+                    _forget(sent[edge], stays)
 
         for layer in layers:
-            _update(graph, layer, lanes, odds, rotations, held, work)
+            _update(graph, layer, lanes, odds, rotations, sent, work)
         for lane in range(lanes):
             holding[lane] = blocks[lane] >= 0
         for layer in layers:
-            _check(graph, layer, odds, rotations, work[0], holding)
+            _check(graph, layer, odds, rotations, signs, holding)
             if not holding.any():
                 break
 

@@ -18,6 +18,7 @@ from mlg.nr.slot import PILOT_ENERGY, Slot
 _TINY = 1e-30
 _OVERSAMPLING = 16  # of the delays that the pilots resolve
 _PATH = 0.2  # of the strongest path's power; a sidelobe has under a twentieth
+_TONE = 4  # times the median power of the subcarriers, which fading seldom reaches
 _UNUSUAL = 4.0  # standard deviations, from which a peak is a path
 # Gains that correlate less from one pilot symbol to another show no offset. Fast fading alone can
 # reverse their sign, so a rotation by over a quarter turn must be clearer.
@@ -55,8 +56,16 @@ class PilotSymbols(NamedTuple):
         parts = received.view(received.real.dtype)
         scale = (np.einsum("asdk,asdk->sd", parts, parts) / parts[:, 0, 0].size * 4 + _TINY) ** -0.5
         sent = to_numpy(slot.pilots(grid.shape[1])) / np.float32(math.sqrt(PILOT_ENERGY))
-        gains = received[..., ::2] * (scale[..., None] * sent.conj())
-        return cls(gains, received[..., 1::2] * scale[..., None], sent)
+        received = received * scale[..., None]
+        received *= _without_tones(received)
+        return cls(received[..., ::2] * sent.conj(), received[..., 1::2], sent)
+
+
+def _without_tones(received: Array) -> Array:
+    """A weight for each subcarrier. A tone rotates at a rate of its own, so it must not count."""
+    parts = received.view(received.real.dtype)
+    by_pair = np.einsum("asdk,asdk->k", parts, parts).reshape(-1, 4).sum(1) + _TINY
+    return np.asarray(np.minimum(_TONE * np.median(by_pair) / by_pair, 1).repeat(2))
 
 
 def first_path_us(slot: Slot, pilots: PilotSymbols) -> float | None:

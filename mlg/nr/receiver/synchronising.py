@@ -27,7 +27,10 @@ def synchronised(slot: Slot, y: Tensor) -> tuple[Tensor, Tensor]:
     carrier = slot.carrier
     grid = carrier.demodulate(y)
     pilots = PilotSymbols.of(slot, grid)
-    if late := _samples_late(slot, pilots):
+    delay_us = offsets.first_path_us(slot, pilots)
+    if delay_us is None:  # the pilots are hidden, and a tone over them would show its own offset
+        return y, grid
+    if late := _samples_late(slot, delay_us):
         on_time = y.roll(-late, -1)
         candidate = carrier.demodulate(on_time)
         if _misfit(slot, candidate) < _misfit(slot, grid) - _BETTER_FIT:
@@ -39,10 +42,9 @@ def synchronised(slot: Slot, y: Tensor) -> tuple[Tensor, Tensor]:
     return y, grid
 
 
-def _samples_late(slot: Slot, pilots: PilotSymbols) -> int:
+def _samples_late(slot: Slot, delay_us: float) -> int:
     """In whole samples, since a fraction of one would make each pulse ring."""
-    delay_us = offsets.first_path_us(slot, pilots)
-    if delay_us is None or _HARMLESS_US[0] <= delay_us <= _HARMLESS_US[1]:
+    if _HARMLESS_US[0] <= delay_us <= _HARMLESS_US[1]:
         return 0
     return math.floor((delay_us - _HARMLESS_US[0] / 2) * slot.sample_rate_mhz)
 
@@ -63,7 +65,8 @@ def _offset_hz(slot: Slot, pilots: PilotSymbols) -> float:
         return abs(coarse.hz - hz) > _SIGNIFICANT * coarse.error_hz
 
     found = coarse
-    if fine is not None:
+    # A sum that does not stand out from its own noise may point anywhere.
+    if fine is not None and _SIGNIFICANT * 2 * math.pi * fine.error_hz < fine.period_hz:
         # The smallest offset that the fine estimate stands for, unless the coarse one rules it out.
         for hz in (fine.nearest(coarse.hz), fine.hz):
             found = found if is_ruled_out(hz) else fine._replace(hz=hz)

@@ -93,6 +93,15 @@ def test_samples_without_an_offset_stay_as_they_are(channel):
     assert all(synchronised(SLOT, y)[0] is y for y in frames.unbind())
 
 
+@pytest.mark.parametrize("dmrs_symbols", [1, 2])
+def test_a_strong_tone_is_not_taken_for_an_offset(dmrs_symbols):
+    slot = nr.Slot(4, dmrs_symbols=dmrs_symbols)
+    y = nr.Uplink(slot, mlg.AWGNChannel(12), 1, None).sample(1)[0][0]
+    times = torch.arange(y.shape[-1])
+    with_tones = [y + 100 * torch.exp(1j * radians * times) for radians in np.linspace(-1, 1, 60)]
+    assert sum(synchronised(slot, each)[0] is not each for each in with_tones) <= 1
+
+
 @pytest.mark.parametrize("doppler_hz", [300, 900])
 def test_fast_fading_is_not_taken_for_an_offset(doppler_hz):
     slot = nr.Slot(1, 15, dmrs_symbols=3)
