@@ -4,11 +4,13 @@ use_directory_urls: false
 theme:
   font: false # so that the pages fetch nothing
 nav:
-  - Overview: index.md
-  - The symbol link: [tutorial.md, links.md, receivers.md, measuring.md, training.md, design.md, runs.md]
-  - The 5G uplink: [uplink-tutorial.md, uplink.md, neighbours.md, radars.md, receiver-steps.md, neural-receiver.md, decoding.md, cleaning.md]
-  - Your own work: [own-data.md, extending.md, pytorch.md]
-  - Evidence: [results.md, paper.md, performance.md, limits.md]
+  - Start: [index.md, tutorial.md]
+  - Compare detectors: [links.md, detectors.md, training.md, measuring.md]
+  - Design constellations: design.md
+  - Sweep and report: runs.md
+  - The 5G uplink: [uplink-tutorial.md, uplink.md, neighbours.md, radars.md, receiver-steps.md, neural-receiver.md, decoding.md]
+  - Your own work: [own-data.md, extending.md]
+  - Evidence: [results.md, paper.md, uplink-results.md, performance.md]
   - Reference: [formats.md, upgrading.md, api.md, internals.md]
 validation:
   anchors: warn

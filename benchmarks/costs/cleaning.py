@@ -5,12 +5,13 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.helpers.measuring import peak_megabytes, table, verdict
-from benchmarks.uplink.radars import link
+from benchmarks.uplink.radars import SLOT, SOURCES
+from mlg import nr
 from mlg.experiments import cli
 
 
 def clean_megabytes() -> float:
-    second = link("Non-linear chirp", 1).sample(8)[0].numpy().tobytes()
+    second = nr.Uplink(SLOT, SOURCES["Non-linear chirp"], antennas=1).sample(8)[0].numpy().tobytes()
     with tempfile.TemporaryDirectory() as folder:
         with (path := Path(folder) / "rx.cf32").open("wb") as file:
             file.writelines([second] * (2**30 // len(second) + 1))

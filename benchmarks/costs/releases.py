@@ -26,7 +26,7 @@ def installed(release: str) -> Path:
 def per_second(job: str, package: Path | None) -> float:
     """In a process of its own, with that folder's mlg or else the present one."""
     environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
-    command = [sys.executable, ROOT / "benchmarks/helpers/timed.py", job]
+    command = [sys.executable, str(ROOT / "benchmarks/helpers/timed.py"), job]
     return float(
         subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
     )

@@ -17,7 +17,7 @@ def on_uplink(name: str) -> tuple[Callable[[], object], int]:
     radar = mlg.RadarChannel(13, pulse_inr_db=40, rate_hz=1650, rise_us=0.2, shape="nlfm")
     link = mlg.nr.Uplink(slot, mlg.AWGNChannel(10.2) if name == "pilots" else radar)
     torch.manual_seed(0)
-    receivers = {
+    receivers: dict[str, Callable[[], mlg.nr.Receiver]] = {
         "pilots": lambda: mlg.nr.Receiver(slot),
         "symbol": lambda: mlg.nr.Receiver(slot, "symbol"),
         "template": lambda: mlg.nr.Receiver(slot, "symbol", "template"),

@@ -69,7 +69,7 @@ def _of_density(density: Density, axes: complex) -> frozenset[_Symmetry]:
 def _keeps(symmetry: _Symmetry, points: Complexes, labels: Integers | None) -> bool:
     """Whether it takes each point to one of its own, and keeps the distances between ``labels``."""
     tree = scipy.spatial.KDTree(points[:, None].view(np.float64))
-    distances, images = tree.query(symmetry.of(points)[:, None].view(np.float64))
+    distances, images = map(np.asarray, tree.query(symmetry.of(points)[:, None].view(np.float64)))
     if distances.max() > _SAME_POINT * abs(points).max() or len(set(images)) < len(points):
         return False
     if labels is None:

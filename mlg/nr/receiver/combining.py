@@ -30,8 +30,8 @@ def combined(grid: Tensor, h: Tensor, covariance: Tensor) -> tuple[Tensor, Tenso
     matched = grid.new_zeros(grid.shape[1:])
     sinr = torch.full(grid.shape[1:], _LEAST_SINR, dtype=torch.float32, device=grid.device)
     if suit_kernels(grid, h, weights) and _have_usual_shapes(grid, h, weights):
-        given = (packed(each, torch.complex64) for each in (grid, h, weights))
-        kernels.combine(*given, matched.numpy(), sinr.numpy())
+        y, gains, whitener = (packed(each, torch.complex64) for each in (grid, h, weights))
+        kernels.combine(y, gains, whitener, matched.numpy(), sinr.numpy())
         return matched, sinr
     band = grid.shape[-1] // weights.shape[-1]
     for antenna, row in enumerate(weights):
