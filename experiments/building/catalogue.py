@@ -35,7 +35,7 @@ def _listed(loader: ConfigLoader, group: str) -> list[str]:
 
 def require_known(group: str, name: str, options: list[str]) -> None:
     if name not in options:
-        listed = ", ".join(options)
+        listed = ", ".join(dict.fromkeys(options))
         raise InputError(f"unknown {group} {name!r}; choose from {listed}, or add --config-dir")
 
 

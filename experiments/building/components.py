@@ -283,7 +283,7 @@ def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
     for name in catalogue.known("model"):
         settings = catalogue.contents("model", name)
         class_name = str(settings.get("_target_")).rpartition(".")[2]
-        if stored in (name, class_name, class_name.lower()):
+        if stored == name or _letters(str(stored)) == _letters(class_name):
             kind: Any = catalogue.target("model", settings)
             if store.model_name(kind) != stored:
                 continue
@@ -301,6 +301,11 @@ def trained(file: str, base: type = mlg.Detector) -> Spec[Any]:
     raise InputError(
         f"{file} holds the model {stored!r:.60}; add --config-dir with the YAML file that names it"
     )
+
+
+def _letters(name: str) -> str:
+    """A file spells one of mlg's classes in lower case, with underscores."""
+    return name.replace("_", "").lower()
 
 
 def _import_steps() -> None:

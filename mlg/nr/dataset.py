@@ -72,15 +72,21 @@ class Dataset(torch.utils.data.Dataset[LabelledFrame]):
         return self.links[self._row(index) % len(self.links)]
 
     def _row(self, index: int) -> int:
+        if isinstance(index, slice):
+            raise TypeError("a Dataset gives one frame at a time; use torch's Subset or DataLoader")
         if not -self.frames <= (place := operator.index(index)) < self.frames:
             raise IndexError(f"there is no frame {place} among {self.frames}")
         return place % self.frames
 
 
 def checked_links(links: Any) -> list[Uplink]:
+    if isinstance(links, Dataset):
+        raise InputError("a Dataset is for a training loop of your own; here, pass its links")
     listed = list(links) if isinstance(links, Sequence) else [links]
     if not listed or not all(isinstance(each, Uplink) for each in listed):
-        raise InputError("frames to train on come from an mlg.nr.Uplink, or from a list of them")
+        raise InputError(
+            f"frames to train on come from an mlg.nr.Uplink or a list of them, not {links!r:.40}"
+        )
     for link in listed:
         require_plain_samples(link)
     return listed

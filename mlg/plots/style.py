@@ -38,6 +38,9 @@ _DETECTORS = (
 # The uplink's receivers take the places of detectors that seldom share a figure with them.
 _RECEIVERS = {"scalar": 4, "weighted": 6, "pilots": 7, "symbol": 8, "template": 11, "robust": 12}
 _RECEIVERS |= {"masks": 13, "perfect_csi": 14}
+# A reference is a broad, pale line, so that it does not pass for one of the competitors.
+_PALE = {"color": "#BBBBBB", "marker": "*", "linestyle": "-", "linewidth": 2.5, "zorder": 1}
+_REFERENCES = {"perfect_csi": _PALE}
 _PLACES = {name: place for place, name in enumerate(_DETECTORS)} | _RECEIVERS
 _MARKERS = "o^sDvPX"
 _DASHES = ("-", "-.", "--", ":")
@@ -129,7 +132,7 @@ def detector_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
         own = len(_DETECTORS) + zlib.crc32(name.encode()) % spare
         free = (x for x in itertools.count(own) if x not in places.values())
         places[name] = _PLACES[name] if name in _PLACES else next(free)
-    return {name: line(place) for name, place in places.items()}
+    return {name: dict(_REFERENCES.get(name) or line(place)) for name, place in places.items()}
 
 
 def intervals(

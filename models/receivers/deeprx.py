@@ -78,10 +78,12 @@ class DeepRx(nr.Receiver):
 
     def _inputs(self, y: Tensor, chosen: slice | list[int] = slice(None)) -> Tensor:
         """``[rows, slots, 14, subcarriers, channels]``, which do not depend on the scale of y."""
-        if y.ndim != 3 or y.shape[1] != self.antennas:
+        if y.ndim != 3:
+            raise InputError(f"y must be [rows, antennas, time], not {list(y.shape)}; reshape it")
+        if y.shape[1] != self.antennas:
             raise InputError(
-                f"this DeepRx takes [rows, {self.antennas} antennas, time], not {list(y.shape)}; "
-                "train one whose antennas are the link's, with model.antennas in a command"
+                f"this DeepRx is for {self.antennas} antennas, and the samples have {y.shape[1]}; "
+                f"train one with model.antennas={y.shape[1]}"
             )
         require_finite("y", y)
         slot = self.slot

@@ -52,11 +52,15 @@ class NeuralCovariance(SymbolCovariance, nn.Module):
         removed = torch.zeros_like(y) if masked is None else masked.removed[:, hit]
         kept = torch.ones_like(y[0].real) if masked is None else masked.kept[hit].detach()
         network = self.passes[min(number, len(self.passes) - 1)]
-        covariance = _in_bands(quiet, slot.subcarriers // _BAND).expand(-1, SYMBOLS, -1, -1, -1)
-        of_hit = covariance[hit]
+        bands = slot.subcarriers // _BAND
+        of_hit = _in_bands(quiet, bands).expand(-1, SYMBOLS, -1, -1, -1)[hit]
         whitened = network(slot, y, h[:, hit], of_hit, removed, kept)
         root = torch.linalg.cholesky(of_hit)
-        return covariance.index_put((hit,), root @ whitened.to(root) @ root.mH)
+        found = root @ whitened.to(root) @ root.mH
+        # The other OFDM symbols keep a background that is finer than the network's bands.
+        finest = max(bands, quiet.shape[2])
+        covariance = _in_bands(quiet, finest).expand(-1, SYMBOLS, -1, -1, -1)
+        return covariance.index_put((hit,), _in_bands(found[:, None], finest)[:, 0])
 
 
 class CovarianceNetwork(nn.Module):

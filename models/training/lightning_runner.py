@@ -113,7 +113,9 @@ def _trainer(options: dict[str, Any], saver: Callback) -> Trainer:
     try:
         trainer = Trainer(**settings | options)
     except (MisconfigurationException, TypeError, ValueError) as error:
-        raise InputError(f"trainer: {error}") from None
+        lacks_gpu = "gpu" in str(error).lower() and not torch.cuda.is_available()
+        advice = " This torch sees no GPU; set trainer.accelerator=cpu" if lacks_gpu else ""
+        raise InputError(f"trainer: {error}{advice}") from None
     if not isinstance(trainer.strategy, SingleDeviceStrategy):
         raise InputError("trainer: these small models train on one device; set devices=1")
     if isinstance(trainer.accelerator, MPSAccelerator):

@@ -41,16 +41,15 @@ def test_its_llrs_ignore_the_scale_and_bear_silence(slot):
 
 
 def test_other_antennas_and_bad_forms_are_refused():
-    with pytest.raises(ValueError, match="2 antennas"):
+    with pytest.raises(ValueError, match=r"2 antennas.*model\.antennas=4"):
         nr.simulate(DeepRx(SLOT), nr.Uplink(SLOT, LINK.channel, 4), max_frames=1)
     with pytest.raises(ValueError, match="dilations must be a list"):
         DeepRx(SLOT, dilations=3)
 
 
-@pytest.mark.slow
 def test_the_command_trains_it_and_marks_the_reference(command, capsys):
     words = "model=deeprx", "model.width=8", "steps=2", "slot.prbs=1", "channel=awgn"
     command("experiment=train", *words, folder="net")
     receivers = "receivers=[net/detector.pt,perfect_csi]"
     command("experiment=uplink", receivers, "slot.prbs=2", "sweep.values=9", "max_frames=1")
-    assert "Perfect CSI (reference)" in capsys.readouterr().out
+    assert "Perfect CSI, no interference (reference)" in capsys.readouterr().out

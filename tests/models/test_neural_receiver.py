@@ -213,3 +213,13 @@ def test_slots_of_exact_zeros_give_a_finite_gradient():
     slopes = torch.cat([x.grad.flatten() for x in network.parameters() if x.grad is not None])
     assert slopes.isfinite().all()
     assert slopes.any()
+
+
+@torch.no_grad()
+def test_a_pulse_in_one_slot_leaves_the_others_their_fine_background():
+    slot = nr.Slot(prbs=8, mcs=10)
+    y = nr.Uplink(slot, mlg.NakagamiChannel(15, 25, m=2), echo_us=1).sample(1)[0]
+    y[..., slot.samples // 2 : slot.samples // 2 + 20] += 1e3
+    classical = nr.Receiver(slot, "symbol").llr(y)[0, 1:]
+    learned = mlg.models.NeuralReceiver(slot, windows=[], passes=1).llr(y)[0, 1:]
+    assert torch.isclose(learned, classical, atol=1e-2).float().mean() > 0.8

@@ -80,6 +80,8 @@ def _lacks_forward(kind: Any, base: Any) -> bool:
 def as_covariance(given: Any) -> Covariance:
     if isinstance(given, str) and given in _CANCELLERS:
         raise InputError(f'{given} is a canceller; write Receiver(slot, "symbol", "{given}")')
+    if isinstance(given, str) and given == "perfect_csi":
+        raise InputError("perfect_csi is a class of its own; write mlg.nr.PerfectCSI(slot)")
     if isinstance(given, Canceller | list):
         raise InputError("the covariance comes before the cancellers; write canceller=…")
     if not isinstance(given, Covariance | type):
