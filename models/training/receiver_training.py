@@ -120,6 +120,8 @@ class ReceiverTraining(OneCycle):
         return total / len(frames)
 
     def validation_loss(self) -> float:
+        with torch.enable_grad():  # the few frames of a short epoch may all have passed no network
+            self._learns = self._learns or any(self._loss(x).requires_grad for x in self.validation)
         if not self._learns:
             raise InputError(
                 f"the LLRs of {type(self.detector).__name__} have no gradient in its weights; "

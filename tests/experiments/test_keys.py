@@ -35,6 +35,7 @@ COMMANDS = {
     "detect": DETECT[1:],
     "uplink": ["slot.prbs=1", "sweep.values=0", "max_frames=1"],
     "clean": ["recording=rx.npy"],
+    "decode": ["recording=rx.npy", "sample_rate_mhz=3.84", "slot.prbs=1"],
     "radar_benchmark": ["scenarios=nakagami", "antennas=1", "pulse_inr_db=0", "frames=1"],
     "conformance": ["mcs=[2]", "prbs=[24]", "antennas=[2]", "max_frames=1"],
 }
@@ -62,7 +63,7 @@ def leaves(config, kind, prefix=""):
         if isinstance(value, dict) and value:
             yield from leaves(value, hint, f"{prefix}{key}.")
         elif key not in NAMES | SWITCHES and not isinstance(value, dict):
-            value = -999e9 if key == "sweep_mhz" else -999  # a chirp may sweep down
+            value = -999e9 if key in ("sweep_mhz", "cfo_hz") else -999  # those two may be negative
             yield prefix + key, [value] if "list" in str(hint) or "over." in prefix else value
 
 

@@ -18,6 +18,8 @@ from mlg.nr.slot import Slot
 
 # The channel estimator bears a first path at these delays, and an offset of this many spacings.
 _HARMLESS_US, _HARMLESS_OFFSET = (-0.1, 0.3), 0.005
+# Of the resolution in delay. On a few PRBs, the first path merges with its echoes, and seems late.
+_UNRESOLVED = 1 / 3
 _SIGNIFICANT = 4.0  # standard errors
 _BETTER_FIT = 4.0  # nats, by which the shifted pilots must be easier to predict
 
@@ -44,7 +46,8 @@ def synchronised(slot: Slot, y: Tensor) -> tuple[Tensor, Tensor]:
 
 def _samples_late(slot: Slot, delay_us: float) -> int:
     """In whole samples, since a fraction of one would make each pulse ring."""
-    if _HARMLESS_US[0] <= delay_us <= _HARMLESS_US[1]:
+    unresolved_us = _UNRESOLVED * 1e3 / (slot.spacing_khz * slot.subcarriers)
+    if _HARMLESS_US[0] <= delay_us <= max(_HARMLESS_US[1], unresolved_us):
         return 0
     return math.floor((delay_us - _HARMLESS_US[0] / 2) * slot.sample_rate_mhz)
 
