@@ -36,7 +36,7 @@ _DETECTORS = (
     *("unfolded", "subcarrier_variance", "pretrained"),
 )
 # The uplink's receivers take the places of detectors that seldom share a figure with them.
-_RECEIVERS = {"scalar": 4, "weighted": 6, "pilots": 7, "symbol": 8, "template": 11, "robust": 12}
+_RECEIVERS = {"scalar": 4, "weighted": 17, "pilots": 7, "symbol": 8, "template": 11, "robust": 12}
 _RECEIVERS |= {"masks": 13, "perfect_csi": 14}
 # A reference is a broad, pale line, so that it does not pass for one of the competitors.
 _PALE = {"color": "#BBBBBB", "marker": "*", "linestyle": "-", "linewidth": 2.5, "zorder": 1}
