@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mlg
@@ -14,8 +15,9 @@ def folders_with(name):
     return sorted(path.parent.relative_to(STORED).as_posix() for path in STORED.rglob(name))
 
 
-RECEIVER = "0.4.0/receiver"
-RUNS = [run for run in folders_with("checkpoint.ckpt") if run != RECEIVER]
+RECEIVERS = ["0.4.0/receiver", "0.5.0/receiver", "0.5.0/deeprx"]
+DECODED = "0.5.0/decode"
+RUNS = [run for run in folders_with("checkpoint.ckpt") if run not in RECEIVERS]
 
 
 def channel_of(row):
@@ -72,8 +74,9 @@ def test_a_checkpoint_resumes_to_the_stored_result(run, command, read_table):
 
 
 @pytest.mark.slow
-def test_a_receiver_decodes_as_it_did_and_its_checkpoint_resumes(command, read_table):
-    folder = STORED / RECEIVER
+@pytest.mark.parametrize("run", RECEIVERS)
+def test_a_receiver_decodes_as_it_did_and_its_checkpoint_resumes(run, command, read_table):
+    folder = STORED / run
     row, receiver = read_table(folder / "results.csv")[0], mlg.models.load(folder / "detector.pt")
     radar = mlg.RadarChannel(row["snr_db"], row["inr_db"], period_us=[300, 400])
     found = mlg.nr.simulate(receiver, mlg.nr.Uplink(receiver.slot, radar), 1, max_frames=30)
@@ -83,11 +86,39 @@ def test_a_receiver_decodes_as_it_did_and_its_checkpoint_resumes(command, read_t
     assert resumed["block_errors"] == pytest.approx(row["block_errors"], abs=2)
 
 
+def llrs_of(run):
+    receiver = mlg.models.load(STORED / run / "detector.pt")
+    y, _ = mlg.nr.Uplink(receiver.slot, mlg.RadarChannel(5, 10)).sample(1)
+    return receiver.llr(y).detach().flatten()[::97].numpy()
+
+
+def test_deeprx_gives_the_llrs_that_it_gave():
+    """After so short a training it loses every block, so its BLER would hide a change."""
+    stored = np.load(STORED / "0.5.0/deeprx/llrs.npy")
+    np.testing.assert_allclose(llrs_of("0.5.0/deeprx"), stored, rtol=1e-3, atol=1e-4)
+
+
+def test_decoded_blocks_are_those_that_their_seed_sends(read_table):
+    numbers = [int(row["number"]) for row in read_table(STORED / DECODED / "results.csv")]
+    _, sent = mlg.nr.Uplink(mlg.nr.Slot(prbs=2, mcs=4), mlg.AWGNChannel(25)).sample(1)
+    assert np.array_equal(np.load(STORED / DECODED / "blocks.npy"), sent[0, numbers])
+
+
+def test_a_design_for_the_uplink_loses_the_blocks_that_it_lost(read_table):
+    points = mlg.Constellation.load(STORED / "0.5.0/uplink_design/constellation.csv")
+    slot = mlg.nr.Slot(prbs=2, mcs=12, constellation=points)
+    rows = read_table(STORED / "0.5.0/neighbour/results.csv")
+    row = next(x for x in rows if x["receiver"] == "pilots" and x["constellation"] != "qam")
+    link = mlg.nr.Uplink(slot, mlg.nr.NeighbourChannel(row["snr_db"], row["inr_db"]), 1)
+    found = mlg.nr.simulate(mlg.nr.Receiver(slot), link, max_frames=3)
+    assert found.errors == pytest.approx(row["block_errors"], abs=2)
+
+
 @pytest.mark.slow
 @pytest.mark.figures
 def test_a_report_reads_every_stored_row(command, read_table):
     rows = command("experiment=report", f"runs='{STORED}'")
-    runs = folders_with("run.json")
+    runs = [run for run in folders_with("run.json") if run != DECODED]  # it has no metric
     stored = [row for run in runs for row in read_table(STORED / run / "results.csv")]
     assert len(rows) == len(stored)
     assert all(

@@ -17,14 +17,18 @@ from mlg.nr.receiver.demapping import gaussian_llr, soft_symbols
 from mlg.nr.receiver.matrices import divergence, outer_sums, whitening
 from mlg.validation import InputError
 
-STORED = Path(__file__).parents[2] / "stored/0.4.0/uplink_samples.npz"
+STORED = Path(__file__).parents[2] / "stored"
 EVERY = 499  # of a frame's samples, only these are stored
 HOPS = {"shape": "nlfm", "rise_us": 0.2, "hop_mhz": 0.5, "pulse_error_db": -25}
+ON_AIR = nr.Slot(prbs=2, first_prb=1, carrier_prbs=11, carrier_mhz=3427.5)
 LINKS = {
     "noise": nr.Uplink(nr.Slot(prbs=3, spacing_khz=60), mlg.AWGNChannel(9), 3, None),
     "chirps": nr.Uplink(nr.Slot(), mlg.RadarChannel(12, pulse_inr_db=30)),
     "hops": nr.Uplink(nr.Slot(prbs=9, spacing_khz=15), mlg.RadarChannel(5, 10, **HOPS), 1),
     "nakagami": nr.Uplink(nr.Slot(prbs=6), mlg.NakagamiChannel(20, 10, 2), 4, "TDLA30", 900),
+    "echoes": nr.Uplink(nr.Slot(prbs=6), mlg.RadarChannel(12, pulse_inr_db=30), echo_doppler_hz=30),
+    "neighbour": nr.Uplink(nr.Slot(prbs=4), nr.NeighbourChannel(15, 10, offset_us=1)),
+    "on_air": nr.Uplink(ON_AIR, mlg.AWGNChannel(20), cfo_hz=2000, delay_us=0.7),
 }
 
 
@@ -41,7 +45,8 @@ def in_torch(function, first, *rest):
 @pytest.mark.parametrize("name", LINKS)
 def test_a_seed_keeps_the_samples_of_the_release(name):
     y = LINKS[name].sample(2, seed=3)[0].flatten()[::EVERY]
-    np.testing.assert_allclose(y, np.load(STORED)[name], rtol=1e-5, atol=5e-5)
+    (stored,) = (x[name] for x in map(np.load, STORED.glob("*/uplink_samples.npz")) if name in x)
+    np.testing.assert_allclose(y, stored, rtol=1e-5, atol=5e-5)
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 3, 8])
