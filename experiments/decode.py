@@ -21,7 +21,7 @@ from mlg.validation import InputError
 
 from .building import receivers
 from .building.config import as_list
-from .running import paths, records, terminal
+from .running import errors, paths, records, terminal
 from .running.run import Run
 from .uplink import SlotConfig
 
@@ -95,6 +95,11 @@ def run(config: Config, out: Run) -> None:
         out.path("blocks.npy")
 
     if tallies[specs[0].name].slots:
+        if source.slot.carrier_mhz is None:
+            errors.note(
+                "no radio frequency is known, so cfo_hz may be wrong and blocks may be lost; "
+                "give slot.carrier_mhz, or 0 if the transmitter applied no carrier phases"
+            )
         _publish(tallies, source, out)
 
 

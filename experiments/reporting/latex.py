@@ -11,7 +11,7 @@ from mlg.studies import differences
 from mlg.studies.metrics import METRICS, QUANTITIES, has_interval, only_bounded
 from mlg.studies.rows import Row, axis_label, detector_label, grouped, text
 
-from .printing import few_frames_note
+from .printing import UNEQUAL_FRAMES, few_frames_note
 
 # In points, for the 345 by 550 of the article class. Lengths are fixed, so they hold in any class.
 _PAGE_WIDTH, _PADDING = 340, 12
@@ -137,7 +137,10 @@ def _pages(lines: list[_Line], name_width: int, metric: str) -> Iterator[list[_L
 def _table(
     heading: str, first: tuple[str, int], columns: dict[str, str], lines: list[_Line], metric: str
 ) -> str:
-    value_width = _value_width(metric)
+    # A column widens for the longest word of its heading, as far as the page allows.
+    longest = max((_width(word) for name in columns.values() for word in name.split()), default=0)
+    room = (_PAGE_WIDTH - first[1] - _PADDING) // len(columns) - _PADDING
+    value_width = max(_value_width(metric), min(math.ceil(longest), room))
     values_width = len(columns) * (value_width + _PADDING)
     span = max(first[1] + values_width, _LEAST_SPAN)
 
@@ -259,6 +262,9 @@ def _note(rows: list[Row], metric: str) -> str:
 def _derived_notes(rows: list[Row], metric: str) -> Iterator[str]:
     if metric.endswith("_diff"):
         yield f"Differences are paired on the same samples. {few_frames_note(rows)}".strip()
+        # A scenario's receivers all run for the same frames.
+        if any(row.get("frames") and not row.get("scenario") for row in rows):
+            yield UNEQUAL_FRAMES
     if not all(has_interval(row, metric) for row in rows):
         yield "For an integrated value, brackets give its numerical error."
     found = (row for row in rows if row[metric] is not None)
@@ -270,9 +276,14 @@ def _escaped(words: str, width: float) -> str:
     """Users' text stays text. A word that may be wider than its column can break anywhere."""
     marked = []
     for word in words.split():
-        widest = sum(_CHARACTER if _NARROW.match(mark) else _WIDEST_CHARACTER for mark in word)
-        marked.append((r"\allowbreak{}" if widest > width else "").join(map(_character, word)))
+        joint = r"\allowbreak{}" if _width(word) > width else ""
+        marked.append(joint.join(map(_character, word)))
     return " ".join(marked)
+
+
+def _width(word: str) -> float:
+    """In points, at most."""
+    return sum(_CHARACTER if _NARROW.match(mark) else _WIDEST_CHARACTER for mark in word)
 
 
 def _character(mark: str) -> str:

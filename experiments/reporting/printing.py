@@ -22,6 +22,7 @@ from ..running.terminal import table
 _LOPSIDED = 30  # per cent; a wider interval is shown by its ends
 _LEAST_PERCENT = 0.1  # a margin that rounded to 0.0 would read as exact
 _ENOUGH_FRAMES = 20  # with fewer, a paired interval misses too often under slow fading
+UNEQUAL_FRAMES = "Where one of two stopped sooner, only the frames that both met count."
 SPREAD = ("std", "min", "max")
 
 
@@ -101,8 +102,10 @@ def sweep(rows: list[Row], metric: str, axis: str, labels: dict[str, str], metho
         if seeds := max(row.get("seeds") or 0 for row in part):
             note += f" Models: the mean of {seeds} trainings, and its {confidence} interval."
         if metric == "throughput" and len(grouped(part, ["peak_mbps"])) == 1:
-            note += f" The peak is {part[0]['peak_mbps']:.3g} Mbit/s."
-        note += " <: upper bound." * (not kind.more_is_better)
+            note += f" These are shares of the peak, which is {part[0]['peak_mbps']:.3g} Mbit/s."
+        cells = [cell for column in columns for cell in column[1:]]
+        note += " ±%: a share of the value." * any("±" in x and "%" in x for x in cells)
+        note += " <: upper bound." * any(cell.startswith("<") for cell in cells)
         note += " gap: SEP above exact ML." * any(column[0] == "gap" for column in columns)
         header, *body = map(list, zip(*columns, strict=True))
         heading = f"{kind.axis_label}, {differences.shared_title(part, labels, axis)}"
@@ -161,6 +164,8 @@ def differences_table(
 def paired_note(rows: list[Row], confidence: float = 0.95) -> str:
     parts = "frame" if "receiver" in rows[0] else "segment of the capture"
     note = f"Paired by {parts}, at {100 * confidence:g} % confidence."
+    if len({row.get("frames") for row in rows} - {None}) > 1:
+        note += f" {UNEQUAL_FRAMES}"
     return f"{note} {few_frames_note(rows) or 'An interval that excludes 0 ranks the two.'}"
 
 

@@ -79,8 +79,9 @@ class UplinkSimulation:
     def __repr__(self) -> str:
         return (
             f"BLER {intervals.as_text(self.bler, self.bler_low, self.bler_high)}, throughput "
-            f"{self.throughput:.3f} [{self.throughput_low:.3f}, {self.throughput_high:.3f}] of "
-            f"{self.peak_mbps:.4g} Mbit/s ({self.errors} errors in {self.blocks} blocks)"
+            f"{self.throughput:.3f} [{self.throughput_low:.3f}, {self.throughput_high:.3f}] "
+            f"as a share of {self.peak_mbps:.4g} Mbit/s "
+            f"({self.errors} errors in {self.blocks} blocks)"
         )
 
 

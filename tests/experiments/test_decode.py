@@ -104,3 +104,11 @@ def test_refusals_leave_no_files(refusal, recorded, word, message):
 def test_a_rate_that_is_no_number_is_refused(refusal, recorded):
     write_sigmf(recorded[0], "5.76 MHz")
     assert "is no number of Hz" in refusal(*KEYS, "recording=rx.sigmf-meta")
+
+
+def test_an_unknown_radio_frequency_gets_a_note(command, recorded, capsys):
+    """The carrier's phases then pass for an offset in frequency."""
+    command(*RAW)
+    assert "slot.carrier_mhz" not in capsys.readouterr().err
+    command(*RAW[:-1], folder="without")
+    assert "cfo_hz may be wrong" in capsys.readouterr().err

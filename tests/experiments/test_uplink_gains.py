@@ -248,3 +248,17 @@ def test_a_search_along_the_sir_ends_where_the_inr_would_leave_its_range(command
     words = "channel=nakagami", "channel.snr_db=-20", "sweep.axis=sir_db", "receivers=[pilots]"
     (row,) = command(*SEARCH, *words, "max_frames=1")
     assert row["target_status"] == "not reached"
+
+
+def test_tables_say_when_a_difference_rests_on_fewer_frames(command, capsys):
+    words = "channel=radar", "channel.pulse_inr_db=40", "receivers=[pilots,robust]", "max_frames=4"
+    plain, better = command(*SMALL[:2], *words, "sweep.values=25", "target_errors=1")
+    assert plain["frames"] < better["frames"]
+    assert "stopped sooner" in " ".join(capsys.readouterr().out.split())
+    command("experiment=report", "runs=out", "labels.robust=Per-symbol", folder="report")
+    assert "stopped sooner" in latex("report")
+    assert "\\centering Per-symbol" in latex("report")
+
+    capsys.readouterr()
+    command(*SMALL, "receivers=[pilots,symbol]", folder="even")
+    assert "sooner" not in capsys.readouterr().out
