@@ -46,7 +46,10 @@ def with_contamination(slot: Slot, raw: Tensor, noise: Tensor) -> Tensor:
     samples = len(windows) * modes.shape[1], raw.shape[3]  # of the two powers, in each symbol
     by_chance = math.exp(_UNUSUAL * math.sqrt(sum(1 / x for x in samples) / slot.dmrs_symbols))
     excess = (ratio - 1) * explained.amin(2)[..., None, None]
-    return noise + excess.where(ratio > by_chance, 0)
+    # A tone can be far stronger on one pilot than between the pilots. Spread evenly, that excess
+    # would hide the signal in the whole band, so it goes where the lasting noise is.
+    lasting = noise.amin(2, keepdim=True)
+    return noise + excess.where(ratio > by_chance, 0) * (lasting / lasting.mean(3, keepdim=True))
 
 
 @lru_cache(8)

@@ -100,3 +100,15 @@ def test_the_estimate_filters_a_neighbours_pilots_out():
     grid = slot.demodulate(nr.Uplink(slot, NeighbourChannel(25, 20), 1, None).sample(1)[0][0])
     h = nr.Receiver(slot).estimate_channel(grid).h
     assert (h - 10 ** (25 / 20)).abs().square().mean() < 100 / 25
+
+
+@pytest.mark.parametrize("subcarrier", [-60.1, -60.5, -61.1])
+def test_a_tone_on_a_pilot_or_beside_it_leaves_the_rest_of_the_estimate_good(subcarrier):
+    """The tone has about the signal's power, and lies far from the upper half of the band."""
+    slot = nr.Slot(prbs=12)
+    frame = Frame(nr.Uplink(slot, mlg.AWGNChannel(30), 1), seed=0, row=0)
+    y, truth = frame.received(), frame.gains()[..., 72:]
+    cycles = subcarrier / slot.carrier.fft_size * np.arange(y.shape[1])
+    grid = slot.demodulate(y + torch.from_numpy(30 * np.exp(2j * np.pi * cycles)).cfloat())
+    h = nr.Receiver(slot, "symbol").estimate_channel(grid).h[..., 72:]
+    assert (h - truth).abs().square().mean() < 0.01 * truth.abs().square().mean()
