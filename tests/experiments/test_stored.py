@@ -86,16 +86,13 @@ def test_a_receiver_decodes_as_it_did_and_its_checkpoint_resumes(run, command, r
     assert resumed["block_errors"] == pytest.approx(row["block_errors"], abs=2)
 
 
-def llrs_of(run):
-    receiver = mlg.models.load(STORED / run / "detector.pt")
-    y, _ = mlg.nr.Uplink(receiver.slot, mlg.RadarChannel(5, 10)).sample(1)
-    return receiver.llr(y).detach().flatten()[::97].numpy()
-
-
 def test_deeprx_gives_the_llrs_that_it_gave():
     """After so short a training it loses every block, so its BLER would hide a change."""
-    stored = np.load(STORED / "0.5.0/deeprx/llrs.npy")
-    np.testing.assert_allclose(llrs_of("0.5.0/deeprx"), stored, rtol=1e-3, atol=1e-4)
+    folder = STORED / "0.5.0/deeprx"
+    receiver = mlg.models.load(folder / "detector.pt")
+    y, _ = mlg.nr.Uplink(receiver.slot, mlg.RadarChannel(5, 10)).sample(1)
+    llrs = receiver.llr(y).detach().flatten()[::97]  # only these are stored
+    np.testing.assert_allclose(llrs, np.load(folder / "llrs.npy"), rtol=1e-3, atol=1e-4)
 
 
 def test_decoded_blocks_are_those_that_their_seed_sends(read_table):
